@@ -1,0 +1,28 @@
+"""Adaptive data-driven predictive control. Importing this package imports no ROS."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from .core.errors import CheckpointError, DataError, DependencyError, FceError, ParameterError
+
+if TYPE_CHECKING:
+    from .core.controller import Controller
+    from .core.status import Status
+
+__all__ = [
+    "CheckpointError",
+    "Controller",
+    "DataError",
+    "DependencyError",
+    "FceError",
+    "ParameterError",
+    "Status",
+]
+_ON_FIRST_USE = {"Controller": ".core.controller", "Status": ".core.status"}
+
+
+def __getattr__(name: str) -> Any:
+    # NumPy loads late, so that the command line can limit its threads first.
+    if name in _ON_FIRST_USE:
+        return getattr(importlib.import_module(_ON_FIRST_USE[name], __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,43 @@
+"""The errors that this package raises on purpose. Each message names the cause and the fix."""
+
+import importlib
+from types import ModuleType
+
+
+class FceError(Exception):
+    """Base of the family; the command line prints these without a traceback."""
+
+
+class ParameterError(FceError, ValueError):
+    """A parameter is unknown, of the wrong shape or out of range."""
+
+
+class DataError(FceError, ValueError):
+    """Signals or a recording cannot be used as given."""
+
+
+class FieldError(FceError, ValueError):
+    """A message type or field path does not exist."""
+
+
+class AbsentError(FieldError):
+    """The path is valid, but this one message lacks the element or the joint."""
+
+
+class CheckpointError(FceError):
+    """A checkpoint cannot be read, written or used with these parameters."""
+
+
+class DependencyError(FceError, ImportError):
+    """An optional package is needed for what was asked."""
+
+
+def require(module: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        package = module.partition(".")[0]
+        raise DependencyError(
+            f"{purpose} needs the package '{package}': python3 -m pip install {package}"
+        ) from error

@@ -1,0 +1,205 @@
+"""The model that learns as samples arrive. It is given signals in their own units."""
+
+import numpy as np
+
+from .adaptation import BankEstimator, Estimator, NewtonEstimator
+from .arx import Array, State, Structure
+from .checkpoint import fill_arrays
+from .estimator import batch_posterior
+from .history import History
+from .identification import NOISE_FLOOR, choose_horizon
+from .parameters import Settings
+from .prior import Prior, build_prior
+
+LARGEST_SIGNAL = 1e9  # in the model's units; a value past this cannot be a measurement
+LARGEST_NOISE_STEP = 9.0  # ε²/Λ is clipped here, so that one sample barely moves σ²
+CALM_SAMPLES = 3  # a surprise is doubted only after this many ordinary samples in a row
+LONGEST_EXTRAPOLATION = 5
+
+
+class Model:
+    """Scaling, history, estimator and σ².
+
+    After `measure`, `innovation` and `innovation_variance` describe the error of the prediction
+    made before that sample was seen, in the model's units.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        order: int,
+        centre: Array,
+        scale: Array,
+        prior: Prior | None = None,
+    ) -> None:
+        p = settings.n_outputs
+        self._settings = settings
+        self.structure = Structure(p, settings.n_inputs, order, settings.offset_variance > 0)
+        self.centre, self.scale = centre, scale
+        self.output_centre, self.input_centre = centre[:p], centre[p:]
+        self.output_scale, self.input_scale = scale[:p], scale[p:]
+        self.history = History(self.structure)
+        self.estimator = _estimator(settings, prior or build_prior(settings, self.structure, scale))
+        self.noise = np.ones(p)
+        self.innovation, self.innovation_variance = np.full(p, np.nan), np.full(p, np.nan)
+        self.learnt = 0
+        self.outliers = 0
+        self._calm = 0
+        self._doubting = False
+        self._doubted_output = np.zeros(p)
+        self._doubted_regressor = np.zeros(self.structure.size)
+
+    def scaled(self, output: Array) -> Array:
+        return (output - self.output_centre) / self.output_scale
+
+    def start_from(self, log: Array, learn: bool) -> None:
+        """Take the history from the end of `log` and, if `learn`, its posterior at α = 1."""
+        window = (log - self.centre) / self.scale
+        if learn:
+            regressors, outputs = self.structure.regression(window)
+            bank = self.estimator.filter
+            for channel, prior in enumerate(zip(*bank.prior, strict=True)):
+                bank.mean[:, channel], bank.covariance[:, channel], _ = batch_posterior(
+                    *prior, regressors, outputs[:, channel], self.noise[channel]
+                )
+            self.learnt = len(outputs)
+        tail = window[-self.structure.order :]
+        if np.isfinite(tail).all():
+            self.history.window[:] = tail
+        else:
+            self.history.clear()
+
+    def suitable_horizon(self) -> int:
+        mean, _ = self.estimator.moments()
+        return choose_horizon(self.structure.step_response(mean, 60))
+
+    def set_input(self, applied: Array) -> None:
+        """Record the input that acts from the latest sample to the next."""
+        np.divide(applied - self.input_centre, self.input_scale, out=self.history.last_input)
+
+    def measure(self, output: Array, learn: bool = True) -> None:
+        """Take the next output, in the model's units."""
+        history = self.history
+        restarted = history.cleared
+        if restarted:
+            history.refill(output)
+            self._calm = 0
+        regressor = history.regressor()
+        predicted, spread = self.estimator.project(regressor)
+        innovation, variance = output - predicted, spread + self.noise
+        self.innovation = innovation * np.nan if restarted else innovation
+        self.innovation_variance = variance
+        if self._doubting and self._settle_doubt(output, learn):
+            regressor = history.regressor()
+            predicted, spread = self.estimator.project(regressor)
+            innovation, variance = output - predicted, spread + self.noise
+
+        surprise = innovation * innovation / variance
+        if self._is_doubtful(surprise, predicted, variance):
+            # Act on the prediction for now: the next sample tells a glitch from a real change.
+            self._doubting = True
+            self._doubted_output[:], self._doubted_regressor[:] = output, regressor
+            history.push(np.where(surprise > self._gate, predicted, output))
+            return
+        if history.guessed:
+            history.mend(innovation)
+        elif learn and history.whole:
+            self._learn(output, surprise)
+        history.push(output)
+
+    def miss(self) -> None:
+        """Pass one sample for which there is no measurement."""
+        history = self.history
+        self._doubting = False
+        self.innovation = self.innovation * np.nan
+        if history.guessed < LONGEST_EXTRAPOLATION:
+            guess = self.estimator.project(history.regressor())[0]
+            history.push_guess(guess.clip(-LARGEST_SIGNAL, LARGEST_SIGNAL))
+        else:
+            history.push_guess(history.last_output.copy())
+
+    def clear_history(self) -> None:
+        self._doubting = False
+        self.history.clear()
+
+    @property
+    def _gate(self) -> float:
+        return self._settings.outlier_threshold**2
+
+    def _is_doubtful(self, surprise: Array, predicted: Array, variance: Array) -> bool:
+        if not self._settings.outlier_threshold:
+            return False
+        if max(surprise.tolist()) <= self._gate:
+            self._calm += 1
+            return False
+        # An error in a large predicted move points to the model, not the sensor.
+        move = (predicted - self.history.last_output) ** 2 / variance
+        if self._calm < CALM_SAMPLES or (surprise <= self._gate * (1 + move)).all():
+            self._calm = 0
+        return self._calm > 0
+
+    def _settle_doubt(self, output: Array, learn: bool) -> bool:
+        """Return whether the doubted sample was real. If so it is restored, and learnt."""
+        history = self.history
+        self._doubting = False
+        guess = history.last_output.copy()
+        history.last_output[:] = self._doubted_output
+        error_if_real = output - self.estimator.project(history.regressor())[0]
+        if_real, if_glitch = (
+            (error**2 / self.innovation_variance).max() for error in (error_if_real, self.innovation)
+        )
+        if if_glitch < max(self._gate, if_real / 4):
+            history.last_output[:] = guess
+            history.real = 0
+            self.outliers += 1
+            return False
+        self._calm = 0
+        if learn and history.real > self.structure.order:
+            predicted, spread = self.estimator.project(self._doubted_regressor)
+            surprise = (self._doubted_output - predicted) ** 2 / (spread + self.noise)
+            self._learn(self._doubted_output, surprise)
+        return True
+
+    def _learn(self, output: Array, surprise: Array) -> None:
+        self.estimator.learn(output, self.noise)
+        self.learnt += 1
+        if rate := self._settings.noise_adaptation:
+            factor = np.minimum(surprise, LARGEST_NOISE_STEP) * rate + (1 - rate)
+            np.maximum(self.noise * factor, NOISE_FLOOR, out=self.noise)
+
+    def _arrays(self) -> dict[str, Array]:
+        return {
+            **self.estimator.arrays(),
+            "history": self.history.window,
+            "noise": self.noise,
+            "doubted_output": self._doubted_output,
+            "doubted_regressor": self._doubted_regressor,
+        }
+
+    def state(self) -> State:
+        history, prior = self.history, self.estimator.filter.prior
+        return {
+            **{name: array.copy() for name, array in self._arrays().items()},
+            "order": self.structure.order,
+            "centre": self.centre,
+            "scale": self.scale,
+            "prior_mean": prior.mean,
+            "prior_covariance": prior.covariance,
+            "rows": [history.real, history.guessed, history.cleared],
+            "counts": [self.learnt, self.outliers, self._calm, self._doubting],
+        }
+
+    @classmethod
+    def from_state(cls, settings: Settings, state: State) -> "Model":
+        prior = Prior(state["prior_mean"], state["prior_covariance"])
+        model = cls(settings, state["order"], state["centre"], state["scale"], prior)
+        fill_arrays(model._arrays(), state)
+        model.history.real, model.history.guessed, model.history.cleared = state["rows"]
+        model.learnt, model.outliers, model._calm, model._doubting = state["counts"]
+        return model
+
+
+def _estimator(settings: Settings, prior: Prior) -> Estimator:
+    if settings.adaptation == "bank":
+        return BankEstimator(prior, settings.bank_forgetting, settings.bank_discount)
+    return NewtonEstimator(prior, settings.alpha_initial, settings.alpha_min, settings.beta)

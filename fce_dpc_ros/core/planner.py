@@ -1,0 +1,140 @@
+"""One FCE problem per sample: from the model and the reference to a plan of inputs."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from .arx import Array
+from .fce import FceCost, Weights
+from .model import LARGEST_SIGNAL, Model
+from .parameters import Settings
+from .predictor import Prediction, Predictor
+from .qp import OutputLimits, Solver
+
+
+class Plan(NamedTuple):
+    """The solution, in the model's units, with what is needed to explain it afterwards."""
+
+    inputs: Array  # (T·m,)
+    prediction: Prediction
+    covariance: Array
+    past: Array
+    extra_move: float
+
+
+class Outlook(NamedTuple):
+    """What a plan expects. The costs are in the model's units, the rest in the outputs' own."""
+
+    cost: float  # J
+    regulariser: float  # r
+    outputs: Array  # (T, p)
+    deviation: Array  # (T, p), from the model's uncertainty and from future noise
+
+
+class Planner:
+    """Holds the weights and limits in the model's units. A change of settings makes a new one."""
+
+    def __init__(self, settings: Settings, model: Model, horizon: int) -> None:
+        self._model, self.horizon = model, horizon
+        self._lead = int(settings.use_latest_output)
+        self._predictor = Predictor(model.structure, horizon, self._lead)
+        weights = Weights(
+            np.array(settings.output_weight),
+            np.array(settings.input_weight),
+            np.array(settings.move_weight),
+            self._scaled_input(settings.input_reference or settings.initial),
+            settings.fce_weight,
+        )
+        self._cost = FceCost(self._predictor, weights)
+        self._noise_weights = settings.move_noise_weight * weights.output / len(weights.output)
+
+        self._lower = np.tile(self._scaled_input(settings.input_min), horizon)
+        self._upper = np.tile(self._scaled_input(settings.input_max), horizon)
+        self._max_move = np.array(settings.input_max_move) / model.input_scale
+        self._rate_limited = bool(np.isfinite(self._max_move).any())
+        self._solver = Solver(horizon, self._max_move, settings.has_limits)
+
+        lowest = model.scaled(np.array(settings.output_min))
+        highest = model.scaled(np.array(settings.output_max))
+        self._lowest, self._highest = np.tile(lowest, horizon), np.tile(highest, horizon)
+        self._limited = np.flatnonzero(np.isfinite(self._lowest) | np.isfinite(self._highest))
+        self._deviations = float(ndtri(settings.output_confidence))
+        self._reference_floor = np.maximum(lowest, -LARGEST_SIGNAL)
+        self._reference_ceiling = np.minimum(highest, LARGEST_SIGNAL)
+        self._rows = np.arange(horizon) + self._lead
+
+    def _scaled_input(self, values: Array | tuple[float, ...]) -> Array:
+        return (values - self._model.input_centre) / self._model.input_scale
+
+    def plan(self, preview: Array, last_command: Array, reach: Array | None) -> Plan | None:
+        """Solve for the next inputs, or return None.
+
+        `reach`, of shape (T, m), bounds how far each may be from `last_command`.
+        """
+        model = self._model
+        reference = model.scaled(preview)
+        np.maximum(reference, self._reference_floor, out=reference)
+        np.minimum(reference, self._reference_ceiling, out=reference)
+        reference = reference.take(self._rows, 0, mode="clip")
+
+        mean, covariance = model.estimator.moments()
+        past = model.history.window.copy()
+        extra_move = float(self._noise_weights.dot(model.noise))
+        prediction = self._predictor.predict(mean, past, reference)
+        hessian, gradient = self._cost.quadratic(
+            prediction, covariance, model.history.last_input, extra_move
+        )
+        lower, upper = self._bounds(last_command, reach)
+        outputs = self._output_limits(prediction, covariance, past) if len(self._limited) else None
+        inputs = self._solver.solve(hessian, gradient, lower, upper, outputs)
+        return None if inputs is None else Plan(inputs, prediction, covariance, past, extra_move)
+
+    def _bounds(self, last_command: Array, reach: Array | None) -> tuple[Array, Array]:
+        if reach is None and not self._rate_limited:
+            return self._lower, self._upper
+        m = len(last_command)
+        room = np.full((self.horizon, m), np.inf) if reach is None else reach
+        room = room / self._model.input_scale
+        room[0] = np.minimum(room[0], self._max_move)
+        # Limits that changed under a running controller may exclude its last command.
+        last = self._scaled_input(last_command).clip(self._lower[:m], self._upper[:m])
+        lower, upper = (last - room).ravel(), (last + room).ravel()
+        return np.maximum(lower, self._lower), np.minimum(upper, self._upper)
+
+    def _output_limits(self, prediction: Prediction, covariance: Array, past: Array) -> OutputLimits:
+        """Tighten each limit by the deviation along the reference with the input held.
+
+        The deviation under the plan itself would make the problem no longer a QP.
+        """
+        model, rows = self._model, self._limited
+        variance = self._model_variance(prediction, covariance, past, model.history.last_input)
+        variance += self._predictor.noise_variance(prediction.propagation, model.noise)
+        lowest, highest = self._lowest[rows], self._highest[rows]
+        margin = np.minimum(self._deviations * np.sqrt(variance[rows]), 0.499 * (highest - lowest))
+        free = (prediction.reference + prediction.free_error)[rows]
+        weight = self._cost.weights.output.max()
+        return OutputLimits(
+            prediction.response[rows], lowest + margin - free, highest - margin - free, weight
+        )
+
+    def _model_variance(
+        self, prediction: Prediction, covariance: Array, past: Array, inputs: Array
+    ) -> Array:
+        reference = prediction.reference.reshape(self.horizon, -1)
+        regressors = self._predictor.regressors(past, reference, inputs)
+        return self._predictor.model_variance(prediction.propagation, regressors, covariance)
+
+    def outlook(self, plan: Plan) -> Outlook:
+        model, prediction = self._model, plan.prediction
+        inputs = plan.inputs.reshape(self.horizon, -1)
+        last_input = plan.past[-1, model.structure.n_outputs :]
+        uncertain = self._model_variance(prediction, plan.covariance, plan.past, inputs)
+        variance = uncertain + self._predictor.noise_variance(prediction.propagation, model.noise)
+        outputs = prediction.outputs(plan.inputs).reshape(self.horizon, -1)
+        return Outlook(
+            self._cost.certain_cost(prediction, inputs, last_input, plan.extra_move),
+            self._cost.regulariser(uncertain),
+            outputs * model.output_scale + model.output_centre,
+            np.sqrt(variance).reshape(self.horizon, -1) * model.output_scale,
+        )

@@ -1,0 +1,95 @@
+"""The T-step predictor: the one-step ARX model applied recursively, in matrix form.
+
+With Ψy and Ψu the block Toeplitz matrices of the output and input coefficients, W = I − Ψy, and
+Φ(u_f) the regressors along the horizon with the *reference* in place of future outputs,
+
+    ŷ_f − y_r = W⁻¹ (Φ(u_f) θ̂ − y_r).
+
+Vectors along the horizon are time-major: every channel of step 0, then of step 1, and so on.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dtrtri
+
+from .arx import Array, Indices, Structure
+
+
+class Prediction(NamedTuple):
+    """ŷ_f = reference + free_error + response @ u_f."""
+
+    reference: Array  # (T·p,)
+    free_error: Array  # (T·p,)
+    response: Array  # (T·p, T·m), W⁻¹ Ψu
+    propagation: Array  # (T·p, T·p), W⁻¹
+    regressors: Array  # (T, n), Φ(0)
+
+    def outputs(self, inputs: Array) -> Array:
+        return self.reference + self.free_error + self.response @ inputs
+
+
+class Predictor:
+    """Builds predictions for one model structure and horizon.
+
+    `lead` is how many samples the first predicted output comes after the first planned input:
+    0 in the paper, which plans u_t before it sees y_t, and 1 when y_t is already in hand.
+    """
+
+    def __init__(self, structure: Structure, horizon: int, lead: int) -> None:
+        self.structure, self.horizon, self.lead = structure, horizon, lead
+        p, order = structure.n_outputs, structure.order
+        self._flat_window = np.zeros((order + horizon) * structure.width + 1)
+        self._flat_window[-1] = 1.0
+        window = self._flat_window[:-1].reshape(order + horizon, structure.width)
+        self._past = window[:order]
+        self._future_outputs = window[order:, :p]
+        self._planned_inputs = window[order - lead : order - lead + horizon, p:]
+        self._regressor_indices = structure.regressor_indices(horizon)
+
+        # The spare last slot stays zero: it stands for every lag outside the model.
+        self._coefficients = np.zeros(p * structure.size + 1)
+        self._output_toeplitz = self._toeplitz(structure.output_block.start, p, 0)
+        self._input_toeplitz = self._toeplitz(structure.input_block.start, structure.n_inputs, lead)
+        self._identity = np.eye(horizon * p)
+
+    def _toeplitz(self, start: int, channels: int, lead: int) -> Indices:
+        p, horizon = self.structure.n_outputs, self.horizon
+        step, output, earlier, channel = np.indices((horizon, p, horizon, channels))
+        lag = step - earlier + lead
+        index = output * self.structure.size + start + (lag - 1) * channels + channel
+        inside = (lag >= 1) & (lag <= self.structure.order)
+        return np.where(inside, index, -1).reshape(horizon * p, horizon * channels)
+
+    def regressors(self, past: Array, outputs: Array, inputs: Array | float) -> Array:
+        """Φ along the horizon, after the window `past`, for (T, p) outputs and (T, m) inputs."""
+        self._past[:] = past
+        self._future_outputs[:] = outputs
+        self._planned_inputs[:] = inputs
+        return self._flat_window[self._regressor_indices]
+
+    def predict(self, mean: Array, past: Array, reference: Array) -> Prediction:
+        """Predict with coefficients `mean` (p, n) around a reference of shape (T, p)."""
+        regressors = self.regressors(past, reference, 0.0)
+        self._coefficients[:-1] = mean.ravel()
+        w = self._identity - self._coefficients[self._output_toeplitz]
+        # LAPACK is column-major: inverting the transpose in place avoids two copies.
+        propagation = dtrtri(w.T, 0, 1, 1)[0].T
+        residual = regressors.dot(mean.T) - reference
+        return Prediction(
+            reference.ravel(),
+            propagation.dot(residual.ravel()),
+            propagation.dot(self._coefficients[self._input_toeplitz]),
+            propagation,
+            regressors,
+        )
+
+    def model_variance(self, propagation: Array, regressors: Array, covariance: Array) -> Array:
+        """The diagonal of M Σ Mᵀ with M = W⁻¹ Φ, summed over the outputs' independent θ."""
+        spread = regressors @ covariance @ regressors.T
+        gains = propagation.reshape(-1, self.horizon, len(covariance)).transpose(2, 0, 1)
+        return np.maximum(((gains @ spread) * gains).sum(axis=(0, 2)), 0.0)
+
+    def noise_variance(self, propagation: Array, noise: Array) -> Array:
+        """The variance that future innovations add to each predicted output."""
+        return propagation**2 @ np.tile(noise, self.horizon)

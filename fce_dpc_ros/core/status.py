@@ -1,0 +1,28 @@
+"""What the controller did with its latest sample."""
+
+from enum import Enum
+from typing import NamedTuple
+
+from .arx import Array
+from .planner import Outlook
+
+
+class Status(str, Enum):
+    WARMING_UP = "warming_up"
+    OBSERVING = "observing"
+    CONTROLLING = "controlling"
+    INVALID_REFERENCE = "invalid_reference"  # controlling to the last valid one
+    INVALID_MEASUREMENT = "invalid_measurement"
+    SOLVER_FAILED = "solver_failed"
+    NO_RESPONSE = "no_response"
+
+
+class Report(NamedTuple):
+    """One value per output, in the outputs' units; NaN where there is none yet."""
+
+    status: Status
+    alpha: Array
+    innovation: Array
+    innovation_variance: Array
+    noise_variance: Array
+    outlook: Outlook | None

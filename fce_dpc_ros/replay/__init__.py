@@ -1,0 +1,1 @@
+"""Analysis of recordings. Needs no ROS installation."""

@@ -1,0 +1,1 @@
+"""Simulated plants, their references and the in-process closed loop."""

@@ -1,0 +1,56 @@
+"""Named experiments: a plant, its noise and the reference it is asked to follow."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arx import Array
+from ..core.errors import ParameterError
+from . import plants
+from .arm import Arm
+
+QUIET, NOISY = 0.05, 0.5
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """The reference visits `levels` in turn, `dwell` samples each, and repeats.
+
+    The first `lead_in` samples are not scored: a controller may warm up or settle in them, with
+    `rest` as its reference.
+    """
+
+    plant: Callable[[int, float], plants.Plant]
+    noise: float
+    levels: tuple[tuple[float, ...], ...]
+    dwell: int
+    rest: tuple[float, ...]
+    lead_in: int = 300
+    steps: int = 1000
+
+    def reference(self, start: int, count: int) -> Array:
+        """The reference for `count` samples from `start`, one row each."""
+        time = np.arange(start, start + count)
+        rows = np.array(self.levels, dtype=float)[time // self.dwell % len(self.levels)]
+        rows[time < 0] = self.rest
+        return rows
+
+
+SCENARIOS = {
+    "paper": Scenario(plants.PaperPlant, QUIET, ((10,), (-10,)), 125, (0,), lead_in=200),
+    "paper_quiet": Scenario(plants.PaperPlant, QUIET, ((10,), (-10,)), 125, (0,)),
+    "paper_noisy": Scenario(plants.PaperPlant, NOISY, ((10,), (-10,)), 125, (0,)),
+    "flexible": Scenario(plants.FlexibleTransmission, 0.1, ((1,), (-1,)), 20, (0,)),
+    "tclab": Scenario(plants.Tclab, 0.043, ((50, 40), (45, 45), (55, 42), (40, 35)), 125, (42, 34)),
+    "motor": Scenario(plants.DcMotor, 0.5, ((100,), (40,), (-60,), (60,)), 100, (0,)),
+    "arm": Scenario(Arm, 0.001, ((0.6, 0.3), (0.2, 0.7), (0.7, -0.2), (0.3, 0.3)), 125, (0, 0)),
+    "dead_time": Scenario(plants.DeadTimeProcess, 0.1, ((330,), (320,)), 100, (320,)),
+    "base": Scenario(plants.WheeledBase, 0.005, ((0.4, 0), (0.2, 0.6), (0.3, -0.5)), 100, (0, 0)),
+}
+
+
+def find_scenario(name: str) -> Scenario:
+    if name not in SCENARIOS:
+        raise ParameterError(f"plant: '{name}' is unknown; choose from {', '.join(SCENARIOS)}")
+    return SCENARIOS[name]
