@@ -117,12 +117,16 @@ class NewtonEstimator(Estimator):
 class BankEstimator(Estimator):
     """Filters with fixed values of α, weighted by their discounted marginal likelihoods.
 
-    They are merged by matching moments, so disagreement between them adds to Σ.
+    They are merged by matching moments, so disagreement between them adds to Σ. A filter whose
+    innovation passes `limit` deviations widens Λ until it does not, as under heavy-tailed noise.
+    Otherwise one shock would throw a slow filter's weakly known coefficients far off, for long.
     """
 
-    def __init__(self, prior: Prior, forgetting: tuple[float, ...], discount: float) -> None:
+    def __init__(
+        self, prior: Prior, forgetting: tuple[float, ...], discount: float, limit: float = 0.0
+    ) -> None:
         super().__init__(prior, len(forgetting))
-        self._discount = discount
+        self._discount, self._limit = discount, limit
         self._alphas = np.sqrt(1 - np.outer(forgetting, np.ones(len(prior.mean))))
         self._losses = np.zeros_like(self._alphas)  # −2 log likelihood, less the best filter's
         self._weights = np.full_like(self._alphas, 1 / len(forgetting))
@@ -149,11 +153,14 @@ class BankEstimator(Estimator):
 
     def learn(self, output: Array, noise: Array) -> None:
         innovation, variance = output - self._predicted, self._spread + noise
+        squared = innovation * innovation
         self._losses *= self._discount
-        self._losses += np.log(variance) + innovation * innovation / variance
+        self._losses += np.log(variance) + squared / variance
         self._losses -= np.minimum.reduce(self._losses)
         np.exp(-0.5 * self._losses, out=self._weights)
         self._weights /= self._ones.dot(self._weights)
+        if self._limit:
+            np.maximum(variance, squared / self._limit**2, out=variance)
         self.filter.update(self._direction, innovation, variance, self._alphas)
 
     def arrays(self) -> dict[str, Array]:

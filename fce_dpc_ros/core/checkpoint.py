@@ -1,6 +1,6 @@
 """The checkpoint file: a JSON header, raw numbers and a checksum. Loading one runs no code.
 
-    b"FCEDPC\\r\\n" | version: u32 | header length: u32 | header | float64 arrays | SHA-256 of the rest
+    b"FCEDPC\\r\\n" | version: u32 | header length: u32 | header | float64 arrays | SHA-256
 
 Numbers are little-endian. In the header an array stands as {"shape": [...], "offset": n}, where
 n counts numbers from the start of the arrays.

@@ -81,7 +81,10 @@ class Controller:
             if self._reference is None:
                 self._reference = self.learner.resting_output(output)[None]
             rows = self._reference if preview is None else preview
-            wanted = self._control(self.learner.model, scaled, rows)
+            with np.errstate(
+                all="ignore"
+            ):  # overflow shows as a failed solve, and is handled there
+                wanted = self._control(self.learner.model, scaled, rows)
         elif self.learner.gave_up:
             self.status, wanted = Status.NO_RESPONSE, self._safe
         else:
@@ -117,7 +120,9 @@ class Controller:
         if len(y) != len(u):
             raise DataError(f"outputs has {len(y)} rows and inputs {len(u)}; give as many of each")
         log = np.hstack([y, u])
-        model, responds = blank_model(self.settings, np.where(abs(log) < MAX_MAGNITUDE, log, np.nan))
+        model, responds = blank_model(
+            self.settings, np.where(abs(log) < MAX_MAGNITUDE, log, np.nan)
+        )
         if silent := unresponsive(self.settings, responds):
             raise DataError(f"output {silent[0]} does not respond to the inputs; log larger moves")
         self.start_with(model)
@@ -163,18 +168,19 @@ class Controller:
             require("daqp", "Control with limits")
         return settings
 
-    def report(self) -> Report:
+    def report(self, outlook: bool = True) -> Report:
         """Diagnostics of the latest sample. They are worked out here, not in `step`."""
         model = self.model
         if model is None:
-            return Report(self.status, *np.full((4, self.settings.n_outputs), np.nan), None)
+            unknown = np.full(self.settings.n_outputs, np.nan)
+            return Report(self.status, unknown, unknown, unknown, unknown, None)
         return Report(
             self.status,
             model.estimator.alpha,
             model.innovation * model.output_scale,
             model.innovation_variance * model.output_scale**2,
             model.noise * model.output_scale**2,
-            self._planner.outlook(self._plan) if self._planner and self._plan else None,
+            self._planner.outlook(self._plan) if outlook and self._planner and self._plan else None,
         )
 
     def _use(self, settings: Settings) -> None:
@@ -218,8 +224,7 @@ class Controller:
     def _control(self, model: Model, output: Array, preview: Array) -> Array:
         settings = self.settings
         if self._planner is None:
-            horizon = settings.horizon or min(model.suitable_horizon(), settings.longest_horizon)
-            self._planner = Planner(settings, model, horizon)
+            self._planner = Planner(settings, model)
         if settings.use_latest_output:
             model.measure(output, not self.frozen)
         elif model.history.cleared:
@@ -232,10 +237,10 @@ class Controller:
         if self._plan is None:
             self.status = Status.SOLVER_FAILED
             self._failures += 1
-            model.estimator.filter.repair()
+            model.repair()
             return self._command if self._failures <= FAILURES_HELD else self._safe
         self._failures = 0
-        wanted = self._plan.inputs[: settings.n_inputs] * model.input_scale + model.input_centre
+        wanted = self._planner.first_input(self._plan)
         wanted += self._dither * self._random.standard_normal(settings.n_inputs)
         if reach is not None:
             return wanted.clip(self._command - reach[0], self._command + reach[0])
@@ -276,8 +281,7 @@ class Controller:
             controller._random.bit_generator.state = state["random"]
             controller._handover, controller._failures, controller.frozen = state["counts"]
             if learner.model and state["horizon"]:
-                horizon = controller.settings.horizon or state["horizon"]
-                controller._planner = Planner(controller.settings, learner.model, horizon)
+                controller._planner = Planner(controller.settings, learner.model, state["horizon"])
         except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
             raise CheckpointError(f"its contents are malformed: {error!r}") from error
         return controller

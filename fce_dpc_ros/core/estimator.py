@@ -34,7 +34,7 @@ class InvariantFilter:
         """Return C θ̂, Σ Cᵀ and C Σ Cᵀ."""
         direction = self._rows.dot(regressor).reshape(self.mean.shape)
         variance = direction.dot(regressor)
-        if min(variance.ravel().tolist()) < 0:
+        if min(variance.ravel().tolist()) < 0 and np.isfinite(self.covariance).all():
             self.repair()
             direction = self.covariance @ regressor
             variance = np.maximum(direction @ regressor, 0.0)
@@ -66,8 +66,8 @@ class InvariantFilter:
 
 def batch_posterior(
     mean: Array, covariance: Array, regressors: Array, outputs: Array, noise: float
-) -> tuple[Array, Array, float]:
-    """One output's posterior mean and covariance at α = 1, and −2 log of the data's likelihood."""
+) -> tuple[Array, Array]:
+    """One output's posterior mean and covariance at α = 1. The prior may be singular."""
     values, vectors = np.linalg.eigh(covariance)
     root = vectors * np.sqrt(np.maximum(values, 0.0))
     whitened = regressors @ root / np.sqrt(noise)
@@ -76,5 +76,4 @@ def batch_posterior(
     precision = 1.0 + np.maximum(information, 0.0)
     shift = axes @ (residual @ whitened @ axes / precision)
     factor = root @ axes / np.sqrt(precision)
-    misfit = ((residual - whitened @ shift) ** 2).sum() + shift @ shift
-    return mean + root @ shift, factor @ factor.T, float(misfit + np.log(precision).sum())
+    return mean + root @ shift, factor @ factor.T

@@ -45,7 +45,7 @@ def numeric_paths(message: Any, prefix: str = "") -> Iterator[str]:
         elif len(value) and field_names(value[0]):
             yield from numeric_paths(value[0], f"{prefix}{name}[0].")
         elif value is not element_names(message):
-            keys = list(element_names(message))[: len(value)] or list(range(len(value)))
+            keys = [*element_names(message)][: len(value)] or [*map(str, range(len(value)))]
             if not 0 < len(keys) <= _MOST_ELEMENTS_LISTED:
                 keys = ["…"]
             yield from (f"{prefix}{name}[{key}]" for key in keys)
@@ -86,7 +86,9 @@ class FieldPath:
 
     def unknown(self, message: Any) -> FieldError:
         paths = ", ".join(numeric_paths(message)) or "none"
-        return FieldError(f"'{self.text}' is not a number in this message; the numbers are: {paths}")
+        return FieldError(
+            f"'{self.text}' is not a number in this message; the numbers are: {paths}"
+        )
 
     def _only_element(self, value: Any) -> Any:
         if not is_list(value) or len(value) != 1:
@@ -99,7 +101,9 @@ class FieldPath:
         if isinstance(key, str):
             known = list(element_names(message) if names is None else names)
             if key not in known:
-                raise AbsentError(f"'{self.text}': no '{key}' among {', '.join(known) or 'no names'}")
+                raise AbsentError(
+                    f"'{self.text}': no '{key}' among {', '.join(known) or 'no names'}"
+                )
             key = known.index(key)
         if key >= len(values):
             raise AbsentError(f"'{self.text}': the list has only {len(values)} values")

@@ -19,7 +19,10 @@ class History:
         self.window = self.flat[:-1].reshape(structure.order, structure.width)
         self.outputs, self.inputs = self.window[:, :p], self.window[:, p:]
         self.last_output, self.last_input = self.outputs[-1], self.inputs[-1]
-        self._older, self._newer = self.flat[: -1 - structure.width], self.flat[structure.width : -1]
+        self._older, self._newer = (
+            self.flat[: -1 - structure.width],
+            self.flat[structure.width : -1],
+        )
         self._indices = structure.regressor_indices(1)[0]
         self.real = structure.order
         self.guessed = 0  # rows since the last measured one

@@ -14,7 +14,8 @@ from .parameters import Settings
 from .validation import SPARE_ROWS
 
 NOISE_FLOOR = 1e-8  # on σ² in the model's units, so that noise-free data leaves Λ positive
-LARGEST_AIC_ORDER = 30
+# The data shows only the plant as it is; spare lags leave room for what it may become.
+LEAST_ORDER, LARGEST_AIC_ORDER = 4, 30
 MOST_ROWS_FITTED = 5000
 FALSE_RESPONSE_CHANCE = 1e-4
 SPIKE_FACTOR = 8
@@ -39,6 +40,7 @@ def identify(settings: Settings, log: Array) -> Identified:
     standard = np.where(still, 0.0 * log, (log - centre) / spread)
     order = settings.order or _order_by_aic(Structure(p, m, candidates, constant=True), standard)
     responds = _responds(Structure(p, m, order, constant=True), standard) & ~still[:p]
+    order = min(max(order, LEAST_ORDER), candidates)
 
     if not settings.scaling:
         centre, spread = np.zeros(p + m), np.ones(p + m)
@@ -46,7 +48,7 @@ def identify(settings: Settings, log: Array) -> Identified:
         spread[:p] = settings.output_scale
     structure = Structure(p, m, order, settings.offset_variance > 0)
     regressors, outputs = _regression(structure, (log - centre) / spread)
-    noise = _misfit(regressors, outputs) / (len(outputs) - structure.size)
+    noise = misfit(regressors, outputs) / (len(outputs) - structure.size)
     return Identified(centre, spread, order, np.maximum(noise, NOISE_FLOOR), responds)
 
 
@@ -84,7 +86,9 @@ def _largest_order(settings: Settings, log: Array) -> int:
     largest = min(LARGEST_AIC_ORDER, settings.largest_order)
     for order in [settings.order] if settings.order else range(largest, 0, -1):
         unknowns = order * log.shape[1] + 1
-        needed = unknowns + SPARE_ROWS if settings.order or order == 1 else 2 * unknowns + SPARE_ROWS
+        needed = (
+            unknowns + SPARE_ROWS if settings.order or order == 1 else 2 * unknowns + SPARE_ROWS
+        )
         if np.maximum(lengths - order, 0).sum() >= needed:
             return order
     raise DataError(
@@ -105,7 +109,8 @@ def _regression(structure: Structure, log: Array) -> tuple[Array, Array]:
     return np.vstack(regressors), np.vstack(outputs)
 
 
-def _misfit(regressors: Array, outputs: Array) -> Array:
+def misfit(regressors: Array, outputs: Array) -> Array:
+    """Each output's least-squares sum of squared residuals."""
     coefficients = np.linalg.lstsq(regressors, outputs, rcond=None)[0]
     return ((outputs - regressors @ coefficients) ** 2).sum(axis=0)
 
@@ -117,7 +122,7 @@ def _order_by_aic(largest: Structure, log: Array) -> int:
     column_lags = np.r_[lags.repeat(largest.n_outputs), lags.repeat(largest.n_inputs), 0]
     # With the columns sorted by lag, one QR factorisation gives the misfit of every order.
     by_lag = regressors[:, np.argsort(column_lags, kind="stable")]
-    triangle = np.linalg.qr(np.hstack([by_lag, outputs]), mode="r")
+    triangle = np.asarray(np.linalg.qr(np.hstack([by_lag, outputs]), mode="r"))
     misfits = np.cumsum(triangle[::-1, largest.size :] ** 2, axis=0)[::-1]
     rows, unknowns = len(outputs), lags * largest.width + 1
     fit = rows * np.log(misfits[unknowns] / rows + NOISE_FLOOR).mean(axis=1)
@@ -129,8 +134,8 @@ def _responds(structure: Structure, log: Array) -> Mask:
     """An F test: do past inputs predict each output better than its own past alone?"""
     regressors, outputs = _regression(structure, log)
     floor = len(outputs) * NOISE_FLOOR
-    with_inputs = _misfit(regressors, outputs) + floor
-    without = _misfit(np.delete(regressors, structure.input_block, axis=1), outputs) + floor
+    with_inputs = misfit(regressors, outputs) + floor
+    without = misfit(np.delete(regressors, structure.input_block, axis=1), outputs) + floor
     added, spare = structure.order * structure.n_inputs, len(outputs) - structure.size
     statistic = np.maximum(without / with_inputs - 1, 0.0) * spare / added
     return fdtrc(added, spare, statistic) < FALSE_RESPONSE_CHANCE

@@ -5,7 +5,7 @@ import numpy as np
 from .arx import Array, State
 from .errors import DataError
 from .model import LARGEST_SIGNAL, Model
-from .parameters import MAX_MAGNITUDE, Settings
+from .parameters import LONGEST_DEFAULT_WARMUP, MAX_MAGNITUDE, Settings
 from .start import model_from_prior, model_from_warmup, unresponsive
 from .warmup import LONGEST_LOG, Warmup
 
@@ -55,7 +55,7 @@ class Learner:
                 f"output {', '.join(map(str, silent))} did not respond to the inputs; check the "
                 "wiring and the rate, or raise warmup_amplitude or warmup_steps"
             )
-            self.gave_up = warmup.excited >= length
+            self.gave_up = warmup.excited >= (settings.warmup_steps or LONGEST_DEFAULT_WARMUP)
         else:
             self.model, self.problem = model, ""
             self._just_warmed_up = warmup.excited >= length

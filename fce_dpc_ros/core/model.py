@@ -12,6 +12,7 @@ from .parameters import Settings
 from .prior import Prior, build_prior
 
 LARGEST_SIGNAL = 1e9  # in the model's units; a value past this cannot be a measurement
+LARGEST_COEFFICIENT = 1e8
 LARGEST_NOISE_STEP = 9.0  # ε²/Λ is clipped here, so that one sample barely moves σ²
 CALM_SAMPLES = 3  # a surprise is doubted only after this many ordinary samples in a row
 LONGEST_EXTRAPOLATION = 5
@@ -59,7 +60,7 @@ class Model:
             regressors, outputs = self.structure.regression(window)
             bank = self.estimator.filter
             for channel, prior in enumerate(zip(*bank.prior, strict=True)):
-                bank.mean[:, channel], bank.covariance[:, channel], _ = batch_posterior(
+                bank.mean[:, channel], bank.covariance[:, channel] = batch_posterior(
                     *prior, regressors, outputs[:, channel], self.noise[channel]
                 )
             self.learnt = len(outputs)
@@ -95,6 +96,10 @@ class Model:
             innovation, variance = output - predicted, spread + self.noise
 
         surprise = innovation * innovation / variance
+        if not sum(surprise.tolist()) < np.inf:
+            self.repair()
+            history.push_guess(output)
+            return
         if self._is_doubtful(surprise, predicted, variance):
             # Act on the prediction for now: the next sample tells a glitch from a real change.
             self._doubting = True
@@ -102,7 +107,7 @@ class Model:
             history.push(np.where(surprise > self._gate, predicted, output))
             return
         if history.guessed:
-            history.mend(innovation)
+            history.mend(innovation.clip(-LARGEST_SIGNAL, LARGEST_SIGNAL))
         elif learn and history.whole:
             self._learn(output, surprise)
         history.push(output)
@@ -114,9 +119,17 @@ class Model:
         self.innovation = self.innovation * np.nan
         if history.guessed < LONGEST_EXTRAPOLATION:
             guess = self.estimator.project(history.regressor())[0]
-            history.push_guess(guess.clip(-LARGEST_SIGNAL, LARGEST_SIGNAL))
+            history.push_guess(np.nan_to_num(guess).clip(-LARGEST_SIGNAL, LARGEST_SIGNAL))
         else:
             history.push_guess(history.last_output.copy())
+
+    def repair(self) -> None:
+        """Mend what rounding on absurd signals broke; past mending, fall back on the prior."""
+        finite = all(np.isfinite(array).all() for array in self.estimator.arrays().values())
+        if finite and abs(self.estimator.filter.mean).max() < LARGEST_COEFFICIENT:
+            self.estimator.filter.repair()
+        else:
+            self.estimator = _estimator(self._settings, self.estimator.filter.prior)
 
     def clear_history(self) -> None:
         self._doubting = False
@@ -146,7 +159,8 @@ class Model:
         history.last_output[:] = self._doubted_output
         error_if_real = output - self.estimator.project(history.regressor())[0]
         if_real, if_glitch = (
-            (error**2 / self.innovation_variance).max() for error in (error_if_real, self.innovation)
+            (error**2 / self.innovation_variance).max()
+            for error in (error_if_real, self.innovation)
         )
         if if_glitch < max(self._gate, if_real / 4):
             history.last_output[:] = guess
@@ -201,5 +215,7 @@ class Model:
 
 def _estimator(settings: Settings, prior: Prior) -> Estimator:
     if settings.adaptation == "bank":
-        return BankEstimator(prior, settings.bank_forgetting, settings.bank_discount)
+        return BankEstimator(
+            prior, settings.bank_forgetting, settings.bank_discount, settings.innovation_limit
+        )
     return NewtonEstimator(prior, settings.alpha_initial, settings.alpha_min, settings.beta)

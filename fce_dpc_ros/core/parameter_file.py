@@ -1,6 +1,7 @@
 """ROS 2 parameter files, read and written without ROS."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import yaml
 from .errors import ParameterError
 
 NODE_NAME = "fce_dpc"
+_WILDCARDS = {"**": "(/[^/]+)*", "*": "/[^/]+"}
 
 
 def shipped_config(name: str) -> Path:
@@ -23,25 +25,34 @@ def shipped_config(name: str) -> Path:
     raise ParameterError(f"the shipped config '{name}.yaml' is missing; reinstall the package")
 
 
-def read_parameter_file(path: str | Path) -> dict[str, Any]:
-    """Return what the file sets for the controller: its `/**` and `fce_dpc` sections, in order."""
+def read_parameter_file(
+    path: str | Path, name: str = NODE_NAME, namespace: str = ""
+) -> dict[str, Any]:
+    """Return what the file sets for one node, from every section that matches it, in order."""
+    node = "/" + f"{namespace.strip('/')}/{name}".lstrip("/")
     try:
         document = yaml.safe_load(Path(path).read_bytes())
     except (OSError, yaml.YAMLError) as error:
         raise ParameterError(f"cannot read the parameter file {path}: {error}") from error
     sections = [
-        section["ros__parameters"]
-        for node, section in (document.items() if isinstance(document, dict) else ())
-        if str(node).rpartition("/")[2] in ("**", "*", NODE_NAME)
-        and isinstance(section, dict)
-        and isinstance(section.get("ros__parameters"), dict)
+        values for pattern, values in _sections(document, "") if re.fullmatch(pattern, node)
     ]
     if not sections:
         raise ParameterError(
-            f"{path} sets nothing for the controller: put the parameters under '/**:' or "
-            f"'{NODE_NAME}:', then 'ros__parameters:'"
+            f"{path} sets nothing for the node {node}: put the parameters under '/**:' or "
+            f"'{node}:', then 'ros__parameters:'"
         )
-    return {name: value for section in sections for name, value in section.items()}
+    return {key: value for section in sections for key, value in section.items()}
+
+
+def _sections(document: Any, pattern: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each `ros__parameters` block, with a regular expression for the nodes that it names."""
+    for key, value in document.items() if isinstance(document, dict) else ():
+        if key != "ros__parameters":
+            parts = (_WILDCARDS.get(p, "/" + re.escape(p)) for p in str(key).strip("/").split("/"))
+            yield from _sections(value, pattern + "".join(parts))
+        elif isinstance(value, dict):
+            yield pattern, value
 
 
 def format_parameter_file(parameters: Mapping[str, Any]) -> str:

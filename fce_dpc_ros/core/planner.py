@@ -35,7 +35,11 @@ class Outlook(NamedTuple):
 class Planner:
     """Holds the weights and limits in the model's units. A change of settings makes a new one."""
 
-    def __init__(self, settings: Settings, model: Model, horizon: int) -> None:
+    def __init__(self, settings: Settings, model: Model, horizon: int | None = None) -> None:
+        """`horizon` is one chosen earlier; without it or a setting, one is chosen for the model."""
+        horizon = (
+            settings.horizon or horizon or min(model.suitable_horizon(), settings.longest_horizon)
+        )
         self._model, self.horizon = model, horizon
         self._lead = int(settings.use_latest_output)
         self._predictor = Predictor(model.structure, horizon, self._lead)
@@ -90,6 +94,11 @@ class Planner:
         inputs = self._solver.solve(hessian, gradient, lower, upper, outputs)
         return None if inputs is None else Plan(inputs, prediction, covariance, past, extra_move)
 
+    def first_input(self, plan: Plan) -> Array:
+        """The input to apply now, in its own units."""
+        model = self._model
+        return plan.inputs[: model.structure.n_inputs] * model.input_scale + model.input_centre
+
     def _bounds(self, last_command: Array, reach: Array | None) -> tuple[Array, Array]:
         if reach is None and not self._rate_limited:
             return self._lower, self._upper
@@ -102,39 +111,39 @@ class Planner:
         lower, upper = (last - room).ravel(), (last + room).ravel()
         return np.maximum(lower, self._lower), np.minimum(upper, self._upper)
 
-    def _output_limits(self, prediction: Prediction, covariance: Array, past: Array) -> OutputLimits:
-        """Tighten each limit by the deviation along the reference with the input held.
+    def _output_limits(
+        self, prediction: Prediction, covariance: Array, past: Array
+    ) -> OutputLimits:
+        """Tighten each limit by the deviation that the outputs would have with the input held.
 
         The deviation under the plan itself would make the problem no longer a QP.
         """
-        model, rows = self._model, self._limited
-        variance = self._model_variance(prediction, covariance, past, model.history.last_input)
-        variance += self._predictor.noise_variance(prediction.propagation, model.noise)
+        rows, held = self._limited, np.tile(self._model.history.last_input, self.horizon)
+        _, variance = self._predictor.forecast(
+            prediction, covariance, self._model.noise, past, held
+        )
         lowest, highest = self._lowest[rows], self._highest[rows]
-        margin = np.minimum(self._deviations * np.sqrt(variance[rows]), 0.499 * (highest - lowest))
+        margin = self._deviations * np.sqrt(variance.ravel()[rows])
+        margin = np.minimum(margin, 0.499 * (highest - lowest))
         free = (prediction.reference + prediction.free_error)[rows]
         weight = self._cost.weights.output.max()
         return OutputLimits(
             prediction.response[rows], lowest + margin - free, highest - margin - free, weight
         )
 
-    def _model_variance(
-        self, prediction: Prediction, covariance: Array, past: Array, inputs: Array
-    ) -> Array:
-        reference = prediction.reference.reshape(self.horizon, -1)
-        regressors = self._predictor.regressors(past, reference, inputs)
-        return self._predictor.model_variance(prediction.propagation, regressors, covariance)
-
     def outlook(self, plan: Plan) -> Outlook:
-        model, prediction = self._model, plan.prediction
+        model, predictor, prediction = self._model, self._predictor, plan.prediction
         inputs = plan.inputs.reshape(self.horizon, -1)
         last_input = plan.past[-1, model.structure.n_outputs :]
-        uncertain = self._model_variance(prediction, plan.covariance, plan.past, inputs)
-        variance = uncertain + self._predictor.noise_variance(prediction.propagation, model.noise)
-        outputs = prediction.outputs(plan.inputs).reshape(self.horizon, -1)
+        reference = prediction.reference.reshape(self.horizon, -1)
+        regressors = predictor.regressors(plan.past, reference, inputs)
+        uncertain = predictor.model_variance(prediction.propagation, regressors, plan.covariance)
+        outputs, variance = predictor.forecast(
+            prediction, plan.covariance, model.noise, plan.past, plan.inputs
+        )
         return Outlook(
             self._cost.certain_cost(prediction, inputs, last_input, plan.extra_move),
             self._cost.regulariser(uncertain),
             outputs * model.output_scale + model.output_centre,
-            np.sqrt(variance).reshape(self.horizon, -1) * model.output_scale,
+            np.sqrt(variance) * model.output_scale,
         )

@@ -90,6 +90,12 @@ class Predictor:
         gains = propagation.reshape(-1, self.horizon, len(covariance)).transpose(2, 0, 1)
         return np.maximum(((gains @ spread) * gains).sum(axis=(0, 2)), 0.0)
 
-    def noise_variance(self, propagation: Array, noise: Array) -> Array:
-        """The variance that future innovations add to each predicted output."""
-        return propagation**2 @ np.tile(noise, self.horizon)
+    def forecast(
+        self, prediction: Prediction, covariance: Array, noise: Array, past: Array, inputs: Array
+    ) -> tuple[Array, Array]:
+        """The outputs (T, p) under `inputs`, and their variance from θ and from future noise."""
+        outputs = prediction.outputs(inputs).reshape(self.horizon, -1)
+        regressors = self.regressors(past, outputs, inputs.reshape(self.horizon, -1))
+        variance = self.model_variance(prediction.propagation, regressors, covariance)
+        variance += prediction.propagation**2 @ np.tile(noise, self.horizon)
+        return outputs, variance.reshape(outputs.shape)

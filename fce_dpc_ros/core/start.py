@@ -9,7 +9,7 @@ from .parameters import Settings
 
 
 def blank_model(settings: Settings, log: Array) -> tuple[Model, Mask]:
-    """A model with the log's scales, order and σ², still at the prior; and which outputs respond."""
+    """A model at the prior, with the log's scales, order and σ²; and which outputs respond."""
     found = identify(settings, _cleaned(settings, log))
     model = Model(settings, found.order, found.centre, found.scale)
     model.noise[:] = _given_noise(settings, model) if settings.noise_variance else found.noise

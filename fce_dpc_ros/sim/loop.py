@@ -29,6 +29,12 @@ class Run(NamedTuple):
         """The paper's (y − y_r)² + u²/q at each sample."""
         return self.squared_error + (self.inputs**2).sum(axis=1) / q
 
+    def summary(self) -> str:
+        return (
+            f"{len(self.outputs)} steps, mean cost {self.stage_cost().mean():.3g}, "
+            f"median error {np.median(self.squared_error) ** 0.5:.3g}"
+        )
+
 
 class Experiment:
     """A scenario under way. The plant node and `simulate` both drive one of these."""

@@ -105,7 +105,7 @@ class DeadTimeProcess(LinearPlant):
 
 
 class DcMotor(Plant):
-    """Speed (rad/s) from volts, with friction, inertia ×4 over samples 300-650 and a load at 550."""
+    """Speed (rad/s) from volts, with friction, inertia ×4 over samples 300-650, a load at 550."""
 
     PERIOD, SUBSTEPS = 0.01, 4
     TORQUE_CONSTANT, RESISTANCE = 0.1, 2.0

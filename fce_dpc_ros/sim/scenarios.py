@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arx import Array
-from ..core.errors import ParameterError
 from . import plants
 from .arm import Arm
 
@@ -48,9 +47,3 @@ SCENARIOS = {
     "dead_time": Scenario(plants.DeadTimeProcess, 0.1, ((330,), (320,)), 100, (320,)),
     "base": Scenario(plants.WheeledBase, 0.005, ((0.4, 0), (0.2, 0.6), (0.3, -0.5)), 100, (0, 0)),
 }
-
-
-def find_scenario(name: str) -> Scenario:
-    if name not in SCENARIOS:
-        raise ParameterError(f"plant: '{name}' is unknown; choose from {', '.join(SCENARIOS)}")
-    return SCENARIOS[name]

@@ -1,0 +1,52 @@
+"""Small plants and loops, written apart from the package's own."""
+
+import numpy as np
+
+from fce_dpc_ros import Controller
+
+LIMITS = {"input_min": [-5], "input_max": [5]}
+
+
+class Lag:
+    """x ← pole·x + (1 − pole)·gain·(u + load), after a dead time, with measurement noise."""
+
+    def __init__(self, pole=0.8, gain=2.0, delay=0, noise=0.01, seed=0):
+        self.pole, self.gain, self.noise, self.load = pole, np.atleast_2d(gain), noise, 0.0
+        self.state = np.zeros(len(self.gain))
+        self.queue = [np.zeros(self.gain.shape[1])] * delay
+        self.random = np.random.default_rng([seed, 9])
+
+    def measure(self):
+        return self.state + self.noise * self.random.standard_normal(len(self.state))
+
+    def apply(self, command):
+        self.queue.append(np.array(command, dtype=float))
+        drive = self.gain @ (self.queue.pop(0) + self.load)
+        self.state = self.pole * self.state + (1 - self.pole) * drive
+
+
+def run(controller, plant, reference, steps):
+    """Close the loop; return the true outputs and the commands."""
+    states, commands = [], []
+    for _ in range(steps):
+        states.append(plant.state)
+        commands.append(controller.step(plant.measure(), reference))
+        plant.apply(commands[-1])
+    return np.array(states), np.array(commands)
+
+
+def settled(plant=None, reference=(1.0,), **parameters):
+    """A controller that has warmed up and reached its reference, and its plant."""
+    controller, plant = Controller.from_parameters({**LIMITS, **parameters}), plant or Lag()
+    run(controller, plant, reference, 350)
+    return controller, plant
+
+
+def open_loop_log(plant, steps, seed=0):
+    """Outputs and inputs under random levels, each held for three samples."""
+    levels = np.random.default_rng(seed).uniform(-1, 1, (steps, plant.gain.shape[1]))
+    inputs, outputs = levels.repeat(3, axis=0)[:steps], []
+    for command in inputs:
+        outputs.append(plant.measure())
+        plant.apply(command)
+    return np.array(outputs), inputs
