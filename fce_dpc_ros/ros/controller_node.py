@@ -1,0 +1,231 @@
+"""The lifecycle node `fce_dpc`: its transitions, parameters and services."""
+
+import dataclasses
+import time
+from collections.abc import Callable
+from typing import Any
+
+from lifecycle_msgs.srv import ChangeState
+from rcl_interfaces.msg import SetParametersResult
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.clock import Clock, ClockType
+from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
+from rclpy.parameter import Parameter
+from rclpy.task import Future
+from std_srvs.srv import SetBool, Trigger
+
+from ..core.controller import Controller
+from ..core.errors import FceError, ParameterError
+from ..core.parameter_file import NODE_NAME
+from ..core.parameters import SCHEMA, is_unset
+from ..core.validation import resolve
+from . import declarations
+from .control_loop import ControlLoop
+from .health import Health
+from .saver import Saver, checkpoint_path
+from .supervisor import Level
+from .telemetry import Telemetry
+
+WATCH_PERIOD_S = 0.1
+SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
+
+
+@dataclasses.dataclass
+class _Configured:
+    loop: ControlLoop
+    saver: Saver
+    health: Health
+
+
+class ControllerNode(LifecycleNode):
+    finished = False  # it runs until it is told to stop
+
+    def __init__(self) -> None:
+        super().__init__(NODE_NAME)
+        self._given = declarations.given_parameters(self)
+        self._settings = resolve(self._given)
+        declarations.declare(self, SCHEMA, dataclasses.asdict(self._settings))
+        self.add_on_set_parameters_callback(self._on_parameters)
+        self._showing_defaults = False
+
+        self._telemetry = Telemetry(self)
+        self._parts: _Configured | None = None
+        self._refusal = ""
+        self._reported_at, self._reported_fault = 0.0, ""
+        self._awaited_saves: list[Any] = []
+
+        self._offer(Trigger, "reset", lambda parts, _: self._reset(parts, forget_model=False))
+        self._offer(Trigger, "reset_model", lambda parts, _: self._reset(parts, forget_model=True))
+        self._offer(Trigger, "take_over", self._take_over)
+        self._offer(SetBool, "freeze", self._freeze)
+        # Its own group, so that control goes on while this service waits for the disk.
+        self.create_service(Trigger, "~/save", self._save, callback_group=ReentrantCallbackGroup())
+        self._refuse_illegal_transitions()
+        self.create_timer(
+            WATCH_PERIOD_S, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME)
+        )
+
+        if self._settings.autostart:
+            if self.trigger_configure() != SUCCESS:
+                raise FceError(self._refusal or "could not configure")
+            self.trigger_activate()
+
+    def on_configure(self, state: Any) -> Any:
+        try:
+            settings = resolve(self._given)
+            path = checkpoint_path(settings)
+            resuming = path is not None and path.exists()
+            controller = (
+                Controller.load(str(path), self._given) if resuming else Controller(settings)
+            )
+            loop = ControlLoop(self, controller, self._telemetry, self._report_if_due)
+        except Exception as error:  # rclpy would swallow it without a word
+            self._refusal = str(error) if isinstance(error, FceError) else repr(error)
+            return FAILURE
+        if resuming:
+            self.get_logger().info(f"resuming from {path}")
+        saver = Saver(loop.supervisor)
+        self._settings, self._refusal = settings, ""
+        self._show_defaults()
+        self._parts = _Configured(loop, saver, Health(loop, saver))
+        self._telemetry.restart_trace()
+        return SUCCESS
+
+    def on_activate(self, state: Any) -> Any:
+        assert self._parts
+        self._parts.loop.activate()
+        return SUCCESS
+
+    def on_deactivate(self, state: Any) -> Any:
+        assert self._parts
+        self._parts.loop.deactivate()
+        return SUCCESS
+
+    def on_cleanup(self, state: Any) -> Any:
+        self.close()
+        return SUCCESS
+
+    on_shutdown = on_error = on_cleanup
+
+    def close(self) -> None:
+        """Send the safe command, then save."""
+        parts, self._parts = self._parts, None
+        if parts:
+            try:
+                parts.loop.close()
+            finally:
+                parts.saver.close()
+            if parts.saver.problem:
+                self.get_logger().error(parts.saver.problem)
+
+    def _refuse_illegal_transitions(self) -> None:
+        """Before Kilted, rclpy lets such a request raise through the executor."""
+        service = next(s for s in self.services if s.srv_type is ChangeState)
+        change_state = service.callback
+
+        def guarded(request: Any, response: Any) -> Any:
+            try:
+                return change_state(request, response)
+            except RuntimeError as error:
+                self.get_logger().warning(f"refused a lifecycle request: {error}")
+                response.success = False
+                return response
+
+        service.callback = guarded
+
+    def _show_defaults(self) -> None:
+        """Make `ros2 param get` show the defaults of the preset and channel counts now in force."""
+        values = dataclasses.asdict(self._settings)
+        defaults = [n for n in SCHEMA if n not in self._given and values[n] is not None]
+        self._showing_defaults = True
+        self.set_parameters_atomically(
+            [Parameter(name, value=declarations.plain(values[name])) for name in defaults]
+        )
+        self._showing_defaults = False
+
+    def _on_parameters(self, parameters: list[Any]) -> Any:
+        if self._showing_defaults:
+            return SetParametersResult(successful=True)
+        changes = {p.name: declarations.plain(p.value) for p in parameters if p.name in SCHEMA}
+        try:
+            if self._parts:
+                self._change_while_configured(self._parts.loop, changes, parameters)
+            else:
+                # Lengths wait for configure: they and the channel counts change one at a time.
+                for name, value in changes.items():
+                    if not is_unset(value):
+                        SCHEMA[name].check(name, value, {})
+        except FceError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self._given.update(changes)
+        return SetParametersResult(successful=True)
+
+    def _change_while_configured(
+        self, loop: ControlLoop, changes: dict[str, Any], parameters: list[Any]
+    ) -> None:
+        simulated = self.get_parameter("use_sim_time").value
+        if any(p.name == "use_sim_time" and p.value != simulated for p in parameters):
+            raise ParameterError("use_sim_time: changes only when unconfigured")
+        loop.wiring.check_commands_fit(loop.controller.changed_settings(changes))
+        loop.controller.update_parameters(changes)
+        self._telemetry.restart_trace()
+
+    def _offer(self, kind: Any, name: str, action: Callable[[_Configured, Any], str]) -> None:
+        """`action` returns the reason for a refusal, or nothing."""
+
+        def serve(request: Any, response: Any) -> Any:
+            response.message = action(self._parts, request) if self._parts else "not configured"
+            response.success = not response.message
+            self._telemetry.restart_trace()
+            return response
+
+        self.create_service(kind, f"~/{name}", serve)
+
+    def _reset(self, parts: _Configured, forget_model: bool) -> str:
+        parts.loop.supervisor.reset(forget_model)
+        return ""
+
+    def _take_over(self, parts: _Configured, request: Any) -> str:
+        return parts.loop.supervisor.take_over() if parts.loop.active else "not active"
+
+    def _freeze(self, parts: _Configured, request: Any) -> str:
+        parts.loop.controller.frozen = request.data
+        return ""
+
+    async def _save(self, request: Any, response: Any) -> Any:
+        parts = self._parts
+        response.message = parts.saver.obstacle if parts else "not configured"
+        if parts and not response.message:
+            parts.saver.save()
+            self._awaited_saves.append(Future(executor=self.executor))
+            await self._awaited_saves[-1]
+            response.message = parts.saver.problem
+        response.success = not response.message
+        return response
+
+    def _watch(self) -> None:
+        parts = self._parts
+        while self._awaited_saves and not (parts and parts.saver.busy):
+            self._awaited_saves.pop().set_result(None)
+        if parts:
+            parts.loop.watch()
+            self._telemetry.prepare_trace(parts.loop.controller)
+            if parts.loop.active:
+                parts.saver.save_if_due()
+        self._report_if_due()
+
+    def _report_if_due(self) -> None:
+        """Report at the set rate, and at once when a fault comes or goes."""
+        parts, now = self._parts, time.monotonic()
+        fault = parts.loop.supervisor.fault.partition(":")[0] if parts else ""
+        early = (now - self._reported_at) * self._settings.diagnostics_rate_hz < 0.95
+        if early and fault == self._reported_fault:
+            return
+        self._reported_at, self._reported_fault = now, fault
+        if parts:
+            self._telemetry.diagnose(*parts.health.condition(), parts.health.values())
+            if parts.loop.active and not fault:
+                self._telemetry.plot(parts.loop.controller, parts.loop.step_time)
+        else:
+            level = Level.ERROR if self._refusal else Level.OK
+            self._telemetry.diagnose(level, self._refusal or "not configured", {})

@@ -1,0 +1,162 @@
+"""Numbers into and out of any ROS message, by type name and field paths."""
+
+import importlib
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from std_msgs.msg import MultiArrayDimension
+
+from ..core.arx import Array
+from ..core.errors import DataError, FieldError
+from ..core.field_path import FieldPath, is_list
+
+TRAJECTORY = "JointTrajectory"
+_COMMON_PACKAGES = ("std_msgs", "sensor_msgs", "geometry_msgs", "nav_msgs", "trajectory_msgs")
+_NUMBER_TYPE = re.compile(r"(sequence<)?(double|float|u?int\d+)\b")
+_SAMPLE_LABEL = "sample "
+
+
+def message_class(name: str) -> Any:
+    """The class for `package/msg/Type` or `package/Type`."""
+    package, _, rest = name.partition("/")
+    try:
+        module = importlib.import_module(f"{package}.msg")
+    except (ImportError, TypeError, ValueError):
+        raise FieldError(
+            f"'{name}' names no installed message package; write package/msg/Type, with a "
+            f"package such as {', '.join(_COMMON_PACKAGES)}, and source its workspace"
+        ) from None
+    types = {n: t for n, t in vars(module).items() if hasattr(t, "get_fields_and_field_types")}
+    if rest.removeprefix("msg/") not in types:
+        raise FieldError(f"'{name}' does not exist; {package} has {', '.join(sorted(types))}")
+    return types[rest.removeprefix("msg/")]
+
+
+def checked_paths(kind: Any, fields: Sequence[str]) -> list[FieldPath]:
+    """Parse the paths and check them against the type, whose lists are still empty."""
+    paths = [FieldPath(text) for text in fields]
+    for path in paths:
+        owner, declared = kind, ""
+        for name, key in path.parts:
+            declared = owner.get_fields_and_field_types().get(name, "") if owner else ""
+            if not declared or (key is not None) != is_list(getattr(owner(), name)):
+                raise path.unknown(kind())
+            size = re.search(r"\[(\d+)\]", declared)
+            if size and not (isinstance(key, int) and key < int(size[1])):
+                raise FieldError(f"'{path.text}': {name} has elements 0 to {int(size[1]) - 1}")
+            nested = re.search(r"\w+/\w+", declared)
+            owner = message_class(nested[0]) if nested else None
+        if not _NUMBER_TYPE.match(declared):
+            raise path.unknown(kind())
+    return paths
+
+
+def _paths_for(kind: Any, fields: Sequence[str] | None, count: int) -> list[FieldPath]:
+    if fields is None:
+        listed = is_list(getattr(kind(), "data", None))
+        if not listed and count > 1 and hasattr(kind, "data"):
+            raise FieldError(f"{kind.__name__} holds one number, not {count}; use an array type")
+        fields = [f"data[{index}]" for index in range(count)] if listed else ["data"]
+    paths = checked_paths(kind, fields)
+    if any(path.by_name for path in paths) and not _names_field(kind()):
+        raise FieldError(f"{kind.__name__} has no list of names; select elements by number")
+    return paths
+
+
+def _names_field(message: Any) -> str | None:
+    return next((n for n in ("joint_names", "name") if is_list(getattr(message, n, None))), None)
+
+
+def seconds(time: Any) -> float:
+    return time.sec + 1e-9 * time.nanosec
+
+
+def sample_number(message: Any) -> int | None:
+    """The number that an array message carries in lockstep."""
+    dimensions = message.layout.dim if hasattr(message, "layout") else ()
+    text = dimensions[0].label.removeprefix(_SAMPLE_LABEL) if dimensions else ""
+    return int(text) if text.isdecimal() else None
+
+
+def number_sample(message: Any, number: int) -> None:
+    size = len(message.data)
+    label = f"{_SAMPLE_LABEL}{number}"
+    message.layout.dim = [MultiArrayDimension(label=label, size=size, stride=size)]
+
+
+class Reader:
+    """Reads `count` channels. With no fields given, they are the message's `data`."""
+
+    def __init__(self, type_name: str, fields: Sequence[str] | None, count: int) -> None:
+        self.kind, self._count = message_class(type_name), count
+        self._paths = _paths_for(self.kind, fields, count)
+        self._whole_array = fields is None and is_list(self.kind().data)
+        self._stamped = hasattr(self.kind, "header")
+        self.by_name = any(path.by_name for path in self._paths)
+
+    def read(self, message: Any) -> Array:
+        if not self._whole_array:
+            return np.array([path.read(message) for path in self._paths])
+        if len(message.data) != self._count:
+            raise DataError(f"it has {len(message.data)} values, not {self._count}")
+        return np.array(message.data, dtype=float)
+
+    def read_rows(self, message: Any) -> Array:
+        """Like `read`, but an array may hold several samples, one after another."""
+        if not self._whole_array:
+            return self.read(message)[None]
+        if not message.data or len(message.data) % self._count:
+            raise DataError(f"it has {len(message.data)} values, not a multiple of {self._count}")
+        return np.array(message.data, dtype=float).reshape(-1, self._count)
+
+    def stamp(self, message: Any) -> float | None:
+        return (seconds(message.header.stamp) or None) if self._stamped else None
+
+
+class Writer:
+    """Fills one reused message. Every field that no path names stays zero."""
+
+    def __init__(
+        self, type_name: str, fields: Sequence[str] | None, count: int, frame_id: str = ""
+    ) -> None:
+        self.kind = message_class(type_name)
+        self.message = self.kind()
+        self.stamped = hasattr(self.kind, "header")
+        if self.stamped:
+            self.message.header.frame_id = frame_id
+        paths = _paths_for(self.kind, fields, count)
+        keys = [path.parts[-1][1] for path in paths]
+        names = list(dict.fromkeys(key for key in keys if isinstance(key, str)))
+        if names:
+            setattr(self.message, str(_names_field(self.message)), names)
+        self._slots = [self._slot(path, names) for path in paths]
+
+        places = [(id(owner), name, index) for owner, name, index, _ in self._slots]
+        if len(set(places)) < len(places):
+            raise FieldError("two channels name the same field; give each its own")
+        for owner, name, index, _ in self._slots:
+            grown = index is not None and not isinstance(getattr(owner, name), np.ndarray)
+            if grown and index and (id(owner), name, index - 1) not in places:
+                raise FieldError(f"nothing fills {name}[{index - 1}], which would command a zero")
+
+    def _slot(self, path: FieldPath, names: list[str]) -> tuple[Any, str, int | None, bool]:
+        owner = self.message
+        for name, key in path.parts[:-1]:
+            if key is not None:
+                raise FieldError(f"'{path.text}': a command cannot sit inside a list of messages")
+            owner = getattr(owner, name)
+        name, key = path.parts[-1]
+        index = names.index(key) if isinstance(key, str) else key
+        while index is not None and len(getattr(owner, name)) <= index:
+            getattr(owner, name).append(0)
+        return owner, name, index, "int" in owner.get_fields_and_field_types()[name]
+
+    def fill(self, values: Array) -> Any:
+        for (owner, name, index, whole), value in zip(self._slots, values.tolist(), strict=True):
+            if index is None:
+                setattr(owner, name, round(value) if whole else value)
+            else:
+                getattr(owner, name)[index] = round(value) if whole else value
+        return self.message
