@@ -1,0 +1,83 @@
+"""A replay from start to finish."""
+
+import contextlib
+import dataclasses
+
+from ..core.errors import DataError
+from ..core.parameter_file import read_parameter_file
+from ..core.parameters import SCHEMA
+from ..core.validation import resolve
+from . import playback
+from .analysis import Analysis, analyse
+from .bag import Bag, is_bag
+from .columns import read_columns
+from .decoding import decoder, read_series
+from .export import check_destination, export
+from .grid import Series, align
+from .info import printable
+from .request import Request
+from .summary import summarise
+from .table import Table
+
+
+def replay(request: Request) -> str:
+    """Write the results, and return what to tell the user."""
+    check_destination(request)
+    notes: list[str] = []
+    analysis = analyse_recording(request, notes)
+    summary = summarise(analysis, notes)
+    written = export(request, analysis, summary)
+    remarks = [f"{'note' if note.endswith('.') else 'warning'}: {note}" for note in notes]
+    return printable([summary["verdict"], *remarks, f"In {request.out}: {', '.join(written)}"])
+
+
+def analyse_recording(request: Request, notes: list[str]) -> Analysis:
+    with contextlib.ExitStack() as stack:
+        if not is_bag(request.log):
+            table = Table(request.log, request.encoding, notes)
+            _check_selection(request, ", ".join(table.columns))
+            return _observe(read_columns(table, request, notes), request, notes)
+        bag = stack.enter_context(Bag(request.log, notes))
+        if not request.selectors:
+            topic = bag.find(request.trace).name if request.trace else playback.find_trace(bag)
+            if topic and not (request.params or request.period):
+                return analyse(playback.repeat(bag, topic, request, notes))
+            request = _with_default_topics(bag, request)
+        _check_selection(request, bag.listing)
+        return _observe(read_series(bag, request.selectors, request.stamps, notes), request, notes)
+
+
+def _observe(series: list[Series], request: Request, notes: list[str]) -> Analysis:
+    given = read_parameter_file(request.params) if request.params else {}
+    given.pop("use_sim_time", None)
+    resolve({"n_inputs": len(request.inputs), "n_outputs": len(request.outputs), **given})
+    return analyse(playback.observe(align(series, request, notes), series, given, notes))
+
+
+def _check_selection(request: Request, available: str) -> None:
+    if not (request.inputs and request.outputs):
+        raise DataError(
+            f"give at least one --input and one --output; the recording has: {available}"
+        )
+    if request.references and len(request.references) != len(request.outputs):
+        raise DataError(f"give one --reference per --output ({len(request.outputs)}), or none")
+
+
+def _with_default_topics(bag: Bag, request: Request) -> Request:
+    """Select the node's default topics, for a bag that has them but not its trace."""
+
+    def selectors(side: str) -> list[str]:
+        names = [
+            name for name in bag.topics if name.endswith("/" + SCHEMA[f"{side}_topic"].default)
+        ]
+        first = next(bag.messages(names), None) if len(names) == 1 else None
+        if first is None or not first[0].type.endswith("MultiArray"):
+            return []
+        count = len(decoder(first[0])(first[2]).data)
+        return [f"{names[0]}:data[{index}]" for index in range(count)]
+
+    outputs = selectors("output")
+    references = selectors("reference")[: len(outputs)]
+    return dataclasses.replace(
+        request, outputs=outputs, inputs=selectors("command"), references=references
+    )

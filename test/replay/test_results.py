@@ -1,0 +1,126 @@
+"""Alignment, the verdict, and the files that a replay leaves."""
+
+import csv
+import json
+import re
+
+import numpy as np
+import pytest
+
+from fce_dpc_ros import Controller
+from fce_dpc_ros.core.parameter_file import read_parameter_file
+from fce_dpc_ros.replay.grid import Series, align
+from fce_dpc_ros.replay.request import Request
+from support.bags import INPUTS, OUTPUTS, refusal, replay
+from support.plants import Lag, open_loop_log, run
+
+COLUMNS = ["--input", "1", "--output", "2", "--period", "0.02"]
+
+
+def table(path, *columns, header=None):
+    with path.open("w", newline="") as file:
+        csv.writer(file).writerows(
+            [*([header] if header else []), *np.column_stack(columns).tolist()]
+        )
+    return path
+
+
+def series_csv(folder):
+    with (folder / "series.csv").open(encoding="utf-8-sig", newline="") as file:
+        titles, *rows = csv.reader(file)
+    return dict(
+        zip(titles, np.array([[float(c or "nan") for c in row] for row in rows]).T, strict=True)
+    )
+
+
+def test_channels_of_different_rates_are_aligned_causally(tmp_path):
+    slow = Series("slow", np.arange(5.0), np.arange(5.0))
+    fast = Series("fast", np.arange(-0.1, 5, 0.25), np.arange(-0.1, 5, 0.25))
+    command = Series("u", np.array([-1.0, 1.5, 3.0]), np.array([2.0, 4.0, 8.0]))
+    grid = align([slow, fast, command], Request(tmp_path, tmp_path, ["u"], ["slow", "fast"]), [])
+    assert grid.period == 1
+    np.testing.assert_allclose(grid.outputs[:, 1], np.arange(5) - 0.1)
+    np.testing.assert_allclose(grid.inputs[:, 0], [2, 3, 4, 8, 8])
+
+
+def test_no_prediction_depends_on_its_own_or_a_later_sample(tmp_path):
+    changed = OUTPUTS + (np.arange(600) >= 450)
+    predictions = []
+    for name, outputs in (("a", OUTPUTS), ("b", changed)):
+        replay(table(tmp_path / f"{name}.csv", INPUTS, outputs), tmp_path / name, *COLUMNS)
+        predictions.append(series_csv(tmp_path / name)["predicted: column 2"])
+    np.testing.assert_allclose(predictions[0][:451], predictions[1][:451], atol=1e-12)
+    assert abs(predictions[0] - predictions[1])[460:].mean() > 0.5
+
+
+def test_a_change_a_delay_and_a_window_are_found(tmp_path):
+    plant = Lag(delay=4)
+    first = open_loop_log(plant, 400)
+    plant.gain = plant.gain * 1.5
+    outputs, inputs = map(np.vstack, zip(first, open_loop_log(plant, 400, seed=1), strict=True))
+    log = table(tmp_path / "log.csv", inputs, outputs)
+    summary = replay(log, tmp_path / "out", *COLUMNS)
+    assert summary["changes"] == [pytest.approx(8.0, abs=0.25)] and summary["delay_samples"] == [
+        [5]
+    ]
+    assert summary["horizon_rmse"][0] < 0.2 * summary["horizon_persistence_rmse"][0]
+    summary = replay(log, tmp_path / "out", *COLUMNS, "--start", 1, "--end", 7)
+    assert (summary["samples"], summary["changes"]) == (301, [])
+
+
+@pytest.mark.parametrize(
+    "inputs, outputs, verdict",
+    [
+        (INPUTS[:2], OUTPUTS[:2], "Too short"),
+        (INPUTS[:60], OUTPUTS[:60], "Too short"),
+        (0 * INPUTS, OUTPUTS, "Too still"),
+        (INPUTS, 0 * OUTPUTS + 7, "Too still"),
+        (INPUTS, np.random.default_rng(1).standard_normal(600), "Too still"),
+    ],
+)
+def test_a_poor_recording_is_analysed_but_gives_no_model(tmp_path, inputs, outputs, verdict):
+    summary = replay(table(tmp_path / "log.csv", inputs, outputs), tmp_path / "out", *COLUMNS)
+    assert summary["verdict"].startswith(verdict) and summary["samples"] == len(inputs)
+    assert summary["persistence_rmse"][0] >= 0
+    assert f'class="verdict bad">{verdict}' in (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert "checkpoint_file" not in read_parameter_file(tmp_path / "out" / "params.yaml")
+    assert not (tmp_path / "out" / "model.fce").exists()
+
+
+def test_the_exported_files_control_the_plant_at_once(tmp_path):
+    replay(table(tmp_path / "log.csv", INPUTS, OUTPUTS), tmp_path / "out", *COLUMNS)
+    parameters = read_parameter_file(tmp_path / "out" / "params.yaml")
+    assert (parameters["rate_hz"], parameters["input_max"]) == (50, [INPUTS.max()])
+    controller = Controller.load(parameters["checkpoint_file"], parameters)
+    controller.clear_history()
+    assert abs(run(controller, Lag(), [1.0], 40)[0][20:] - 1).max() < 0.05
+
+
+def test_with_a_reference_the_fce_command_points_the_right_way(tmp_path):
+    log = table(tmp_path / "log.csv", INPUTS, OUTPUTS, np.full(600, 0.3))
+    summary = replay(log, tmp_path / "out", *COLUMNS, "--reference", 3)
+    assert summary["tracking_rmse"][0] == pytest.approx(np.sqrt(np.mean((OUTPUTS - 0.3) ** 2)))
+    commands = series_csv(tmp_path / "out")["fce command: column 1"]
+    deadbeat = np.clip((0.3 - 0.8 * OUTPUTS) / 0.4, -1, 1)
+    assert np.median(abs(commands - deadbeat)[100:]) < 0.1
+    assert "An open-loop comparison" in (tmp_path / "out" / "report.html").read_text("utf-8")
+
+
+def test_names_stay_text_in_the_page_and_the_csv(tmp_path):
+    names = ["=cmd|' /C calc'!A0", "</script><img src=x onerror=alert(1)> $data"]
+    replay(table(tmp_path / "<b>.csv", INPUTS, OUTPUTS, header=names), tmp_path / "out", *COLUMNS)
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert "<img" not in page and "<b>" not in page and not re.search("https?:", page)
+    data = json.loads(re.search(r'application/json">(.*?)</script>', page)[1])
+    assert [chart["title"] for chart in data["sections"][0]["charts"]] == names[::-1]
+    titles = series_csv(tmp_path / "out")
+    assert f"input: {names[0]}" in titles and all(title[0].isalpha() for title in titles)
+
+
+def test_nothing_is_overwritten_unasked(tmp_path, capsys):
+    log = table(tmp_path / "series.csv", INPUTS, OUTPUTS)
+    assert "itself" in refusal(capsys, log, tmp_path, *COLUMNS, "--overwrite")
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "model.fce").write_text("mine")
+    assert "--overwrite" in refusal(capsys, log, tmp_path / "out", *COLUMNS)
+    assert [file.read_text() for file in (tmp_path / "out").iterdir()] == ["mine"]
