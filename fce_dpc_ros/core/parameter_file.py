@@ -42,7 +42,10 @@ def read_parameter_file(
             f"{path} sets nothing for the node {node}: put the parameters under '/**:' or "
             f"'{node}:', then 'ros__parameters:'"
         )
-    return {key: value for section in sections for key, value in section.items()}
+    values = {key: value for section in sections for key, value in section.items()}
+    if blank := [key for key, value in values.items() if value is None]:
+        raise ParameterError(f"{blank[0]}: has no value in {path}; give one, or remove the line")
+    return values
 
 
 def _sections(document: Any, pattern: str) -> Iterator[tuple[str, dict[str, Any]]]:

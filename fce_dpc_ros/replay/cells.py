@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import datetime, timezone
 
@@ -21,7 +22,7 @@ _GROUPED = {".": _grouped(",", "."), ",": _grouped(".", ",")}
 def number(cell: str, decimal: str) -> float | None:
     """The cell's value with this decimal mark, or None if it is not a number."""
     if not cell.isascii():
-        cell = cell.translate(_SPACES)
+        cell = unicodedata.normalize("NFKC", cell.translate(_SPACES))
     other = "," if decimal == "." else "."
     if _GROUPED[decimal].fullmatch(cell):
         cell = re.sub(f"[{other} ']", "", cell)

@@ -1,6 +1,7 @@
 """From a table's cells to the selected numbers and their times."""
 
 import itertools
+import math
 import re
 
 import numpy as np
@@ -51,7 +52,7 @@ def read_columns(table: Table, request: Request, notes: list[str]) -> list[Serie
         values = np.full(len(lines), np.nan)
         for index, cell in enumerate(cells[column]):
             value = clock_time(cell) if is_time and ":" in cell else number(cell, decimal)
-            if value is not None:
+            if value is not None and (math.isfinite(value) or not is_time):
                 values[index] = value
             elif is_time or (cell and cell.lower() not in MISSING):
                 raise DataError(
@@ -73,6 +74,8 @@ def read_columns(table: Table, request: Request, notes: list[str]) -> list[Serie
     for column in selected:
         # A blank cell is a channel that was not sampled then; NaN is one that was, and failed.
         filled = np.array([bool(cell) for cell in cells[column]])
+        if not filled.any():
+            raise DataError(f"{table.path}: the column '{names[column]}' is empty; select another")
         if not filled.all():
             notes.append(f"{names[column]}: {np.count_nonzero(~filled)} cells are blank")
         name = names[column] if table.names else f"column {column + 1}"
@@ -110,7 +113,8 @@ def _looks_like_time(name: str, cells: list[str], table: Table, request: Request
     # With no name to go by, only a steady ramp that is no row counter will do.
     usual = np.median(steps)
     steady = (steps > 0).all() and np.mean(abs(steps - usual) < 0.1 * usual) > 0.9
-    return bool(not table.names and request.period is None and steady and usual % 1 != 0)
+    unnamed = name.isdecimal()
+    return bool(unnamed and request.period is None and steady and usual % 1 != 0)
 
 
 def _in_seconds(time: Array, name: str, by_clock: bool) -> Array:
@@ -121,8 +125,10 @@ def _in_seconds(time: Array, name: str, by_clock: bool) -> Array:
     for pattern, unit in _UNITS.items():
         if any(re.fullmatch(pattern, word) for word in words):
             return time * unit
-    # Unix time gives its unit away by its size.
+    # Unix time, and a spreadsheet's count of days, give their units away by their size.
     size = np.median(abs(time))
+    if 2e4 < size < 8e4 and np.ptp(time) < 5e-4 * len(time):
+        return time * DAY_S
     return time * next((unit for unit in (1e-9, 1e-6, 1e-3) if size * unit > 1e8), 1.0)
 
 

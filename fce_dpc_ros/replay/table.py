@@ -17,7 +17,8 @@ _MARKS = (
     *((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32")),
     *((codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")),
 )
-_COMMENT = re.compile(r"\s*(#(?!N/A)|%|//)")
+# A spreadsheet's errors, such as #N/A and #DIV/0!, are cells and not comments.
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)")
 
 
 class Table:
@@ -32,47 +33,45 @@ class Table:
         sample = [line for _, line in self._lines[:SNIFFED_LINES] if not _COMMENT.match(line)]
         sample = sample[len(sample) // 3 :]  # past any title
         self._separator = _separator(sample)
-        rows = [row for row in map(self._split, sample) if _values(row)]
+        rows = [row for row in map(self._split, sample) if _numbers(row)]
         if not rows:
             raise DataError(
                 f"{path} holds no rows of numbers; give a CSV or whitespace table, or a bag"
             )
         self.width = Counter(map(len, rows)).most_common(1)[0][0]
-        self._find_header(min(_values(row) for row in rows if len(row) == self.width))
+        self._find_header(max(_numbers(row) for row in rows if len(row) == self.width))
 
     def _split(self, line: str) -> list[str]:
         return _split(line, self._separator)
 
-    def _find_header(self, fewest_values: int) -> None:
+    def _find_header(self, usual_numbers: int) -> None:
         def is_data(line: str) -> bool:
+            """Even with a bad cell, which must then be reported and not pass for a header."""
             row = self._split(line)
-            enough = len(row) >= self.width and _values(row) >= fewest_values
-            return enough and not _COMMENT.match(line)
+            numbers = _numbers(row)
+            enough = 2 * numbers >= usual_numbers or numbers == sum(map(bool, row)) > 1
+            return enough and len(row) >= self.width and not _COMMENT.match(line)
 
         first = next(index for index, (_, line) in enumerate(self._lines) if is_data(line))
         self._headers: list[list[str]] = []  # a row of units may follow the names
-        while first:
-            line = _COMMENT.sub("", self._lines[first - 1 - len(self._headers)][1], 1)
-            row = self._split(line)
-            if self._separator == WHITESPACE and len(row) != self.width:
-                row = re.split(r"\s{2,}|\t", line.strip())
-            if row and _values(row) == sum(map(bool, row)) and not self._headers:
-                first -= 1  # an early row with blanks is still data
-                continue
-            filled = sum(map(bool, row))
-            if filled < max(self.width - 1, 2) - (not self._headers and len(row) >= self.width):
-                break
-            if self._separator == WHITESPACE and len(row) != self.width:
+        for _, line in reversed(self._lines[max(first - 2, 0) : first]):
+            row = self._header_cells(_COMMENT.sub("", line, 1) if _COMMENT.match(line) else line)
+            # A title has one cell; the line next to the data may leave names or units blank.
+            least = max(self.width - 1, 2) if self._headers else 1 + (len(row) < self.width)
+            if sum(map(bool, row)) < least:
                 break
             self._headers.insert(0, row + [""] * (self.width - len(row)))
-            if len(self._headers) == min(first, 2):
-                break
+        if self._headers and sum(map(bool, self._headers[0])) < 2:
+            self._headers.clear()
         del self._lines[:first]
-        header = self._headers[0] if self._headers else []
-        while header and not header[-1] and len(header) > self.width:
-            header.pop()
-        self.names = header
-        self.width = max(self.width, len(header))
+        self.names = self._headers[0] if self._headers else []
+        self.width = max(self.width, len(self.names))
+
+    def _header_cells(self, line: str) -> list[str]:
+        if self._separator != WHITESPACE:
+            return self._split(line)
+        readings = self._split(line), re.split(r"\s{2,}|\t", line.strip())
+        return next((row for row in readings if len(row) == self.width), [])
 
     @property
     def columns(self) -> list[str]:
@@ -117,7 +116,7 @@ class Table:
             row = self._split(line)
             short = len(row) < self.width
             cut = short and position == len(self._lines) and self._ends_abruptly
-            if cut or not (any(map(_is_datum, row))):
+            if cut or not any(_is_number(cell) or cell.lower() in MISSING for cell in row):
                 skipped.append(number)
             elif any(row[self.width :]) or (short and self._separator == WHITESPACE):
                 raise DataError(
@@ -136,12 +135,12 @@ def _simplified(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def _is_datum(cell: str) -> bool:
-    return is_value(cell) or cell.lower() in MISSING or clock_time(cell) is not None
+def _is_number(cell: str) -> bool:
+    return is_value(cell) or clock_time(cell) is not None
 
 
-def _values(row: Iterable[str]) -> int:
-    return sum(map(_is_datum, row))
+def _numbers(row: Iterable[str]) -> int:
+    return sum(map(_is_number, row))
 
 
 def _split(line: str, separator: str) -> list[str]:

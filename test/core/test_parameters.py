@@ -91,7 +91,16 @@ def test_a_parameter_file_is_matched_to_the_node_as_ros_does(tmp_path):
     assert read_parameter_file(file, "other", "right")["seed"] == 3
 
 
-@pytest.mark.parametrize("text", ["seed: 1", "other:\n  ros__parameters: {seed: 1}", "a: [", ""])
+@pytest.mark.parametrize(
+    "text",
+    [
+        "seed: 1",
+        "other:\n  ros__parameters: {seed: 1}",
+        "a: [",
+        "",
+        "/**:\n  ros__parameters:\n    input_max:",
+    ],
+)
 def test_a_parameter_file_that_would_set_nothing_is_refused(tmp_path, text):
     (tmp_path / "robot.yaml").write_text(text)
     with pytest.raises(ParameterError, match="robot.yaml"):

@@ -1,0 +1,95 @@
+"""The ROS loop at rising rates, beside an empty rclpy node. This process plays the plant."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from std_msgs.msg import Float64MultiArray
+
+from fce_dpc_ros.ros.isolation import isolated_environment
+from fce_dpc_ros.ros.simulation import stop
+
+from .tables import print_table
+
+RATES = (100, 250, 500, 750, 1000, 1500)
+SETTLE_S, MEASURE_S = 5.0, 6.0
+
+
+def command_line(kind, rate):
+    if kind == "empty":
+        return [sys.executable, "-m", "benchmarks.empty_node", str(rate)]
+    parameters = f"-p rate_hz:={rate} -p input_min:=-3 -p input_max:=3 --log-level error"
+    return [sys.executable, "-m", "fce_dpc_ros", "controller", "--ros-args", *parameters.split()]
+
+
+def usage(process):
+    """CPU seconds so far, and peak megabytes."""
+    folder = Path(f"/proc/{process.pid}")
+    ticks = sum(map(int, (folder / "stat").read_text().rpartition(")")[2].split()[11:13]))
+    peak = (folder / "status").read_text().partition("VmHWM:")[2].split()[0]
+    return ticks / os.sysconf("SC_CLK_TCK"), int(peak) / 1024
+
+
+class Plant:
+    def __init__(self, node, rate):
+        self.state = self.command = 0.0
+        self.sensed, self.answered, self.random = [], [], np.random.default_rng(0)
+        self.sensor = node.create_publisher(Float64MultiArray, "plant_output", 1)
+        reference = node.create_publisher(Float64MultiArray, "reference", 1)
+        node.create_subscription(Float64MultiArray, "control_input", self.hear, 10)
+        node.create_timer(1 / rate, self.sense)
+        node.create_timer(
+            0.25, lambda: reference.publish(Float64MultiArray(data=[time.time() % 1]))
+        )
+
+    def sense(self):
+        self.state = 0.8 * self.state + 0.2 * self.command
+        self.sensed.append(time.perf_counter())
+        self.sensor.publish(Float64MultiArray(data=[self.state + 0.01 * self.random.normal()]))
+
+    def hear(self, message):
+        # A repeat of the held command is no control step; dither makes every real one differ.
+        self.answered.append((time.perf_counter(), message.data[0] != self.command))
+        self.command = message.data[0]
+
+
+def measure(kind, rate):
+    node, executor = (
+        rclpy.create_node("plant", start_parameter_services=False),
+        SingleThreadedExecutor(),
+    )
+    plant = Plant(node, rate)
+    executor.add_node(node)
+    process = subprocess.Popen(command_line(kind, rate))
+    try:
+        for seconds in (SETTLE_S, MEASURE_S):
+            plant.answered.clear()
+            cpu_before, end = usage(process)[0], time.perf_counter() + seconds
+            while time.perf_counter() < end:
+                executor.spin_once(timeout_sec=0.1)
+        cpu_after, megabytes = usage(process)
+    finally:
+        stop(process)
+        executor.shutdown()
+        node.destroy_node()
+    times = np.array([at for at, is_new in plant.answered if is_new or kind == "empty"])
+    delays = times - np.array(plant.sensed)[np.searchsorted(plant.sensed, times) - 1]
+    return [
+        *(rate, kind, len(times) / MEASURE_S, 1e3 * np.diff(times).std()),
+        *(*(1e3 * np.percentile(delays, [50, 99])), 100 * (cpu_after - cpu_before) / MEASURE_S),
+        megabytes,
+    ]
+
+
+if __name__ == "__main__":
+    os.environ.update(isolated_environment())
+    rclpy.init()
+    rows = [measure(kind, rate) for rate in RATES for kind in ("empty", "controller")]
+    header = ["asked (Hz)", "node", "achieved (Hz)", "jitter (ms)", "delay (ms)", "99th percentile"]
+    print_table("ROS loop", [*header, "CPU (%)", "memory (MB)"], rows)
+    rclpy.shutdown()

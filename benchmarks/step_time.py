@@ -1,0 +1,92 @@
+"""Time per control step, beside clspc and deepctools, and how it grows.
+
+The controllers take turns in blocks, so that all of them meet the same load on the machine.
+"""
+
+import time
+
+import numpy as np
+
+from fce_dpc_ros import Controller
+
+from . import peers
+from .tables import print_table
+from .tasks import find_task
+
+SIZE = {"order": 10, "horizon": 10}
+BLOCKS, BLOCK_STEPS, WARMUP_STEPS = 20, 100, 700
+
+
+class Loop:
+    """Coupled first-order lags. The reference steps far enough for the input limits to bind."""
+
+    def __init__(self, policy, channels=1):
+        self.policy, self.random = policy, np.random.default_rng(0)
+        self.gain = np.eye(channels) + 0.2 * self.random.random((channels, channels))
+        self.state, self.steps, self.times = np.zeros(channels), 0, []
+        self.run(WARMUP_STEPS)
+        self.times.clear()
+
+    def run(self, steps):
+        for _ in range(steps):
+            output = self.state + 0.01 * self.random.standard_normal(len(self.state))
+            reference = np.full((1, len(output)), (-1.0) ** (self.steps // 50))
+            start = time.perf_counter()
+            command = self.policy.step(output, reference)
+            self.times.append(time.perf_counter() - start)
+            self.state, self.steps = 0.8 * self.state + 0.2 * self.gain @ command, self.steps + 1
+
+
+class Bare:
+    """Times a peer's own call, without this benchmark's scaling around it."""
+
+    def __init__(self, peer):
+        self.loop, self.times, control = Loop(peer), [], peer.control
+
+        def timed(*arguments):
+            start = time.perf_counter()
+            command = control(*arguments)
+            self.times.append(time.perf_counter() - start)
+            return command
+
+        peer.control, self.run = timed, self.loop.run
+
+
+def auto(channels=1, **options):
+    limits = {"input_min": -3, "input_max": 3, "n_inputs": channels, "n_outputs": channels}
+    return Loop(Controller.from_parameters({**limits, **SIZE, **options}), channels)
+
+
+def main():
+    task = find_task("flexible")  # for its limits of ±3
+    loops = {
+        "clspc": Bare(peers.Clspc(task, 0, forgetting=0.99, move=0.1)),
+        "deepctools": Bare(peers.Deepc(task, 0, regulariser=0.1, move=0.01)),
+        "paper": Loop(Controller.from_parameters({"preset": "paper"})),
+        "auto": auto(),
+        "auto, rate and output limits": auto(input_max_move=1, output_min=-1, output_max=1),
+        **{f"auto, order {n}": auto(order=n) for n in (4, 30, 60)},
+        **{f"auto, horizon {n}": auto(horizon=n) for n in (20, 50, 100)},
+        **{f"auto, {n}×{n}": auto(n) for n in (2, 4, 7)},
+    }
+    for _ in range(BLOCKS):
+        for loop in loops.values():
+            loop.run(BLOCK_STEPS)
+    for name, loop in loops.items():
+        if isinstance(loop, Loop):
+            assert loop.policy.status == "controlling", name
+    base = np.median(loops["clspc"].times)
+    rows = [
+        [
+            name,
+            *(1e6 * np.percentile(loop.times, [50, 99, 100])).round(),
+            base / np.median(loop.times),
+        ]
+        for name, loop in loops.items()
+    ]
+    header = ["controller", "median (µs)", "99th percentile", "worst", "times as fast as clspc"]
+    print_table("step time", header, rows)
+
+
+if __name__ == "__main__":
+    main()
