@@ -23,8 +23,8 @@ from .tasks import FAMILIES, SUITE, find_task
 CACHE = Path("results/control")
 PEERS = {"RLS-MPC": peers.RlsMpc, "clspc": peers.Clspc, "deepctools": peers.Deepc}
 LINEAR = ("paper_quiet", "paper_noisy", "flexible", "dead_time")
-# Numbers below 100 drew the plants on which the defaults were chosen.
-UNSEEN = tuple(str(number) for number in range(102, 138))
+# Numbers below 200 drew the plants on which the defaults were chosen.
+UNSEEN = tuple(str(number) for number in range(204, 240))
 METRICS = ("cost", "settled error", "input activity")
 
 

@@ -11,6 +11,8 @@ import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
+from fce_dpc_ros.sim.parallel import run_all
+
 from .tables import print_table
 
 RATE, BLOB_BYTES, BLOB_EVERY = 100, 50_000, 10
@@ -52,7 +54,8 @@ def write_bag(path, minutes):
 def measure(minutes):
     with tempfile.TemporaryDirectory() as folder:
         bag, out = Path(folder, "bag"), Path(folder, "out")
-        write_bag(bag, minutes)
+        # In a process of its own: a child's peak memory starts from its parent's.
+        run_all(write_bag, [(bag, minutes)], "recording")
         command = [sys.executable, "-m", "fce_dpc_ros", "replay", bag, "--out", out]
         start = time.perf_counter()
         process = subprocess.Popen([*command, *SELECTION.split()], stdout=subprocess.DEVNULL)

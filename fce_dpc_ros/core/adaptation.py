@@ -4,6 +4,7 @@ import math
 from abc import ABC, abstractmethod
 
 import numpy as np
+from scipy.linalg.blas import ddot
 
 from .arx import Array
 from .estimator import InvariantFilter
@@ -44,7 +45,10 @@ class Estimator(ABC):
 
     @abstractmethod
     def project(self, regressor: Array) -> tuple[Array, Array]:
-        """The predicted output, and the variance that the model's uncertainty gives it."""
+        """The predicted output, and the variance that the model's uncertainty gives it.
+
+        The next projection may overwrite both.
+        """
 
     @abstractmethod
     def learn(self, output: Array, noise: Array) -> None:
@@ -65,53 +69,56 @@ class NewtonEstimator(Estimator):
         super().__init__(prior, 1)
         self._beta, self._alpha_min = beta, alpha_min
         self._span = (1 - alpha_min) / (_SIGMOID_HIGH - _SIGMOID_LOW)
-        self._alpha = np.full((1, len(prior.mean)), alpha)
-        self._averages = np.zeros((len(prior.mean), 2))  # of the gradient and of the Hessian
+        # Per output: α, and the averages of the gradient and of the Hessian.
+        self._state = np.tile([alpha, 0.0, 0.0], (len(prior.mean), 1))
+        self._has_prior_mean = bool(prior.mean.any())
+        self._moments = self.filter.mean[0], self.filter.covariance[0]
+        self._projection = self.filter.predicted[0], self.filter.spread[0]
 
     @property
     def alpha(self) -> Array:
-        return self._alpha[0].copy()
+        return self._state[:, 0].copy()
 
     def moments(self) -> tuple[Array, Array]:
-        return self.filter.mean[0].copy(), self.filter.covariance[0].copy()
+        return self._moments[0].copy(), self._moments[1].copy()
 
     def project(self, regressor: Array) -> tuple[Array, Array]:
         self._regressor = regressor
-        self._predicted, self._direction, self._spread = self.filter.project(regressor)
-        return self._predicted[0], self._spread[0]
+        self.filter.project(regressor)
+        return self._projection
 
     def learn(self, output: Array, noise: Array) -> None:
-        innovation, variance = output - self._predicted, self._spread + noise
-        prior, regressor = self.filter.prior, self._regressor
-        for channel, alpha in enumerate(self._alpha[0].tolist()):
+        prior, regressor, steps = self.filter.prior, self._regressor, []
+        for channel, (alpha, gradient, hessian) in enumerate(self._state.tolist()):
+            predicted, spread = (
+                self.filter.predicted.item(channel),
+                self.filter.spread.item(channel),
+            )
+            innovation, variance = output.item(channel) - predicted, spread + noise.item(channel)
             # θ̂ − μ is α times its filtered value and Σ − Q is α² times its own, so the slopes
             # follow from the predicted state alone.
-            mean_gain = self._predicted.item(channel) - prior.mean[channel].dot(regressor)
-            prior_spread = prior.covariance[channel].dot(regressor).dot(regressor)
-            slopes = likelihood_slope(
-                innovation.item(channel),
-                variance.item(channel),
-                float(mean_gain) / alpha,
-                2 * (self._spread.item(channel) - float(prior_spread)) / alpha,
-            )
-            self._alpha[0, channel] = self._newton_step(channel, alpha, *slopes)
-        self.filter.update(self._direction, innovation, variance, self._alpha)
+            if self._has_prior_mean:
+                predicted -= ddot(prior.mean[channel], regressor)
+            spread -= ddot(prior.covariance[channel].dot(regressor), regressor)
+            slopes = likelihood_slope(innovation, variance, predicted / alpha, 2 * spread / alpha)
+            gradient += self._beta * (slopes[0] - gradient)
+            hessian += self._beta * (slopes[1] - hessian)
+            if hessian * self._span > 0 and math.isfinite(gradient / hessian):
+                alpha = self._newton_step(alpha, gradient / hessian)
+            self._state[channel] = alpha, gradient, hessian
+            steps.append((innovation, variance, alpha))
+        self.filter.update(steps)
 
-    def _newton_step(self, channel: int, alpha: float, gradient: float, hessian: float) -> float:
-        old_gradient, old_hessian = self._averages[channel].tolist()
-        gradient = old_gradient + self._beta * (gradient - old_gradient)
-        hessian = old_hessian + self._beta * (hessian - old_hessian)
-        self._averages[channel] = gradient, hessian
-        if not (hessian * self._span > 0 and math.isfinite(gradient / hessian)):
-            return alpha
+    def _newton_step(self, alpha: float, step: float) -> float:
+        """Carry a step in α to η by the chain rule, take it there, and project η onto [−1, 1]."""
         sigmoid = _SIGMOID_LOW + (alpha - self._alpha_min) / self._span
-        slope = self._span * sigmoid * (1 - sigmoid)
-        eta = math.log(sigmoid / (1 - sigmoid)) - gradient / hessian / slope
-        sigmoid = 1 / (1 + math.exp(-min(max(eta, -1.0), 1.0)))
-        return min(max(1 - self._span * (_SIGMOID_HIGH - sigmoid), self._alpha_min), 1.0)
+        eta = math.log(sigmoid / (1 - sigmoid)) - step / (self._span * sigmoid * (1 - sigmoid))
+        if abs(eta) >= 1:
+            return 1.0 if eta > 0 else self._alpha_min
+        return 1 - self._span * (_SIGMOID_HIGH - 1 / (1 + math.exp(-eta)))
 
     def arrays(self) -> dict[str, Array]:
-        return {**super().arrays(), "alpha": self._alpha, "averages": self._averages}
+        return {**super().arrays(), "newton": self._state}
 
 
 class BankEstimator(Estimator):
@@ -128,6 +135,7 @@ class BankEstimator(Estimator):
         super().__init__(prior, len(forgetting))
         self._discount, self._limit = discount, limit
         self._alphas = np.sqrt(1 - np.outer(forgetting, np.ones(len(prior.mean))))
+        self._flat_alphas = self._alphas.ravel().tolist()
         self._losses = np.zeros_like(self._alphas)  # −2 log likelihood, less the best filter's
         self._weights = np.full_like(self._alphas, 1 / len(forgetting))
         self._ones = np.ones(len(forgetting))  # a product with this sums faster than `sum`
@@ -146,13 +154,14 @@ class BankEstimator(Estimator):
         return mean[:, 0], covariance
 
     def project(self, regressor: Array) -> tuple[Array, Array]:
-        self._predicted, self._direction, self._spread = self.filter.project(regressor)
-        predicted = self._ones.dot(self._weights * self._predicted)
-        offsets = self._predicted - predicted
-        return predicted, self._ones.dot(self._weights * (self._spread + offsets * offsets))
+        bank = self.filter
+        bank.project(regressor)
+        predicted = self._ones.dot(self._weights * bank.predicted)
+        offsets = bank.predicted - predicted
+        return predicted, self._ones.dot(self._weights * (bank.spread + offsets * offsets))
 
     def learn(self, output: Array, noise: Array) -> None:
-        innovation, variance = output - self._predicted, self._spread + noise
+        innovation, variance = output - self.filter.predicted, self.filter.spread + noise
         squared = innovation * innovation
         self._losses *= self._discount
         self._losses += np.log(variance) + squared / variance
@@ -161,7 +170,8 @@ class BankEstimator(Estimator):
         self._weights /= self._ones.dot(self._weights)
         if self._limit:
             np.maximum(variance, squared / self._limit**2, out=variance)
-        self.filter.update(self._direction, innovation, variance, self._alphas)
+        columns = innovation.ravel().tolist(), variance.ravel().tolist(), self._flat_alphas
+        self.filter.update(zip(*columns, strict=True))
 
     def arrays(self) -> dict[str, Array]:
         return {**super().arrays(), "losses": self._losses, "weights": self._weights}

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checkpoint
-from .arx import Array, State
+from .arx import Array, State, magnitude
 from .errors import CheckpointError, DataError, ParameterError, require
 from .learner import Learner
 from .model import Model
@@ -81,10 +81,7 @@ class Controller:
             if self._reference is None:
                 self._reference = self.learner.resting_output(output)[None]
             rows = self._reference if preview is None else preview
-            with np.errstate(
-                all="ignore"
-            ):  # overflow shows as a failed solve, and is handled there
-                wanted = self._control(self.learner.model, scaled, rows)
+            wanted = self._control(self.learner.model, scaled, rows)
         elif self.learner.gave_up:
             self.status, wanted = Status.NO_RESPONSE, self._safe
         else:
@@ -216,11 +213,12 @@ class Controller:
 
     def _valid_preview(self, reference: ArrayLike) -> Array | None:
         preview = as_rows(reference, self.settings.n_outputs, "reference")
-        if np.count_nonzero(abs(preview) < MAX_MAGNITUDE) < preview.size:
+        if not magnitude(preview) < MAX_MAGNITUDE:
             return None
         self._reference = preview[:1].copy()
         return preview
 
+    @np.errstate(all="ignore")  # overflow shows as a failed solve, and is handled as one
     def _control(self, model: Model, output: Array, preview: Array) -> Array:
         settings = self.settings
         if self._planner is None:
@@ -240,8 +238,8 @@ class Controller:
             model.repair()
             return self._command if self._failures <= FAILURES_HELD else self._safe
         self._failures = 0
-        wanted = self._planner.first_input(self._plan)
-        wanted += self._dither * self._random.standard_normal(settings.n_inputs)
+        dither = self._dither * self._random.standard_normal(settings.n_inputs)
+        wanted = self._planner.first_input(self._plan) + dither
         if reach is not None:
             return wanted.clip(self._command - reach[0], self._command + reach[0])
         return wanted

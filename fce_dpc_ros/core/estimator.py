@@ -5,8 +5,10 @@
 Arrays have a leading axis of filters, one per candidate α, then an axis of outputs.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
-from scipy.linalg.blas import daxpy, dgemm
+from scipy.linalg.blas import daxpy, dgemm, dscal
 
 from .arx import Array
 from .prior import Prior
@@ -15,46 +17,62 @@ _SMALLEST_EIGENVALUE = 1e-13  # relative to the largest, after a repair
 
 
 class InvariantFilter:
-    """Holds θ̂_{t|t−1} (`mean`) and Σ_{t|t−1} (`covariance`)."""
+    """Holds θ̂_{t|t−1} (`mean`) and Σ_{t|t−1} (`covariance`).
+
+    At these sizes the cost of a step is that of its calls, so everything is updated in place,
+    by BLAS, through views that are made once.
+    """
 
     def __init__(self, prior: Prior, filters: int = 1) -> None:
         self.prior = prior
-        self.mean = np.repeat(prior.mean[None], filters, axis=0)
-        self.covariance = np.repeat(prior.covariance[None], filters, axis=0)
         size = prior.mean.shape[1]
+        vectors = np.zeros((2, filters, *prior.mean.shape))
+        self.mean, direction = vectors  # the second is Σ Cᵀ
+        self.mean[:] = prior.mean
+        self.covariance = np.repeat(prior.covariance[None], filters, axis=0)
+        self._vectors, self._directions = vectors.reshape(-1, size), direction.reshape(-1)
         self._rows = self.covariance.reshape(-1, size)
-        # Views for BLAS, which then updates each Σ in place while it is in the cache.
+        self._projections = np.zeros(len(self._vectors))
+        self.predicted, self.spread = self._projections.reshape(vectors.shape[:-1])
+        self._flat_spread = self.spread.reshape(-1)
         self._views = [
-            (matrix.T, matrix.reshape(-1), prior_covariance.reshape(-1))
-            for bank in self.covariance
-            for matrix, prior_covariance in zip(bank, prior.covariance, strict=True)
+            (
+                self.mean[index],
+                direction[index][:, None],
+                self.covariance[index].T,
+                self.covariance[index].reshape(-1),
+                prior.mean[index[1]] if prior.mean[index[1]].any() else None,
+                prior.covariance[index[1]].reshape(-1),
+            )
+            for index in np.ndindex(self.spread.shape)
         ]
 
-    def project(self, regressor: Array) -> tuple[Array, Array, Array]:
-        """Return C θ̂, Σ Cᵀ and C Σ Cᵀ."""
-        direction = self._rows.dot(regressor).reshape(self.mean.shape)
-        variance = direction.dot(regressor)
-        if min(variance.ravel().tolist()) < 0 and np.isfinite(self.covariance).all():
+    def project(self, regressor: Array) -> None:
+        """Set `predicted` to C θ̂ and `spread` to C Σ Cᵀ."""
+        self._rows.dot(regressor, self._directions)
+        self._vectors.dot(regressor, self._projections)
+        if min(self._flat_spread.tolist()) < 0 and np.isfinite(self.covariance).all():
             self.repair()
-            direction = self.covariance @ regressor
-            variance = np.maximum(direction @ regressor, 0.0)
-        return self.mean.dot(regressor), direction, variance
+            self._rows.dot(regressor, self._directions)
+            self._vectors.dot(regressor, self._projections)
+            np.maximum(self.spread, 0.0, out=self.spread)
 
-    def update(self, direction: Array, innovation: Array, variance: Array, alpha: Array) -> None:
-        """Learn from one innovation of variance Λ, then move one step on at the rate `alpha`."""
-        self.mean += direction * (innovation / variance)[..., None]
-        self.mean -= self.prior.mean
-        self.mean *= alpha[..., None]
-        self.mean += self.prior.mean
+    def update(self, steps: Iterable[tuple[float, float, float]]) -> None:
+        """Learn from the projected sample, then move one step on.
 
-        # Σ ← α²Σ − vvᵀ + (1 − α²)Q. One vector times itself keeps Σ symmetric.
-        vectors = direction * (alpha / np.sqrt(variance))[..., None]
-        columns = vectors.reshape(len(self._views), -1, 1)
-        for (matrix, flat, prior), column, rate in zip(
-            self._views, columns, alpha.ravel().tolist(), strict=True
-        ):
-            dgemm(-1.0, column, column, rate * rate, matrix, 0, 1, 1)
-            daxpy(prior, flat, len(flat), 1.0 - rate * rate)
+        `steps` gives the innovation ε, its variance Λ and the rate α, filter by filter and,
+        within each, output by output.
+        """
+        for index, (innovation, variance, alpha) in enumerate(steps):
+            mean, direction, matrix, flat, prior_mean, prior_covariance = self._views[index]
+            daxpy(direction, mean, len(mean), innovation / variance)
+            dscal(alpha, mean)
+            if prior_mean is not None:
+                daxpy(prior_mean, mean, len(mean), 1 - alpha)
+            # Σ ← α²(Σ − ΣCᵀCΣ/Λ) + (1 − α²)Q. One vector times itself keeps Σ symmetric.
+            kept = alpha * alpha
+            dgemm(-kept / variance, direction, direction, kept, matrix, 0, 1, 1)
+            daxpy(prior_covariance, flat, len(flat), 1 - kept)
 
     def repair(self) -> None:
         """Make Σ positive again, should rounding on extreme signals have broken it."""

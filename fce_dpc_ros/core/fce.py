@@ -30,39 +30,38 @@ class FceCost:
         self._predictor, self.weights = predictor, weights
         horizon, m = predictor.horizon, predictor.structure.n_inputs
         self._root_weights = np.sqrt(np.tile(weights.output, horizon))
-        self._root_column = self._root_weights[:, None]
+        self._root_column = None if (weights.output == 1).all() else self._root_weights[:, None]
         difference = np.eye(horizon) - np.eye(horizon, k=-1)
-        self._moves = np.kron(difference.T @ difference, np.eye(m))
-        self._penalty = self._moves * np.tile(weights.move, horizon)
-        self._penalty += np.diag(np.tile(weights.input, horizon))
-        self._input_pull = np.tile(weights.input * weights.input_reference, horizon)
-        self._n_inputs = m
+        # The penalties have a last row and column for the 1 in [u, 1], as the effect has.
+        self._moves = np.pad(np.kron(difference.T @ difference, np.eye(m)), (0, 1))
+        self._penalty = self._moves * np.append(np.tile(weights.move, horizon), 0.0)
+        self._penalty[:-1, :-1] += np.diag(np.tile(weights.input, horizon))
+        self._penalty[-1, :-1] = -np.tile(weights.input * weights.input_reference, horizon)
+        self._penalises_moves, self._n_inputs = bool(weights.move.any()), m
         self._regulariser = _Regulariser(predictor)
 
     def quadratic(
         self, prediction: Prediction, covariance: Array, last_input: Array, extra_move: float = 0.0
     ) -> tuple[Array, Array]:
         """Return H and g. `extra_move` adds to every input's move weight, for this sample."""
-        response = prediction.response * self._root_column
-        hessian = response.T.dot(response)
-        hessian += self._penalty
+        effect, gains = prediction.effect, prediction.propagation
+        if self._root_column is not None:
+            effect, gains = effect * self._root_column, gains * self._root_column
+        form = effect.T.dot(effect) + self._penalty
         if extra_move:
-            hessian += extra_move * self._moves
-        gradient = (prediction.free_error * self._root_weights).dot(response)
-        gradient -= self._input_pull
-        gradient[: self._n_inputs] -= (self.weights.move + extra_move) * last_input
-        if self.weights.fce:
-            gains = prediction.propagation * self._root_column
-            if self.weights.fce != 1.0:
-                gains *= self.weights.fce**0.5
-            self._regulariser.add(hessian, gradient, gains, prediction.regressors, covariance)
-        return hessian, gradient
+            form += extra_move * self._moves
+        if extra_move or self._penalises_moves:
+            form[-1, : self._n_inputs] -= (self.weights.move + extra_move) * last_input
+        if fce := self.weights.fce:
+            terms = self._regulariser.form(gains, prediction.regressors, covariance)
+            form += terms if fce == 1 else fce * terms
+        return form[:-1, :-1], form[-1, :-1]
 
     def certain_cost(
         self, prediction: Prediction, inputs: Array, last_input: Array, extra_move: float = 0.0
     ) -> float:
         """J, for a plan of shape (T, m)."""
-        error = (prediction.outputs(inputs.ravel()) - prediction.reference) * self._root_weights
+        error = prediction.effect @ np.append(inputs, 1.0) * self._root_weights
         moves = np.diff(inputs, axis=0, prepend=last_input[None])
         effort = (inputs - self.weights.input_reference) ** 2 @ self.weights.input
         effort += moves**2 @ (self.weights.move + extra_move)
@@ -83,16 +82,32 @@ class _Regulariser:
 
     def __init__(self, predictor: Predictor) -> None:
         structure, horizon, lead = predictor.structure, predictor.horizon, predictor.lead
-        p, m = structure.n_outputs, structure.n_inputs
-        lags = min(structure.order, horizon)
-        self._shape = horizon, p, m, lags
-        start = structure.input_block.start
+        p, m, size = structure.n_outputs, structure.n_inputs, structure.size
+        lags, start, plan = min(structure.order, horizon), structure.input_block.start, horizon * m
+        self._horizon, self._pairs = horizon, m * m
         self._inputs = slice(start, start + lags * m)
+        self._columns = [slice(source, None, p) for source in range(p)]
+
+        # Axes: horizon step, the output whose θ errs, the output that feels it, lag.
+        step, source, felt, lag = np.indices((horizon, p, p, lags))
+        self._impulse = ((step * p + felt) * horizon + lag) * p + source
+        source, lag, other_lag, channel, other = np.indices((p, lags, lags, m, m))
+        row, column = start + lag * m + channel, start + other_lag * m + other
+        self._input_block = ((source * size + row) * size + column).reshape(p, lags, -1)
 
         # Entries past the end of a diagonal come last in its running sum, so are never read.
-        step, diagonal = np.indices((horizon, horizon))
-        self._diagonals = step * horizon + np.minimum(step + diagonal, horizon - 1)
-        self._sums = np.zeros((horizon + 1, horizon, m * m))
+        step, diagonal, pair = np.indices((horizon, horizon, m * m))
+        entries = (step * horizon + np.minimum(step + diagonal, horizon - 1)) * m * m + pair
+        self._diagonals = entries.reshape(horizon, -1)
+        self._running_sum = np.tri(horizon + 1, horizon, -1)
+
+        # One buffer holds those sums, then the gradient; the form is gathered from it.
+        sums = (horizon + 1) * horizon * m * m
+        self._buffer = np.zeros(sums + plan + 1)
+        self._sums, self._gradient = (
+            self._buffer[:sums].reshape(horizon + 1, -1),
+            self._buffer[sums:],
+        )
         first, first_channel, second, second_channel = np.indices((horizon, m, horizon, m))
         terms = horizon - 1 + lead - np.maximum(first, second)
         first_is_later = first * m + first_channel >= second * m + second_channel
@@ -100,30 +115,28 @@ class _Regulariser:
             first_is_later, first_channel * m + second_channel, second_channel * m + first_channel
         )
         entries = (terms * horizon + abs(first - second)) * m * m + pair
-        self._hessian_entries = entries.reshape(horizon * m, horizon * m)
+        self._form = np.pad(entries.reshape(plan, plan), (0, 1))
+        self._form[-1, :-1] = sums + np.arange(plan)
 
         # Which planned input each regressor entry holds; the spare last bin takes past inputs.
         step, lag, channel = np.indices((horizon, lags, m))
         planned = step - lag - 1 + lead
-        self._gradient_bins = np.where(planned >= 0, planned * m + channel, horizon * m).ravel()
+        self._gradient_bins = np.where(planned >= 0, planned * m + channel, plan).ravel()
 
-    def add(
-        self, hessian: Array, gradient: Array, gains: Array, regressors: Array, covariance: Array
-    ) -> None:
-        """Add r's terms in place; `gains` is W⁻¹ with its rows weighted."""
-        horizon, p, m, lags = self._shape
-        input_columns = covariance[:, :, self._inputs]
+    def form(self, gains: Array, regressors: Array, covariance: Array) -> Array:
+        """r's Hessian, with its gradient as a last row. `gains` is W⁻¹ with weighted rows."""
+        terms: Array | None = None
+        for source, columns in enumerate(self._columns):
+            gain = gains[:, columns]
+            term = gain.T.dot(gain.dot(regressors.dot(covariance[source, self._inputs].T)))
+            terms = term if terms is None else terms + term
+        assert terms is not None
+        self._gradient[...] = np.bincount(self._gradient_bins, terms.ravel(), len(self._gradient))
 
-        by_output = gains.reshape(-1, horizon, p).transpose(2, 0, 1).copy()
-        weighted = by_output.transpose(0, 2, 1) @ by_output @ regressors @ input_columns
-        terms = weighted[0] if p == 1 else weighted.sum(axis=0)
-        gradient += np.bincount(self._gradient_bins, terms.ravel(), horizon * m + 1)[:-1]
-
-        # Axes: horizon step, the output whose θ errs, the output that feels it, lag.
-        impulse = gains.reshape(horizon, p, horizon, p)[:, :, :lags].transpose(0, 3, 1, 2).copy()
-        block = input_columns[:, self._inputs].reshape(p, lags, m, lags, m).transpose(0, 1, 3, 2, 4)
-        half = impulse @ block.reshape(p, lags, -1)
-        spread = impulse.reshape(horizon, -1) @ half.reshape(horizon, -1, m * m)
-        diagonals = spread.reshape(-1, m * m).take(self._diagonals, 0)
-        np.add.accumulate(diagonals, 0, out=self._sums[1:])
-        hessian += self._sums.take(self._hessian_entries)
+        impulse = gains.ravel()[self._impulse]
+        half = (impulse @ covariance.ravel()[self._input_block]).reshape(
+            self._horizon, -1, self._pairs
+        )
+        spread = impulse.reshape(self._horizon, -1) @ half
+        self._running_sum.dot(spread.ravel()[self._diagonals], self._sums)
+        return self._buffer[self._form]

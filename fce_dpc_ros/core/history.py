@@ -62,5 +62,5 @@ class History:
         self.cleared = False
 
     def _shift(self, output: Array) -> None:
-        self._older[:] = self._newer
-        self.last_output[:] = output
+        self._older[...] = self._newer
+        self.last_output[...] = output

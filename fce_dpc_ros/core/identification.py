@@ -48,7 +48,7 @@ def identify(settings: Settings, log: Array) -> Identified:
         spread[:p] = settings.output_scale
     structure = Structure(p, m, order, settings.offset_variance > 0)
     regressors, outputs = _regression(structure, (log - centre) / spread)
-    noise = misfit(regressors, outputs) / (len(outputs) - structure.size)
+    noise = _misfit(regressors, outputs) / (len(outputs) - structure.size)
     return Identified(centre, spread, order, np.maximum(noise, NOISE_FLOOR), responds)
 
 
@@ -79,37 +79,39 @@ def choose_horizon(step_response: Array) -> int:
     return min(horizon, LONGEST_CHOSEN_HORIZON)
 
 
-def _largest_order(settings: Settings, log: Array) -> int:
-    """The largest order that the unbroken stretches of the log can support."""
+def _whole_rows(log: Array, order: int) -> int:
+    """How many samples follow `order` others with no gap among them."""
     breaks = np.flatnonzero(~np.isfinite(log).all(axis=1))
     lengths = np.diff([-1, *breaks, len(log)]) - 1
+    return int(np.maximum(lengths - order, 0).sum())
+
+
+def _largest_order(settings: Settings, log: Array) -> int:
+    """The largest order that the unbroken stretches of the log can support."""
     largest = min(LARGEST_AIC_ORDER, settings.largest_order)
     for order in [settings.order] if settings.order else range(largest, 0, -1):
-        unknowns = order * log.shape[1] + 1
-        needed = (
-            unknowns + SPARE_ROWS if settings.order or order == 1 else 2 * unknowns + SPARE_ROWS
-        )
-        if np.maximum(lengths - order, 0).sum() >= needed:
+        rows_per_unknown = 1 if settings.order or order == 1 else 2
+        needed = rows_per_unknown * (order * log.shape[1] + 1) + SPARE_ROWS
+        if _whole_rows(log, order) >= needed:
             return order
     raise DataError(
-        f"{lengths.sum()} usable samples in {np.count_nonzero(lengths)} stretches are too few to "
-        f"fit a model of order {order}; give at least {needed + order} without a gap"
+        f"{_whole_rows(log, order)} usable samples are too few to fit a model of order {order}; "
+        f"give at least {needed + order} without a gap"
     )
 
 
 def _regression(structure: Structure, log: Array) -> tuple[Array, Array]:
     """Rows spread evenly over the log, built piece by piece so that a long log stays cheap."""
-    keep_every = 1 + np.isfinite(log).all(axis=1).sum() // MOST_ROWS_FITTED
+    every = 1 + _whole_rows(log, structure.order) // MOST_ROWS_FITTED
     pieces = []
     for start in range(0, len(log), MOST_ROWS_FITTED):
         rows = structure.regression(log[start : start + MOST_ROWS_FITTED + structure.order])
-        every = keep_every if len(rows[0]) > 2 * structure.size * keep_every else 1
         pieces.append([part[::every].copy() for part in rows])
     regressors, outputs = zip(*pieces, strict=True)
     return np.vstack(regressors), np.vstack(outputs)
 
 
-def misfit(regressors: Array, outputs: Array) -> Array:
+def _misfit(regressors: Array, outputs: Array) -> Array:
     """Each output's least-squares sum of squared residuals."""
     coefficients = np.linalg.lstsq(regressors, outputs, rcond=None)[0]
     return ((outputs - regressors @ coefficients) ** 2).sum(axis=0)
@@ -134,8 +136,8 @@ def _responds(structure: Structure, log: Array) -> Mask:
     """An F test: do past inputs predict each output better than its own past alone?"""
     regressors, outputs = _regression(structure, log)
     floor = len(outputs) * NOISE_FLOOR
-    with_inputs = misfit(regressors, outputs) + floor
-    without = misfit(np.delete(regressors, structure.input_block, axis=1), outputs) + floor
+    with_inputs = _misfit(regressors, outputs) + floor
+    without = _misfit(np.delete(regressors, structure.input_block, axis=1), outputs) + floor
     added, spare = structure.order * structure.n_inputs, len(outputs) - structure.size
     statistic = np.maximum(without / with_inputs - 1, 0.0) * spare / added
     return fdtrc(added, spare, statistic) < FALSE_RESPONSE_CHANCE

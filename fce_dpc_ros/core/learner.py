@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arx import Array, State
+from .arx import Array, State, magnitude
 from .errors import DataError
 from .model import LARGEST_SIGNAL, Model
 from .parameters import LONGEST_DEFAULT_WARMUP, MAX_MAGNITUDE, Settings
@@ -28,14 +28,14 @@ class Learner:
         This is also where the first model is made, once the data allows.
         """
         self._just_warmed_up = False
-        if not sum(map(abs, output.tolist())) < MAX_MAGNITUDE:
+        if not magnitude(output) < MAX_MAGNITUDE:
             return None
         if self.model is None and not self.gave_up:
             self._try_to_start(settings, output)
         if self.model is None:
             return output
         scaled = self.model.scaled(output)
-        return scaled if max(map(abs, scaled.tolist())) < LARGEST_SIGNAL else None
+        return scaled if magnitude(scaled) < LARGEST_SIGNAL else None
 
     def _try_to_start(self, settings: Settings, output: Array) -> None:
         warmup, length = self.warmup, settings.warmup_length

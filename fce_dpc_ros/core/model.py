@@ -3,7 +3,7 @@
 import numpy as np
 
 from .adaptation import BankEstimator, Estimator, NewtonEstimator
-from .arx import Array, State, Structure
+from .arx import Array, State, Structure, magnitude
 from .checkpoint import fill_arrays
 from .estimator import batch_posterior
 from .history import History
@@ -39,6 +39,7 @@ class Model:
         self.centre, self.scale = centre, scale
         self.output_centre, self.input_centre = centre[:p], centre[p:]
         self.output_scale, self.input_scale = scale[:p], scale[p:]
+        self._rescales = bool(centre.any() or (scale != 1).any())
         self.history = History(self.structure)
         self.estimator = _estimator(settings, prior or build_prior(settings, self.structure, scale))
         self.noise = np.ones(p)
@@ -51,7 +52,10 @@ class Model:
         self._doubted_regressor = np.zeros(self.structure.size)
 
     def scaled(self, output: Array) -> Array:
-        return (output - self.output_centre) / self.output_scale
+        return (output - self.output_centre) / self.output_scale if self._rescales else output
+
+    def unscaled_input(self, scaled: Array) -> Array:
+        return scaled * self.input_scale + self.input_centre if self._rescales else scaled
 
     def start_from(self, log: Array, learn: bool) -> None:
         """Take the history from the end of `log` and, if `learn`, its posterior at α = 1."""
@@ -76,7 +80,9 @@ class Model:
 
     def set_input(self, applied: Array) -> None:
         """Record the input that acts from the latest sample to the next."""
-        np.divide(applied - self.input_centre, self.input_scale, out=self.history.last_input)
+        if self._rescales:
+            applied = (applied - self.input_centre) / self.input_scale
+        self.history.last_input[...] = applied
 
     def measure(self, output: Array, learn: bool = True) -> None:
         """Take the next output, in the model's units."""
@@ -96,7 +102,7 @@ class Model:
             innovation, variance = output - predicted, spread + self.noise
 
         surprise = innovation * innovation / variance
-        if not sum(surprise.tolist()) < np.inf:
+        if not magnitude(surprise) < np.inf:
             self.repair()
             history.push_guess(output)
             return
@@ -179,7 +185,7 @@ class Model:
         self.learnt += 1
         if rate := self._settings.noise_adaptation:
             factor = np.minimum(surprise, LARGEST_NOISE_STEP) * rate + (1 - rate)
-            np.maximum(self.noise * factor, NOISE_FLOOR, out=self.noise)
+            self.noise = np.maximum(self.noise * factor, NOISE_FLOOR)
 
     def _arrays(self) -> dict[str, Array]:
         return {

@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg.blas import ddot
 from scipy.special import ndtri
 
-from .arx import Array
+from .arx import Array, magnitude
 from .fce import FceCost, Weights
 from .model import LARGEST_SIGNAL, Model
 from .parameters import Settings
@@ -78,13 +79,13 @@ class Planner:
         """
         model = self._model
         reference = model.scaled(preview)
-        np.maximum(reference, self._reference_floor, out=reference)
-        np.minimum(reference, self._reference_ceiling, out=reference)
-        reference = reference.take(self._rows, 0, mode="clip")
+        reference = reference.take(self._rows, 0, None, "clip")
+        if len(self._limited) or not magnitude(reference) < LARGEST_SIGNAL:
+            reference = reference.clip(self._reference_floor, self._reference_ceiling)
 
         mean, covariance = model.estimator.moments()
         past = model.history.window.copy()
-        extra_move = float(self._noise_weights.dot(model.noise))
+        extra_move = ddot(self._noise_weights, model.noise)
         prediction = self._predictor.predict(mean, past, reference)
         hessian, gradient = self._cost.quadratic(
             prediction, covariance, model.history.last_input, extra_move
@@ -96,8 +97,7 @@ class Planner:
 
     def first_input(self, plan: Plan) -> Array:
         """The input to apply now, in its own units."""
-        model = self._model
-        return plan.inputs[: model.structure.n_inputs] * model.input_scale + model.input_centre
+        return self._model.unscaled_input(plan.inputs[: self._model.structure.n_inputs])
 
     def _bounds(self, last_command: Array, reach: Array | None) -> tuple[Array, Array]:
         if reach is None and not self._rate_limited:
@@ -125,18 +125,17 @@ class Planner:
         lowest, highest = self._lowest[rows], self._highest[rows]
         margin = self._deviations * np.sqrt(variance.ravel()[rows])
         margin = np.minimum(margin, 0.499 * (highest - lowest))
-        free = (prediction.reference + prediction.free_error)[rows]
+        free = prediction.reference.ravel()[rows] + prediction.effect[rows, -1]
         weight = self._cost.weights.output.max()
         return OutputLimits(
-            prediction.response[rows], lowest + margin - free, highest - margin - free, weight
+            prediction.effect[rows, :-1], lowest + margin - free, highest - margin - free, weight
         )
 
     def outlook(self, plan: Plan) -> Outlook:
         model, predictor, prediction = self._model, self._predictor, plan.prediction
         inputs = plan.inputs.reshape(self.horizon, -1)
         last_input = plan.past[-1, model.structure.n_outputs :]
-        reference = prediction.reference.reshape(self.horizon, -1)
-        regressors = predictor.regressors(plan.past, reference, inputs)
+        regressors = predictor.regressors(plan.past, prediction.reference, inputs)
         uncertain = predictor.model_variance(prediction.propagation, regressors, plan.covariance)
         outputs, variance = predictor.forecast(
             prediction, plan.covariance, model.noise, plan.past, plan.inputs

@@ -17,16 +17,15 @@ from .arx import Array, Indices, Structure
 
 
 class Prediction(NamedTuple):
-    """ŷ_f = reference + free_error + response @ u_f."""
+    """ŷ_f = reference + effect @ [u_f, 1]."""
 
-    reference: Array  # (T·p,)
-    free_error: Array  # (T·p,)
-    response: Array  # (T·p, T·m), W⁻¹ Ψu
+    reference: Array  # (T, p)
+    effect: Array  # (T·p, T·m + 1), W⁻¹ [Ψu, Φ(0) θ̂ − y_r]
     propagation: Array  # (T·p, T·p), W⁻¹
     regressors: Array  # (T, n), Φ(0)
 
     def outputs(self, inputs: Array) -> Array:
-        return self.reference + self.free_error + self.response @ inputs
+        return self.reference.ravel() + self.effect @ np.append(inputs, 1.0)
 
 
 class Predictor:
@@ -47,10 +46,14 @@ class Predictor:
         self._planned_inputs = window[order - lead : order - lead + horizon, p:]
         self._regressor_indices = structure.regressor_indices(horizon)
 
-        # The spare last slot stays zero: it stands for every lag outside the model.
-        self._coefficients = np.zeros(p * structure.size + 1)
+        # θ̂, the residuals Φ(0) θ̂ − y_r, and a zero that stands for every lag outside the model.
+        count = p * structure.size
+        self._entries = np.zeros(count + horizon * p + 1)
+        self._coefficients = self._entries[:count].reshape(p, -1)
+        self._residuals = self._entries[count:-1].reshape(horizon, p)
         self._output_toeplitz = self._toeplitz(structure.output_block.start, p, 0)
-        self._input_toeplitz = self._toeplitz(structure.input_block.start, structure.n_inputs, lead)
+        input_toeplitz = self._toeplitz(structure.input_block.start, structure.n_inputs, lead)
+        self._drive = np.column_stack([input_toeplitz, count + np.arange(horizon * p)])
         self._identity = np.eye(horizon * p)
 
     def _toeplitz(self, start: int, channels: int, lead: int) -> Indices:
@@ -63,26 +66,21 @@ class Predictor:
 
     def regressors(self, past: Array, outputs: Array, inputs: Array | float) -> Array:
         """Φ along the horizon, after the window `past`, for (T, p) outputs and (T, m) inputs."""
-        self._past[:] = past
-        self._future_outputs[:] = outputs
-        self._planned_inputs[:] = inputs
+        self._past[...] = past
+        self._future_outputs[...] = outputs
+        self._planned_inputs[...] = inputs
         return self._flat_window[self._regressor_indices]
 
     def predict(self, mean: Array, past: Array, reference: Array) -> Prediction:
         """Predict with coefficients `mean` (p, n) around a reference of shape (T, p)."""
         regressors = self.regressors(past, reference, 0.0)
-        self._coefficients[:-1] = mean.ravel()
-        w = self._identity - self._coefficients[self._output_toeplitz]
+        self._coefficients[...] = mean
+        np.subtract(regressors.dot(mean.T), reference, self._residuals)
+        w = self._identity - self._entries[self._output_toeplitz]
         # LAPACK is column-major: inverting the transpose in place avoids two copies.
         propagation = dtrtri(w.T, 0, 1, 1)[0].T
-        residual = regressors.dot(mean.T) - reference
-        return Prediction(
-            reference.ravel(),
-            propagation.dot(residual.ravel()),
-            propagation.dot(self._coefficients[self._input_toeplitz]),
-            propagation,
-            regressors,
-        )
+        effect = propagation.dot(self._entries[self._drive])
+        return Prediction(reference, effect, propagation, regressors)
 
     def model_variance(self, propagation: Array, regressors: Array, covariance: Array) -> Array:
         """The diagonal of M Σ Mᵀ with M = W⁻¹ Φ, summed over the outputs' independent θ."""

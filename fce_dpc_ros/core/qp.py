@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dposv
 
-from .arx import Array
+from .arx import Array, magnitude
 from .errors import require
+from .parameters import MAX_MAGNITUDE
 
 # The cost of passing an output limit, relative to the largest tracking weight.
 SOFT_LIMIT_WEIGHT = 1e4
@@ -43,12 +44,12 @@ class Solver:
     ) -> Array | None:
         """Return the minimiser, or None when there is no trustworthy one."""
         _, plan, failed = dposv(hessian, -gradient)
-        if failed or not plan.dot(plan) < np.inf:
+        if failed or not magnitude(plan) < MAX_MAGNITUDE:
             return None
         if self._daqp is None or self._is_feasible(plan, lower, upper, outputs):
             return plan
 
-        size, rows = len(plan), self._move_rows
+        size, rows, hessian = len(plan), self._move_rows, np.ascontiguousarray(hessian)
         lowers, uppers = [lower, -self._max_moves], [upper, self._max_moves]
         if outputs is not None:
             slacks = len(outputs.lower)
@@ -64,7 +65,7 @@ class Solver:
         solution, _, flag, _ = self._daqp.solve(
             hessian, gradient, rows, np.concatenate(uppers), np.concatenate(lowers)
         )
-        return solution[:size] if flag > 0 and solution.dot(solution) < np.inf else None
+        return solution[:size] if flag > 0 and magnitude(solution) < MAX_MAGNITUDE else None
 
     def _is_feasible(
         self, plan: Array, lower: Array, upper: Array, outputs: OutputLimits | None

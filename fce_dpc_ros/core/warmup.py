@@ -8,6 +8,7 @@ from .parameters import Settings
 
 # Mixed hold times excite fast and slow dynamics alike, and alternating keeps the mean near zero.
 HOLD_TIMES = (1, 2, 3, 5, 8)
+OVERTIME_STRETCH = 6  # a response too faint to see so far may be a slow one
 # With output limits the signal starts small and grows, and shrinks when an output nears one.
 SMALLEST_SHARE, GROWTH, SHRINKAGE = 0.03, 1.1, 0.6
 USABLE_ROOM, LOOK_AHEAD, RETREAT_SAMPLES = 0.6, 4, 5
@@ -55,7 +56,8 @@ class Warmup:
         due = self._holds <= 0
         flips = due if self.excited > 1 else random.random(len(centre)) < 0.5
         self._signs[flips] *= -1
-        self._holds[due] = random.choice(HOLD_TIMES, np.count_nonzero(due))
+        stretch = OVERTIME_STRETCH if self.samples > settings.warmup_length else 1
+        self._holds[due] = stretch * random.choice(HOLD_TIMES, np.count_nonzero(due))
         self._holds -= 1
         return centre + amplitude * self._signs
 

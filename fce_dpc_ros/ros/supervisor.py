@@ -4,7 +4,7 @@ from enum import Enum
 
 import numpy as np
 
-from ..core.arx import Array
+from ..core.arx import Array, magnitude
 from ..core.controller import LONGEST_BRIDGED_GAP, Controller
 from ..core.parameters import MAX_MAGNITUDE
 from ..core.status import Status
@@ -53,7 +53,7 @@ class Supervisor:
     def inspect(self, output: Array) -> bool:
         """Check one measurement, whether or not it becomes a sample. Returns if it is usable."""
         settings, values = self.controller.settings, output.tolist()
-        if not sum(map(abs, values)) < MAX_MAGNITUDE:
+        if not magnitude(output) < MAX_MAGNITUDE:
             self.interrupt(f"invalid measurement: {values}")
             return False
         limits = zip(values, settings.trip_min, settings.trip_max, strict=True)

@@ -66,10 +66,8 @@ def test_with_no_data_the_prior_is_invariant_for_any_sequence_of_alpha():
     prior = random_prior(random, outputs=2)
     bank = InvariantFilter(prior, filters=3)
     for _ in range(500):
-        _, direction, spread = bank.project(np.zeros(SIZE))
-        bank.update(
-            direction, random.standard_normal((3, 2)), spread + NOISE, random.random((3, 2))
-        )
+        bank.project(np.zeros(SIZE))
+        bank.update((random.standard_normal(), NOISE, random.random()) for _ in range(6))
     for mean, covariance in zip(bank.mean, bank.covariance, strict=True):
         np.testing.assert_allclose(covariance, prior.covariance, atol=1e-12)
         np.testing.assert_allclose(mean, prior.mean, atol=1e-12)
@@ -118,7 +116,11 @@ def test_covariance_stays_symmetric_and_positive_on_badly_scaled_data():
     random = np.random.default_rng(3)
     estimator = NewtonEstimator(random_prior(random), 0.9999, 0.95, 0.1)
     for _ in range(2000):
-        feed(estimator, 10 ** random.uniform(-3, 4) * random.standard_normal((1, SIZE)), [[0.5]])
+        feed(
+            estimator,
+            10 ** random.uniform(-3, 4) * random.standard_normal((1, SIZE)),
+            np.array([[0.5]]),
+        )
         covariance = estimator.moments()[1][0]
         assert 0.95 <= estimator.alpha[0] <= 1
         assert abs(covariance - covariance.T).max() <= 1e-12 * abs(covariance).max()
@@ -128,7 +130,8 @@ def test_covariance_stays_symmetric_and_positive_on_badly_scaled_data():
 def test_a_covariance_that_lost_positivity_is_repaired_before_use():
     bank = InvariantFilter(Prior(np.zeros((1, 2)), np.eye(2)[None]))
     bank.covariance[0, 0] = [[1.0, 1.001], [1.001, 1.0]]
-    assert bank.project(np.array([1.0, -1.0]))[2] >= 0
+    bank.project(np.array([1.0, -1.0]))
+    assert bank.spread >= 0
     assert np.linalg.eigvalsh(bank.covariance).min() > 0
 
 

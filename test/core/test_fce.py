@@ -129,7 +129,7 @@ def test_the_free_solution_matches_a_general_minimiser(problem):
 
 def test_the_limited_solution_matches_a_general_minimiser():
     problem = Problem(2, 2, 2, 4, 1, True)
-    response, bound, move = problem.prediction.response, np.full(8, 0.3), 0.05
+    response, bound, move = problem.prediction.effect[:, :-1], np.full(8, 0.3), 0.05
     limits = OutputLimits(response, np.full(8, -np.inf), np.full(8, 0.01), 10 / SOFT_LIMIT_WEIGHT)
     plan = Solver(4, np.full(2, move), True).solve(*problem.quadratic, -bound, bound, limits)
 
