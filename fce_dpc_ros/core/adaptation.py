@@ -98,9 +98,11 @@ class NewtonEstimator(Estimator):
             # θ̂ − μ is α times its filtered value and Σ − Q is α² times its own, so the slopes
             # follow from the predicted state alone.
             if self._has_prior_mean:
-                predicted -= ddot(prior.mean[channel], regressor)
-            spread -= ddot(prior.covariance[channel].dot(regressor), regressor)
-            slopes = likelihood_slope(innovation, variance, predicted / alpha, 2 * spread / alpha)
+                predicted = ddot(self._moments[0][channel] - prior.mean[channel], regressor)
+            prior_spread = ddot(prior.covariance[channel].dot(regressor), regressor)
+            # While Σ is still Q, the difference is rounding, and a Newton step on it is arbitrary.
+            excess = 0.0 if math.isclose(spread, prior_spread) else spread - prior_spread
+            slopes = likelihood_slope(innovation, variance, predicted / alpha, 2 * excess / alpha)
             gradient += self._beta * (slopes[0] - gradient)
             hessian += self._beta * (slopes[1] - hessian)
             if hessian * self._span > 0 and math.isfinite(gradient / hessian):

@@ -88,6 +88,14 @@ def test_lemma_2_matches_finite_differences_and_a_sample_mean(alpha):
     assert hessian == pytest.approx(np.mean(above - 2 * at + below) / step**2, rel=0.02)
 
 
+@pytest.mark.parametrize("seed", range(10))
+def test_the_first_sample_says_nothing_about_alpha(seed):
+    random = np.random.default_rng(seed)
+    estimator = NewtonEstimator(random_prior(random, outputs=3), 0.9999, 0.9, 0.1)
+    feed(estimator, random.standard_normal((1, SIZE)), random.standard_normal((1, 3)))
+    np.testing.assert_allclose(estimator.alpha, 0.9999, rtol=1e-12)
+
+
 def test_the_bank_merges_its_filters_by_their_likelihoods():
     random, forgetting = np.random.default_rng(2), (1e-4, 0.02)
     prior = random_prior(random)
