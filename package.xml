@@ -7,7 +7,6 @@
   <maintainer email="maintainers@example.org">fce_dpc_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 
-  <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
@@ -15,6 +14,7 @@
   <exec_depend>lifecycle_msgs</exec_depend>
   <exec_depend>nav_msgs</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
@@ -28,10 +28,10 @@
   <exec_depend>trajectory_msgs</exec_depend>
   <!-- DAQP, which limits need, has no rosdep key: python3 -m pip install daqp -->
 
+  <test_depend>builtin_interfaces</test_depend>
   <test_depend>launch_testing</test_depend>
   <test_depend>python3-matplotlib</test_depend>
   <test_depend>python3-pytest</test_depend>
-  <test_depend>python3-rosbags-pip</test_depend>
 
   <export>
     <build_type>ament_python</build_type>

@@ -35,11 +35,12 @@ GROUPS = {
     "drawn plants": (UNSEEN, 1),
     "spikes": (SUITE, 3),
     "burst": (SUITE, 3),
+    "noise grows": (SUITE, 3),
 }
 
 
 def measure(group, name, seed, options):
-    """Mean squared error and mean |Δu|. Faults are a few times the size of the reference's steps."""
+    """Mean squared error and mean |Δu|. Faults are a few times the reference's steps."""
     task = find_task(name)
     controller = Controller.from_parameters({**task.parameters, "seed": seed, **options})
     experiment, random = Experiment(task.scenario, seed, preview=False), np.random.default_rng(seed)
@@ -49,6 +50,8 @@ def measure(group, name, seed, options):
         output = experiment.plant.output
         if experiment.time in faulty:
             output = output + size * random.standard_normal(len(output))
+        if group == "noise grows" and experiment.time >= 200:
+            output = output + size / 100 * random.standard_normal(len(output))
         experiment.apply(controller.step(output, experiment.reference))
     run = experiment.result()
     return run.squared_error.mean(), abs(np.diff(run.inputs, axis=0)).mean() + 1e-12

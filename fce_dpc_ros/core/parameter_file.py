@@ -1,5 +1,6 @@
 """ROS 2 parameter files, read and written without ROS."""
 
+import contextlib
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -30,10 +31,7 @@ def read_parameter_file(
 ) -> dict[str, Any]:
     """Return what the file sets for one node, from every section that matches it, in order."""
     node = "/" + f"{namespace.strip('/')}/{name}".lstrip("/")
-    try:
-        document = yaml.safe_load(Path(path).read_bytes())
-    except (OSError, yaml.YAMLError) as error:
-        raise ParameterError(f"cannot read the parameter file {path}: {error}") from error
+    document = _load(path)
     sections = [
         values for pattern, values in _sections(document, "") if re.fullmatch(pattern, node)
     ]
@@ -46,6 +44,29 @@ def read_parameter_file(
     if blank := [key for key, value in values.items() if value is None]:
         raise ParameterError(f"{blank[0]}: has no value in {path}; give one, or remove the line")
     return values
+
+
+def _load(path: str | Path) -> Any:
+    try:
+        return yaml.safe_load(Path(path).read_bytes())
+    except (OSError, yaml.YAMLError) as error:
+        raise ParameterError(f"cannot read the parameter file {path}: {error}") from error
+
+
+def acceptable_to_ros(path: str, scratch: Path) -> str:
+    """Return `path`, or a copy at `scratch` without the lists that ROS refuses: [] and [0, 0.5]."""
+    document, changed = _load(path), False
+    for _, values in _sections(document, ""):
+        for name, value in list(values.items()):
+            if value == []:
+                del values[name]
+                changed = True
+            elif isinstance(value, list) and {int} < set(map(type, value)) <= {int, float, str}:
+                with contextlib.suppress(ValueError):  # YAML 1.1 reads 1e-4 as text
+                    values[name], changed = [float(item) for item in value], True
+    if changed:
+        scratch.write_text(yaml.safe_dump(document, sort_keys=False), encoding="utf-8")
+    return str(scratch) if changed else path
 
 
 def _sections(document: Any, pattern: str) -> Iterator[tuple[str, dict[str, Any]]]:

@@ -59,7 +59,7 @@ class Settings:
         math.inf, "Hard limit on the change from one sample to the next.", **_POSITIVE, **_LIMIT
     )
     input_initial: Numbers | None = _per_input(
-        None, "Centre of the warm-up. Unset: the allowed value nearest to 0."
+        None, "Centre of the warm-up. Unset: the allowed value nearest to 0.", live=True
     )
     input_safe: Numbers | None = _per_input(
         None, "The command on a fault. Unset: `input_initial`.", live=True

@@ -25,6 +25,7 @@ from .recorder import Recorder
 
 RESEND_PERIOD_S = 0.05
 PATIENCE_S = 30.0
+LAST_TRACE_S = 0.3
 SETTLE_S = 1.0  # for a controller that says nothing until it is given a measurement
 
 
@@ -62,8 +63,8 @@ class PlantNode(Node):
     def _watch(self) -> None:
         now, waited = time.monotonic(), time.monotonic() - self._progress_at
         if self._experiment.finished:
-            traced = len(self._alphas) >= self._number
-            self.finished = traced or waited > 0.3
+            traced = not self._alphas or len(self._alphas) >= self._number
+            self.finished = traced or waited > LAST_TRACE_S
         elif not self._started:
             if not self._output.get_subscription_count() or self._awaits_trace:
                 self._unheard_at = now

@@ -1,10 +1,13 @@
 """Runs one node until it finishes or a signal arrives, and always lets it close."""
 
 import signal
+import tempfile
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 from ..core.errors import DependencyError, ParameterError
+from ..core.parameter_file import acceptable_to_ros
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -25,14 +28,18 @@ def run_node(make_node: Callable[[], Any], arguments: Sequence[str]) -> None:
             f"environment of their own, as scripts/sim.sh does ({error})"
         ) from error
 
-    try:
-        # rclpy's own handlers would end the context before the safe command could be sent.
-        rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
-    except Exception as error:
-        raise ParameterError(
-            f"ROS refused the arguments: {error}\nIn a parameter file, write a list as all "
-            "integers or all decimals ([0.0, 0.5]), and leave an empty one out."
-        ) from error
+    with tempfile.TemporaryDirectory() as scratch:
+        arguments = [
+            acceptable_to_ros(argument, Path(scratch, f"{index}.yaml"))
+            if arguments[index - 1] == "--params-file"
+            else argument
+            for index, argument in enumerate(arguments)
+        ]
+        try:
+            # rclpy's own handlers would end the context before the safe command could be sent.
+            rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
+        except Exception as error:
+            raise ParameterError(f"ROS refused the arguments: {error}") from error
     node = None
     try:
         node = make_node()

@@ -36,11 +36,15 @@ def test_a_restored_controller_continues_exactly(tmp_path, preset, steps, last):
     np.testing.assert_array_equal(run(restored, twin, None, 220), run(original, plant, None, 220))
 
 
-def test_version_1_files_still_open_and_control():
-    controller = Controller.load(FIXTURES / "v1.fce", read_parameter_file(FIXTURES / "v1.yaml"))
-    assert controller.model.learnt > 300
+@pytest.mark.parametrize(
+    "name, preset, learnt, tolerance", [("v1", "auto", 345, 0.05), ("v1_paper", "paper", 150, 0.3)]
+)
+def test_version_1_files_still_open_and_control(name, preset, learnt, tolerance):
+    parameters = {**read_parameter_file(FIXTURES / "v1.yaml"), "preset": preset}
+    controller = Controller.load(FIXTURES / f"{name}.fce", parameters)
+    assert controller.model.learnt == learnt
     controller.clear_history()
-    assert abs(run(controller, Lag(), [-1.0], 40)[0][20:] + 1).max() < 0.05
+    assert abs(run(controller, Lag(), [-1.0], 40)[0][20:] + 1).max() < tolerance
 
 
 def test_limits_and_weights_may_differ_from_the_saved_ones(saved):

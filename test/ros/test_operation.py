@@ -1,6 +1,7 @@
 """The lifecycle, parameters, services and shadow mode, against the real node process."""
 
 import ast
+import math
 
 import numpy as np
 import pytest
@@ -82,8 +83,12 @@ def test_saving_is_periodic_and_a_failure_does_not_stop_control(rig, tmp_path):
 
 @pytest.mark.parametrize(
     "parameters",
-    [{}, {"rate_hz": 50, "timeout_s": 1, "input_min": [0, 0], "input_max": [9, 9], "n_inputs": 2}],
-    ids=["every array omitted", "integers for floats"],
+    [
+        {},
+        {"rate_hz": 50, "timeout_s": 1, "input_min": [0, 0], "input_max": [9, 9], "n_inputs": 2},
+        {"input_min": [0, -0.5], "input_max": [9, math.inf], "input_safe": [], "n_inputs": 2},
+    ],
+    ids=["every array omitted", "integers for floats", "mixed and empty lists"],
 )
 def test_plain_parameter_files_start(rig, parameters):
     robot = Robot(rig)
