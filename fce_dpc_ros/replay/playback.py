@@ -11,7 +11,7 @@ from ..core import trace
 from ..core.arx import Array
 from ..core.controller import LONGEST_BRIDGED_GAP, Controller
 from ..core.errors import DataError, ParameterError
-from ..core.parameters import MAX_MAGNITUDE
+from ..core.parameters import MAX_MAGNITUDE, is_unset
 from ..core.start import blank_model
 from ..core.validation import resolve
 from .bag import Bag
@@ -72,10 +72,11 @@ def _limits(inputs: Array, given: dict[str, Any]) -> dict[str, Any]:
         return {}
     low, high = inputs.min(axis=0), inputs.max(axis=0)
     margin = np.where(low < high, 0.0, 1e-6 * np.maximum(abs(low), 1.0))
-    known = np.reshape(
-        [given[k] for k in ("input_initial", "input_safe") if k in given], (-1, len(low))
-    )
-    span = np.vstack([low - margin, high + margin, known])
+    named = [
+        given[name] for name in ("input_initial", "input_safe") if not is_unset(given.get(name))
+    ]
+    known = [np.broadcast_to(np.array(value, dtype=float), low.shape) for value in named]
+    span = np.vstack([low - margin, high + margin, *known])
     return {"input_min": span.min(axis=0), "input_max": span.max(axis=0)}
 
 

@@ -63,21 +63,20 @@ class ControlLoop:
         self._numbers: dict[str, int | None] = dict.fromkeys(("output", "reference", "answered"))
 
         self.publisher = qos.advertise(node, wiring.command.kind, settings.command_topic, depth=1)
-        self.reference_subscription = qos.subscribe(
-            node, wiring.reference.kind, settings.reference_topic, lambda m: self._on_reference(m)
+        self._references = qos.LosslessSubscription(
+            node, wiring.reference.kind, settings.reference_topic, self._on_reference
         )
         depth = SHARED_TOPIC_DEPTH if wiring.output.by_name else 1
-        self.output_subscription = qos.subscribe(
-            node, wiring.output.kind, settings.output_topic, lambda m: self._on_output(m), depth
+        self._outputs = qos.subscribe(
+            node, wiring.output.kind, settings.output_topic, self._on_output, depth
         )
-        self._subscriptions = [self.reference_subscription, self.output_subscription]
+        self._subscriptions = [self._outputs]
         if settings.applied_topic or settings.shadow:
             topic = settings.applied_topic or settings.command_topic
             self._subscriptions.append(
-                qos.subscribe(node, wiring.applied.kind, topic, lambda m: self._on_applied(m), 5)
+                qos.subscribe(node, wiring.applied.kind, topic, self._on_applied, 5)
             )
-        self._hears_latched = False
-        self._timer = node.create_timer(settings.period, lambda: self._on_tick())
+        self._timer = node.create_timer(settings.period, self._on_tick)
         self._timer.cancel()
 
     @property
@@ -105,7 +104,7 @@ class ControlLoop:
         time.sleep(0.05)
         self.node.destroy_timer(self._timer)
         self.node.destroy_publisher(self.publisher)
-        for subscription in self._subscriptions:
+        for subscription in [*self._subscriptions, *self._references.subscriptions.values()]:
             self.node.destroy_subscription(subscription)
 
     def send_safe(self) -> None:
@@ -116,17 +115,7 @@ class ControlLoop:
     @_fails_safe
     def watch(self) -> None:
         """Checks that run on wall time, so that they go on when the node's clock does not."""
-        reference = self.reference_subscription
-        if not self._hears_latched and qos.has_latched_publisher(self.node, reference.topic_name):
-            self._hears_latched = True
-            self._subscriptions.append(
-                self.node.create_subscription(
-                    reference.msg_type,
-                    self.settings.reference_topic,
-                    reference.callback,
-                    qos.LATCHED,
-                )
-            )
+        self._references.follow_publishers()
         now, (seen, seen_at) = self._now(), self._clock_seen
         if now != seen:
             self._clock_seen = now, time.monotonic()
@@ -158,7 +147,7 @@ class ControlLoop:
         settings, age = self.settings, now - self.sampler.measured_at
         limit = settings.timeout
         if age > max(limit - until_next_check, min(limit, 1.5 * settings.period)):
-            topic = self.output_subscription.topic_name
+            topic = self._outputs.topic_name
             self._fault(
                 f"stale measurement: nothing recent on {topic} for {age:.2f} s{self._ignored}"
             )

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
@@ -13,11 +13,15 @@ TRACE_DEPTH = 2000
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
-def subscribe(node: Any, kind: Any, topic: str, callback: Any, depth: int = 1) -> Any:
-    """Best effort hears every kind of publisher, and a short queue keeps the data recent."""
-    qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+def _subscribe(node: Any, kind: Any, topic: str, callback: Any, qos: Any) -> Any:
     events = SubscriptionEventCallbacks(use_default_callbacks=False)
     return node.create_subscription(kind, topic, callback, qos, event_callbacks=events)
+
+
+def subscribe(node: Any, kind: Any, topic: str, callback: Any, depth: int = 1) -> Any:
+    """For streams: best effort hears every publisher, and a short queue keeps the data recent."""
+    qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+    return _subscribe(node, kind, topic, callback, qos)
 
 
 def advertise(node: Any, kind: Any, topic: str, depth: int = 10) -> Any:
@@ -28,9 +32,26 @@ def advertise(node: Any, kind: Any, topic: str, depth: int = 10) -> Any:
     return node.create_publisher(kind, topic, depth, event_callbacks=events)
 
 
-def has_latched_publisher(node: Any, topic: str) -> bool:
-    return any(
-        info.qos_profile.durability == DurabilityPolicy.TRANSIENT_LOCAL
-        and info.qos_profile.reliability == ReliabilityPolicy.RELIABLE
-        for info in node.get_publishers_info_by_topic(topic)
-    )
+class LosslessSubscription:
+    """For a message that may be sent only once, and so must not be lost.
+
+    No one QoS is reliable, hears best-effort publishers, and gets a latched message too. This
+    starts reliable, and `follow_publishers` adds the others where there is such a publisher.
+    """
+
+    def __init__(self, node: Any, kind: Any, topic: str, callback: Any) -> None:
+        self._node, self._details = node, (kind, topic, callback)
+        self.subscriptions = {"reliable": _subscribe(node, *self._details, 1)}
+
+    def follow_publishers(self) -> None:
+        topic = self.subscriptions["reliable"].topic_name
+        for info in self._node.get_publishers_info_by_topic(topic):
+            offered = info.qos_profile
+            if offered.reliability == ReliabilityPolicy.BEST_EFFORT:
+                self._add("best effort", qos_profile_sensor_data)
+            elif offered.durability == DurabilityPolicy.TRANSIENT_LOCAL:
+                self._add("latched", LATCHED)
+
+    def _add(self, name: str, qos: Any) -> None:
+        if name not in self.subscriptions:
+            self.subscriptions[name] = _subscribe(self._node, *self._details, qos)

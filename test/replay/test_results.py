@@ -96,6 +96,15 @@ def test_the_exported_files_control_the_plant_at_once(tmp_path):
     assert abs(run(controller, Lag(), [1.0], 40)[0][20:] - 1).max() < 0.05
 
 
+def test_given_parameters_reach_the_export(tmp_path):
+    (tmp_path / "mine.yaml").write_text("/**:\n  ros__parameters: {input_safe: 0, order: 3}")
+    log = table(tmp_path / "log.csv", INPUTS + 5, OUTPUTS, INPUTS[::-1] + 5)
+    options = "--input", 3, "--params", tmp_path / "mine.yaml"
+    assert replay(log, tmp_path / "out", *COLUMNS, *options)["order"] == 3
+    parameters = read_parameter_file(tmp_path / "out" / "params.yaml")
+    assert parameters["input_safe"] == parameters["input_min"] == [0, 0]
+
+
 def test_with_a_reference_the_fce_command_points_the_right_way(tmp_path):
     log = table(tmp_path / "log.csv", INPUTS, OUTPUTS, np.full(600, 0.3))
     summary = replay(log, tmp_path / "out", *COLUMNS, "--reference", 3)

@@ -37,6 +37,9 @@ def test_silence_is_diagnosed_and_a_best_effort_sensor_and_latched_reference_are
     rig.until_status("nothing recent on /plant_output", ERROR)
     robot.timer.reset()
     robot.track(1.5, publish=False)
+    stream = rig.node.create_publisher(Float64MultiArray, "/reference", qos_profile_sensor_data)
+    rig.node.create_timer(0.05, lambda: stream.publish(array(-1.0)))
+    robot.track(-1.0, publish=False)
 
 
 def test_an_invalid_measurement_is_safe_teaches_nothing_and_passes(rig):

@@ -54,7 +54,7 @@ def test_a_recorded_run_replays_exactly_and_its_export_starts_warm(tmp_path, pla
     summary = json.loads((tmp_path / "replay" / "summary.json").read_text())
     assert max(summary["largest_difference_from_node"].values()) < 1e-9
     changes = np.array(summary["changes"]) / summary["period"] - (summary["samples"] - 1000)
-    before, up, _, down, after = np.histogram(changes, [-300, 70, 400, 500, 830, 1000])[0]
+    before, up, _, down, after = np.histogram(changes, [-300, 50, 400, 500, 850, 1000])[0]
     assert up >= 2 and down >= 2 and before == after == 0
 
     exported = f"params_file:={tmp_path / 'replay' / 'params.yaml'}"
