@@ -147,7 +147,11 @@ def _verdict(figures: dict[str, Any]) -> tuple[bool, str]:
     ]
     comparison = (
         f"its error is {ratios[0]:.0%} of that of repeating the last value one sample ahead"
-        + (f", and {ratios[1]:.0%} {figures['horizon']} samples ahead." if ratios[1] >= 0 else ".")
+        + (
+            f", and {ratios[1]:.0%} of it {figures['horizon']} samples ahead."
+            if ratios[1] >= 0
+            else "."
+        )
     )
     if not any(ratio < USEFUL_RATIO for ratio in ratios):
         return (

@@ -20,6 +20,8 @@ class Health:
     def condition(self) -> tuple[Level, str]:
         loop = self._loop
         level, message = loop.supervisor.condition() if loop.active else (Level.OK, "inactive")
+        if loop.active and level is Level.OK and loop.sampler.latest is None:
+            message = "waiting for a measurement"
         warnings = [warning for warning in self._warnings() if warning]
         if warnings and level is Level.OK:
             return Level.WARN, "; ".join([*warnings, message])

@@ -27,11 +27,15 @@ ZOOM = slice(740, 900)
 def paper_run(noise: str, start: str, controller: str, seed: int) -> Run:
     scenario = dataclasses.replace(SCENARIOS["paper"], noise=NOISES[noise])
     experiment = Experiment(scenario, seed, preview=True)
-    if controller == KNOWN:
-        return experiment.run(KnownModel(experiment, horizon=10, lead=0))
     parameters = {"preset": "paper", "seed": seed, "warm_start": start == "warm"}
-    weight = {"fce_weight": float(controller == FCE)}
-    return experiment.run(Controller.from_parameters({**parameters, **weight}))
+    learner = Controller.from_parameters({**parameters, "fce_weight": float(controller == FCE)})
+    if controller == KNOWN:
+        known = KnownModel(experiment, horizon=10, lead=0)
+        while experiment.time < 0:  # it starts where the offline experiment leaves the plant, too
+            known.step(experiment.plant.output, experiment.reference)
+            experiment.apply(learner.step(experiment.plant.output))
+        return experiment.run(known)
+    return experiment.run(learner)
 
 
 def run_study(seeds: int, folder: Path) -> str:
