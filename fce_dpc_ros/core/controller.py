@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import checkpoint
 from .arx import Array, State, magnitude
-from .errors import CheckpointError, DataError, ParameterError, require
+from .errors import CheckpointError, DataError, ParameterError
 from .learner import Learner
 from .model import Model
 from .parameters import MAX_MAGNITUDE, SCHEMA, Settings
@@ -161,8 +161,6 @@ class Controller:
         for name in changes:
             if not SCHEMA[name].live and getattr(settings, name) != getattr(self.settings, name):
                 raise ParameterError(f"{name}: is structural, so it changes only when unconfigured")
-        if settings.has_limits:
-            require("daqp", "Control with limits")
         return settings
 
     def report(self, outlook: bool = True) -> Report:
@@ -181,8 +179,6 @@ class Controller:
         )
 
     def _use(self, settings: Settings) -> None:
-        if settings.has_limits:
-            require("daqp", "Control with limits")
         self.settings = settings
         self._lowest = np.maximum(settings.input_min, -MAX_MAGNITUDE)
         self._highest = np.minimum(settings.input_max, MAX_MAGNITUDE)

@@ -25,6 +25,11 @@ def field_names(message: Any) -> list[str]:
     return []
 
 
+def seconds(time: Any) -> float:
+    """The value of a stamp or a duration."""
+    return time.sec + 1e-9 * time.nanosec
+
+
 def is_list(value: Any) -> bool:
     return hasattr(value, "__len__") and not isinstance(value, str | bytes)
 

@@ -115,7 +115,7 @@ class Model:
         if history.guessed:
             history.mend(innovation.clip(-LARGEST_SIGNAL, LARGEST_SIGNAL))
         elif learn and history.whole:
-            self._learn(output, surprise)
+            self._learn(output, innovation, variance)
         history.push(output)
 
     def miss(self) -> None:
@@ -176,14 +176,16 @@ class Model:
         self._calm = 0
         if learn and history.real > self.structure.order:
             predicted, spread = self.estimator.project(self._doubted_regressor)
-            surprise = (self._doubted_output - predicted) ** 2 / (spread + self.noise)
-            self._learn(self._doubted_output, surprise)
+            self._learn(self._doubted_output, self._doubted_output - predicted, spread + self.noise)
         return True
 
-    def _learn(self, output: Array, surprise: Array) -> None:
+    def _learn(self, output: Array, innovation: Array, variance: Array) -> None:
         self.estimator.learn(output, self.noise)
         self.learnt += 1
         if rate := self._settings.noise_adaptation:
+            # Fast forgetting can pass off any noise as drift, and would then learn from it.
+            # Capping the model's share of Λ makes σ² rise instead.
+            surprise = innovation * innovation / np.minimum(variance, 2 * self.noise)
             factor = np.minimum(surprise, LARGEST_NOISE_STEP) * rate + (1 - rate)
             self.noise = np.maximum(self.noise * factor, NOISE_FLOOR)
 

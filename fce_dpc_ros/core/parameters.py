@@ -180,7 +180,7 @@ class Settings:
     )
     noise_adaptation: float = declare(
         float,
-        0.01,
+        0.03,
         "Rate at which σ² follows the innovations; 0 fixes it.",
         low=0,
         high=0.5,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .arx import Structure
-from .errors import CheckpointError, ParameterError
+from .errors import CheckpointError, ParameterError, require
 from .parameters import MAX_MAGNITUDE, SCHEMA, Settings, check_values
 
 MAX_FILTERS = 16
@@ -29,6 +29,8 @@ def resolve(parameters: Mapping[str, Any]) -> Settings:
     _check_sizes(settings)
     _check_start(settings)
     _check_prior(settings)
+    if settings.has_limits:
+        require("daqp", "Control with limits")
     return settings
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.arx import Array
 from ..core.errors import AbsentError, DataError, FieldError, require
-from ..core.field_path import FieldPath
+from ..core.field_path import FieldPath, seconds
 from .bag import Bag
 from .grid import Series
 from .storage import Topic
@@ -105,13 +105,9 @@ def _fill(bag: Bag, channels: list[_Channel], notes: list[str]) -> None:
             continue
         stamp = getattr(getattr(message, "header", None), "stamp", None)
         for channel in by_topic[topic.name]:
-            channel.add(message, nanoseconds / 1e9, _seconds(stamp) if stamp else 0.0)
+            channel.add(message, nanoseconds / 1e9, seconds(stamp) if stamp else 0.0)
     for name, count in undecodable.items():
         notes.append(f"{name}: {count} messages do not decode as their type, and were left out")
-
-
-def _seconds(time: Any) -> float:
-    return time.sec + 1e-9 * time.nanosec
 
 
 def _against_header_stamps(channels: list[_Channel]) -> str:
@@ -136,7 +132,7 @@ def _in_simulated_time(bag: Bag, times: list[Array], notes: list[str]) -> list[A
     pairs = array("d")
     for topic, nanoseconds, data in bag.messages({"/clock"}):
         with contextlib.suppress(Exception):  # as in _fill
-            pairs.extend((nanoseconds / 1e9, _seconds(decoder(topic)(data).clock)))
+            pairs.extend((nanoseconds / 1e9, seconds(decoder(topic)(data).clock)))
     wall, simulated = np.reshape(pairs, (-1, 2)).T
     usable = len(wall) > 1 and simulated[-1] > simulated[0] and (np.diff(simulated) >= 0).all()
     if not usable or np.median(abs(wall - simulated)) < SAME_CLOCK_S:

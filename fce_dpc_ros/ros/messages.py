@@ -10,7 +10,7 @@ from std_msgs.msg import MultiArrayDimension
 
 from ..core.arx import Array
 from ..core.errors import DataError, FieldError
-from ..core.field_path import FieldPath, is_list
+from ..core.field_path import FieldPath, is_list, seconds
 
 TRAJECTORY = "JointTrajectory"
 _COMMON_PACKAGES = ("std_msgs", "sensor_msgs", "geometry_msgs", "nav_msgs", "trajectory_msgs")
@@ -67,10 +67,6 @@ def _paths_for(kind: Any, fields: Sequence[str] | None, count: int) -> list[Fiel
 
 def _names_field(message: Any) -> str | None:
     return next((n for n in ("joint_names", "name") if is_list(getattr(message, n, None))), None)
-
-
-def seconds(time: Any) -> float:
-    return time.sec + 1e-9 * time.nanosec
 
 
 def sample_number(message: Any) -> int | None:

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..core.arx import Array
 from ..core.errors import DataError, FieldError
+from ..core.field_path import seconds
 from ..core.parameters import MAX_MAGNITUDE, Settings
-from .messages import TRAJECTORY, Reader, checked_paths, message_class, seconds
+from .messages import TRAJECTORY, Reader, checked_paths, message_class
 
 
 class Reference:

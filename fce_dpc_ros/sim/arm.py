@@ -4,7 +4,6 @@ from ..core.arx import Array
 from ..core.errors import require
 from .plants import Plant
 
-JOINTS = ("shoulder", "elbow")
 PAYLOAD_KG = 0.6
 PAYLOAD_TIME = 500
 SUBSTEPS = 5

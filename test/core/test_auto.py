@@ -161,7 +161,16 @@ def test_the_noise_estimate_and_alpha_follow_the_plant():
     assert 1 - controller.report().alpha[0] > 10 * (1 - before.alpha[0])
     plant.noise *= 5
     run(controller, plant, [2.0], 1000)
-    assert 5 < controller.report().noise_variance[0] / before.noise_variance[0] < 60
+    assert 12 < controller.report().noise_variance[0] / before.noise_variance[0] < 60
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_sensor_that_turns_noisy_is_not_taken_for_a_changing_plant(seed):
+    controller, plant = settled(Lag(noise=0.001, delay=2, seed=seed), seed=seed)
+    plant.noise = 0.05
+    run(controller, plant, [1.0], 200)
+    assert controller.report().noise_variance[0] > 0.4 * plant.noise**2
+    assert abs(run(controller, plant, [-1.0], 100)[0][40:] + 1).max() < 0.2
 
 
 def test_a_start_from_a_log_with_gaps_needs_no_warm_up():
