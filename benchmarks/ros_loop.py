@@ -78,7 +78,11 @@ def measure(kind, rate):
         executor.shutdown()
         node.destroy_node()
     times = np.array([at for at, is_new in plant.answered if is_new or kind == "empty"])
-    delays = times - np.array(plant.sensed)[np.searchsorted(plant.sensed, times) - 1]
+    newest = np.searchsorted(plant.sensed, times) - 1
+    if kind == "controller":  # nor is a planned input that is sent while a measurement is late
+        newest, first = np.unique(newest, return_index=True)
+        times = times[first]
+    delays = times - np.array(plant.sensed)[newest]
     return [
         *(rate, kind, len(times) / MEASURE_S, 1e3 * np.diff(times).std()),
         *(*(1e3 * np.percentile(delays, [50, 99])), 100 * (cpu_after - cpu_before) / MEASURE_S),

@@ -88,11 +88,20 @@ class Controller:
             self.learner.warmup.add(output, self._command)
             self.status = Status.WARMING_UP
             wanted = self.learner.warmup.signal(settings, self._random)
-        if self._rate_limited:
-            wanted = wanted.clip(self._command - self._max_move, self._command + self._max_move)
-        self._command = np.minimum(np.maximum(wanted, self._lowest), self._highest)
+        self._command = self._within_limits(wanted, self._command)
         self.learner.set_input(self._command)
         return self._command.copy()
+
+    def planned_inputs(self) -> Array:
+        """What to send, one row a sample, if no measurement follows the latest `step`.
+
+        There are no rows when that step made no plan. Tell `skip` which of them were sent.
+        """
+        rows = [self._command]
+        if self._planner and self._plan:
+            for wanted in self._planner.later_inputs(self._plan):
+                rows.append(self._within_limits(wanted, rows[-1]))
+        return np.array(rows)[1:]
 
     def observe(self, y: ArrayLike, u: ArrayLike, applied: ArrayLike | None = None) -> None:
         """Learn without controlling: `y` was measured, and then another controller sent `u`."""
@@ -134,19 +143,28 @@ class Controller:
         self.clear_history()
 
     def skip(self, samples: int = 1, sent: ArrayLike | None = None) -> None:
-        """Pass over samples with no measurement, during which `sent` or the last command acted."""
+        """Pass over samples with no measurement, during which `sent` or the last command acted.
+
+        `sent` is one input (m,), or a row for each sample (k, m) of which the last holds.
+        """
+        m = self.settings.n_inputs
+        rows = np.empty((0, m)) if sent is None else as_rows(sent, m, "sent")
+        if samples:
+            self._plan = None
         if samples > LONGEST_BRIDGED_GAP:
             self.clear_history()
         else:
-            for _ in range(samples):
+            for sample in range(samples):
                 self.learner.miss()
-        if sent is not None:
-            self._take_input(as_vector(sent, self.settings.n_inputs, "sent"))
+                if sample < len(rows):
+                    self._record_input(rows[sample])
+        if len(rows):
+            self._take_input(rows[-1])
 
     def clear_history(self) -> None:
         """Keep the model, but start control afresh: for a break of unknown length."""
         self.learner.clear_history()
-        self._handover, self._reference = 0, None
+        self._handover, self._reference, self._plan = 0, None, None
 
     def update_parameters(self, changes: Mapping[str, Any]) -> None:
         """Change weights, limits or dither. A refused change alters nothing."""
@@ -185,6 +203,11 @@ class Controller:
         self._max_move = np.array(settings.input_max_move)
         self._rate_limited = bool(np.isfinite(self._max_move).any())
         self._safe, self._dither = np.array(settings.safe), np.array(settings.dither)
+
+    def _within_limits(self, wanted: Array, last: Array) -> Array:
+        if self._rate_limited:
+            wanted = wanted.clip(last - self._max_move, last + self._max_move)
+        return np.minimum(np.maximum(wanted, self._lowest), self._highest)
 
     def _accept(self, output: Array, applied: ArrayLike | None) -> Array | None:
         if applied is not None:

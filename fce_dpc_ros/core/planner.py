@@ -99,6 +99,11 @@ class Planner:
         """The input to apply now, in its own units."""
         return self._model.unscaled_input(plan.inputs[: self._model.structure.n_inputs])
 
+    def later_inputs(self, plan: Plan) -> Array:
+        """The inputs after the first, up to half the horizon: those near its end are myopic."""
+        rows = plan.inputs.reshape(self.horizon, -1)
+        return self._model.unscaled_input(rows[1 : 1 + self.horizon // 2])
+
     def _bounds(self, last_command: Array, reach: Array | None) -> tuple[Array, Array]:
         if reach is None and not self._rate_limited:
             return self._lower, self._upper

@@ -16,8 +16,9 @@ from ..core.errors import AbsentError, DataError, FieldError
 from ..core.parameters import MAX_HORIZON, Settings
 from ..core.trace import Sample
 from . import qos
+from .bridge import Bridge
 from .messages import number_sample, sample_number
-from .sampling import HeldInput, Sampler
+from .sampling import LONGEST_WAIT, HeldInput, Sampler
 from .supervisor import Supervisor
 from .telemetry import Telemetry
 from .wiring import Wiring
@@ -55,6 +56,7 @@ class ControlLoop:
         self._time = self._clock.now().nanoseconds / 1e9
         self._clock_seen = self._time, time.monotonic()
         self.sampler, self.applied = Sampler(settings, self._time), HeldInput()
+        self._bridge = Bridge(controller)
         self.active = False
         self.steps = self.overruns = 0
         self.step_time = 0.0
@@ -78,6 +80,8 @@ class ControlLoop:
             )
         self._timer = node.create_timer(settings.period, self._on_tick)
         self._timer.cancel()
+        self._late_timer = node.create_timer(LONGEST_WAIT * settings.period, self._on_late)
+        self._late_timer.cancel()
 
     @property
     def settings(self) -> Settings:
@@ -103,11 +107,13 @@ class ControlLoop:
         self.publisher.wait_for_all_acked(Duration(seconds=0.5))
         time.sleep(0.05)
         self.node.destroy_timer(self._timer)
+        self.node.destroy_timer(self._late_timer)
         self.node.destroy_publisher(self.publisher)
         for subscription in [*self._subscriptions, *self._references.subscriptions.values()]:
             self.node.destroy_subscription(subscription)
 
     def send_safe(self) -> None:
+        self._bridge.following = False
         if self.active:
             self._send(np.array(self.settings.safe))
             self._on_change()
@@ -221,10 +227,23 @@ class ControlLoop:
             pass
         elif sampler.fresh:
             self._step(now)
-        elif waited and self._command is not None:
+        elif self._command is not None:
+            self._late_timer.reset()
             # Keeps the driver's own timeout fed. A late sample gets one tick's grace.
-            held = self.settings.safe if self.supervisor.fault else self._command
-            self._send(np.clip(held, self.settings.input_min, self.settings.input_max))
+            if waited and not self._follow_plan(now):
+                held = self.settings.safe if self.supervisor.fault else self._command
+                self._send(np.clip(held, self.settings.input_min, self.settings.input_max))
+
+    @_fails_safe
+    def _on_late(self) -> None:
+        self._late_timer.cancel()
+        self._follow_plan(self._now())
+
+    def _follow_plan(self, now: float) -> bool:
+        planned = self._bridge.advance(self.sampler.overdue(now))
+        if planned is not None:
+            self._send(planned)
+        return planned is not None
 
     def _receive_in_lockstep(self, output: Array, number: int | None, now: float) -> None:
         if number is None:
@@ -256,6 +275,8 @@ class ControlLoop:
         command = sample.run(controller)
         supervisor.review(sample)
         self._send(np.array(self.settings.safe) if supervisor.fault else command)
+        self._bridge.following = not supervisor.fault
+        self._late_timer.cancel()
 
         self.steps += 1
         self.step_time = time.perf_counter() - started
@@ -264,7 +285,8 @@ class ControlLoop:
         self._on_change()
 
     def _sample(self, now: float) -> Sample:
-        output, missed = self.sampler.take(now)
+        sent = self._bridge.take()
+        output, missed = self.sampler.take(now, 0 if sent is None else len(sent))
         length = (self.controller.horizon or MAX_HORIZON) + 1
         preview = self.wiring.reference.preview(now, self.sampler.period, missed, length)
         if self.supervisor.shadow:
@@ -278,7 +300,7 @@ class ControlLoop:
                 if self.hears_applied
                 else np.full(self.settings.n_inputs, math.nan)
             )
-        return Sample(now, output, preview, applied, None, missed)
+        return Sample(now, output, preview, applied, None, missed, sent)
 
     @property
     def hears_applied(self) -> bool:

@@ -12,6 +12,9 @@ from ..core.parameters import Settings
 DUPLICATE_WINDOW = 0.25  # an equal, unstamped message this soon is the same one again
 SAME_RATE = 0.85  # a sensor whose interval is above this is no faster than the timer
 LONGEST_WAIT = 0.3  # such a sensor's sample is not kept waiting longer for the next tick
+# A sample later than this share of the model's period is not waited for. It is below
+# LONGEST_WAIT, after which the node looks.
+GRACE = 0.25
 # A stamp further than this from the node's time is on another clock, and tells nothing of age.
 OTHER_CLOCK_S = 3600.0
 
@@ -81,13 +84,22 @@ class Sampler:
         known = len(self._intervals) > 2
         return early and known and self.sensor_period > SAME_RATE * self._timer_period
 
-    def take(self, now: float) -> tuple[Array, int]:
-        """Use up the measurement. Returns it, and how many samples were missed before it."""
+    def overdue(self, now: float) -> int:
+        """How many samples should have come since the last one."""
+        if self.fresh or self._stepped is None:
+            return 0
+        return int((now - self._stepped) / self.period - GRACE)
+
+    def take(self, now: float, bridged: int) -> tuple[Array, int]:
+        """Use up the measurement. Returns it, and how many samples were missed before it.
+
+        The `bridged` ones, for which a planned input went out, are missed in any case.
+        """
         assert self.latest is not None
-        missed = 0
+        missed = bridged
         if self._stepped is not None:
             elapsed = max(now - self._stepped, self._longest_silence)
-            missed = max(round(elapsed / self.period) - 1, 0)
+            missed = max(round(elapsed / self.period) - 1, bridged)
         self.dropped += missed
         self.fresh, self.due, self._stepped, self._longest_silence = False, False, now, 0.0
         return self.latest, missed

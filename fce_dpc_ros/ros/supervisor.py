@@ -68,6 +68,8 @@ class Supervisor:
         if not least:
             return sample
         sent = sample.observed if self.shadow else np.array(self.controller.settings.safe)
+        if sample.sent is not None and sent is not None:
+            sent = np.vstack([sample.sent, sent])
         return sample._replace(skipped=max(sample.skipped, least), sent=sent)
 
     def review(self, sample: Sample) -> None:

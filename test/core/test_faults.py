@@ -37,6 +37,10 @@ def test_no_signal_yields_a_command_outside_the_limits(seed):
         )
         assert ((low <= command) & (command <= high)).all()
         assert (abs(command - last) <= move + 1e-12).all()
+        if time % 7 == 0:
+            planned = controller.planned_inputs()
+            assert ((low <= planned) & (planned <= high)).all()
+            assert (abs(np.diff(planned, axis=0, prepend=[command])) <= move + 1e-12).all()
         plant.apply(last := command)
 
 
@@ -65,6 +69,23 @@ def test_tracking_resumes_after_a_burst_of_finite_nonsense(size):
         plant.apply(controller.step([value], [1.0]))
     states, _ = run(controller, plant, [1.0], 600)
     assert abs(states[-100:] - 1).max() < 0.2
+
+
+@pytest.mark.parametrize("delay", [0, 3])
+@pytest.mark.parametrize("gap", [1, 4])
+def test_the_plan_carries_a_move_through_a_gap(delay, gap):
+    def states(gap):
+        controller, plant = settled(Lag(delay=delay))
+        run(controller, plant, [-1.0], 1)
+        planned = controller.planned_inputs()[:gap]
+        for command in planned:
+            plant.apply(command)
+        if gap:
+            controller.skip(gap, planned)
+            assert controller.planned_inputs().shape == (0, 1)
+        return run(controller, plant, [-1.0], 20 - gap)[0]
+
+    assert abs(states(gap) - states(0)[gap:]).max() < 0.15
 
 
 def test_tracking_resumes_after_a_long_dropout():

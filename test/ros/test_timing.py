@@ -42,31 +42,66 @@ def test_each_sample_is_learnt_once_at_any_sensor_rate(
     robot.track(-1.0)
 
 
+def tracking_cost(rig, drop, jitter, seed=0):
+    """Mean squared error over time, not at the samples, whose own timing is under test.
+
+    Most of it is the wait for the first sample after a step, so it takes many steps, at all
+    phases of the sensor, to say anything.
+    """
+    robot, random = Robot(rig), np.random.default_rng(seed)
+    process = rig.start({**QUICK, "warmup_steps": 150})
+
+    def unreliable(output):
+        robot.timer.timer_period_ns = int(2e7 * (1 + jitter * random.uniform(-1, 1)))
+        return [array(output)] * (random.random() >= drop)
+
+    robot.encode = unreliable
+    robot.track(1.0)
+    targets, changes = np.tile([-1.0, 1.0], 40), []
+
+    def change():
+        robot.references.publish(array(targets[len(changes) % len(targets)]))
+        changes.append(time.monotonic())
+
+    timer = rig.node.create_timer(0.2076, change)  # no multiple of the sensor's period
+    rig.until(lambda: len(changes) > len(targets), 40)
+    timer.cancel()
+    robot.timer.cancel()
+    rig.end(process)
+    times = np.arange(changes[0], changes[len(targets)], 5e-4)
+    outputs = np.interp(times, *np.transpose(robot.path))
+    return np.mean((outputs - targets[np.searchsorted(changes, times, "right") - 1]) ** 2)
+
+
 def test_dropouts_and_jitter_cost_little(rig):
-    def cost(drop, jitter):
-        robot, random = Robot(rig), np.random.default_rng(0)
-        errors, process = [], rig.start({**QUICK, "warmup_steps": 150})
-
-        def unreliable(output):
-            robot.timer.timer_period_ns = int(2e7 * (1 + jitter * random.uniform(-1, 1)))
-            errors.append(robot.state - target)
-            return [array(output)] * (random.random() >= drop)
-
-        target, robot.encode = 1.0, unreliable
-        robot.track(target)
-        errors.clear()
-        for target in [-1.0, 1.0] * 8:
-            robot.references.publish(array(target))
-            rig.spin(0.5)
-        robot.timer.cancel()
-        rig.end(process)
-        return np.mean(np.square(errors))
-
-    clean, rough = cost(0.0, 0.0), cost(0.05, 0.2)
+    clean, rough = tracking_cost(rig, 0.0, 0.0), tracking_cost(rig, 0.05, 0.2)
     print(
         f"cost {clean:.4f} clean, {rough:.4f} with dropouts and jitter: ratio {rough / clean:.2f}"
     )
     assert rough < 1.5 * clean
+
+
+def test_a_full_move_is_not_held_through_a_dropout(rig):
+    _, robot = closed_loop(rig, warmup_steps=150)
+    healthy = robot.encode
+    robot.commands.clear()
+    robot.encode = lambda y: healthy(y) * (min(robot.commands, default=0) > -4)
+    robot.references.publish(array(-1.0))
+    rig.until(robot.is_safe)
+    # Held until the timeout, the move would take the output to −10.
+    assert min(state for _, state in robot.path) > -4
+    robot.encode = healthy
+    robot.track(-1.0)
+
+
+def test_no_plan_is_followed_after_a_fault(rig):
+    _, robot = closed_loop(rig)
+    robot.timer.cancel()
+    robot.sensor.publish(array(np.nan))
+    rig.until(robot.is_safe)
+    count = len(robot.commands)
+    rig.spin(0.3)
+    assert set(robot.commands[count:]) == {SAFE}
 
 
 def test_a_repeated_or_old_stamp_is_not_a_measurement(rig):

@@ -140,7 +140,7 @@ class Robot:
     def __init__(self, rig, rate=50, qos=10, kind=Float64MultiArray, prefix="", now=time.monotonic):
         self.rig, self.now, self.at = rig, now, now()
         self.state = self.input = 0.0
-        self.commands, self.times = [], []
+        self.commands, self.times, self.path = [], [], []
         self.encode = lambda y: [array(y)]  # the messages that carry one measurement
         self.random = np.random.default_rng(0)
         self.sensor = rig.node.create_publisher(kind, f"{prefix}/plant_output", qos)
@@ -152,6 +152,7 @@ class Robot:
         before, self.at = self.at, self.now()
         pull = 1 - np.exp(-max(self.at - before, 0) / self.TIME_CONSTANT)
         self.state += pull * (self.GAIN * self.input - self.state)
+        self.path.append((self.at, self.state))
 
     def hear(self, message):
         self.advance()
