@@ -8,6 +8,8 @@ import numpy as np
 from ..core.arx import Array
 from ..core.controller import Controller
 
+LARGE_MOVE = 0.5  # in the model's units: about 5% of the input range
+
 
 class Bridge:
     def __init__(self, controller: Controller) -> None:
@@ -15,16 +17,18 @@ class Bridge:
         self._sent: list[Array] = []
         self.following = False  # the last command came from the controller's latest plan
 
-    def advance(self, overdue: int) -> Array | None:
+    def advance(self, overdue: int, held: Array, large_only: bool) -> Array | None:
         """The next planned input, if `overdue` samples call for one.
 
         It goes one input at a time, so that the rate limit holds from message to message.
         """
-        done = len(self._sent)
-        if not self.following or done >= overdue:
+        done, model = len(self._sent), self._controller.model
+        if not self.following or done >= overdue or model is None:
             return None
         planned = self._controller.planned_inputs()
         if done >= len(planned):
+            return None
+        if large_only and (abs(planned[done] - held) < LARGE_MOVE * model.input_scale).all():
             return None
         self._sent.append(planned[done])
         return planned[done]

@@ -237,10 +237,13 @@ class ControlLoop:
     @_fails_safe
     def _on_late(self) -> None:
         self._late_timer.cancel()
-        self._follow_plan(self._now())
+        # The sample may yet come, and could not be learnt if the input had changed meanwhile.
+        self._follow_plan(self._now(), large_only=True)
 
-    def _follow_plan(self, now: float) -> bool:
-        planned = self._bridge.advance(self.sampler.overdue(now))
+    def _follow_plan(self, now: float, large_only: bool = False) -> bool:
+        if self._command is None:
+            return False
+        planned = self._bridge.advance(self.sampler.overdue(now), self._command, large_only)
         if planned is not None:
             self._send(planned)
         return planned is not None

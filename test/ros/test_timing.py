@@ -1,5 +1,6 @@
 """Sensors and clocks that do not keep time, against the real node process."""
 
+import itertools
 import signal
 import time
 
@@ -92,6 +93,19 @@ def test_a_full_move_is_not_held_through_a_dropout(rig):
     assert min(state for _, state in robot.path) > -4
     robot.encode = healthy
     robot.track(-1.0)
+
+
+def test_samples_that_are_merely_late_are_still_learnt(rig):
+    _, robot = closed_loop(rig, order=10, warmup_steps=150)
+    intervals = itertools.cycle([27e6, 15e6, 18e6, 20e6, 20e6])
+
+    def uneven(output):
+        robot.timer.timer_period_ns = int(next(intervals))
+        return [array(output)]
+
+    robot.encode = uneven
+    steps, learnt = steps_and_learnt(rig, 2.0)
+    assert learnt > 0.4 * steps
 
 
 def test_no_plan_is_followed_after_a_fault(rig):
