@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
 from std_msgs.msg import Float64MultiArray
 
@@ -42,6 +43,8 @@ class Plant:
         self.sensor = node.create_publisher(Float64MultiArray, "plant_output", 1)
         reference = node.create_publisher(Float64MultiArray, "reference", 1)
         node.create_subscription(Float64MultiArray, "control_input", self.hear, 10)
+        self.steps = []
+        node.create_subscription(DiagnosticArray, "/diagnostics", self.count, 10)
         node.create_timer(1 / rate, self.sense)
         node.create_timer(
             0.25, lambda: reference.publish(Float64MultiArray(data=[time.time() % 1]))
@@ -51,6 +54,11 @@ class Plant:
         self.state = 0.8 * self.state + 0.2 * self.command
         self.sensed.append(time.perf_counter())
         self.sensor.publish(Float64MultiArray(data=[self.state + 0.01 * self.random.normal()]))
+
+    def count(self, message):
+        """The controller's own count: it also sends planned inputs, which are no steps."""
+        values = {pair.key: pair.value for pair in message.status[0].values}
+        self.steps.append((time.perf_counter(), int(values.get("steps", 0))))
 
     def hear(self, message):
         # A repeat of the held command is no control step; dither makes every real one differ.
@@ -69,6 +77,7 @@ def measure(kind, rate):
     try:
         for seconds in (SETTLE_S, MEASURE_S):
             plant.answered.clear()
+            plant.steps.clear()
             cpu_before, end = usage(process)[0], time.perf_counter() + seconds
             while time.perf_counter() < end:
                 executor.spin_once(timeout_sec=0.1)
@@ -78,13 +87,13 @@ def measure(kind, rate):
         executor.shutdown()
         node.destroy_node()
     times = np.array([at for at, is_new in plant.answered if is_new or kind == "empty"])
-    newest = np.searchsorted(plant.sensed, times) - 1
-    if kind == "controller":  # nor is a planned input that is sent while a measurement is late
-        newest, first = np.unique(newest, return_index=True)
-        times = times[first]
-    delays = times - np.array(plant.sensed)[newest]
+    delays = times - np.array(plant.sensed)[np.searchsorted(plant.sensed, times) - 1]
+    achieved = len(times) / MEASURE_S
+    if kind == "controller":
+        seconds, steps = np.subtract(plant.steps[-1], plant.steps[0])
+        achieved = steps / seconds
     return [
-        *(rate, kind, len(times) / MEASURE_S, 1e3 * np.diff(times).std()),
+        *(rate, kind, achieved, 1e3 * np.diff(times).std()),
         *(*(1e3 * np.percentile(delays, [50, 99])), 100 * (cpu_after - cpu_before) / MEASURE_S),
         megabytes,
     ]

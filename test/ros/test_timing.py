@@ -96,8 +96,8 @@ def test_a_full_move_is_not_held_through_a_dropout(rig):
 
 
 def test_samples_that_are_merely_late_are_still_learnt(rig):
-    _, robot = closed_loop(rig, order=10, warmup_steps=150)
-    intervals = itertools.cycle([27e6, 15e6, 18e6, 20e6, 20e6])
+    _, robot = closed_loop(rig, order=4, rate_hz=20)
+    intervals = itertools.cycle([71e6] + [50e6] * 3)
 
     def uneven(output):
         robot.timer.timer_period_ns = int(next(intervals))
