@@ -102,7 +102,7 @@ def test_an_array_preview_moves_on_one_row_a_sample():
 
 
 def test_joints_in_any_order_with_nan_elsewhere_give_the_same_commands(rig):
-    options = {**QUICK, "trigger": "measurement", "timeout_s": 30}
+    options = {**QUICK, "trigger": "measurement", "timeout_s": 30, "rate_hz": 1}
     options |= {"output_type": "sensor_msgs/msg/JointState", "output_fields": ["position[knee]"]}
     options |= {
         "order": 2,
