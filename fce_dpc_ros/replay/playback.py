@@ -25,7 +25,7 @@ LEAST_FIRST_HALF = 60
 class Playback(NamedTuple):
     grid: Grid
     steps: Iterator[tuple[Controller, Array | None]]  # per row, with any recomputed command
-    live: Array | None = None  # the node's own α and innovation, where it recorded them
+    live: Array | None = None  # the node's own α, innovation and command, where it recorded them
 
 
 def observe(

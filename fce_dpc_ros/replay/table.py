@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from pathlib import Path
 
 from ..core.errors import DataError
@@ -73,7 +74,7 @@ class Table:
         readings = self._split(line), re.split(r"\s{2,}|\t", line.strip())
         return next((row for row in readings if len(row) == self.width), [])
 
-    @property
+    @cached_property
     def columns(self) -> list[str]:
         """Each column's name, or failing that its number."""
         names = self.names or [""] * self.width

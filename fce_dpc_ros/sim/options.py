@@ -81,9 +81,8 @@ def node_parameters(arguments: Mapping[str, str]) -> tuple[dict[str, Any], dict[
     settings = resolve(controller)
     plant["rate_hz"] = settings.rate_hz
     if plant["lead_in"] is None and settings.preset == "paper":
-        plant["lead_in"] = (
-            settings.warmup_length
-        )  # the paper's run starts where the offline data ends
+        # The paper's run starts where the offline data ends.
+        plant["lead_in"] = settings.warmup_length
     checked = {name: getattr(settings, name) for name in controller}
     return _for_ros({**checked, "use_sim_time": plant["lockstep"]}), _for_ros(plant)
 
