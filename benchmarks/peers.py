@@ -6,13 +6,13 @@ import itertools
 
 import numpy as np
 
-from fce_dpc_ros.core.arx import Structure
-from fce_dpc_ros.core.errors import require
-from fce_dpc_ros.core.fce import FceCost, Weights
-from fce_dpc_ros.core.predictor import Predictor
-from fce_dpc_ros.core.qp import Solver
-from fce_dpc_ros.core.validation import resolve
-from fce_dpc_ros.core.warmup import Warmup
+from fce_dpc_ros.core.estimation.arx import Structure
+from fce_dpc_ros.core.planning.fce import FceCost, Weights
+from fce_dpc_ros.core.planning.predictor import Predictor
+from fce_dpc_ros.core.planning.qp import Solver
+from fce_dpc_ros.core.startup.warmup import Warmup
+from fce_dpc_ros.errors import require
+from fce_dpc_ros.settings.validation import resolve
 
 
 def grid(**options):

@@ -12,8 +12,8 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
 from std_msgs.msg import Float64MultiArray
 
-from fce_dpc_ros.ros.isolation import isolated_environment
-from fce_dpc_ros.ros.simulation import stop
+from fce_dpc_ros.ros.sim.isolation import isolated_environment
+from fce_dpc_ros.ros.sim.processes import stop
 
 from .tables import print_table
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fce_dpc_ros.core.parameter_file import read_parameter_file, shipped_config
+from fce_dpc_ros.settings.parameter_file import read_parameter_file, shipped_config
 from fce_dpc_ros.sim.plants import LinearPlant, hold_ramp_hold
 from fce_dpc_ros.sim.scenarios import SCENARIOS, Scenario
 

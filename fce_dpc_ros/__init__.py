@@ -3,7 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .core.errors import CheckpointError, DataError, DependencyError, FceError, ParameterError
+from .errors import CheckpointError, DataError, DependencyError, FceError, ParameterError
+from .moved import keep_released_paths
 
 if TYPE_CHECKING:
     from .core.controller import Controller
@@ -19,6 +20,8 @@ __all__ = [
     "Status",
 ]
 _ON_FIRST_USE = {"Controller": ".core.controller", "Status": ".core.status"}
+
+keep_released_paths()
 
 
 def __getattr__(name: str) -> Any:

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from .core.errors import DependencyError, FceError, ParameterError
+from .errors import DependencyError, FceError, ParameterError
 from .threads import use_one_blas_thread
 
 
@@ -31,7 +31,7 @@ def _plant(arguments: Sequence[str]) -> None:
     from .ros.process import run_node
 
     def make() -> Any:
-        from .ros.plant_node import PlantNode
+        from .ros.sim.plant_node import PlantNode
 
         return PlantNode()
 
@@ -42,7 +42,7 @@ def _sim(arguments: Sequence[str]) -> None:
     """Run both nodes on this machine and plot the result."""
     import numpy as np
 
-    from .ros.simulation import run_simulation
+    from .ros.sim.processes import run_simulation
     from .sim.loop import Run
     from .sim.options import ARGUMENTS
     from .sim.plots import save_run

@@ -4,7 +4,7 @@ from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
-from fce_dpc_ros.core.parameter_file import NODE_NAME, read_parameter_file
+from fce_dpc_ros.settings.parameter_file import NODE_NAME, read_parameter_file
 
 
 def _node(context: LaunchContext) -> list[Node]:

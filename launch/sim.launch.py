@@ -9,7 +9,7 @@ from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
-from fce_dpc_ros.ros.simulation import prepare
+from fce_dpc_ros.ros.sim.processes import prepare
 from fce_dpc_ros.sim.options import ARGUMENTS
 
 

@@ -3,7 +3,7 @@
 import math
 import sys
 
-from fce_dpc_ros.core import parameters
+from fce_dpc_ros.settings import parameters
 from fce_dpc_ros.sim.options import ARGUMENTS, PLANT_SCHEMA
 
 SECTIONS = {

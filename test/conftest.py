@@ -13,7 +13,7 @@ ROOT = Path(__file__).resolve().parents[1]
 @pytest.fixture
 def rig(tmp_path, monkeypatch):
     """A test node, in a ROS domain of its own on this machine, that starts real node processes."""
-    from fce_dpc_ros.ros.isolation import isolated_environment, release_domains
+    from fce_dpc_ros.ros.sim.isolation import isolated_environment, release_domains
     from support.rig import Rig
 
     for name, value in isolated_environment().items():

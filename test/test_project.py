@@ -2,6 +2,7 @@
 
 import ast
 import importlib.util
+import operator
 import re
 import subprocess
 import sys
@@ -9,40 +10,92 @@ from pathlib import Path
 
 import pytest
 
+from fce_dpc_ros.moved import MOVED
+
 ROOT = Path(__file__).parents[1]
-NUMERICS = {"numpy", "scipy", "yaml"}
-MAY_IMPORT = {
-    "core": {"core"} | NUMERICS,
-    "sim": {"core", "sim", "threads", "tqdm"} | NUMERICS,
-    "replay": {"core", "replay", "tqdm"} | NUMERICS,
-    "ros": {"core", "sim", "ros", "tqdm"} | NUMERICS,
-}
+PACKAGE = ROOT / "fce_dpc_ros"
+LIBRARIES = {"numpy", "scipy", "yaml", "tqdm"}
+# A part may import those before it. A module belongs to the longest name that it starts with.
+CORE = [
+    *("errors", "arrays", "threads", "settings", "storage", "core.estimation", "core.guards"),
+    *("core.model", "core.planning", "core.startup", "core"),
+]
+CHAINS = [
+    [
+        *CORE,
+        "loop",
+        "replay.request",
+        "replay.readers",
+        "replay.fitting",
+        "replay.results",
+        "replay",
+    ],
+    [*CORE, "loop", "ros", "ros.sim"],
+    [*CORE, "sim", "ros.sim"],
+]
+PARTS = sorted({part for chain in CHAINS for part in chain}, key=len, reverse=True)
 
 
-def imported(folder):
-    """The package's own folders, and the top-level names of everything else."""
-    for file in (ROOT / "fce_dpc_ros" / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text("utf-8"))):
-            if isinstance(node, ast.Import):
-                names = [alias.name for alias in node.names]
-            elif isinstance(node, ast.ImportFrom):
-                relative = "." * node.level + (node.module or "")
-                module = importlib.util.resolve_name(relative, f"fce_dpc_ros.{folder}")
-                names = [f"{module}.{alias.name}" for alias in node.names]
-            else:
-                continue
-            yield from (name.removeprefix("fce_dpc_ros.").partition(".")[0] for name in names)
+def part_of(module):
+    return next((part for part in PARTS if f"{module}.".startswith(f"{part}.")), None)
 
 
-@pytest.mark.parametrize("folder", MAY_IMPORT)
-def test_imports_run_one_way_and_are_declared(folder):
-    declared = set(re.findall("<exec_depend>(.*)<", (ROOT / "package.xml").read_text()))
-    allowed = MAY_IMPORT[folder] | (declared if folder == "ros" else set())
-    assert set(imported(folder)) - sys.stdlib_module_names <= allowed
+def module_name(file):
+    return ".".join(file.relative_to(PACKAGE).with_suffix("").parts)
 
 
-def test_the_core_has_no_clock():
-    assert not {"time", "datetime"} & set(imported("core"))
+def imports(file):
+    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            relative = "." * node.level + (node.module or "")
+            package = ".".join(file.relative_to(ROOT).parts[:-1])
+            module = importlib.util.resolve_name(relative, package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def imported(part):
+    """The package's own parts, and the top-level names of everything else."""
+    files = [file for file in PACKAGE.rglob("*.py") if part_of(module_name(file)) == part]
+    assert files
+    for name in (name for file in files for name in imports(file)):
+        top, _, rest = name.partition(".")
+        yield part_of(rest) if top == PACKAGE.name else top
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_imports_run_one_way_and_are_declared(part):
+    allowed = LIBRARIES.union(*(c[: c.index(part) + 1] for c in CHAINS if part in c))
+    if part.startswith("ros"):
+        allowed |= set(re.findall("<exec_depend>(.*)<", (ROOT / "package.xml").read_text()))
+    assert set(imported(part)) - sys.stdlib_module_names <= allowed
+
+
+@pytest.mark.parametrize("part", [*CORE, "loop"])
+def test_the_core_and_the_loop_have_no_clock(part):
+    assert not {"time", "datetime"} & set(imported(part))
+
+
+def test_every_released_module_still_offers_its_names():
+    missing = []
+    for line in (ROOT / "test" / "fixtures" / "names_0.1.0.txt").read_text().splitlines():
+        path, _, names = line.partition(":")
+        module = importlib.import_module(f"fce_dpc_ros.{path}")
+        for name in names.split():
+            try:
+                operator.attrgetter(name)(module)
+            except AttributeError:
+                missing.append(f"{path}.{name}")
+    assert missing == []
+
+
+def test_the_project_itself_uses_no_moved_path():
+    present = {module_name(file) for file in PACKAGE.rglob("*.py")}
+    gone = tuple(f"fce_dpc_ros.{path}." for path in MOVED if path not in present)
+    folders = "fce_dpc_ros", "benchmarks", "launch", "scripts", "test"
+    files = [file for folder in folders for file in (ROOT / folder).rglob("*.py")]
+    assert [name for file in files for name in imports(file) if f"{name}.".startswith(gone)] == []
 
 
 def test_the_parameter_reference_is_current():

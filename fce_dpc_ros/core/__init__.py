@@ -1,1 +1,1 @@
-"""The controller itself: NumPy, SciPy and DAQP, with no ROS and no clock."""
+"""The controller. `controller.py` is one step; the folders hold its parts."""

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import checkpoint
-from .arx import Array, State, magnitude
-from .errors import CheckpointError, DataError, ParameterError
+from ..arrays import Array, State, magnitude
+from ..errors import CheckpointError, DataError, ParameterError
+from ..settings.parameters import MAX_MAGNITUDE, SCHEMA, Settings
+from ..settings.validation import check_same_model, resolve
+from ..storage import checkpoint
 from .learner import Learner
 from .model import Model
-from .parameters import MAX_MAGNITUDE, SCHEMA, Settings
-from .planner import Plan, Planner
+from .planning.planner import Plan, Planner
 from .signals import as_rows, as_vector
-from .start import blank_model, unresponsive
+from .startup.first_model import blank_model, unresponsive
 from .status import Report, Status
-from .validation import check_same_model, resolve
 
 LONGEST_BRIDGED_GAP = 10  # samples; after a longer one, control starts afresh
 FAILURES_HELD = 3  # failed solves in a row that repeat the last command, before `input_safe`

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .arx import Array, State, magnitude
-from .errors import DataError
+from ..arrays import Array, State, magnitude
+from ..errors import DataError
+from ..settings.parameters import LONGEST_DEFAULT_WARMUP, MAX_MAGNITUDE, Settings
 from .model import LARGEST_SIGNAL, Model
-from .parameters import LONGEST_DEFAULT_WARMUP, MAX_MAGNITUDE, Settings
-from .start import model_from_prior, model_from_warmup, unresponsive
-from .warmup import LONGEST_LOG, Warmup
+from .startup.first_model import model_from_prior, model_from_warmup, unresponsive
+from .startup.warmup import LONGEST_LOG, Warmup
 
 RETRY_SAMPLES = 25  # between attempts at a first model
 

@@ -2,19 +2,20 @@
 
 import numpy as np
 
-from .adaptation import BankEstimator, Estimator, NewtonEstimator
-from .arx import Array, State, Structure, magnitude
-from .checkpoint import fill_arrays
-from .estimator import batch_posterior
-from .history import History
-from .identification import NOISE_FLOOR, choose_horizon
-from .parameters import Settings
-from .prior import Prior, build_prior
+from ..arrays import Array, State, magnitude
+from ..settings.parameters import Settings
+from ..storage.checkpoint import fill_arrays
+from .estimation.adaptation import BankEstimator, Estimator, NewtonEstimator
+from .estimation.arx import Structure
+from .estimation.estimator import batch_posterior
+from .estimation.history import History
+from .estimation.identification import NOISE_FLOOR, choose_horizon
+from .estimation.prior import Prior, build_prior
+from .guards.outliers import OutlierGate
 
 LARGEST_SIGNAL = 1e9  # in the model's units; a value past this cannot be a measurement
 LARGEST_COEFFICIENT = 1e8
 LARGEST_NOISE_STEP = 9.0  # ε²/Λ is clipped here, so that one sample barely moves σ²
-CALM_SAMPLES = 3  # a surprise is doubted only after this many ordinary samples in a row
 LONGEST_EXTRAPOLATION = 5
 
 
@@ -45,11 +46,11 @@ class Model:
         self.noise = np.ones(p)
         self.innovation, self.innovation_variance = np.full(p, np.nan), np.full(p, np.nan)
         self.learnt = 0
-        self.outliers = 0
-        self._calm = 0
-        self._doubting = False
-        self._doubted_output = np.zeros(p)
-        self._doubted_regressor = np.zeros(self.structure.size)
+        self._gate = OutlierGate(self.structure, settings.outlier_threshold)
+
+    @property
+    def outliers(self) -> int:
+        return self._gate.rejected
 
     def scaled(self, output: Array) -> Array:
         return (output - self.output_centre) / self.output_scale if self._rescales else output
@@ -86,31 +87,27 @@ class Model:
 
     def measure(self, output: Array, learn: bool = True) -> None:
         """Take the next output, in the model's units."""
-        history = self.history
+        history, gate = self.history, self._gate
         restarted = history.cleared
         if restarted:
             history.refill(output)
-            self._calm = 0
-        regressor = history.regressor()
-        predicted, spread = self.estimator.project(regressor)
+            gate.calm = 0
+        predicted, spread = self.estimator.project(history.regressor())
         innovation, variance = output - predicted, spread + self.noise
         self.innovation = innovation * np.nan if restarted else innovation
         self.innovation_variance = variance
-        if self._doubting and self._settle_doubt(output, learn):
-            regressor = history.regressor()
-            predicted, spread = self.estimator.project(regressor)
+        if gate.doubting and gate.restores(history, self.estimator, output, innovation, variance):
+            if learn and history.real > self.structure.order:
+                predicted, spread = self.estimator.project(gate.regressor)
+                self._learn(gate.output, gate.output - predicted, spread + self.noise)
+            predicted, spread = self.estimator.project(history.regressor())
             innovation, variance = output - predicted, spread + self.noise
 
-        surprise = innovation * innovation / variance
-        if not magnitude(surprise) < np.inf:
+        if not magnitude(innovation * innovation / variance) < np.inf:
             self.repair()
             history.push_guess(output)
             return
-        if self._is_doubtful(surprise, predicted, variance):
-            # Act on the prediction for now: the next sample tells a glitch from a real change.
-            self._doubting = True
-            self._doubted_output[:], self._doubted_regressor[:] = output, regressor
-            history.push(np.where(surprise > self._gate, predicted, output))
+        if gate.doubts(history, output, predicted, variance):
             return
         if history.guessed:
             history.mend(innovation.clip(-LARGEST_SIGNAL, LARGEST_SIGNAL))
@@ -121,7 +118,7 @@ class Model:
     def miss(self) -> None:
         """Pass one sample for which there is no measurement."""
         history = self.history
-        self._doubting = False
+        self._gate.doubting = False
         self.innovation = self.innovation * np.nan
         if history.guessed < LONGEST_EXTRAPOLATION:
             guess = self.estimator.project(history.regressor())[0]
@@ -138,46 +135,8 @@ class Model:
             self.estimator = _estimator(self._settings, self.estimator.filter.prior)
 
     def clear_history(self) -> None:
-        self._doubting = False
+        self._gate.doubting = False
         self.history.clear()
-
-    @property
-    def _gate(self) -> float:
-        return self._settings.outlier_threshold**2
-
-    def _is_doubtful(self, surprise: Array, predicted: Array, variance: Array) -> bool:
-        if not self._settings.outlier_threshold:
-            return False
-        if max(surprise.tolist()) <= self._gate:
-            self._calm += 1
-            return False
-        # An error in a large predicted move points to the model, not the sensor.
-        move = (predicted - self.history.last_output) ** 2 / variance
-        if self._calm < CALM_SAMPLES or (surprise <= self._gate * (1 + move)).all():
-            self._calm = 0
-        return self._calm > 0
-
-    def _settle_doubt(self, output: Array, learn: bool) -> bool:
-        """Return whether the doubted sample was real. If so it is restored, and learnt."""
-        history = self.history
-        self._doubting = False
-        guess = history.last_output.copy()
-        history.last_output[:] = self._doubted_output
-        error_if_real = output - self.estimator.project(history.regressor())[0]
-        if_real, if_glitch = (
-            (error**2 / self.innovation_variance).max()
-            for error in (error_if_real, self.innovation)
-        )
-        if if_glitch < max(self._gate, if_real / 4):
-            history.last_output[:] = guess
-            history.real = 0
-            self.outliers += 1
-            return False
-        self._calm = 0
-        if learn and history.real > self.structure.order:
-            predicted, spread = self.estimator.project(self._doubted_regressor)
-            self._learn(self._doubted_output, self._doubted_output - predicted, spread + self.noise)
-        return True
 
     def _learn(self, output: Array, innovation: Array, variance: Array) -> None:
         self.estimator.learn(output, self.noise)
@@ -194,8 +153,8 @@ class Model:
             **self.estimator.arrays(),
             "history": self.history.window,
             "noise": self.noise,
-            "doubted_output": self._doubted_output,
-            "doubted_regressor": self._doubted_regressor,
+            "doubted_output": self._gate.output,
+            "doubted_regressor": self._gate.regressor,
         }
 
     def state(self) -> State:
@@ -208,7 +167,7 @@ class Model:
             "prior_mean": prior.mean,
             "prior_covariance": prior.covariance,
             "rows": [history.real, history.guessed, history.cleared],
-            "counts": [self.learnt, self.outliers, self._calm, self._doubting],
+            "counts": [self.learnt, self.outliers, self._gate.calm, self._gate.doubting],
         }
 
     @classmethod
@@ -217,7 +176,8 @@ class Model:
         model = cls(settings, state["order"], state["centre"], state["scale"], prior)
         fill_arrays(model._arrays(), state)
         model.history.real, model.history.guessed, model.history.cleared = state["rows"]
-        model.learnt, model.outliers, model._calm, model._doubting = state["counts"]
+        gate = model._gate
+        model.learnt, gate.rejected, gate.calm, gate.doubting = state["counts"]
         return model
 
 

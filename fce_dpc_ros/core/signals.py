@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arx import Array
-from .errors import DataError
+from ..arrays import Array
+from ..errors import DataError
 
 
 def as_vector(values: ArrayLike, length: int, name: str) -> Array:

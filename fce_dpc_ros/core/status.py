@@ -3,8 +3,8 @@
 from enum import Enum
 from typing import NamedTuple
 
-from .arx import Array
-from .planner import Outlook
+from ..arrays import Array
+from .planning.planner import Outlook
 
 
 class Status(str, Enum):

@@ -4,8 +4,8 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from .bag import Bag, is_bag
-from .table import Table
+from .readers.bag import Bag, is_bag
+from .readers.table import Table
 
 
 def describe(path: Path, encoding: str | None = None) -> dict[str, Any]:

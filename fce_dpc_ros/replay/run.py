@@ -3,21 +3,22 @@
 import contextlib
 import dataclasses
 
-from ..core.errors import DataError
-from ..core.parameter_file import read_parameter_file
-from ..core.parameters import SCHEMA
-from ..core.validation import resolve
-from . import playback
-from .analysis import Analysis, analyse
-from .bag import Bag, is_bag
-from .columns import read_columns
-from .decoding import decoder, read_series
-from .export import check_destination, export
-from .grid import Series, align
+from ..errors import DataError
+from ..settings.parameter_file import read_parameter_file
+from ..settings.parameters import SCHEMA
+from ..settings.validation import resolve
+from .fitting import playback
+from .fitting.analysis import Analysis, analyse
+from .fitting.grid import align
+from .fitting.summary import summarise
 from .info import printable
+from .readers.bag import Bag, is_bag
+from .readers.columns import read_columns
+from .readers.decoding import decoder, read_series
+from .readers.series import Series
+from .readers.table import Table
 from .request import Request
-from .summary import summarise
-from .table import Table
+from .results.export import check_destination, export
 
 
 def replay(request: Request) -> str:

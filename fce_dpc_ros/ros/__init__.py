@@ -1,1 +1,1 @@
-"""Thin ROS 2 nodes: messages, timing, lifecycle and diagnostics."""
+"""Thin adapters between rclpy and `loop`."""

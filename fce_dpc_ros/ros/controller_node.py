@@ -15,15 +15,15 @@ from rclpy.task import Future
 from std_srvs.srv import SetBool, Trigger
 
 from ..core.controller import Controller
-from ..core.errors import FceError, ParameterError
-from ..core.parameter_file import NODE_NAME
-from ..core.parameters import SCHEMA, is_unset
-from ..core.validation import resolve
+from ..errors import FceError, ParameterError
+from ..loop.health import Health
+from ..loop.supervisor import Level
+from ..settings.parameter_file import NODE_NAME
+from ..settings.parameters import SCHEMA, is_unset
+from ..settings.validation import resolve
 from . import declarations
 from .control_loop import ControlLoop
-from .health import Health
 from .saver import Saver, checkpoint_path
-from .supervisor import Level
 from .telemetry import Telemetry
 
 WATCH_PERIOD_S = 0.1
@@ -87,7 +87,7 @@ class ControllerNode(LifecycleNode):
         saver = Saver(loop.supervisor)
         self._settings, self._refusal = settings, ""
         self._show_defaults()
-        self._parts = _Configured(loop, saver, Health(loop, saver))
+        self._parts = _Configured(loop, saver, Health(loop.loop, saver))
         self._telemetry.restart_trace()
         return SUCCESS
 
@@ -186,7 +186,7 @@ class ControllerNode(LifecycleNode):
         return ""
 
     def _take_over(self, parts: _Configured, request: Any) -> str:
-        return parts.loop.supervisor.take_over() if parts.loop.active else "not active"
+        return parts.loop.take_over()
 
     def _freeze(self, parts: _Configured, request: Any) -> str:
         parts.loop.controller.frozen = request.data

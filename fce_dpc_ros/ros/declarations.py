@@ -5,7 +5,7 @@ from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
 
-from ..core.schema import Spec
+from ..settings.schema import Spec
 
 
 def is_builtin(name: str) -> bool:

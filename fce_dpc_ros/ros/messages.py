@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from std_msgs.msg import MultiArrayDimension
 
-from ..core.arx import Array
-from ..core.errors import DataError, FieldError
-from ..core.field_path import FieldPath, is_list, seconds
+from ..arrays import Array
+from ..errors import DataError, FieldError
+from ..settings.field_path import FieldPath, is_list, seconds
 
 TRAJECTORY = "JointTrajectory"
 _COMMON_PACKAGES = ("std_msgs", "sensor_msgs", "geometry_msgs", "nav_msgs", "trajectory_msgs")

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import DependencyError, ParameterError
-from ..core.parameter_file import acceptable_to_ros
+from ..errors import DependencyError, ParameterError
+from ..settings.parameter_file import acceptable_to_ros
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 

@@ -5,10 +5,10 @@ import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 
-from ..core import checkpoint
-from ..core.errors import CheckpointError
-from ..core.parameters import Settings
-from .supervisor import Supervisor
+from ..errors import CheckpointError
+from ..loop.supervisor import Supervisor
+from ..settings.parameters import Settings
+from ..storage import checkpoint
 
 
 def checkpoint_path(settings: Settings) -> Path | None:

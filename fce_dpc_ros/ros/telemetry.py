@@ -7,11 +7,11 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String
 
-from ..core import trace
-from ..core.arx import Array
+from ..arrays import Array
 from ..core.controller import Controller
+from ..loop import trace
+from ..loop.supervisor import Level
 from .qos import TRACE_DEPTH, advertise
-from .supervisor import Level
 
 PLOT_TOPICS = (
     *("alpha", "innovation", "innovation_variance", "step_time"),

@@ -7,8 +7,8 @@ import numpy as np
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.expand_topic_name import expand_topic_name
 
-from ..core.errors import FieldError, ParameterError
-from ..core.parameters import ARRAY_TYPE, Settings
+from ..errors import FieldError, ParameterError
+from ..settings.parameters import ARRAY_TYPE, Settings
 from .messages import Reader, Writer
 from .reference import Reference
 

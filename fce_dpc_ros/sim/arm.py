@@ -1,7 +1,7 @@
 """A two-joint MuJoCo arm that hangs under gravity and picks up a payload mid-run."""
 
-from ..core.arx import Array
-from ..core.errors import require
+from ..arrays import Array
+from ..errors import require
 from .plants import Plant
 
 PAYLOAD_KG = 0.6

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ..core.arx import Array, Structure
-from ..core.fce import FceCost, Weights
-from ..core.predictor import Predictor
-from ..core.qp import Solver
+from ..arrays import Array
+from ..core.estimation.arx import Structure
+from ..core.planning.fce import FceCost, Weights
+from ..core.planning.predictor import Predictor
+from ..core.planning.qp import Solver
 from .loop import Experiment
 from .plants import LinearPlant
 

@@ -4,7 +4,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ..core.arx import Array
+from ..arrays import Array
 from .scenarios import Scenario
 
 PREVIEW_ROWS = 32

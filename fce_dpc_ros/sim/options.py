@@ -4,11 +4,11 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from ..core.errors import ParameterError
-from ..core.parameter_file import read_parameter_file, shipped_config
-from ..core.parameters import ARRAY_TYPE, SCHEMA, check_values
-from ..core.schema import Spec
-from ..core.validation import resolve
+from ..errors import ParameterError
+from ..settings.parameter_file import read_parameter_file, shipped_config, with_lists
+from ..settings.parameters import ARRAY_TYPE, SCHEMA, check_values
+from ..settings.schema import Spec
+from ..settings.validation import resolve
 from .loop import Experiment
 from .scenarios import NOISY, QUIET, SCENARIOS
 
@@ -94,5 +94,5 @@ def _parsed(text: str, spec: Spec) -> Any:
 
 
 def _for_ros(values: Mapping[str, Any]) -> dict[str, Any]:
-    listed = {name: list(v) if isinstance(v, tuple) else v for name, v in values.items()}
-    return {name: value for name, value in listed.items() if value not in (None, "")}
+
+    return {name: value for name, value in with_lists(values).items() if value not in (None, "")}

@@ -12,8 +12,8 @@ from collections import deque
 
 import numpy as np
 
-from ..core.arx import Array
-from ..core.errors import require
+from ..arrays import Array
+from ..errors import require
 
 
 def hold_ramp_hold(time: int) -> float:

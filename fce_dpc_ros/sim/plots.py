@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arx import Array
-from ..core.errors import require
+from ..arrays import Array
+from ..errors import require
 from .loop import Run
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arx import Array
+from ..arrays import Array
 from . import plants
 from .arm import Arm
 

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import lfilter
 
-from ..core.arx import Array
+from ..arrays import Array
 from ..core.controller import Controller
-from ..core.errors import require
+from ..errors import require
 from .known_model import KnownModel
 from .loop import Experiment, Run
 from .parallel import run_all

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fce_dpc_ros import Controller, DataError, Status
-from fce_dpc_ros.core.parameter_file import read_parameter_file, shipped_config
+from fce_dpc_ros.settings.parameter_file import read_parameter_file, shipped_config
 from fce_dpc_ros.sim.loop import Experiment
 from fce_dpc_ros.sim.scenarios import SCENARIOS
 from support.plants import LIMITS, Lag, open_loop_log, run, settled

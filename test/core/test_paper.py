@@ -5,7 +5,7 @@ import pytest
 from scipy.linalg import toeplitz
 
 from fce_dpc_ros import Controller
-from fce_dpc_ros.core.prior import dc_kernel
+from fce_dpc_ros.core.estimation.prior import dc_kernel
 from fce_dpc_ros.sim import study
 from fce_dpc_ros.sim.plants import PaperPlant, hold_ramp_hold
 

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 from fce_dpc_ros import Controller
-from fce_dpc_ros.core.parameter_file import read_parameter_file
-from fce_dpc_ros.replay.grid import Series, align
+from fce_dpc_ros.replay.fitting.grid import align
+from fce_dpc_ros.replay.readers.series import Series
 from fce_dpc_ros.replay.request import Request
+from fce_dpc_ros.settings.parameter_file import read_parameter_file
 from support.bags import INPUTS, OUTPUTS, refusal, replay
 from support.plants import Lag, open_loop_log, run
 

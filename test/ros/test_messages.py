@@ -10,11 +10,11 @@ from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from fce_dpc_ros.core.errors import FieldError
-from fce_dpc_ros.core.parameter_file import shipped_config
-from fce_dpc_ros.core.validation import resolve
+from fce_dpc_ros.errors import FieldError
 from fce_dpc_ros.ros.messages import Reader, Writer
 from fce_dpc_ros.ros.reference import Reference
+from fce_dpc_ros.settings.parameter_file import shipped_config
+from fce_dpc_ros.settings.validation import resolve
 from support.rig import QUICK, Robot, array
 
 

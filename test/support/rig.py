@@ -17,15 +17,12 @@ from rclpy.signals import SignalHandlerOptions
 from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
-from fce_dpc_ros.core.parameter_file import format_parameter_file
-from fce_dpc_ros.ros.simulation import stop
+from fce_dpc_ros.ros.sim.processes import stop
+from fce_dpc_ros.settings.parameter_file import format_parameter_file
+
+from .bench import QUICK, SAFE
 
 OK, WARN, ERROR = b"\x00", b"\x01", b"\x02"
-SAFE = -0.25
-QUICK = {
-    **{"rate_hz": 50, "timeout_s": 0.4, "warmup_steps": 50},
-    **{"input_min": [-5], "input_max": [5], "input_safe": [SAFE]},
-}
 
 
 def array(*values):

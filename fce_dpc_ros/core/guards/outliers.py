@@ -1,0 +1,60 @@
+"""Tells a glitch of the sensor from a real change, by the sample that follows it."""
+
+import numpy as np
+
+from ...arrays import Array
+from ..estimation.adaptation import Estimator
+from ..estimation.arx import Structure
+from ..estimation.history import History
+
+CALM_SAMPLES = 3  # a surprise is doubted only after this many ordinary samples in a row
+
+
+class OutlierGate:
+    """While `doubting`, the history's last row holds a prediction in place of `output`."""
+
+    def __init__(self, structure: Structure, threshold: float) -> None:
+        self._gate = threshold**2
+        self.rejected = 0
+        self.calm = 0
+        self.doubting = False
+        self.output = np.zeros(structure.n_outputs)
+        self.regressor = np.zeros(structure.size)
+
+    def doubts(self, history: History, output: Array, predicted: Array, variance: Array) -> bool:
+        """Return whether the sample is doubted, in which case its stand-in is in the history."""
+        if not self._gate:
+            return False
+        surprise = (output - predicted) ** 2 / variance
+        if max(surprise.tolist()) <= self._gate:
+            self.calm += 1
+            return False
+        # An error in a large predicted move points to the model, not the sensor.
+        move = (predicted - history.last_output) ** 2 / variance
+        if self.calm < CALM_SAMPLES or (surprise <= self._gate * (1 + move)).all():
+            self.calm = 0
+            return False
+        self.doubting = True
+        self.output[:], self.regressor[:] = output, history.regressor()
+        history.push(np.where(surprise > self._gate, predicted, output))
+        return True
+
+    def restores(
+        self, history: History, estimator: Estimator, output: Array, error: Array, variance: Array
+    ) -> bool:
+        """Return whether the doubted sample was real, in which case it is back in the history.
+
+        `error` and `variance` are those of predicting the next `output` from the stand-in.
+        """
+        self.doubting = False
+        guess = history.last_output.copy()
+        history.last_output[:] = self.output
+        error_if_real = output - estimator.project(history.regressor())[0]
+        if_real, if_glitch = ((each**2 / variance).max() for each in (error_if_real, error))
+        if if_glitch < max(self._gate, if_real / 4):
+            history.last_output[:] = guess
+            history.real = 0
+            self.rejected += 1
+            return False
+        self.calm = 0
+        return True

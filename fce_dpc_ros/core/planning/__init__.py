@@ -1,0 +1,1 @@
+"""The paper's optimiser: from a model and a reference to inputs."""

@@ -1,0 +1,153 @@
+"""One FCE problem per sample: from the model and the reference to a plan of inputs."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.blas import ddot
+from scipy.special import ndtri
+
+from ...arrays import Array, magnitude
+from ...settings.parameters import Settings
+from ..model import LARGEST_SIGNAL, Model
+from .fce import FceCost, Weights
+from .predictor import Prediction, Predictor
+from .qp import OutputLimits, Solver
+
+
+class Plan(NamedTuple):
+    """The solution, in the model's units, with what is needed to explain it afterwards."""
+
+    inputs: Array  # (T·m,)
+    prediction: Prediction
+    covariance: Array
+    past: Array
+    extra_move: float
+
+
+class Outlook(NamedTuple):
+    """What a plan expects. The costs are in the model's units, the rest in the outputs' own."""
+
+    cost: float  # J
+    regulariser: float  # r
+    outputs: Array  # (T, p)
+    deviation: Array  # (T, p), from the model's uncertainty and from future noise
+
+
+class Planner:
+    """Holds the weights and limits in the model's units. A change of settings makes a new one."""
+
+    def __init__(self, settings: Settings, model: Model, horizon: int | None = None) -> None:
+        """`horizon` is one chosen earlier; without it or a setting, one is chosen for the model."""
+        horizon = (
+            settings.horizon or horizon or min(model.suitable_horizon(), settings.longest_horizon)
+        )
+        self._model, self.horizon = model, horizon
+        self._lead = int(settings.use_latest_output)
+        self._predictor = Predictor(model.structure, horizon, self._lead)
+        weights = Weights(
+            np.array(settings.output_weight),
+            np.array(settings.input_weight),
+            np.array(settings.move_weight),
+            self._scaled_input(settings.input_reference or settings.initial),
+            settings.fce_weight,
+        )
+        self._cost = FceCost(self._predictor, weights)
+        self._noise_weights = settings.move_noise_weight * weights.output / len(weights.output)
+
+        self._lower = np.tile(self._scaled_input(settings.input_min), horizon)
+        self._upper = np.tile(self._scaled_input(settings.input_max), horizon)
+        self._max_move = np.array(settings.input_max_move) / model.input_scale
+        self._rate_limited = bool(np.isfinite(self._max_move).any())
+        self._solver = Solver(horizon, self._max_move, settings.has_limits)
+
+        lowest = model.scaled(np.array(settings.output_min))
+        highest = model.scaled(np.array(settings.output_max))
+        self._lowest, self._highest = np.tile(lowest, horizon), np.tile(highest, horizon)
+        self._limited = np.flatnonzero(np.isfinite(self._lowest) | np.isfinite(self._highest))
+        self._deviations = float(ndtri(settings.output_confidence))
+        self._reference_floor = np.maximum(lowest, -LARGEST_SIGNAL)
+        self._reference_ceiling = np.minimum(highest, LARGEST_SIGNAL)
+        self._rows = np.arange(horizon) + self._lead
+
+    def _scaled_input(self, values: Array | tuple[float, ...]) -> Array:
+        return (values - self._model.input_centre) / self._model.input_scale
+
+    def plan(self, preview: Array, last_command: Array, reach: Array | None) -> Plan | None:
+        """Solve for the next inputs, or return None.
+
+        `reach`, of shape (T, m), bounds how far each may be from `last_command`.
+        """
+        model = self._model
+        reference = model.scaled(preview)
+        reference = reference.take(self._rows, 0, None, "clip")
+        if len(self._limited) or not magnitude(reference) < LARGEST_SIGNAL:
+            reference = reference.clip(self._reference_floor, self._reference_ceiling)
+
+        mean, covariance = model.estimator.moments()
+        past = model.history.window.copy()
+        extra_move = ddot(self._noise_weights, model.noise)
+        prediction = self._predictor.predict(mean, past, reference)
+        hessian, gradient = self._cost.quadratic(
+            prediction, covariance, model.history.last_input, extra_move
+        )
+        lower, upper = self._bounds(last_command, reach)
+        outputs = self._output_limits(prediction, covariance, past) if len(self._limited) else None
+        inputs = self._solver.solve(hessian, gradient, lower, upper, outputs)
+        return None if inputs is None else Plan(inputs, prediction, covariance, past, extra_move)
+
+    def first_input(self, plan: Plan) -> Array:
+        """The input to apply now, in its own units."""
+        return self._model.unscaled_input(plan.inputs[: self._model.structure.n_inputs])
+
+    def later_inputs(self, plan: Plan) -> Array:
+        """The inputs after the first, up to half the horizon: those near its end are myopic."""
+        rows = plan.inputs.reshape(self.horizon, -1)
+        return self._model.unscaled_input(rows[1 : 1 + self.horizon // 2])
+
+    def _bounds(self, last_command: Array, reach: Array | None) -> tuple[Array, Array]:
+        if reach is None and not self._rate_limited:
+            return self._lower, self._upper
+        m = len(last_command)
+        room = np.full((self.horizon, m), np.inf) if reach is None else reach
+        room = room / self._model.input_scale
+        room[0] = np.minimum(room[0], self._max_move)
+        # Limits that changed under a running controller may exclude its last command.
+        last = self._scaled_input(last_command).clip(self._lower[:m], self._upper[:m])
+        lower, upper = (last - room).ravel(), (last + room).ravel()
+        return np.maximum(lower, self._lower), np.minimum(upper, self._upper)
+
+    def _output_limits(
+        self, prediction: Prediction, covariance: Array, past: Array
+    ) -> OutputLimits:
+        """Tighten each limit by the deviation that the outputs would have with the input held.
+
+        The deviation under the plan itself would make the problem no longer a QP.
+        """
+        rows, held = self._limited, np.tile(self._model.history.last_input, self.horizon)
+        _, variance = self._predictor.forecast(
+            prediction, covariance, self._model.noise, past, held
+        )
+        lowest, highest = self._lowest[rows], self._highest[rows]
+        margin = self._deviations * np.sqrt(variance.ravel()[rows])
+        margin = np.minimum(margin, 0.499 * (highest - lowest))
+        free = prediction.reference.ravel()[rows] + prediction.effect[rows, -1]
+        weight = self._cost.weights.output.max()
+        return OutputLimits(
+            prediction.effect[rows, :-1], lowest + margin - free, highest - margin - free, weight
+        )
+
+    def outlook(self, plan: Plan) -> Outlook:
+        model, predictor, prediction = self._model, self._predictor, plan.prediction
+        inputs = plan.inputs.reshape(self.horizon, -1)
+        last_input = plan.past[-1, model.structure.n_outputs :]
+        regressors = predictor.regressors(plan.past, prediction.reference, inputs)
+        uncertain = predictor.model_variance(prediction.propagation, regressors, plan.covariance)
+        outputs, variance = predictor.forecast(
+            prediction, plan.covariance, model.noise, plan.past, plan.inputs
+        )
+        return Outlook(
+            self._cost.certain_cost(prediction, inputs, last_input, plan.extra_move),
+            self._cost.regulariser(uncertain),
+            outputs * model.output_scale + model.output_centre,
+            np.sqrt(variance) * model.output_scale,
+        )

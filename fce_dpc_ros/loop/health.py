@@ -1,0 +1,77 @@
+"""Sums up a running control loop for `/diagnostics`."""
+
+import math
+from collections.abc import Iterator
+from typing import Protocol
+
+from .machine import Loop
+from .supervisor import Level
+
+RATE_TOLERANCE = 1.25
+OVERRUN_MEMORY_S = 2.0
+
+
+class Troubled(Protocol):
+    problem: str
+
+
+class Health:
+    def __init__(self, loop: Loop, saver: Troubled) -> None:
+        self._loop, self._saver = loop, saver
+
+    def condition(self) -> tuple[Level, str]:
+        loop = self._loop
+        level, message = loop.supervisor.condition() if loop.active else (Level.OK, "inactive")
+        if loop.active and level is Level.OK and loop.sampler.latest is None:
+            message = "waiting for a measurement"
+        warnings = [warning for warning in self._warnings() if warning]
+        if warnings and level is Level.OK:
+            return Level.WARN, "; ".join([*warnings, message])
+        return level, message
+
+    def _warnings(self) -> Iterator[str]:
+        loop, settings = self._loop, self._loop.settings
+        yield self._saver.problem
+        yield loop.reference.problem
+        if not loop.active:
+            return
+        if loop.wall_time - loop.overrun_at < OVERRUN_MEMORY_S:
+            yield "overrun: a step took longer than the period; lower rate_hz, order or horizon"
+        ratio = loop.sampler.period / settings.period
+        if not 1 / RATE_TOLERANCE < ratio < RATE_TOLERANCE:
+            yield f"the sensor sets the pace: {1 / loop.sampler.period:.3g} Hz, not rate_hz"
+        if not loop.hears_applied:
+            topic = settings.applied_topic or settings.command_topic
+            yield f"not learning: no applied input on {topic}"
+        if loop.supervisor.shadow:
+            return
+        if loop.rivals > 0:
+            yield f"another node also publishes {loop.host.command_topic}"
+        unlimited = not all(map(math.isfinite, settings.input_min + settings.input_max))
+        if unlimited and settings.preset == "auto":
+            yield "the command is unlimited: set input_min and input_max"
+
+    def values(self) -> dict[str, object]:
+        loop, controller = self._loop, self._loop.controller
+        values: dict[str, object] = {
+            "status": controller.status.value,
+            "shadow": loop.supervisor.shadow,
+            "frozen": controller.frozen,
+            "steps": loop.steps,
+            "missed_samples": loop.sampler.dropped,
+            "duplicates": loop.sampler.duplicates,
+            "overruns": loop.overruns,
+            "step_time_s": loop.step_time,
+            **loop.supervisor.scores(),
+        }
+        if model := controller.model:
+            report = controller.report(outlook=False)
+            values.update(
+                learnt=model.learnt,
+                outliers=model.outliers,
+                order=model.structure.order,
+                horizon=controller.horizon,
+                alpha=report.alpha.tolist(),
+                noise_variance=report.noise_variance.tolist(),
+            )
+        return values

@@ -1,0 +1,121 @@
+"""Decides whether the controller may act, and keeps the reason when it may not."""
+
+from enum import Enum
+
+import numpy as np
+
+from ..arrays import Array, magnitude
+from ..core.controller import LONGEST_BRIDGED_GAP, Controller
+from ..core.status import Status
+from ..settings.parameters import MAX_MAGNITUDE
+from .trace import Sample
+
+SCORE_MEMORY = 200  # samples over which shadow mode's prediction errors are averaged
+
+
+class Level(Enum):
+    OK, WARN, ERROR = b"\x00", b"\x01", b"\x02"  # as in diagnostic_msgs
+
+
+class Supervisor:
+    """A `passing` fault clears with the next good sample. A `latched` one waits for a reset."""
+
+    def __init__(self, controller: Controller) -> None:
+        self.controller = controller
+        self.shadow = controller.settings.shadow
+        self.passing = self.latched = ""
+        self.model_suspect = False
+        self._least_skip = 0
+        self._last_output: Array | None = None
+        self._squared_errors = np.zeros((2, controller.settings.n_outputs))
+        self._scored = 0
+
+    @property
+    def fault(self) -> str:
+        return self.latched or self.passing
+
+    def interrupt(self, cause: str = "", long: bool = False) -> None:
+        """The safe command is acting, so the next sample does not follow on from the last."""
+        self.passing = cause
+        self._least_skip = max(self._least_skip, LONGEST_BRIDGED_GAP + 1 if long else 1)
+
+    def latch(self, cause: str) -> None:
+        self.latched = self.latched or f"{cause}; call ~/reset to resume"
+        self.interrupt(long=True)
+
+    def reset(self, forget_model: bool) -> None:
+        if forget_model or self.controller.learner.gave_up:
+            self.controller.reset()
+            self.model_suspect, self._scored = False, 0
+            self.interrupt(self.passing, long=True)
+        self.latched = ""
+
+    def inspect(self, output: Array) -> bool:
+        """Check one measurement, whether or not it becomes a sample. Returns if it is usable."""
+        settings, values = self.controller.settings, output.tolist()
+        if not magnitude(output) < MAX_MAGNITUDE:
+            self.interrupt(f"invalid measurement: {values}")
+            return False
+        limits = zip(values, settings.trip_min, settings.trip_max, strict=True)
+        for channel, (value, low, high) in enumerate(limits):
+            if not low <= value <= high:
+                self.latch(f"tripped: output {channel} reached {value:g}, outside [{low}, {high}]")
+        return True
+
+    def complete(self, sample: Sample) -> Sample:
+        """Add what the controller must know about any fault before this sample."""
+        least, self._least_skip, self.passing = self._least_skip, 0, ""
+        if not least:
+            return sample
+        sent = sample.observed if self.shadow else np.array(self.controller.settings.safe)
+        if sample.sent is not None and sent is not None:
+            sent = np.vstack([sample.sent, sent])
+        return sample._replace(skipped=max(sample.skipped, least), sent=sent)
+
+    def review(self, sample: Sample) -> None:
+        """Turn the controller's status after a sample into a fault, where it is one."""
+        controller = self.controller
+        if controller.status is Status.INVALID_MEASUREMENT:
+            self.interrupt(
+                f"invalid measurement: {sample.output.tolist()} is out of all proportion"
+            )
+        elif controller.status is Status.NO_RESPONSE:
+            self.latch(controller.learner.problem)
+        elif self.shadow and controller.model is not None:
+            innovation = controller.model.innovation * controller.model.output_scale
+            if (
+                self._last_output is not None
+                and not sample.skipped
+                and np.isfinite(innovation).all()
+            ):
+                errors = np.array([innovation, sample.output - self._last_output])
+                self._scored = min(self._scored + 1, SCORE_MEMORY)
+                self._squared_errors += (errors**2 - self._squared_errors) / self._scored
+            self._last_output = sample.output
+
+    def scores(self) -> dict[str, list[float]]:
+        """How well shadow mode predicts, beside repeating the last value."""
+        names = "prediction_rmse", "persistence_rmse"
+        rmse = np.sqrt(self._squared_errors).tolist()
+        return dict(zip(names, rmse, strict=True)) if self._scored else {}
+
+    def take_over(self) -> str:
+        """Leave shadow mode, or return why not."""
+        if not self.shadow:
+            return "not in shadow mode"
+        if self.fault:
+            return self.fault
+        if self.controller.model is None or self.controller.status is not Status.OBSERVING:
+            return f"no model yet: {self.controller.learner.problem or 'still collecting samples'}"
+        self.shadow = False
+        return ""
+
+    def condition(self) -> tuple[Level, str]:
+        controller = self.controller
+        if self.fault:
+            return Level.ERROR, self.fault
+        if controller.status is Status.SOLVER_FAILED:
+            return Level.ERROR, "the solver failed; holding, then sending input_safe"
+        if controller.learner.problem:
+            return Level.WARN, controller.learner.problem
+        return Level.OK, "observing" if self.shadow else controller.status.value

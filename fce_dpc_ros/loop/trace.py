@@ -1,0 +1,70 @@
+"""The node's record of what it gave its controller, from which a replay repeats the run exactly.
+
+Each entry is one JSON object: a snapshot of the whole controller, or one sample with its result.
+"""
+
+import base64
+import json
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..core.controller import Controller
+from ..errors import DataError
+from ..storage import checkpoint
+
+VERSION = 1
+
+
+class Sample(NamedTuple):
+    """Everything that the controller is told about one sample."""
+
+    time: float
+    output: Array
+    preview: Array | None = None
+    applied: Array | None = None
+    observed: Array | None = None  # another controller's command, in shadow mode
+    skipped: int = 0
+    sent: Array | None = None  # what acted during the skipped samples, if not the last command
+
+    def run(self, controller: Controller) -> Array:
+        """Return the input that follows this sample."""
+        if self.skipped:
+            controller.skip(self.skipped, self.sent)
+        if self.observed is None:
+            return controller.step(self.output, self.preview, self.applied)
+        controller.observe(self.output, self.observed, self.applied)
+        return self.observed
+
+
+class Record(NamedTuple):
+    number: int
+    sample: Sample
+    command: Array
+    alpha: Array
+    innovation: Array
+
+
+def encode_snapshot(controller: Controller) -> str:
+    data = base64.b64encode(checkpoint.encode(controller.state())).decode()
+    return json.dumps({"trace": VERSION, "snapshot": data})
+
+
+def encode_record(record: Record) -> str:
+    entry = {"trace": VERSION, **record._asdict(), **record.sample._asdict(), "sample": None}
+    return json.dumps({k: v for k, v in entry.items() if v is not None}, default=np.ndarray.tolist)
+
+
+def decode(text: str) -> Controller | Record:
+    try:
+        entry: dict[str, Any] = json.loads(text)
+        if entry["trace"] > VERSION:
+            raise DataError(f"its version is {entry['trace']}; upgrade fce_dpc_ros")
+        if "snapshot" in entry:
+            return Controller.from_state(checkpoint.decode(base64.b64decode(entry["snapshot"])))
+        entry = {k: np.array(v, float) if isinstance(v, list) else v for k, v in entry.items()}
+        entry["sample"] = Sample(**{k: entry[k] for k in Sample._fields if k in entry})
+        return Record(*(entry[name] for name in Record._fields))
+    except (KeyError, TypeError, ValueError) as error:
+        raise DataError(f"cannot read the controller's trace: {error}") from error

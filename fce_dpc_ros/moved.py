@@ -1,0 +1,104 @@
+"""Keeps the module paths of earlier releases importable. The project itself never uses them."""
+
+import importlib
+import sys
+from collections.abc import Sequence
+from importlib.machinery import ModuleSpec, PathFinder
+from types import ModuleType
+from typing import Any
+
+# A released module, and the modules that hold its names today.
+MOVED = {
+    "core.adaptation": ["core.estimation.adaptation"],
+    "core.arx": ["core.estimation.arx", "arrays"],
+    "core.checkpoint": ["storage.checkpoint"],
+    "core.errors": ["errors"],
+    "core.estimator": ["core.estimation.estimator"],
+    "core.fce": ["core.planning.fce"],
+    "core.field_path": ["settings.field_path"],
+    "core.history": ["core.estimation.history"],
+    "core.identification": ["core.estimation.identification"],
+    "core.model": ["core.guards.outliers"],
+    "core.parameter_file": ["settings.parameter_file"],
+    "core.parameters": ["settings.parameters"],
+    "core.planner": ["core.planning.planner"],
+    "core.predictor": ["core.planning.predictor"],
+    "core.prior": ["core.estimation.prior"],
+    "core.qp": ["core.planning.qp"],
+    "core.schema": ["settings.schema"],
+    "core.start": ["core.startup.first_model"],
+    "core.trace": ["loop.trace"],
+    "core.validation": ["settings.validation"],
+    "core.warmup": ["core.startup.warmup"],
+    "replay.analysis": ["replay.fitting.analysis"],
+    "replay.bag": ["replay.readers.bag"],
+    "replay.cells": ["replay.readers.cells"],
+    "replay.changes": ["replay.fitting.changes"],
+    "replay.charts": ["replay.results.charts"],
+    "replay.columns": ["replay.readers.columns"],
+    "replay.decoding": ["replay.readers.decoding"],
+    "replay.export": ["replay.results.export"],
+    "replay.grid": ["replay.fitting.grid"],
+    "replay.playback": ["replay.fitting.playback"],
+    "replay.report": ["replay.results.report"],
+    "replay.responses": ["replay.fitting.responses"],
+    "replay.salvage": ["replay.readers.salvage"],
+    "replay.storage": ["replay.readers.storage"],
+    "replay.summary": ["replay.fitting.summary"],
+    "replay.table": ["replay.readers.table"],
+    "ros.bridge": ["loop.bridge"],
+    "ros.control_loop": ["loop.machine"],
+    "ros.health": ["loop.health"],
+    "ros.isolation": ["ros.sim.isolation"],
+    "ros.plant_node": ["ros.sim.plant_node"],
+    "ros.recorder": ["ros.sim.recorder"],
+    "ros.sampling": ["loop.sampling"],
+    "ros.simulation": ["ros.sim.processes"],
+    "ros.supervisor": ["loop.supervisor"],
+}
+
+
+class _Finder:
+    """A module that moved whole is the very same object under both paths. One that was split, or
+    that stayed and lost some names, looks each missing name up in its new homes.
+    """
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: Any = None) -> Any:
+        package, _, released = name.partition(".")
+        if package != __package__ or released not in MOVED:
+            return None
+        present = PathFinder.find_spec(name, path)
+        homes = [f"{package}.{home}" for home in MOVED[released]]
+        spec = present or ModuleSpec(name, None)
+        spec.loader = _Loader(homes, spec.loader)  # type: ignore[assignment]
+        return spec
+
+
+class _Loader:
+    def __init__(self, homes: list[str], source: Any) -> None:
+        self._homes, self._source = homes, source
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        if self._source:
+            self._source.exec_module(module)
+        elif len(self._homes) == 1:
+            sys.modules[module.__name__] = importlib.import_module(self._homes[0])
+            return
+        else:
+            for home in map(importlib.import_module, self._homes):
+                vars(module).update({k: v for k, v in vars(home).items() if k[0] != "_"})
+
+        def moved_name(name: str) -> Any:
+            for home in map(importlib.import_module, [] if name[0] == "_" else self._homes):
+                if hasattr(home, name):
+                    return getattr(home, name)
+            raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+
+        vars(module)["__getattr__"] = moved_name
+
+
+def keep_released_paths() -> None:
+    sys.meta_path.insert(0, _Finder())

@@ -1,0 +1,1 @@
+"""From timed series to a model, its figures and a verdict."""

@@ -1,0 +1,119 @@
+"""Runs the estimator over a recording and keeps what it predicted along the way."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from tqdm import tqdm
+
+from ...arrays import Array
+from ...core.controller import Controller
+from ...core.model import Model
+from ...core.planning.planner import Planner
+from ...core.planning.predictor import Predictor
+from .grid import Grid
+from .playback import Playback
+from .responses import Response, responses
+
+# T-step predictions and plans cost far more than learning, so a long recording gets this many.
+MOST_FORECASTS = 4000
+RESPONSE_TIMES = 4
+USUAL_HORIZON = 10
+
+
+class Prediction(NamedTuple):
+    """Rows line up with the grid's; NaN where nothing was predicted."""
+
+    steps: int
+    mean: Array
+    deviation: Array
+
+
+@dataclass
+class Analysis:
+    grid: Grid
+    one_step: Prediction
+    ahead: Prediction
+    alpha: Array
+    commands: Array  # recomputed for the node's own run; otherwise what the FCE would have sent
+    live: Array | None
+    responses: list[Response] = field(default_factory=list)
+    controller: Controller = field(init=False)
+
+
+def analyse(playback: Playback) -> Analysis:
+    grid = playback.grid
+    count = len(grid.time)
+
+    def blank() -> Array:
+        return np.full(grid.outputs.shape, np.nan)
+
+    result = Analysis(
+        grid,
+        Prediction(1, blank(), blank()),
+        Prediction(USUAL_HORIZON, blank(), blank()),
+        blank(),
+        np.full(grid.inputs.shape, np.nan),
+        playback.live,
+    )
+    stride = 1 + count // MOST_FORECASTS
+    response_rows = {count * (k + 1) // RESPONSE_TIMES - 1 for k in range(RESPONSE_TIMES)}
+    lookout: _Lookout | None = None
+    steps = tqdm(playback.steps, "analysing", count, leave=False, unit=" samples", delay=1)
+    for row, (controller, command) in enumerate(steps):
+        result.controller, model = controller, controller.model
+        if command is not None:
+            result.commands[row] = command
+        if model is None:
+            continue
+        report = controller.report(outlook=False)
+        result.one_step.mean[row] = grid.outputs[row] - report.innovation
+        result.one_step.deviation[row] = np.sqrt(report.innovation_variance)
+        result.alpha[row] = report.alpha
+        if row % stride == 0 and model.history.whole:
+            if lookout is None or lookout.model is not model:
+                lookout = _Lookout(controller, model)
+            lookout.forecast(grid, row, result.ahead)
+            if command is None and grid.references is not None:
+                result.commands[row] = lookout.command(grid, row)
+        if row in response_rows:
+            result.responses.append(responses(model, float(grid.time[row])))
+    return result
+
+
+class _Lookout:
+    """Looks ahead from the model's present state, without changing it."""
+
+    def __init__(self, controller: Controller, model: Model) -> None:
+        self.model, self._settings = model, controller.settings
+        self._predictor = Predictor(model.structure, USUAL_HORIZON, lead=1)
+        self._planner: Planner | None = None
+        self._learnt_when_planned = 0
+
+    def forecast(self, grid: Grid, row: int, ahead: Prediction) -> None:
+        """Predict with the inputs that really followed, but none of the outputs."""
+        model, target = self.model, row + ahead.steps
+        if target >= len(grid.time) or grid.skipped[row + 1 : target + 1].any():
+            return
+        mean, covariance = model.estimator.moments()
+        past = model.history.window
+        held = np.tile(model.history.last_output, (ahead.steps, 1))
+        inputs = (grid.inputs[row:target] - model.input_centre) / model.input_scale
+        outputs, variance = self._predictor.forecast(
+            self._predictor.predict(mean, past, held), covariance, model.noise, past, inputs.ravel()
+        )
+        ahead.mean[target] = outputs[-1] * model.output_scale + model.output_centre
+        ahead.deviation[target] = np.sqrt(variance[-1]) * model.output_scale
+
+    def command(self, grid: Grid, row: int) -> Array | float:
+        assert grid.references is not None
+        model, settings, previous = self.model, self._settings, grid.inputs[row - 1]
+        if not np.isfinite(grid.references[row]).all():
+            return np.nan
+        if self._planner is None or model.learnt >= 2 * self._learnt_when_planned:
+            # The horizon follows the model, which starts at the prior.
+            self._planner, self._learnt_when_planned = Planner(settings, model), model.learnt
+        model.set_input(previous)
+        plan = self._planner.plan(grid.references[row : row + 1], previous, None)
+        model.set_input(grid.inputs[row])
+        return np.nan if plan is None else self._planner.first_input(plan)

@@ -1,0 +1,161 @@
+"""Puts channels of different rates onto one sequence of samples, using nothing from the future."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array, Indices, Mask
+from ...errors import DataError
+from ...settings.parameters import MAX_MAGNITUDE
+from ..readers.series import Series
+from ..request import Request
+
+MAX_SAMPLES = 5_000_000
+GAP = 1.5  # an interval of more periods than this has lost a sample
+SAME_PERIOD = 0.1  # a --period this close to the outputs' own keeps their own sample times
+
+
+@dataclass
+class Grid:
+    """One row per sample. `inputs[t]` acts from sample t to the next."""
+
+    period: float
+    time: Array  # seconds from the first sample of the recording
+    skipped: Indices  # samples lost just before each row
+    outputs: Array
+    inputs: Array
+    references: Array | None
+    output_names: list[str]
+    input_names: list[str]
+
+    def log(self, stop: int | None = None) -> Array:
+        """Rows [y, u], with a row of NaN at each gap."""
+        rows = np.hstack([self.outputs[:stop], self.inputs[:stop]])
+        return np.insert(rows, np.flatnonzero(self.skipped[:stop]), np.nan, axis=0)
+
+
+def check_size(samples: float) -> None:
+    if samples > MAX_SAMPLES:
+        raise DataError(
+            f"that makes {samples:,.0f} samples, and the limit is {MAX_SAMPLES:,}; "
+            "give a longer --period, or a window with --start and --end"
+        )
+
+
+def in_window(time: Array, request: Request) -> Mask:
+    start = -np.inf if request.start is None else request.start
+    end = np.inf if request.end is None else request.end
+    inside = (time >= start) & (time <= end)
+    if not inside.any():
+        raise DataError(f"--start, --end: no sample lies between; they span 0 to {time.max():g} s")
+    return inside
+
+
+def align(series: Sequence[Series], request: Request, notes: list[str]) -> Grid:
+    """`series` holds the request's outputs, inputs and references, in that order."""
+    p, m = len(request.outputs), len(request.inputs)
+    outputs = [_tidy(each, notes, drop_invalid=True) for each in series[:p]]
+    commands = [_tidy(each, notes, drop_invalid=False) for each in series[p:]]
+    own_periods = [_period(each) for each in outputs]
+    slowest, own = outputs[int(np.argmax(own_periods))], max(own_periods)
+    period = request.period or own
+    origin = slowest.time[0]
+    time = slowest.time[in_window(slowest.time - origin, request)]
+    if abs(period / own - 1) > SAME_PERIOD:
+        time = _evenly_spaced(time, period, GAP * max(own, period))
+        if period < own:
+            notes.append(f"--period is shorter than the outputs' own, {own:.4g} s, so they repeat.")
+    check_size(len(time))
+
+    slack = 1e-3 * min(period, own)  # for rounding in the stamps
+    measured = [
+        _held(each, time + slack, GAP * interval)
+        for each, interval in zip(outputs, own_periods, strict=True)
+    ]
+    ends = np.append(time[1:], np.inf)
+    ends = np.where(ends - time > GAP * period, time + period, ends)
+    applied = [_mean(each, time + slack, ends - slack) for each in commands[:m]]
+    usable = np.isfinite(measured + applied).all(axis=0)
+    if not usable.any():
+        raise DataError("the inputs and outputs do not overlap in time; check --stamps")
+    if not usable.all():
+        notes.append(
+            f"{np.count_nonzero(~usable)} samples lack an input or an output, and were left out"
+        )
+    time = time[usable]
+    lost = np.rint(np.diff(time, prepend=time[0]) / period).astype(int) - 1
+    references = [_held(each, time + slack, np.inf) for each in commands[m:]]
+    return Grid(
+        period,
+        time - origin,
+        np.maximum(lost, np.diff(np.flatnonzero(usable), prepend=usable.argmax() - 1) - 1),
+        np.column_stack(measured)[usable],
+        np.column_stack(applied)[usable],
+        np.column_stack(references) if references else None,
+        [each.name for each in outputs],
+        [each.name for each in commands[:m]],
+    )
+
+
+def _tidy(series: Series, notes: list[str], drop_invalid: bool) -> Series:
+    """Sort by time, and keep the last value of each stamp."""
+    time, values = series.time, np.where(abs(series.values) < MAX_MAGNITUDE, series.values, np.nan)
+    keep = np.isfinite(values) if drop_invalid else np.ones(len(time), bool)
+    if invalid := np.count_nonzero(np.isnan(values)):
+        notes.append(f"{series.name}: {invalid} values are not finite")
+    zeros, later = np.count_nonzero(time == 0), np.unique(time[time > 0])
+    if zeros and len(later) > 1 and (zeros > 1 or later[0] > 10 * np.diff(later).max()):
+        notes.append(f"{series.name}: left out {zeros} values stamped zero, before the clock began")
+        keep &= time != 0
+    unique, last = np.unique(time[keep][::-1], return_index=True)
+    if repeats := np.count_nonzero(keep) - len(unique):
+        notes.append(f"{series.name}: {repeats} values repeat a stamp; the last of each was kept")
+    if not len(unique):
+        raise DataError(f"{series.name} has no finite value; select another channel")
+    return series._replace(time=unique, values=values[keep][::-1][last])
+
+
+def _period(series: Series) -> float:
+    intervals = np.diff(series.time)
+    if not len(intervals):
+        raise DataError(f"{series.name} has one sample only; record for longer")
+    usual = np.sort(intervals)[(len(intervals) - 1) // 2]
+    # The mean cancels jitter, which the median does not.
+    return float(f"{intervals[intervals < GAP * usual].mean():.6g}")
+
+
+def _evenly_spaced(time: Array, period: float, longest_interval: float) -> Array:
+    """A regular grid over each unbroken stretch, so that a gap of any length costs nothing."""
+    breaks = np.flatnonzero(np.diff(time) > longest_interval)
+    starts, ends = time[np.append(0, breaks + 1)], time[np.append(breaks, -1)]
+    counts = np.floor((ends - starts) / period + 1e-3) + 1
+    check_size(counts.sum())
+    return np.concatenate([s + period * np.arange(n) for s, n in zip(starts, counts, strict=True)])
+
+
+def _held(series: Series, time: Array, oldest: float) -> Array:
+    """The latest value at each time, or NaN where there is none recent enough."""
+    latest = np.searchsorted(series.time, time, side="right") - 1
+    recent = (latest >= 0) & (time - series.time[latest] <= oldest)
+    return np.where(recent, series.values[latest], np.nan)
+
+
+def _mean(series: Series, starts: Array, ends: Array) -> Array:
+    """The mean of a held command over each interval: what acted on the next sample."""
+    ends = np.maximum(ends, starts)
+    first, last = (np.searchsorted(series.time, t, side="right") - 1 for t in (starts, ends))
+    starts = np.where(first < 0, series.time[0], starts)
+    first = np.maximum(first, 0)
+    values = np.nan_to_num(series.values - series.values[np.isfinite(series.values).argmax()])
+    area = np.append(0.0, np.cumsum(values[:-1] * np.diff(series.time)))
+    unknown = np.append(0, np.cumsum(np.isnan(series.values)))
+
+    def integral(index: Indices, time: Array) -> Array:
+        return area[index] + values[index] * (time - series.time[index])
+
+    changes = last > first
+    span = np.where(changes, ends - starts, 1.0)
+    excess = (integral(last, ends) - integral(first, starts)) / span - values[first]
+    mean = series.values[first] + np.where(changes, excess, 0.0)
+    return np.where((last < 0) | (unknown[last + 1] > unknown[first]), np.nan, mean)

@@ -1,0 +1,193 @@
+"""Feeds a recording to a controller, sample by sample: as an observer, or as the node once did."""
+
+import dataclasses
+from array import array
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...core.controller import LONGEST_BRIDGED_GAP, Controller
+from ...core.startup.first_model import blank_model
+from ...errors import DataError, ParameterError
+from ...loop import trace
+from ...settings.parameter_file import with_lists
+from ...settings.parameters import MAX_MAGNITUDE, is_unset
+from ...settings.validation import resolve
+from ..readers.bag import Bag
+from ..readers.decoding import decoder
+from ..readers.series import Series
+from ..request import Request
+from .grid import Grid, check_size, in_window
+
+LEAST_FIRST_HALF = 60
+
+
+class Playback(NamedTuple):
+    grid: Grid
+    steps: Iterator[tuple[Controller, Array | None]]  # per row, with any recomputed command
+    live: Array | None = None  # the node's own α, innovation and command, where it recorded them
+
+
+def observe(
+    grid: Grid, series: Sequence[Series], given: dict[str, Any], notes: list[str]
+) -> Playback:
+    """Scales, order and σ² come from the first half, so that the second is a fair test."""
+    p, m = grid.outputs.shape[1], grid.inputs.shape[1]
+    for name, count in (("n_outputs", p), ("n_inputs", m)):
+        if given.get(name, count) != count:
+            raise ParameterError(f"{name}: --params says {given[name]}, but {count} are selected")
+    parameters = {
+        **_limits(grid.inputs, given),
+        **_wiring(series[:p], series[p : p + m]),
+        **given,
+        **{"n_outputs": p, "n_inputs": m, "rate_hz": float(f"{1 / grid.period:.6g}")},
+    }
+    controller = Controller(resolve(parameters))
+    half = max(len(grid.time) // 2, LEAST_FIRST_HALF)
+    for stop in (half, None):
+        try:
+            model, responds = blank_model(controller.settings, grid.log(stop))
+        except DataError:
+            continue
+        controller.start_with(model)
+        if stop is None:
+            notes.append(
+                "The first half was too short or still, so all of it set the scales and order."
+            )
+        if responds.all():
+            break
+
+    def steps() -> Iterator[tuple[Controller, None]]:
+        for output, command, skipped in zip(grid.outputs, grid.inputs, grid.skipped, strict=True):
+            if controller.model is not None:
+                trace.Sample(0.0, output, observed=command, skipped=skipped).run(controller)
+            yield controller, None
+
+    return Playback(grid, steps())
+
+
+def _limits(inputs: Array, given: dict[str, Any]) -> dict[str, Any]:
+    """The range that was recorded is the only one known to be allowed."""
+    if "input_min" in given or "input_max" in given:
+        return {}
+    low, high = inputs.min(axis=0), inputs.max(axis=0)
+    margin = np.where(low < high, 0.0, 1e-6 * np.maximum(abs(low), 1.0))
+    named = [
+        given[name] for name in ("input_initial", "input_safe") if not is_unset(given.get(name))
+    ]
+    known = [np.broadcast_to(np.array(value, dtype=float), low.shape) for value in named]
+    span = np.vstack([low - margin, high + margin, *known])
+    return {"input_min": span.min(axis=0), "input_max": span.max(axis=0)}
+
+
+def _wiring(outputs: Sequence[Series], inputs: Sequence[Series]) -> dict[str, Any]:
+    """Topics and fields for the node, where the channels of one side share a topic."""
+    parameters: dict[str, Any] = {}
+    for side, channels in (("output", outputs), ("command", inputs)):
+        topic = channels[0].topic
+        measured = side == "command" and topic == outputs[0].topic
+        if topic and not measured and all(channel.topic == topic for channel in channels):
+            parameters.update({f"{side}_topic": topic.name, f"{side}_type": topic.type})
+            listed = topic.type.endswith("MultiArray")
+            fields = [c.field + "[0]" * (listed and c.field == "data") for c in channels]
+            parameters[f"{side}_fields"] = fields
+    return parameters
+
+
+def find_trace(bag: Bag) -> str | None:
+    def is_ours(name: str) -> bool:
+        first = next(bag.messages({name}), None)
+        return first is not None and b'{"trace": ' in first[2][:32]
+
+    names = [name for name in list(bag.topics) if name.endswith("/trace") and is_ours(name)]
+    if len(names) > 1:
+        raise DataError(
+            f"several controllers were recorded: {', '.join(names)}; pick one with --trace"
+        )
+    return names[0] if names else None
+
+
+def _records(bag: Bag, topic: str, notes: list[str]) -> Iterator[tuple[Controller, trace.Record]]:
+    """Each record that follows a snapshot, with the controller that it was given to."""
+    controller, expected, lost = None, None, 0
+    for kind, _, data in bag.messages({topic}):
+        entry = trace.decode(decoder(kind)(data).data)
+        if isinstance(entry, Controller):
+            controller, expected = entry, None
+        elif controller is None:
+            lost += 1
+        else:
+            if expected is not None and entry.number != expected:
+                lost += abs(entry.number - expected)
+                entry = entry._replace(
+                    sample=entry.sample._replace(skipped=LONGEST_BRIDGED_GAP + 1)
+                )
+            expected = entry.number + 1
+            yield controller, entry
+    if lost:
+        notes.append(
+            f"{lost} samples of the trace are missing or precede its snapshot; expect differences"
+        )
+
+
+def repeat(bag: Bag, topic: str, request: Request, notes: list[str]) -> Playback:
+    """Repeat the node's run from its trace. The bag is read twice, to keep memory flat."""
+    numbers, settings = array("d"), None
+    for controller, record in _records(bag, topic, notes):
+        sample, settings = record.sample, controller.settings
+        if sample.applied is not None and numbers and np.isfinite(sample.applied).all():
+            numbers[-len(sample.applied) :] = array("d", sample.applied)
+        reference = sample.output * np.nan if sample.preview is None else sample.preview[0]
+        numbers.extend((sample.time, sample.skipped, *sample.output, *reference, *record.alpha))
+        numbers.extend((*record.innovation, *record.command, *record.command))
+    if settings is None:
+        raise DataError(f"{topic} has no samples after a snapshot; give --input and --output")
+    p, m = settings.n_outputs, settings.n_inputs
+    rows = np.reshape(numbers, (-1, 2 + 4 * p + 2 * m))
+    intervals = np.diff(rows[:, 0])
+    period = float(np.median(intervals)) if len(intervals) and not settings.lockstep else 0.0
+    if settings.lockstep or abs(period / settings.period - 1) < 0.1 or period <= 0:
+        period = settings.period
+    # Counting samples keeps time moving forward when the node's clock stepped back.
+    steps = np.where((intervals > 0) & (not settings.lockstep), intervals, period)
+    time = np.append(0.0, np.cumsum(steps))
+    shown = in_window(time, request) & (abs(rows[:, 2 : 2 + p]) < MAX_MAGNITUDE).all(axis=1)
+    check_size(shown.sum())
+    _, skipped, outputs, references, live, inputs = np.split(
+        rows[shown], np.cumsum([1, 1, p, p, 2 * p + m]), axis=1
+    )
+    skipped[0] = 0
+    grid = Grid(
+        *(period, time[shown], skipped[:, 0].astype(int), outputs, inputs),
+        references if np.isfinite(references).any() else None,
+        list(settings.output_fields or (f"{settings.output_topic}[{i}]" for i in range(p))),
+        list(settings.command_fields or (f"{settings.command_topic}[{i}]" for i in range(m))),
+    )
+
+    def run() -> Iterator[tuple[Controller, Array]]:
+        last = np.flatnonzero(shown)[-1]
+        for is_shown, (controller, record) in zip(
+            shown[: last + 1], _records(bag, topic, []), strict=False
+        ):
+            command = record.sample.run(controller)
+            # The recorded command is the one that acted, so rounding cannot build up.
+            controller.skip(0, record.command)
+            if is_shown:
+                yield controller, command
+
+    notes.append(f"This is the controller's own run, repeated from {topic}.")
+    return Playback(grid, run(), live)
+
+
+def exported_parameters(controller: Controller) -> dict[str, Any]:
+    """What differs from the preset's defaults, less what belongs to the recorded session."""
+    settings = dataclasses.asdict(controller.settings)
+    base = {name: settings[name] for name in ("preset", "n_inputs", "n_outputs")}
+    defaults = dataclasses.asdict(resolve(base))
+    changed = {k: v for k, v in settings.items() if v != defaults[k] or k == "rate_hz"}
+    changed["input_safe"] = controller.settings.safe
+    for name in ("lockstep", "checkpoint_file"):
+        changed.pop(name, None)
+    return {**base, **with_lists(changed)}

@@ -1,0 +1,180 @@
+"""The figures of a replay, and the verdict drawn from them."""
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...core.estimation.identification import identify, without_spikes
+from ...errors import DataError
+from .analysis import Analysis, Prediction
+from .changes import find_changes
+
+Z95 = 1.959964
+TOO_SHORT, SHORT = 100, 200  # samples learnt from
+USEFUL_RATIO = 0.9  # to the error of repeating the last value, one step or T steps ahead
+LEAST_MOVES = 3
+CORRELATION_LAGS = 20
+
+
+def _rms(errors: Array) -> Array:
+    """Per column, over the finite rows; NaN where there are none."""
+    return np.sqrt(_mean(errors**2))
+
+
+def _mean(values: Array) -> Array:
+    counts = np.isfinite(values).sum(axis=0)
+    return np.where(counts, np.nansum(values, axis=0) / np.maximum(counts, 1), np.nan)
+
+
+def scored_errors(analysis: Analysis, prediction: Prediction) -> tuple[Array, Array]:
+    """Errors of the model and of repeating the last value, on the same rows of the second half."""
+    grid, steps = analysis.grid, prediction.steps
+    naive = np.full(grid.outputs.shape, np.nan)
+    naive[steps:] = grid.outputs[steps:] - grid.outputs[:-steps]
+    errors = grid.outputs - prediction.mean
+    unscored = (np.arange(len(errors)) < len(errors) // 2) | (grid.skipped > 0)
+    errors[unscored] = naive[unscored] = np.nan
+    if np.isfinite(errors).any():
+        naive[np.isnan(errors)] = np.nan
+    return errors, naive
+
+
+def standard_residuals(analysis: Analysis) -> Array:
+    return scored_errors(analysis, analysis.one_step)[0] / analysis.one_step.deviation
+
+
+def autocorrelation(residuals: Array) -> Array:
+    """Lags 1 … CORRELATION_LAGS, a column per output."""
+    products = [_mean(residuals[lag:] * residuals[:-lag]) for lag in range(1, CORRELATION_LAGS + 1)]
+    return np.array(products) / np.maximum(_mean(residuals**2), 1e-300)
+
+
+def share_within(residuals: Array, deviations: float) -> Array:
+    return _mean(np.where(np.isfinite(residuals), abs(residuals) <= deviations, np.nan))
+
+
+def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
+    """Plain data for summary.json, in which null stands for what could not be measured."""
+    grid, model = analysis.grid, analysis.controller.model
+    p, m = grid.outputs.shape[1], grid.inputs.shape[1]
+    errors, naive = scored_errors(analysis, analysis.one_step)
+    ahead_errors, ahead_naive = scored_errors(analysis, analysis.ahead)
+    residuals = standard_residuals(analysis)
+    gaps = np.flatnonzero(grid.skipped)
+    response = analysis.responses[-1] if analysis.responses else None
+    figures: dict[str, Any] = {
+        "samples": len(grid.time),
+        "period": grid.period,
+        "outputs": grid.output_names,
+        "inputs": grid.input_names,
+        "one_step_rmse": _rms(errors),
+        "persistence_rmse": _rms(naive),
+        "band_95_holds": share_within(residuals, Z95),
+        "horizon": analysis.ahead.steps,
+        "horizon_rmse": _rms(ahead_errors),
+        "horizon_persistence_rmse": _rms(ahead_naive),
+        "horizon_band_95_holds": share_within(ahead_errors / analysis.ahead.deviation, Z95),
+        "largest_autocorrelation": abs(autocorrelation(residuals)).max(axis=0),
+        "order": model.structure.order if model else None,
+        "samples_learnt": model.learnt if model else 0,
+        "outliers": model.outliers if model else 0,
+        "delay_samples": [[response and response.delay(i, j) for j in range(m)] for i in range(p)],
+        "input_moves": np.count_nonzero(np.diff(grid.inputs, axis=0), axis=0),
+        "responds": _responds(analysis),
+        "changes": find_changes(grid, model.structure.order) if model else [],
+        "gaps": np.column_stack([grid.time[gaps - 1], grid.time[gaps]]),
+        **_control_figures(analysis),
+    }
+    trustworthy, verdict = _verdict(figures)
+    if len(gaps):
+        longest = np.diff(figures["gaps"]).max()
+        notes.append(
+            f"{len(gaps)} gaps in the data, the longest {longest:.3g} s; none was learnt across"
+        )
+    return _plain({"verdict": verdict, "trustworthy": trustworthy, **figures, "warnings": notes})
+
+
+def _responds(analysis: Analysis) -> list[bool]:
+    settings = analysis.controller.settings
+    try:
+        log = without_spikes(analysis.grid.log(), settings.n_outputs)
+        return identify(settings, log).responds.tolist()
+    except DataError:
+        return [False] * settings.n_outputs
+
+
+def _control_figures(analysis: Analysis) -> dict[str, Any]:
+    grid, settings = analysis.grid, analysis.controller.settings
+    slack = 1e-6 * np.array(settings.input_range)
+    at_limit = (grid.inputs <= settings.input_min + slack) | (
+        grid.inputs >= settings.input_max - slack
+    )
+    figures: dict[str, Any] = {"saturated_share": at_limit.mean(axis=0)}
+    if grid.references is not None:
+        figures["tracking_rmse"] = _rms(grid.outputs - grid.references)
+    if analysis.live is not None:
+        innovation = grid.outputs - analysis.one_step.mean
+        differences = abs(
+            np.hstack([analysis.alpha, innovation, analysis.commands]) - analysis.live
+        )
+        parts = np.split(
+            np.nan_to_num(differences), [settings.n_outputs, 2 * settings.n_outputs], 1
+        )
+        names = "alpha", "innovation", "command"
+        figures["largest_difference_from_node"] = dict(zip(names, map(np.max, parts), strict=True))
+    return figures
+
+
+def _verdict(figures: dict[str, Any]) -> tuple[bool, str]:
+    learnt = figures["samples_learnt"]
+    if learnt < TOO_SHORT:
+        return False, (
+            f"Too short for a trustworthy model: {learnt} of {figures['samples']} samples could be "
+            f"learnt from. Record at least {SHORT} without gaps."
+        )
+    if figures["input_moves"].min() < LEAST_MOVES or not all(figures["responds"]):
+        return False, (
+            "Too still for a trustworthy model: an input hardly moved, or an output did not "
+            "measurably follow the inputs. Record larger and more frequent moves."
+        )
+    ratios = [
+        np.max(figures[ours] / np.maximum(figures[naive], 1e-300))
+        for ours, naive in (
+            ("one_step_rmse", "persistence_rmse"),
+            ("horizon_rmse", "horizon_persistence_rmse"),
+        )
+    ]
+    comparison = (
+        f"its error is {ratios[0]:.0%} of that of repeating the last value one sample ahead"
+        + (
+            f", and {ratios[1]:.0%} of it {figures['horizon']} samples ahead."
+            if ratios[1] >= 0
+            else "."
+        )
+    )
+    if not any(ratio < USEFUL_RATIO for ratio in ratios):
+        return (
+            False,
+            f"The model predicts poorly: {comparison} Try a longer --period, or larger moves.",
+        )
+    sentences = [f"The model predicts this plant, so the controller is worth trying: {comparison}"]
+    if learnt < SHORT:
+        sentences.append("The recording is short, so start in shadow mode.")
+    count = len(figures["changes"])
+    sentences.append(
+        f"The plant's behaviour changed at {count} moment{'s' * (count > 1)}."
+        if count
+        else "No change of the plant was found."
+    )
+    return True, " ".join(sentences)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not np.isfinite(value) else value

@@ -1,0 +1,1 @@
+"""From bags and tables to timed series."""

@@ -1,0 +1,14 @@
+"""One channel of a recording, as every reader returns it."""
+
+from typing import NamedTuple
+
+from ...arrays import Array
+from .storage import Topic
+
+
+class Series(NamedTuple):
+    name: str
+    time: Array  # seconds
+    values: Array
+    topic: Topic | None = None
+    field: str = ""

@@ -1,0 +1,190 @@
+"""The text of a CSV or whitespace table: its encoding, separator, header and rows."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from pathlib import Path
+
+from ...errors import DataError
+from .cells import MISSING, clock_time, is_value
+
+SNIFFED_LINES = 300
+WHITESPACE = " "
+_MARKS = (
+    *((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32")),
+    *((codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")),
+)
+# A spreadsheet's errors, such as #N/A and #DIV/0!, are cells and not comments.
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)")
+
+
+class Table:
+    """`names` are the header's, or empty where there is none."""
+
+    def __init__(self, path: Path, encoding: str | None, notes: list[str]) -> None:
+        self.path, self._notes = path, notes
+        text = _decode(path, encoding, notes).lstrip("\ufeff").rstrip("\x1a\0")
+        lines = enumerate(re.split(r"\r*\n|\r", text), 1)
+        self._lines = [(number, line) for number, line in lines if line.strip(' \t,;|"\u00a0')]
+        self._ends_abruptly = not text.endswith(("\n", "\r"))
+        sample = [line for _, line in self._lines[:SNIFFED_LINES] if not _COMMENT.match(line)]
+        sample = sample[len(sample) // 3 :]  # past any title
+        self._separator = _separator(sample)
+        rows = [row for row in map(self._split, sample) if _numbers(row)]
+        if not rows:
+            raise DataError(
+                f"{path} holds no rows of numbers; give a CSV or whitespace table, or a bag"
+            )
+        self.width = Counter(map(len, rows)).most_common(1)[0][0]
+        self._find_header(max(_numbers(row) for row in rows if len(row) == self.width))
+
+    def _split(self, line: str) -> list[str]:
+        return _split(line, self._separator)
+
+    def _find_header(self, usual_numbers: int) -> None:
+        def is_data(line: str) -> bool:
+            """Even with a bad cell, which must then be reported and not pass for a header."""
+            row = self._split(line)
+            numbers = _numbers(row)
+            enough = 2 * numbers >= usual_numbers or numbers == sum(map(bool, row)) > 1
+            return enough and len(row) >= self.width and not _COMMENT.match(line)
+
+        first = next(index for index, (_, line) in enumerate(self._lines) if is_data(line))
+        self._headers: list[list[str]] = []  # a row of units may follow the names
+        for _, line in reversed(self._lines[max(first - 2, 0) : first]):
+            row = self._header_cells(_COMMENT.sub("", line, 1) if _COMMENT.match(line) else line)
+            # A title has one cell; the line next to the data may leave names or units blank.
+            least = max(self.width - 1, 2) if self._headers else 1 + (len(row) < self.width)
+            if sum(map(bool, row)) < least:
+                break
+            self._headers.insert(0, row + [""] * (self.width - len(row)))
+        if self._headers and sum(map(bool, self._headers[0])) < 2:
+            self._headers.clear()
+        del self._lines[:first]
+        self.names = self._headers[0] if self._headers else []
+        self.width = max(self.width, len(self.names))
+
+    def _header_cells(self, line: str) -> list[str]:
+        if self._separator != WHITESPACE:
+            return self._split(line)
+        readings = self._split(line), re.split(r"\s{2,}|\t", line.strip())
+        return next((row for row in readings if len(row) == self.width), [])
+
+    @cached_property
+    def columns(self) -> list[str]:
+        """Each column's name, or failing that its number."""
+        names = self.names or [""] * self.width
+        used = max(len(self._trimmed(row)) for row in [names, *self.sample()])
+        return [name or str(number) for number, name in enumerate(names[:used], 1)]
+
+    @staticmethod
+    def _trimmed(row: list[str]) -> list[str]:
+        return row[: max((index + 1 for index, cell in enumerate(row) if cell), default=0)]
+
+    def sample(self) -> list[list[str]]:
+        return [
+            self._split(line) for _, line in self._lines[:SNIFFED_LINES] if not _COMMENT.match(line)
+        ]
+
+    def find(self, selector: str) -> int:
+        """The position of a column, given its name or its number from 1."""
+        for simplify in (str, _simplified):
+            for header in self._headers:
+                found = [i for i, name in enumerate(header) if simplify(name) == simplify(selector)]
+                if len(found) > 1:
+                    numbers = " and ".join(str(index + 1) for index in found)
+                    raise DataError(
+                        f"columns {numbers} are both '{selector}'; select one by number"
+                    )
+                if found:
+                    return found[0]
+        if selector.isdecimal() and 1 <= int(selector) <= len(self.columns):
+            return int(selector) - 1
+        listing = ", ".join(f"{number}: {name}" for number, name in enumerate(self.columns, 1))
+        hint = "" if self.names else " (it has no header, so select by number)"
+        raise DataError(f"no column '{selector}' in {self.path}{hint}; it has {listing}")
+
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Each line's number and cells."""
+        skipped = []
+        for position, (number, line) in enumerate(self._lines, 1):
+            if _COMMENT.match(line):
+                continue
+            row = self._split(line)
+            short = len(row) < self.width
+            cut = short and position == len(self._lines) and self._ends_abruptly
+            if cut or not any(_is_number(cell) or cell.lower() in MISSING for cell in row):
+                skipped.append(number)
+            elif any(row[self.width :]) or (short and self._separator == WHITESPACE):
+                raise DataError(
+                    f"{self.path}, line {number}: {len(row)} cells where other rows have "
+                    f"{self.width}, so they cannot be matched to columns; mend or remove the line"
+                )
+            else:
+                yield number, row + [""] * (self.width - len(row))
+        if skipped:
+            self._notes.append(
+                f"left out {len(skipped)} lines that are not data, from line {skipped[0]}"
+            )
+
+
+def _simplified(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _is_number(cell: str) -> bool:
+    return is_value(cell) or clock_time(cell) is not None
+
+
+def _numbers(row: Iterable[str]) -> int:
+    return sum(map(_is_number, row))
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if '"' not in line:
+        cells = line.split(None if separator == WHITESPACE else separator)
+    else:
+        if separator == WHITESPACE:
+            line = line.replace("\t", " ").strip()
+        try:
+            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        except csv.Error:
+            return []
+    return [cell.strip() for cell in cells]
+
+
+def _separator(lines: list[str]) -> str:
+    def numeric_share(separator: str) -> float:
+        rows = [_split(line, separator) for line in lines]
+        if 2 * sum(sum(map(bool, row)) > 1 for row in rows) <= len(rows):
+            return 0.0
+        cells = [cell for row in rows for cell in row if cell]
+        return sum(map(is_value, cells)) / len(cells)
+
+    # Commas and spaces also occur inside cells, so the other separators are believed first.
+    return next((s for s in "\t;|" if numeric_share(s)), max(",", WHITESPACE, key=numeric_share))
+
+
+def _decode(path: Path, encoding: str | None, notes: list[str]) -> str:
+    data = path.read_bytes()
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise DataError(f"{path} is a spreadsheet or an archive; save or unpack it as CSV")
+    encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    start = data[:400]
+    if encoding is None and 4 * start.count(0) > len(start):
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8")
+    except (UnicodeError, LookupError) as error:
+        if encoding:
+            raise DataError(
+                f"{path} cannot be read as {encoding} ({error}); give --encoding"
+            ) from error
+    notes.append(
+        "the table is not UTF-8, so its names were read as cp1252; --encoding changes that"
+    )
+    return data.decode("cp1252", errors="replace")

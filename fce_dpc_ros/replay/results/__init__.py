@@ -1,0 +1,1 @@
+"""The report and the other files that a replay leaves."""

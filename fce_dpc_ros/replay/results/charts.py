@@ -1,0 +1,218 @@
+"""The report's sections, as plain data that page.js draws."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.signal import welch
+from scipy.special import ndtri
+
+from ...arrays import Array, Indices
+from ..fitting.analysis import Analysis, Prediction
+from ..fitting.responses import CYCLES_PER_SAMPLE, STEP_SAMPLES
+from ..fitting.summary import Z95, autocorrelation, share_within, standard_residuals
+
+Chart = dict[str, Any]
+POINTS = 24_000  # per line with one input and one output; this bounds the report's size
+MOST_RESPONSE_PAIRS = 9
+GREY = "#777"
+
+
+class Section(NamedTuple):
+    title: str
+    text: str
+    charts: list[Chart]
+
+
+def _numbers(values: Array, digits: int = 5) -> list[float | None]:
+    """Rounded relative to their spread, so that an offset costs no resolution."""
+    finite = values[np.isfinite(values)]
+    spread = float(np.ptp(np.percentile(finite, [5, 95]))) if len(finite) else 0.0
+    excess = int(np.clip(np.log10(abs(np.median(finite)) / spread + 1), 0, 9)) if spread else 0
+    return [float(f"{v:.{digits + excess}g}") if np.isfinite(v) else None for v in values.tolist()]
+
+
+def _line(label: str, x: Any, y: Array, band: Array | None = None, **style: Any) -> Chart:
+    line = {"label": label, "x": _numbers(x, 7), "y": _numbers(y), **style}
+    return line if band is None else {**line, "low": _numbers(band[0]), "high": _numbers(band[1])}
+
+
+def _extremes(values: Array, points: int) -> Indices:
+    """At most about `points` indices, keeping each bucket's lowest and highest value."""
+    size = -(-2 * len(values) // points)
+    if size <= 2:
+        return np.arange(len(values))
+    buckets = np.pad(values, (0, -len(values) % size), mode="edge").reshape(-1, size)
+    starts = size * np.arange(len(buckets))
+    return np.union1d(starts + buckets.argmin(axis=1), starts + buckets.argmax(axis=1))
+
+
+class Charts:
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis, self._grid = analysis, analysis.grid
+        self._outputs = list(enumerate(self._grid.output_names))
+        self._inputs = list(enumerate(self._grid.input_names))
+        self._points = POINTS // (len(self._outputs) + len(self._inputs))
+
+    def _over_time(
+        self, label: str, y: Array, deviation: Array | None = None, **style: Any
+    ) -> Chart:
+        rows = np.flatnonzero(np.isfinite(y))
+        rows = rows[_extremes(y[rows], self._points)]
+        band = None if deviation is None else y[rows] + np.outer([-Z95, Z95], deviation[rows])
+        return _line(label, self._grid.time[rows], y[rows], band, **style)
+
+    def _timeline(self, title: str, lines: list[Chart], **options: Any) -> Chart:
+        return {"title": title, "x": "time (s)", "timeline": True, "lines": lines, **options}
+
+    def sections(self) -> Iterator[Section]:
+        analysis = self._analysis
+        yield self._signals()
+        if analysis.controller.model is not None:
+            yield self._adaptation()
+            yield self._predictions(analysis.one_step)
+            yield self._predictions(analysis.ahead)
+            yield self._responses()
+            yield self._residuals()
+        yield self._excitation()
+        if np.isfinite(analysis.commands).any():
+            yield self._commands()
+
+    def _signals(self) -> Section:
+        grid, charts = self._grid, []
+        for i, name in self._outputs:
+            lines = [self._over_time("output", grid.outputs[:, i])]
+            if grid.references is not None:
+                lines.append(
+                    self._over_time("reference", grid.references[:, i], colour=GREY, dashed=True)
+                )
+            charts.append(self._timeline(name, lines))
+        for j, name in self._inputs:
+            charts.append(self._timeline(name, [self._over_time("input", grid.inputs[:, j])]))
+        return Section("Signals", "Amber marks a change of the plant; grey is a gap.", charts)
+
+    def _adaptation(self) -> Section:
+        forgetting = np.maximum(1 - self._analysis.alpha, 1e-9)
+        lines = [self._over_time(name, forgetting[:, i]) for i, name in self._outputs]
+        text = (
+            "1 − α is how fast old data is forgotten. The amber marks come from a separate "
+            "test: there, one model no longer fits the data on both sides. A load, or a move to "
+            "where a nonlinear plant behaves differently, counts as a change."
+        )
+        return Section("When the plant changed", text, [self._timeline("1 − α", lines, logY=True)])
+
+    def _predictions(self, prediction: Prediction) -> Section:
+        charts, steps = [], prediction.steps
+        for i, name in self._outputs:
+            measured = self._grid.outputs[:, i]
+            last = np.append(np.full(steps, np.nan), measured)[: len(measured)]
+            lines = [
+                self._over_time("repeating the last value", last, colour="#d9a066", dashed=True),
+                self._over_time("measured", measured, colour="#222"),
+                self._over_time(
+                    "predicted, 95% band", prediction.mean[:, i], prediction.deviation[:, i]
+                ),
+            ]
+            charts.append(self._timeline(name, lines, fit=1))
+        text = f"Predicted {steps} sample{'s' * (steps > 1)} earlier, knowing the inputs."
+        return Section(f"{steps}-step prediction", text, charts)
+
+    def _responses(self) -> Section:
+        responses, period, charts = self._analysis.responses, self._grid.period, []
+        for i, output in self._outputs if responses else ():
+            inputs = self._inputs
+            if len(self._outputs) * len(inputs) > MOST_RESPONSE_PAIRS:
+                effect = abs(responses[-1].step[1, :, i]).max(axis=0) * self._grid.inputs.std(
+                    axis=0
+                )
+                inputs = [inputs[int(effect.argmax())]]
+            for j, name in inputs:
+                views = (
+                    (
+                        "step",
+                        period * np.arange(1, STEP_SAMPLES + 1),
+                        {"x": "time after the step (s)"},
+                    ),
+                    (
+                        "gain",
+                        CYCLES_PER_SAMPLE / period,
+                        {"x": "frequency (Hz)", "logX": True, "logY": True},
+                    ),
+                )
+                for kind, x, options in views:
+                    bands = [(r.time, getattr(r, kind)[:, :, i, j]) for r in responses]
+                    lines = [
+                        _line(f"at {time:.4g} s", x, band[1], band[::2]) for time, band in bands
+                    ]
+                    charts.append(
+                        {"title": f"{kind}: {name} → {output}", "lines": lines, **options}
+                    )
+        text = "The model at several times. Its 90% bands are wide where the data says little."
+        return Section("Step and frequency responses", text, charts)
+
+    def _residuals(self) -> Section:
+        residuals = standard_residuals(self._analysis)
+        correlation = autocorrelation(residuals)
+        lags = np.arange(1.0, len(correlation) + 1)
+        chance = Z95 / np.sqrt(max(np.isfinite(residuals[:, 0]).sum(), 1)) * np.ones(len(lags))
+        white = _line(
+            "white noise", lags, 0 * lags, np.array([-chance, chance]), colour=GREY, dashed=True
+        )
+        claimed = np.linspace(0.02, 0.99, 30)
+        held = np.array([share_within(residuals, z) for z in ndtri(0.5 + claimed / 2)])
+        ideal = _line("ideal", claimed, claimed, colour=GREY, dashed=True)
+        whiteness = [_line(name, lags, correlation[:, i]) for i, name in self._outputs]
+        calibration = [_line(name, claimed, held[:, i]) for i, name in self._outputs]
+        text = (
+            "Errors that correlate hold something the model has missed. Bands are honest where "
+            "they hold as often as they claim."
+        )
+        charts = [
+            {
+                "title": "autocorrelation of the errors",
+                "x": "lag (samples)",
+                "lines": [white, *whiteness],
+            },
+            {
+                "title": "how often a band holds",
+                "x": "claimed share",
+                "lines": [ideal, *calibration],
+            },
+        ]
+        return Section("Whiteness and calibration", text, charts)
+
+    def _excitation(self) -> Section:
+        grid = self._grid
+        frequency, power = welch(
+            grid.inputs, 1 / grid.period, nperseg=min(256, len(grid.time)), axis=0
+        )
+        lines = [_line(name, frequency[1:], power[1:, j]) for j, name in self._inputs]
+        chart = {"title": "input spectrum", "x": "frequency (Hz)", "logX": True, "logY": True}
+        text = (
+            "The model is only as good as the inputs' power at the frequencies you want to control."
+        )
+        return Section("Excitation", text, [{**chart, "lines": lines}])
+
+    def _commands(self) -> Section:
+        analysis, own = self._analysis, self._analysis.live is not None
+        recorded = (
+            analysis.live[:, -len(self._inputs) :]
+            if analysis.live is not None
+            else self._grid.inputs
+        )
+        charts = []
+        for j, name in self._inputs:
+            lines = [
+                self._over_time("recorded", recorded[:, j], colour="#222"),
+                self._over_time("recomputed" if own else "FCE, open loop", analysis.commands[:, j]),
+            ]
+            charts.append(self._timeline(name, lines))
+        if own:
+            return Section(
+                "Recomputed commands", "The same controller, given the same samples.", charts
+            )
+        text = (
+            "An open-loop comparison: each command answers the recorded state, which it never "
+            "got to affect. It does not show how the loop would have behaved."
+        )
+        return Section("What the FCE would have commanded", text, charts)

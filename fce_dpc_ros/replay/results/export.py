@@ -1,0 +1,94 @@
+"""The files that a replay leaves."""
+
+import csv
+import json
+import os
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...errors import DataError
+from ...settings.parameter_file import format_parameter_file
+from ..fitting.analysis import Analysis
+from ..fitting.playback import exported_parameters
+from ..request import Request
+from .report import render
+
+REPORT, SUMMARY, SERIES, CHECKPOINT, PARAMETERS = FILES = (
+    *("report.html", "summary.json", "series.csv", "model.fce", "params.yaml"),
+)
+_ROWS_AT_ONCE = 10_000
+_ADVICE = """\
+# Check before you move hardware: the topics, input_safe, and the limits, which are the range
+# that was recorded unless you gave your own. To watch first, add `shadow: true`.
+"""
+
+
+def check_destination(request: Request) -> None:
+    """Refuse before the work, not after it."""
+    if request.out.exists() and not request.out.is_dir():
+        raise DataError(f"--out: {request.out} is a file; name a folder")
+    existing = [request.out / name for name in FILES if (request.out / name).exists()]
+    if any(path.samefile(request.log) for path in existing):
+        raise DataError(
+            f"--out: the results would replace {request.log} itself; name another folder"
+        )
+    if existing and not request.overwrite:
+        raise DataError(f"{existing[0]} exists; name another folder with --out, or add --overwrite")
+
+
+def export(request: Request, analysis: Analysis, summary: dict[str, Any]) -> list[str]:
+    """Write everything aside first, so that a failure leaves earlier results whole."""
+    request.out.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=request.out, prefix=".partial") as scratch:
+        folder, controller = Path(scratch), analysis.controller
+        parameters = exported_parameters(controller)
+        # With no checkpoint the node warms up and checks the plant's response itself.
+        if summary["trustworthy"]:
+            controller.frozen = False
+            controller.save(folder / CHECKPOINT)
+            parameters["checkpoint_file"] = str((request.out / CHECKPOINT).resolve())
+        texts = {
+            PARAMETERS: _ADVICE + format_parameter_file(parameters),
+            SUMMARY: json.dumps(summary, indent=1, allow_nan=False) + "\n",
+            REPORT: render(request.log.resolve().name, analysis, summary),
+        }
+        for name, text in texts.items():
+            (folder / name).write_text(text, encoding="utf-8", errors="replace")
+        _write_series(folder / SERIES, analysis)
+        written = [name for name in FILES if (folder / name).exists()]
+        for name in FILES:
+            if name in written:
+                os.replace(folder / name, request.out / name)
+            else:
+                (request.out / name).unlink(missing_ok=True)
+    return written
+
+
+def _write_series(path: Path, analysis: Analysis) -> None:
+    grid, ahead = analysis.grid, analysis.ahead
+    per_output = {
+        "output": grid.outputs,
+        "reference": grid.references,
+        "predicted": analysis.one_step.mean,
+        "deviation": analysis.one_step.deviation,
+        f"predicted {ahead.steps} ahead": ahead.mean,
+        f"deviation {ahead.steps} ahead": ahead.deviation,
+        "alpha": analysis.alpha,
+    }
+    per_input = {"input": grid.inputs, "fce command": analysis.commands}
+    # Each title starts with a word of ours, so that no spreadsheet takes a name for a formula.
+    titles, blocks = ["time (s)", "samples missed"], [grid.time[:, None], grid.skipped[:, None]]
+    for names, group in ((grid.output_names, per_output), (grid.input_names, per_input)):
+        for role, values in group.items():
+            if values is not None:
+                titles += [f"{role}: {name}" for name in names]
+                blocks.append(values)
+    with path.open("w", newline="", encoding="utf-8-sig", errors="replace") as file:
+        csv.writer(file, quoting=csv.QUOTE_ALL).writerow(titles)
+        writer = csv.writer(file)
+        for start in range(0, len(grid.time), _ROWS_AT_ONCE):
+            rows = np.hstack([block[start : start + _ROWS_AT_ONCE] for block in blocks]).tolist()
+            writer.writerows([value if value == value else "" for value in row] for row in rows)

@@ -1,0 +1,1 @@
+"""The simulation's plant node, and the processes that run it."""

@@ -1,0 +1,154 @@
+"""The simulated plant and its reference, in real time or in lockstep with the controller."""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock as ClockMessage
+from std_msgs.msg import Float64MultiArray, String
+from tqdm import tqdm
+
+from ...arrays import Array
+from ...errors import FceError
+from ...loop import trace
+from ...settings.parameter_file import NODE_NAME, read_parameter_file, shipped_config
+from ...settings.parameters import check_values
+from ...settings.validation import resolve
+from ...sim.options import PLANT_SCHEMA, experiment_for
+from .. import declarations, qos
+from ..messages import Reader, Writer, number_sample, sample_number
+from .recorder import Recorder
+
+RESEND_PERIOD_S = 0.05
+PATIENCE_S = 30.0
+LAST_TRACE_S = 0.3
+SETTLE_S = 1.0  # for a controller that says nothing until it is given a measurement
+
+
+class PlantNode(Node):
+    """In real time it speaks the topics and types of its shipped config; in lockstep, arrays."""
+
+    def __init__(self) -> None:
+        super().__init__("plant")
+        options = self._options = check_values(PLANT_SCHEMA, declarations.given_parameters(self))
+        declarations.declare(self, PLANT_SCHEMA, options)
+        self._experiment, self._lockstep = experiment_for(options), options["lockstep"]
+        config = read_parameter_file(shipped_config(options["plant"]))
+        s = resolve({k: v for k, v in config.items() if not self._lockstep or k.startswith("n_")})
+        self._writer = Writer(s.output_type, s.output_fields, s.n_outputs)
+        self._reader = Reader(s.command_type, s.command_fields, s.n_inputs)
+        self._output = qos.advertise(self, self._writer.kind, s.output_topic)
+        self._reference = qos.advertise(self, Float64MultiArray, s.reference_topic)
+        self._commands = qos.subscribe(self, self._reader.kind, s.command_topic, self._on_command)
+        self._clock_topic = qos.advertise(self, ClockMessage, "/clock") if self._lockstep else None
+        self._recorder = Recorder(options["record"]) if options["record"] else None
+        self._awaits_trace = bool(options["record"] or options["result_file"])
+        if self._awaits_trace:
+            topic = f"{NODE_NAME}/trace"
+            self._trace = self.create_subscription(String, topic, self._on_trace, qos.TRACE_DEPTH)
+        self._alphas: list[Array] = []
+
+        self._command = np.array(s.initial)
+        self._number, self._started, self._heard = 0, False, False
+        self._progress_at = self._unheard_at = time.monotonic()
+        self._progress: Any = None
+        self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(RESEND_PERIOD_S, self._watch, clock=self._steady)
+        self.finished = False
+
+    def _watch(self) -> None:
+        now, waited = time.monotonic(), time.monotonic() - self._progress_at
+        if self._experiment.finished:
+            traced = not self._alphas or len(self._alphas) >= self._number
+            self.finished = traced or waited > LAST_TRACE_S
+        elif not self._started:
+            if not self._output.get_subscription_count() or self._awaits_trace:
+                self._unheard_at = now
+            elif self._lockstep or self._heard or now - self._unheard_at > SETTLE_S:
+                self._start()
+        elif not self._lockstep:
+            return
+        elif waited > RESEND_PERIOD_S:
+            self._publish()
+        if waited > PATIENCE_S:
+            raise FceError(
+                f"no answer from the controller in {PATIENCE_S:g} s; check that it is active and "
+                "has no fault, and that both nodes have the same topics, lockstep and rate_hz"
+            )
+
+    def _start(self) -> None:
+        self._started, scenario = True, self._experiment.scenario
+        total = scenario.lead_in + scenario.steps
+        self._progress = tqdm(desc="simulating", total=total, unit=" samples", disable=None)
+        if not self._lockstep:
+            self.create_timer(1 / self._options["rate_hz"], self._advance, clock=self._steady)
+        self._publish(record=True)
+
+    def _now(self) -> Time:
+        if self._lockstep:  # one period in, because a time of zero means "unset" in ROS
+            return Time(nanoseconds=(self._number + 1) * round(1e9 / self._options["rate_hz"]))
+        return self.get_clock().now()
+
+    def _publish(self, record: bool = False) -> None:
+        output = self._writer.fill(self._experiment.plant.output)
+        reference = Float64MultiArray(data=self._experiment.reference.ravel().tolist())
+        if self._writer.stamped:
+            output.header.stamp = self._now().to_msg()
+        messages = [(self._reference, reference), (self._output, output)]
+        if self._lockstep:
+            number_sample(output, self._number)
+            number_sample(reference, self._number)
+            messages.append((self._clock_topic, ClockMessage(clock=self._now().to_msg())))
+        for publisher, message in messages:
+            publisher.publish(message)
+            if record:
+                self._record(publisher.topic_name, message)
+
+    def _record(self, topic: str, message: Any) -> None:
+        if self._recorder:
+            self._recorder.write(topic, message, self._now().nanoseconds)
+
+    def _on_command(self, message: Any) -> None:
+        self._heard = True
+        if self._experiment.finished or (self._lockstep and sample_number(message) != self._number):
+            return
+        self._command = self._reader.read(message)
+        self._record(self._commands.topic_name, message)
+        if self._lockstep:
+            self._advance()
+
+    def _advance(self) -> None:
+        if self._experiment.finished:
+            return
+        self._experiment.apply(self._command)
+        self._number += 1
+        self._progress_at = time.monotonic()
+        self._progress.update()
+        if not self._experiment.finished:
+            self._publish(record=True)
+
+    def _on_trace(self, message: String) -> None:
+        self._awaits_trace = False
+        self._record(self._trace.topic_name, message)
+        entry = trace.decode(message.data)
+        if isinstance(entry, trace.Record):
+            self._alphas += [entry.alpha] * (1 + entry.sample.skipped * bool(self._alphas))
+
+    def close(self) -> None:
+        if self._progress is not None:
+            self._progress.close()
+        if self._recorder:
+            self._recorder.close()
+        run = self._experiment.result()
+        if not len(run.outputs):
+            return
+        self.get_logger().info(f"{self._options['plant']}: {run.summary()}")
+        if self._options["result_file"]:
+            path = Path(self._options["result_file"])
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("wb") as file:
+                np.savez(file, **run._asdict(), alpha=np.array(self._alphas[-len(run.outputs) :]))

@@ -1,0 +1,1 @@
+"""Each parameter, declared once; parameter files; field paths."""

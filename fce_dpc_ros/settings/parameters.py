@@ -1,0 +1,394 @@
+"""Every parameter of the controller and its node, declared once.
+
+Validation, the ROS descriptors and docs/parameters.md all come from these declarations.
+"""
+
+import difflib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+from ..errors import ParameterError
+from .schema import Spec, declare
+
+Numbers = tuple[float, ...]
+
+MAX_CHANNELS, MAX_ORDER, MAX_HORIZON = 12, 60, 100
+MAX_COEFFICIENTS = 400  # order × (n_inputs + n_outputs)
+MAX_PLAN = 400  # horizon × the larger channel count
+MAX_MAGNITUDE = 1e100  # so that squares and sums of any accepted value stay finite
+LONGEST_DEFAULT_WARMUP = 300
+ARRAY_TYPE = "std_msgs/msg/Float64MultiArray"
+
+
+def _per_input(default: Any, description: str, **details: Any) -> Any:
+    return _per_channel("input", default, description, details)
+
+
+def _per_output(default: Any, description: str, **details: Any) -> Any:
+    return _per_channel("output", default, description, details)
+
+
+def _per_channel(side: str, default: Any, description: str, details: dict[str, Any]) -> Any:
+    return declare(float, default, description, **{"length": f"{side}s", "unit": side, **details})
+
+
+_LIMIT: dict[str, Any] = {"unbounded": True, "live": True}
+_WEIGHT: dict[str, Any] = {"unit": "", "low": 0, "high": 1e12, "live": True}
+_POSITIVE: dict[str, Any] = {"low": 0, "above_low": True}
+_FRACTION: dict[str, Any] = {"low": 0, "high": 1}
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Checked parameters, with the preset's defaults filled in. None means "work it out"."""
+
+    preset: str = declare(
+        str,
+        "auto",
+        "A set of defaults, each of which can be overridden.",
+        choices=("auto", "paper"),
+    )
+    n_inputs: int = declare(int, 1, "Number of commands.", low=1, high=MAX_CHANNELS)
+    n_outputs: int = declare(int, 1, "Number of measurements.", low=1, high=MAX_CHANNELS)
+
+    input_min: Numbers = _per_input(-math.inf, "Hard lower limit.", **_LIMIT)
+    input_max: Numbers = _per_input(math.inf, "Hard upper limit.", **_LIMIT)
+    input_max_move: Numbers = _per_input(
+        math.inf, "Hard limit on the change from one sample to the next.", **_POSITIVE, **_LIMIT
+    )
+    input_initial: Numbers | None = _per_input(
+        None, "Centre of the warm-up. Unset: the allowed value nearest to 0.", live=True
+    )
+    input_safe: Numbers | None = _per_input(
+        None, "The command on a fault. Unset: `input_initial`.", live=True
+    )
+    output_min: Numbers = _per_output(-math.inf, "Soft lower limit.", **_LIMIT)
+    output_max: Numbers = _per_output(math.inf, "Soft upper limit.", **_LIMIT)
+    output_confidence: float = declare(
+        float,
+        0.95,
+        "Predicted probability of keeping inside each soft limit.",
+        low=0.5,
+        high=0.999999,
+        live=True,
+    )
+
+    output_weight: Numbers = _per_output(1.0, "Weight on the tracking error.", **_WEIGHT)
+    move_weight: Numbers = _per_input(
+        0.0005, "Weight on input changes. Raise it for gentler control.", paper=0.0, **_WEIGHT
+    )
+    move_noise_weight: float = declare(
+        float,
+        2.0,
+        "Adds this times σ² to `move_weight`, so that noise is chased less.",
+        paper=0.0,
+        **_WEIGHT,
+    )
+    input_weight: Numbers = _per_input(
+        0.0,
+        "Weight on the distance from `input_reference`: the paper's 1/q.",
+        paper=1e-4,
+        **_WEIGHT,
+    )
+    input_reference: Numbers | None = _per_input(
+        None, "Where `input_weight` pulls the input. Unset: `input_initial`.", live=True
+    )
+    fce_weight: float = declare(
+        float, 1.0, "Factor on r: 1 is the FCE, 0 is certainty equivalence.", **_WEIGHT
+    )
+    dither_std: Numbers | None = _per_input(
+        None,
+        "Noise added to each command. Unset: 0.2% of the input range.",
+        low=0,
+        paper=0.1,
+        live=True,
+    )
+    seed: int = declare(int, 0, "Seed of the warm-up signal and the dither.", low=0, high=2**53)
+
+    horizon: int | None = declare(
+        int,
+        None,
+        "T. Unset: 20, or longer to see past dead time and inverse response.",
+        unit="samples",
+        low=1,
+        high=MAX_HORIZON,
+        paper=10,
+    )
+    order: int | None = declare(
+        int, None, "ρ̂. Unset: chosen by AIC.", unit="samples", low=1, high=MAX_ORDER, paper=10
+    )
+    use_latest_output: bool = declare(
+        bool, True, "Plan u_t after learning from y_t. Algorithm 1 plans first.", paper=False
+    )
+    scaling: bool = declare(
+        bool, True, "Centre and scale each channel by the warm-up data.", paper=False
+    )
+    output_scale: Numbers | None = _per_output(
+        None, "Replaces the warm-up's spread as the size of each output.", **_POSITIVE
+    )
+    offset_variance: float = declare(
+        float,
+        3.0,
+        "Prior variance of the model's constant term; 0 leaves the term out.",
+        low=0,
+        high=1e6,
+        paper=0.0,
+    )
+
+    warmup_steps: int | None = declare(
+        int,
+        None,
+        "Length of the warm-up. Unset: 200, and up to 300 for several inputs or a "
+        "faint response; 0 under `paper` when `noise_variance` is given.",
+        unit="samples",
+        low=0,
+        high=100_000,
+    )
+    warmup_amplitude: Numbers | None = _per_input(
+        None, "Size of the warm-up signal. Unset: 10% of the input range.", **_POSITIVE, paper=0.3
+    )
+    warmup_signal: str = declare(
+        str,
+        "binary",
+        "Two levels held for random times, or white Gaussian noise.",
+        choices=("binary", "white"),
+        paper="white",
+    )
+    warm_start: bool = declare(
+        bool,
+        True,
+        "Start from the warm-up's posterior. False uses that data for σ² only.",
+        paper=False,
+    )
+    check_response: bool = declare(
+        bool, True, "Refuse to control an output that the warm-up did not move.", paper=False
+    )
+    handover_steps: int = declare(
+        int,
+        8,
+        "Samples over which the command's freedom widens when control begins.",
+        unit="samples",
+        low=0,
+        high=10_000,
+        paper=0,
+    )
+
+    noise_variance: Numbers | None = _per_output(
+        None, "σ² at the start. Unset: estimated from the warm-up.", unit="output²", **_POSITIVE
+    )
+    noise_adaptation: float = declare(
+        float,
+        0.03,
+        "Rate at which σ² follows the innovations; 0 fixes it.",
+        low=0,
+        high=0.5,
+        paper=0.0,
+    )
+    outlier_threshold: float = declare(
+        float,
+        5.0,
+        "Innovations past this are doubted for one sample; 0 doubts none.",
+        unit="deviations",
+        low=0,
+        paper=0.0,
+    )
+    adaptation: str = declare(
+        str, "bank", "How α is chosen.", choices=("bank", "newton"), paper="newton"
+    )
+    bank_forgetting: Numbers = declare(
+        float,
+        (1e-8, 1e-6, 1e-4, 1e-2),
+        "1 − α² for each filter of the bank, 16 at most.",
+        length="any",
+        **_FRACTION,
+    )
+    bank_discount: float = declare(
+        float, 0.97, "Discount per sample on each filter's likelihood.", **_FRACTION
+    )
+    innovation_limit: float = declare(
+        float,
+        3.0,
+        "The bank's filters discount innovations past this; 0 discounts none.",
+        unit="deviations",
+        low=0,
+    )
+    alpha_initial: float = declare(float, 0.9999, "α₀ of the Newton step.", low=0.01, high=1)
+    alpha_min: float = declare(
+        float, 0.9, "Lower bound of the Newton step; 1 never forgets.", low=0.01, high=1
+    )
+    beta: float = declare(
+        float, 0.1, "β, the averaging rate of the Newton step; 0 fixes α.", **_FRACTION
+    )
+
+    prior_scale: Numbers = declare(float, (0.0, 1.0), "Range of the DC prior's c.", length=2, low=0)
+    prior_decay: Numbers = declare(
+        float, (0.3, 0.9), "Range of the DC prior's λ.", length=2, **_FRACTION
+    )
+    prior_correlation: Numbers = declare(
+        float, (0.0, 1.0), "Range of the DC prior's ϱ.", length=2, low=-1, high=1
+    )
+    prior_mean: Numbers | None = declare(
+        float, None, "Your own prior mean, in the signals' units. Needs `order`.", length="any"
+    )
+    prior_covariance: Numbers | None = declare(
+        float,
+        None,
+        "Your own Q, row by row, in place of the DC prior. Needs `order`.",
+        length="any",
+    )
+
+    # The rest concerns the node alone.
+    rate_hz: float = declare(
+        float, 50.0, "Rate of the control timer.", unit="Hz", low=1e-4, high=10_000
+    )
+    timeout_s: float | None = declare(
+        float,
+        None,
+        "Age at which a measurement is stale. Unset: 5 periods, and at least 0.25.",
+        unit="s",
+        high=1e6,
+        live=True,
+        **_POSITIVE,
+    )
+    trigger: str = declare(
+        str, "timer", "Step on the timer, or on each measurement.", choices=("timer", "measurement")
+    )
+    use_stamps: bool = declare(
+        bool, True, "Judge a measurement's age and novelty by its header stamp, if it has one."
+    )
+    reference_timeout_s: float = declare(
+        float,
+        0.0,
+        "Age at which a reference is stale, which is a fault; 0 keeps it for ever.",
+        unit="s",
+        low=0,
+        live=True,
+    )
+    trip_min: Numbers = _per_output(-math.inf, "An output below this latches a fault.", **_LIMIT)
+    trip_max: Numbers = _per_output(math.inf, "An output above this latches a fault.", **_LIMIT)
+    autostart: bool = declare(bool, True, "Configure and activate at start.")
+    shadow: bool = declare(
+        bool, False, "Learn from another controller, and send nothing until `~/take_over`."
+    )
+    lockstep: bool = declare(
+        bool, False, "Answer each numbered sample of the simulated plant exactly once."
+    )
+    checkpoint_file: str = declare(str, "", "Resume from this file if it exists, and save to it.")
+    checkpoint_period_s: float = declare(
+        float,
+        60.0,
+        "Time between saves; 0 saves only on request and at shutdown.",
+        unit="s",
+        low=0,
+        high=1e6,
+    )
+    diagnostics_rate_hz: float = declare(
+        float, 10.0, "Rate of `/diagnostics` and the plot topics.", unit="Hz", low=0.01, high=1000
+    )
+
+    output_topic: str = declare(str, "plant_output", "Topic of the measurement.")
+    output_type: str = declare(str, ARRAY_TYPE, "Its message type.")
+    output_fields: tuple[str, ...] | None = declare(
+        str, None, "Its field paths. Unset: `data`.", length="outputs"
+    )
+    reference_topic: str = declare(str, "reference", "Topic of the reference.")
+    reference_type: str = declare(str, ARRAY_TYPE, "Its message type.")
+    reference_fields: tuple[str, ...] | None = declare(
+        str, None, "Its field paths. Unset: `data`, which may hold several rows.", length="outputs"
+    )
+    command_topic: str = declare(str, "control_input", "Topic of the command.")
+    command_type: str = declare(str, ARRAY_TYPE, "Its message type.")
+    command_fields: tuple[str, ...] | None = declare(
+        str, None, "Its field paths. Unset: `data`.", length="inputs"
+    )
+    command_frame_id: str = declare(str, "", "Frame of a command that has a header.")
+    applied_topic: str = declare(
+        str, "", "Topic of the input really applied. Unset: `command_topic`, in shadow mode only."
+    )
+    applied_type: str = declare(str, "", "Its message type. Unset: as the command.")
+    applied_fields: tuple[str, ...] | None = declare(
+        str, None, "Its field paths. Unset: as the command.", length="inputs"
+    )
+
+    @property
+    def period(self) -> float:
+        return 1 / self.rate_hz
+
+    @property
+    def timeout(self) -> float:
+        return self.timeout_s or max(5 * self.period, 0.25)
+
+    @property
+    def warmup_length(self) -> int:
+        if self.warmup_steps is not None:
+            return self.warmup_steps
+        if self.preset == "paper":
+            return 0 if self.noise_variance else 200
+        return min(150 + 50 * self.n_inputs, LONGEST_DEFAULT_WARMUP)
+
+    @property
+    def initial(self) -> Numbers:
+        limits = zip(self.input_min, self.input_max, strict=True)
+        return self.input_initial or tuple(min(max(0.0, low), high) for low, high in limits)
+
+    @property
+    def safe(self) -> Numbers:
+        return self.input_safe or self.initial
+
+    @property
+    def input_range(self) -> Numbers:
+        """The span of each input's limits; an input without both counts as spanning 2."""
+        limits = zip(self.input_min, self.input_max, strict=True)
+        return tuple(high - low if high - low < math.inf else 2.0 for low, high in limits)
+
+    @property
+    def amplitude(self) -> Numbers:
+        return self.warmup_amplitude or tuple(0.1 * span for span in self.input_range)
+
+    @property
+    def dither(self) -> Numbers:
+        return self.dither_std or tuple(0.002 * span for span in self.input_range)
+
+    @property
+    def has_output_limits(self) -> bool:
+        return any(map(math.isfinite, self.output_min + self.output_max))
+
+    @property
+    def has_limits(self) -> bool:
+        on_inputs = self.input_min + self.input_max + self.input_max_move
+        return self.has_output_limits or any(map(math.isfinite, on_inputs))
+
+    @property
+    def largest_order(self) -> int:
+        return min(MAX_ORDER, MAX_COEFFICIENTS // (self.n_inputs + self.n_outputs))
+
+    @property
+    def longest_horizon(self) -> int:
+        return min(MAX_HORIZON, MAX_PLAN // max(self.n_inputs, self.n_outputs))
+
+
+SCHEMA: dict[str, Spec] = {field.name: field.metadata["spec"] for field in fields(Settings)}
+
+
+def check_values(schema: Mapping[str, Spec], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Check each value by itself, and fill in the defaults. None, "" and [] mean unset."""
+    for name in given:
+        if name not in schema:
+            near = difflib.get_close_matches(str(name), schema, 1)
+            hint = f"did you mean '{near[0]}'? " if near else ""
+            raise ParameterError(f"{name}: no such parameter; {hint}allowed: {', '.join(schema)}")
+    values: dict[str, Any] = {}
+    for name, spec in schema.items():
+        value = given.get(name)
+        if is_unset(value):
+            paper = values.get("preset") == "paper" and spec.paper is not None
+            value = spec.paper if paper else spec.default
+        channels = {side: values.get(f"n_{side}", 1) for side in ("inputs", "outputs")}
+        values[name] = None if value is None else spec.check(name, value, channels)
+    return values
+
+
+def is_unset(value: Any) -> bool:
+    return value is None or (isinstance(value, str | list | tuple) and not value)

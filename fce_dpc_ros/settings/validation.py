@@ -1,0 +1,153 @@
+"""Turns a mapping into `Settings`, checking the parameters against each other."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..errors import CheckpointError, ParameterError, require
+from .parameters import MAX_MAGNITUDE, SCHEMA, Settings, check_values
+
+MAX_FILTERS = 16
+SPARE_ROWS = 10  # least squares needs this many more equations than unknowns
+
+# What a saved model means depends on these.
+_MODEL_PARAMETERS = (
+    *("n_inputs", "n_outputs", "scaling", "output_scale", "offset_variance", "adaptation"),
+    *("bank_forgetting", "bank_discount", "alpha_min", "beta", "prior_scale", "prior_decay"),
+    *("prior_correlation", "prior_mean", "prior_covariance"),
+)
+_RATE_TOLERANCE = 0.05
+
+
+def resolve(parameters: Mapping[str, Any]) -> Settings:
+    """Return checked settings, or raise a `ParameterError` that names the parameter."""
+    settings = Settings(**check_values(SCHEMA, parameters))
+    _check_limits(settings)
+    _check_sizes(settings)
+    _check_start(settings)
+    _check_prior(settings)
+    if settings.has_limits:
+        require("daqp", "Control with limits")
+    return settings
+
+
+def check_same_model(saved: Settings, wanted: Settings, order: int | None) -> None:
+    """Refuse settings under which a saved model would describe something else."""
+    differing = [n for n in _MODEL_PARAMETERS if getattr(saved, n) != getattr(wanted, n)]
+    for name in ("output_fields", "command_fields"):
+        before, now = getattr(saved, name), getattr(wanted, name)
+        if before and now and before != now:
+            differing.append(name)
+    if not math.isclose(saved.rate_hz, wanted.rate_hz, rel_tol=_RATE_TOLERANCE):
+        differing.append("rate_hz")
+    problems = [f"{n} {getattr(saved, n)}, not {getattr(wanted, n)}" for n in differing]
+    if order and wanted.order not in (None, order):
+        problems.append(f"order {order}, not {wanted.order}")
+    if problems:
+        raise CheckpointError(f"it was saved with {'; '.join(problems)}")
+
+
+def _demand(condition: Any, name: str, problem: str) -> None:
+    if not np.all(condition):
+        raise ParameterError(f"{name}: {problem}")
+
+
+def _check_limits(s: Settings) -> None:
+    for name, spec in SCHEMA.items():
+        if spec.kind is float and (value := getattr(s, name)) is not None:
+            sizes = np.abs(value)
+            allowed = (sizes <= MAX_MAGNITUDE) | np.isinf(sizes)
+            _demand(allowed, name, f"{value} is too large; keep it within ±{MAX_MAGNITUDE:g}")
+    for side in ("input", "output", "trip"):
+        low, high = getattr(s, f"{side}_min"), getattr(s, f"{side}_max")
+        problem = f"{list(low)} must be below {side}_max, {list(high)}"
+        _demand(np.less(low, high), f"{side}_min", problem)
+    for name, value in (("input_initial", s.initial), ("input_safe", s.safe)):
+        _demand(
+            np.less_equal(s.input_min, value) & np.less_equal(value, s.input_max),
+            name,
+            f"{list(value)} must lie within input_min {list(s.input_min)} "
+            f"and input_max {list(s.input_max)}",
+        )
+    _demand(any(s.output_weight), "output_weight", "at least one must be above 0")
+    _demand(
+        np.add(s.input_weight, s.move_weight) + s.move_noise_weight > 0,
+        "move_weight",
+        "each input needs a move_weight or an input_weight above 0, or its plan is not unique",
+    )
+    _demand(
+        s.timeout > s.period or s.trigger == "measurement",
+        "timeout_s",
+        f"{s.timeout} must be longer than the period 1/rate_hz, {s.period:g} s",
+    )
+
+
+def _check_sizes(s: Settings) -> None:
+    channels = f"with {s.n_inputs} inputs and {s.n_outputs} outputs"
+    _demand((s.order or 1) <= s.largest_order, "order", f"at most {s.largest_order} {channels}")
+    _demand(
+        (s.horizon or 1) <= s.longest_horizon, "horizon", f"at most {s.longest_horizon} {channels}"
+    )
+    _demand(
+        s.use_latest_output or s.horizon != 1,
+        "horizon",
+        "at least 2 when use_latest_output is false, or no input reaches a predicted output",
+    )
+    _demand(len(s.bank_forgetting) <= MAX_FILTERS, "bank_forgetting", f"at most {MAX_FILTERS}")
+    _demand(
+        s.alpha_min <= s.alpha_initial,
+        "alpha_initial",
+        f"{s.alpha_initial} must lie between alpha_min, {s.alpha_min}, and 1",
+    )
+
+
+def _check_start(s: Settings) -> None:
+    if s.warmup_length == 0:
+        _demand(
+            s.noise_variance is not None and s.order is not None,
+            "warmup_steps",
+            "0 needs noise_variance and order, which the warm-up would have estimated",
+        )
+        return
+    order = s.order or 1
+    needed = order + order * (s.n_outputs + s.n_inputs) + 1 + SPARE_ROWS
+    _demand(
+        s.warmup_length >= needed,
+        "warmup_steps",
+        f"{s.warmup_length} is too few for order {order}; give at least {needed}",
+    )
+
+
+def _check_prior(s: Settings) -> None:
+    for name in ("prior_scale", "prior_decay", "prior_correlation"):
+        low, high = getattr(s, name)
+        _demand(low <= high, name, f"give [low, high], not {[low, high]}")
+    _demand(s.prior_scale[1] > 0, "prior_scale", "the upper end must be above 0")
+    if s.prior_mean is None and s.prior_covariance is None:
+        return
+    _demand(s.order is not None, "order", "must be given with prior_mean or prior_covariance")
+    size = (s.order or 1) * (s.n_outputs + s.n_inputs)
+    if s.prior_mean is not None:
+        _demand(
+            len(s.prior_mean) == s.n_outputs * size,
+            "prior_mean",
+            f"has {len(s.prior_mean)} values, needs {size} per output (output lags, input lags)",
+        )
+    if s.prior_covariance is not None:
+        _demand(
+            len(s.prior_covariance) in (size**2, s.n_outputs * size**2),
+            "prior_covariance",
+            f"has {len(s.prior_covariance)} values, needs one {size}×{size} matrix, "
+            "or one per output",
+        )
+        matrices = np.reshape(s.prior_covariance, (-1, size, size))
+        deviations = np.sqrt(abs(matrices.diagonal(axis1=1, axis2=2))) + math.ulp(0.0) ** 0.25
+        correlations = matrices / deviations[:, :, None] / deviations[:, None, :]
+        _demand(
+            np.allclose(correlations, correlations.swapaxes(1, 2), atol=1e-9)
+            and np.linalg.eigvalsh(correlations).min() > -1e-9,
+            "prior_covariance",
+            "must be symmetric, with no negative eigenvalue",
+        )

@@ -1,0 +1,104 @@
+"""The two nodes as processes, under plain pytest."""
+
+import json
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from std_msgs.msg import Float64MultiArray
+
+from fce_dpc_ros.ros.sim.isolation import isolated_environment
+from fce_dpc_ros.ros.telemetry import PLOT_TOPICS
+from fce_dpc_ros.settings.parameter_file import shipped_config
+from fce_dpc_ros.sim.arm import PAYLOAD_TIME
+from fce_dpc_ros.sim.options import node_parameters
+from support.paper_run import SEED, assert_is_the_paper_run
+
+
+def command(*arguments):
+    line = [sys.executable, "-m", "fce_dpc_ros", *map(str, arguments)]
+    result = subprocess.run(line, capture_output=True, text=True, timeout=120)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+def test_the_lockstep_run_equals_the_in_process_run(tmp_path):
+    pytest.importorskip("matplotlib")
+    assert "1000 steps" in command("sim", f"seed:={SEED}", "--out", tmp_path)
+    assert_is_the_paper_run(tmp_path / "paper.npz")
+    assert (tmp_path / "paper.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("first", [0, 1], ids=["controller first", "plant first"])
+def test_no_sample_is_lost_or_repeated_when_one_node_starts_late(rig, tmp_path, first):
+    parameters = node_parameters({"seed": str(SEED), "result_file": str(tmp_path / "run.npz")})
+    plots = {name: rig.listen(Float64MultiArray, f"/fce_dpc/{name}") for name in PLOT_TOPICS}
+    processes = {}
+    for index in (first, 1 - first):
+        processes[index] = rig.start(parameters[index], node=["controller", "plant"][index])
+        rig.spin(1.5)
+    assert rig.exit_code(processes[1], 60) == rig.end(processes[0]) == 0
+    assert_is_the_paper_run(tmp_path / "run.npz")
+    for name, messages in plots.items():
+        assert len(messages[-1].data) == (10 if name.startswith("prediction") else 1)
+        assert np.isfinite(messages[-1].data).all()
+
+
+@pytest.mark.parametrize("plant", ["paper", "paper_quiet"])
+def test_a_recorded_run_replays_exactly_and_its_export_starts_warm(tmp_path, plant):
+    pytest.importorskip("rosbags")
+    command("sim", f"plant:={plant}", f"record:={tmp_path / 'bag'}", "--out", tmp_path)
+    command("replay", tmp_path / "bag", "--out", tmp_path / "replay")
+    summary = json.loads((tmp_path / "replay" / "summary.json").read_text())
+    assert max(summary["largest_difference_from_node"].values()) < 1e-9
+    changes = np.array(summary["changes"]) / summary["period"] - (summary["samples"] - 1000)
+    before, up, _, down, after = np.histogram(changes, [-300, 50, 400, 500, 850, 1000])[0]
+    assert up >= 2 and down >= 2 and before == after == 0
+
+    exported = f"params_file:={tmp_path / 'replay' / 'params.yaml'}"
+    command("sim", f"plant:={plant}", exported, "lead_in:=0", "steps:=100", "--out", tmp_path)
+    with np.load(tmp_path / f"{plant}.npz") as run:
+        assert np.median(abs(run["outputs"] - run["references"])[10:]) < 0.5
+
+
+@pytest.mark.parametrize("plant, tolerance", [("arm", 0.02), ("base", 0.03)])
+def test_a_robot_is_controlled_in_real_time_from_its_shipped_file(rig, tmp_path, plant, tolerance):
+    if plant == "arm":
+        pytest.importorskip("mujoco")
+    rig.start(None, "--params-file", shipped_config(plant))
+    options = {"plant": plant, "steps": 750, "result_file": str(tmp_path / "run.npz")}
+    assert rig.exit_code(rig.start(options, node="plant"), 90) == 0
+    with np.load(tmp_path / "run.npz") as run:
+        error = np.linalg.norm(run["outputs"] - run["references"], axis=1)
+    before, after = np.median(error[250:PAYLOAD_TIME]), np.median(error[PAYLOAD_TIME + 50 :])
+    print(f"{plant}: median error {before:.4f} before the change, {after:.4f} after it")
+    assert max(before, after) < tolerance
+
+
+def test_a_simulation_is_kept_from_other_machines_and_domains(monkeypatch):
+    monkeypatch.setenv("ROS_DOMAIN_ID", "30")
+    monkeypatch.setenv("ROS_STATIC_PEERS", "robot")
+    first, second = isolated_environment(), isolated_environment()
+    assert (first["ROS_AUTOMATIC_DISCOVERY_RANGE"], first["ROS_STATIC_PEERS"]) == ("LOCALHOST", "")
+    assert len({"30", first["ROS_DOMAIN_ID"], second["ROS_DOMAIN_ID"]}) == 3
+
+
+@pytest.mark.parametrize(
+    "node, arguments, text",
+    [
+        ("controller", "-p horizn:=3", "horizn: no such parameter; did you mean 'horizon'"),
+        ("controller", "-p input_min:=[0.0,0.0]", "input_min: has 2 values, needs 1"),
+        ("controller", "-p horizon:=0 -p autostart:=false", "horizon: 0 .* ≥ 1 and ≤ 100"),
+        ("controller", "-p output_type:=std_msgs/msg/Flot", "output_type.* has .*Float64"),
+        ("controller", "-p command_type:=geometry_msgs/Twist", "command_fields.* linear.x"),
+        ("controller", "-p command_topic:=1st", "command_topic: "),
+        ("controller", "--params-file missing.yaml", "missing.yaml"),
+        ("plant", "-p plant:=boat", "plant: 'boat' .* paper or"),
+    ],
+)
+def test_a_bad_parameter_ends_the_node_with_its_name(rig, node, arguments, text):
+    process = rig.start(None, *arguments.split(), node=node)
+    assert rig.exit_code(process) == 2
+    assert re.search(text, process.output()) and "Traceback" not in process.output()

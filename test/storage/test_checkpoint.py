@@ -1,0 +1,113 @@
+import copy
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from fce_dpc_ros import CheckpointError, Controller
+from fce_dpc_ros.settings.parameter_file import read_parameter_file
+from fce_dpc_ros.storage import checkpoint
+from support.plants import LIMITS, Lag, run, settled
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+@pytest.fixture
+def saved(tmp_path):
+    settled()[0].save(tmp_path / "model.fce")
+    return tmp_path / "model.fce"
+
+
+@pytest.mark.parametrize("preset", ["auto", "paper"])
+@pytest.mark.parametrize("steps", [0, 77, 200, 203, 400])
+@pytest.mark.parametrize("last", [None, 50.0, np.nan], ids=["plain", "outlier", "gap"])
+def test_a_restored_controller_continues_exactly(tmp_path, preset, steps, last):
+    parameters = {**LIMITS, "preset": preset, "input_max_move": 2, "output_max": 4}
+    original, plant = Controller.from_parameters(parameters), Lag()
+    run(original, plant, [1.0], steps)
+    if last:
+        original.step([last], [1.0])
+    original.save(tmp_path / "model.fce")
+    restored, twin = Controller.load(tmp_path / "model.fce"), copy.deepcopy(plant)
+    np.testing.assert_array_equal(run(restored, twin, None, 220), run(original, plant, None, 220))
+
+
+@pytest.mark.parametrize(
+    "name, preset, learnt, tolerance", [("v1", "auto", 345, 0.05), ("v1_paper", "paper", 150, 0.3)]
+)
+def test_version_1_files_still_open_and_control(name, preset, learnt, tolerance):
+    parameters = {**read_parameter_file(FIXTURES / "v1.yaml"), "preset": preset}
+    controller = Controller.load(FIXTURES / f"{name}.fce", parameters)
+    assert controller.model.learnt == learnt
+    controller.clear_history()
+    assert abs(run(controller, Lag(), [-1.0], 40)[0][20:] + 1).max() < tolerance
+
+
+def test_limits_and_weights_may_differ_from_the_saved_ones(saved):
+    controller = Controller.load(saved, {"input_min": [-0.1], "input_max": [0.1]})
+    assert abs(run(controller, Lag(), [1.0], 10)[1]).max() <= 0.1
+
+
+@pytest.mark.parametrize(
+    "damage, text",
+    [
+        (lambda data: b"", "not a checkpoint"),
+        (lambda data: b"\x80\x04" + data, "not a checkpoint"),
+        (lambda data: data[:-100], "corrupt"),
+        (lambda data: data[:3000] + bytes([data[3000] ^ 1]) + data[3001:], "corrupt"),
+        (lambda data: data[:8] + b"\x09" + data[9:], "version 9; upgrade"),
+        (lambda data: checkpoint.encode({"parameters": {}}), "malformed"),
+    ],
+)
+def test_a_damaged_file_is_refused_with_its_cause(saved, damage, text):
+    saved.write_bytes(damage(saved.read_bytes()))
+    with pytest.raises(CheckpointError, match=text):
+        Controller.load(saved)
+
+
+def test_an_oversized_file_is_refused_unread(saved):
+    os.truncate(saved, checkpoint.MAX_BYTES + 1)
+    with pytest.raises(CheckpointError, match="too large"):
+        Controller.load(saved)
+
+
+@pytest.mark.parametrize(
+    "change", [{"n_outputs": 2}, {"rate_hz": 10}, {"order": 40}, {"adaptation": "newton"}]
+)
+def test_a_model_of_something_else_is_refused(saved, change):
+    with pytest.raises(CheckpointError, match=f"saved with {next(iter(change))}"):
+        Controller.load(saved, {**LIMITS, **change})
+
+
+SAVE_AND_BE_KILLED = """
+import os, random, signal, sys, time
+from fce_dpc_ros import Controller
+path = sys.argv[1]
+controller = Controller.load(path)
+random.seed(0)
+for _ in range(50):
+    child = os.fork()
+    deadline = time.monotonic() + 10
+    while child == 0 and time.monotonic() < deadline:
+        controller.step([1.0], [1.0])
+        controller.save(path)
+    if child == 0:
+        os._exit(1)
+    time.sleep(random.uniform(0.005, 0.04))
+    os.kill(child, signal.SIGKILL)
+    print(os.waitpid(child, 0)[1])
+    Controller.load(path)
+"""
+
+
+def test_a_kill_at_any_moment_of_saving_leaves_a_file_that_loads(saved):
+    before = saved.read_bytes()
+    command = [sys.executable, "-c", SAVE_AND_BE_KILLED, saved]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
+    assert result.stdout.split() == [str(signal.SIGKILL.value)] * 50
+    assert saved.read_bytes() != before
+    assert list(saved.parent.glob(".*.partial")), "no kill landed inside a save"
