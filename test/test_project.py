@@ -33,7 +33,7 @@ CHAINS = [
     [*CORE, "loop", "ros", "ros.sim"],
     [*CORE, "sim", "ros.sim"],
 ]
-PARTS = sorted({part for chain in CHAINS for part in chain}, key=len, reverse=True)
+PARTS = sorted({part for chain in CHAINS for part in chain}, reverse=True)
 
 
 def part_of(module):
