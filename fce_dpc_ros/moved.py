@@ -12,6 +12,7 @@ MOVED = {
     "core.adaptation": ["core.estimation.adaptation"],
     "core.arx": ["core.estimation.arx", "arrays"],
     "core.checkpoint": ["storage.checkpoint"],
+    "core.controller": ["core.pilot"],
     "core.errors": ["errors"],
     "core.estimator": ["core.estimation.estimator"],
     "core.fce": ["core.planning.fce"],

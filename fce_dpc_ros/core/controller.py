@@ -10,28 +10,37 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, State, magnitude
 from ..errors import CheckpointError, DataError, ParameterError
+from ..settings.additions import GLITCH_GUARD, RESPONSE_GUARD, additions_for
 from ..settings.parameters import MAX_MAGNITUDE, SCHEMA, Settings
 from ..settings.validation import check_same_model, resolve
 from ..storage import checkpoint
+from ..storage.upgrades import upgraded
+from .angles import nearest, unwrapped
+from .authority import Authority
+from .guards.glitches import GlitchGate
 from .learner import Learner
 from .model import Model
-from .planning.planner import Plan, Planner
+from .pilot import Pilot
+from .planning.planner import Planner
+from .reference import Target
+from .response import ResponseGuard
 from .signals import as_rows, as_vector
-from .startup.first_model import blank_model, unresponsive
+from .startup.time_scale import model_from_log
 from .status import Report, Status
 
 LONGEST_BRIDGED_GAP = 10  # samples; after a longer one, control starts afresh
-FAILURES_HELD = 3  # failed solves in a row that repeat the last command, before `input_safe`
+TRACKING_SAMPLES = 20  # over which an idle baseline's integral follows the command
 
 
 class Controller:
-    """Adaptive FCE control. Call `step` once per sample and apply what it returns.
+    """Adaptive FCE control. Call `step` once per measurement and apply what it returns.
 
     Whatever the values given, the command is finite and within the limits; `status` says how it
-    came about. Only an argument of the wrong shape raises.
+    came about, and `reason` why. Only an argument of the wrong shape raises.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, additions: frozenset[str] | None = None) -> None:
+        self.additions = additions_for(settings) if additions is None else additions
         self._use(settings)
         self._command = np.array(settings.initial)
         self.reset()
@@ -43,14 +52,28 @@ class Controller:
 
     def reset(self) -> None:
         """Forget the model and start again."""
-        self.learner = Learner(self.settings)
+        settings = self.settings
+        self.learner = Learner(settings, self.additions)
         self.frozen = False
-        self.status = Status.WARMING_UP
-        self._random = np.random.default_rng(self.settings.seed)
-        self._planner: Planner | None = None
-        self._plan: Plan | None = None
-        self._reference: Array | None = None  # the latest valid set-point
-        self._handover = self._failures = 0
+        self.status, self.reason = Status.WARMING_UP, ""
+        self.stopped: tuple[Status, str] | None = None  # until `resume`
+        self._random = np.random.default_rng(settings.seed)
+        self._pilot, self._target = Pilot(settings, self.additions), Target(settings)
+        self._glitches = GlitchGate(settings.n_outputs)
+        self._authority = Authority(settings) if settings.has_baseline else None
+        self._response: ResponseGuard | None = None
+        self._unwrapped = np.full(settings.n_outputs, np.nan)
+
+    def resume(self) -> None:
+        """Go on after a stop, with the model if there is one."""
+        if self.stopped and self.model is None:
+            self.reset()
+        elif self.stopped:
+            self.stopped = None
+            self._authority = self._authority and Authority(self.settings)
+            if self._response:
+                self._response.forgive()
+            self.clear_history()
 
     @property
     def model(self) -> Model | None:
@@ -58,7 +81,12 @@ class Controller:
 
     @property
     def horizon(self) -> int | None:
-        return self._planner.horizon if self._planner else self.settings.horizon
+        return self._pilot.planner.horizon if self._pilot.planner else self.settings.horizon
+
+    @property
+    def stride(self) -> int:
+        """How many measurements make one sample of the model."""
+        return self.model.stride if self.model else 1
 
     def step(
         self, y: ArrayLike, reference: ArrayLike | None = None, applied: ArrayLike | None = None
@@ -69,27 +97,23 @@ class Controller:
         last row holds. With None the last set-point stays, or failing that the present output.
         `applied` is the input that really acted since the last sample, if not the command.
         """
-        settings = self.settings
-        output = as_vector(y, settings.n_outputs, "y")
-        preview = None if reference is None else self._valid_preview(reference)
-        scaled = self._accept(output, applied)
-        if scaled is None:
+        output = as_vector(y, self.settings.n_outputs, "y")
+        rows = None if reference is None else as_rows(reference, len(output), "reference")
+        refused = rows is not None and not magnitude(rows) < MAX_MAGNITUDE
+        output, scaled, believed = self._take_output(output, applied)
+        self._target.set(None if refused else rows, self._unwrapped)
+        self.reason = ""
+        if self.stopped:
+            (self.status, self.reason), wanted = self.stopped, self._safe
+        elif scaled is None:
             self.status, wanted = Status.INVALID_MEASUREMENT, self._safe
-        elif self.learner.model is not None:
-            refused = preview is None and reference is not None
-            self.status = Status.INVALID_REFERENCE if refused else Status.CONTROLLING
-            if self._reference is None:
-                self._reference = self.learner.resting_output(output)[None]
-            rows = self._reference if preview is None else preview
-            wanted = self._control(self.learner.model, scaled, rows)
-        elif self.learner.gave_up:
-            self.status, wanted = Status.NO_RESPONSE, self._safe
+        elif self.learner.model is None:
+            wanted = self._start(output, believed)
         else:
-            self.learner.warmup.add(output, self._command)
-            self.status = Status.WARMING_UP
-            wanted = self.learner.warmup.signal(settings, self._random)
-        self._command = self._within_limits(wanted, self._command)
-        self.learner.set_input(self._command)
+            wanted = self._control(self.learner.model, output, scaled if believed else None)
+        if self.status is Status.CONTROLLING and (refused or not believed):
+            self.status = Status.INVALID_REFERENCE if believed else Status.DOUBTING
+        self._take_command(self._within_limits(wanted, self._command))
         return self._command.copy()
 
     def planned_inputs(self) -> Array:
@@ -98,8 +122,8 @@ class Controller:
         There are no rows when that step made no plan. Tell `skip` which of them were sent.
         """
         rows = [self._command]
-        if self._planner and self._plan:
-            for wanted in self._planner.later_inputs(self._plan):
+        if self.model:
+            for wanted in self._pilot.later_inputs(self.model):
                 rows.append(self._within_limits(wanted, rows[-1]))
         return np.array(rows)[1:]
 
@@ -107,15 +131,20 @@ class Controller:
         """Learn without controlling: `y` was measured, and then another controller sent `u`."""
         output = as_vector(y, self.settings.n_outputs, "y")
         command = as_vector(u, self.settings.n_inputs, "u")
-        self.learner.gave_up = False
-        scaled = self._accept(output, applied)
+        self.learner.gave_up, self.reason = False, ""
+        output, scaled, believed = self._take_output(output, applied)
         self.status = Status.INVALID_MEASUREMENT if scaled is None else Status.OBSERVING
-        if scaled is not None and self.learner.model is not None:
-            self.learner.model.measure(scaled, not self.frozen)
-        elif scaled is not None:
-            self.learner.warmup.add(output, self._command)
+        if scaled is not None and believed:
+            if self.learner.model is None:
+                self.learner.warmup.add(output, self._command)
+            else:
+                self.learner.model.measure(scaled, not self.frozen)
         self._take_input(command)
-        self._handover, self._reference = 0, None
+        self._let_go()
+        if self._authority:
+            self._authority.pid.track(
+                self.settings, 0 * output, self._command, 1 / TRACKING_SAMPLES
+            )
 
     def learn_from(self, outputs: ArrayLike, inputs: ArrayLike) -> None:
         """Start from logged data in place of a warm-up; row t of `inputs` was sent after row t of
@@ -125,13 +154,10 @@ class Controller:
         u = as_rows(inputs, self.settings.n_inputs, "inputs")
         if len(y) != len(u):
             raise DataError(f"outputs has {len(y)} rows and inputs {len(u)}; give as many of each")
+        y = unwrapped(y, y[0], self.settings.output_wrap)
         log = np.hstack([y, u])
-        model, responds = blank_model(
-            self.settings, np.where(abs(log) < MAX_MAGNITUDE, log, np.nan)
-        )
-        if silent := unresponsive(self.settings, responds):
-            raise DataError(f"output {silent[0]} does not respond to the inputs; log larger moves")
-        self.start_with(model)
+        log = np.where(abs(log) < MAX_MAGNITUDE, log, np.nan)
+        self.start_with(model_from_log(self.settings, log, self.additions))
         for row in zip(y, u, strict=True):
             self.observe(*row)
         self.clear_history()
@@ -150,7 +176,9 @@ class Controller:
         m = self.settings.n_inputs
         rows = np.empty((0, m)) if sent is None else as_rows(sent, m, "sent")
         if samples:
-            self._plan = None
+            self._pilot.plan = None
+            self._target.pass_samples(samples)
+            self._glitches.restart()
         if samples > LONGEST_BRIDGED_GAP:
             self.clear_history()
         else:
@@ -164,14 +192,21 @@ class Controller:
     def clear_history(self) -> None:
         """Keep the model, but start control afresh: for a break of unknown length."""
         self.learner.clear_history()
-        self._handover, self._reference, self._plan = 0, None, None
+        self._glitches.restart()
+        self._let_go()
+        if self._authority:
+            self._authority.pid.interrupt()
 
     def update_parameters(self, changes: Mapping[str, Any]) -> None:
         """Change weights, limits or dither. A refused change alters nothing."""
-        settings = self.changed_settings(changes)
+        before, settings, pilot = self.settings, self.changed_settings(changes), self._pilot
+        gained, lost = (
+            additions_for(a) - additions_for(b) for a, b in ((settings, before), (before, settings))
+        )
+        self.additions = pilot.additions = (self.additions - lost) | gained
         self._use(settings)
-        if self.model and self._planner:
-            self._planner, self._plan = Planner(settings, self.model, self._planner.horizon), None
+        if self.model and pilot.planner:
+            pilot.planner, pilot.plan = Planner(settings, self.model, pilot.planner.horizon), None
 
     def changed_settings(self, changes: Mapping[str, Any]) -> Settings:
         """The settings that `update_parameters` would give, or its error."""
@@ -183,7 +218,7 @@ class Controller:
 
     def report(self, outlook: bool = True) -> Report:
         """Diagnostics of the latest sample. They are worked out here, not in `step`."""
-        model = self.model
+        model, planner, plan = self.model, self._pilot.planner, self._pilot.plan
         if model is None:
             unknown = np.full(self.settings.n_outputs, np.nan)
             return Report(self.status, unknown, unknown, unknown, unknown, None)
@@ -193,8 +228,135 @@ class Controller:
             model.innovation * model.output_scale,
             model.innovation_variance * model.output_scale**2,
             model.noise * model.output_scale**2,
-            self._planner.outlook(self._plan) if outlook and self._planner and self._plan else None,
+            planner.outlook(plan) if outlook and planner and plan else None,
         )
+
+    def alarms(self) -> dict[str, int]:
+        """How often each guard has acted."""
+        return {
+            "outliers": self._glitches.rejected + (self.model.outliers if self.model else 0),
+            "no_effect": self._response.count if self._response else 0,
+            "restraints": self._pilot.thrashing.count,
+            "handbacks": self._authority.handbacks if self._authority else 0,
+        }
+
+    def _start(self, output: Array, believed: bool) -> Array:
+        """Before there is a model: the test signal, on top of the baseline if there is one."""
+        learner, authority = self.learner, self._authority
+        if learner.gave_up:
+            self.status, self.reason = Status.NO_RESPONSE, learner.problem
+            return self._safe
+        self.status = Status.WARMING_UP
+        if believed:
+            learner.warmup.add(output, self._command)
+        if authority:
+            held = self._baseline(authority, output)
+            if believed and not self.stopped:
+                held = held + learner.test_signal(self.settings, self._random, authority.probe)
+            return held
+        wanted = learner.warmup.signal(self.settings, self._random) if believed else self._command
+        return self._stop(Status.RUNAWAY, learner.runaway) if learner.runaway else wanted
+
+    @np.errstate(all="ignore")  # overflow shows as a failed solve, and is handled as one
+    def _control(self, model: Model, output: Array, scaled: Array | None) -> Array:
+        """`scaled` is None for a reading that is not believed."""
+        settings, pilot, authority, target = (
+            self.settings,
+            self._pilot,
+            self._authority,
+            self._target,
+        )
+        if target.setpoint is None:
+            target.setpoint = self.learner.resting_output(output)[None]
+        if pilot.planner is None:
+            pilot.planner = Planner(settings, model)
+            if authority and (problem := authority.wrong_sign(model)):
+                return self._stop(Status.RUNAWAY, problem)
+        if scaled is not None and settings.use_latest_output:
+            self._measure(model, output, scaled)
+        elif scaled is not None and model.history.cleared:
+            model.history.refill(scaled)
+
+        if authority and authority.reason and not model.is_blind:
+            pilot.restart()
+            wanted = self._baseline(authority, output)
+            wanted = wanted + authority.test_signal(settings, self._random) * (not self.stopped)
+        elif pilot.is_due(model):
+            bounds = pilot.make_plan(settings, model, target, self._command)
+            if scaled is not None and not settings.use_latest_output:
+                self._measure(model, output, scaled)
+            wanted = pilot.next_input(settings, model, self._command, bounds, self._random)
+        else:
+            wanted = pilot.wanted
+        if authority and authority.reason and not model.is_blind:
+            if scaled is not None and not settings.use_latest_output:
+                self._measure(model, output, scaled)
+        else:
+            self.status = Status.SOLVER_FAILED if pilot.failures else Status.CONTROLLING
+            if pilot.thrashing.restraint and not pilot.failures:
+                self.status, self.reason = Status.RELEARNING, pilot.trouble
+            if not pilot.failures and min(model.slew.tolist()) < np.inf:
+                wanted = wanted.clip(self._command - model.slew, self._command + model.slew)
+            if authority:
+                rate = 1 / (TRACKING_SAMPLES * model.stride)
+                authority.pid.track(settings, target.setpoint[0] - output, wanted, rate)
+        return self._heeding_silence(wanted)
+
+    def _measure(self, model: Model, output: Array, scaled: Array) -> None:
+        """Learn, and let the guards look at each sample of the model."""
+        assert self._target.setpoint is not None
+        settings, samples, reference = self.settings, model.samples, self._target.setpoint[0]
+        model.measure(scaled, not self.frozen)
+        if model.samples > samples and self.learner.finds_driver_limit(settings, self.frozen):
+            self._pilot.planner, self._response = Planner(settings, model), None
+            self._command = model.unscaled_input(model.history.last_input.copy())
+        if RESPONSE_GUARD in self.additions:
+            self._response = self._response or ResponseGuard(settings, model)
+            self._response.hear(output)
+        if model.samples == samples:
+            return
+        if self._response and self._response.review(settings, reference):
+            self._pilot.restart()
+        if self._authority and not model.is_blind:
+            error = reference - model.latest_output
+            self._authority.review(settings, model, error, self._pilot.trouble)
+            if self._authority.reason:
+                self._pilot.failures = self._pilot.thrashing.restraint = 0
+
+    def _baseline(self, authority: Authority, output: Array) -> Array:
+        if self._target.setpoint is None:
+            self._target.setpoint = output[None].copy()
+        reference = self._target.setpoint[0]
+        command = authority.pid.step(self.settings, reference - output)
+        self.status, self.reason = Status.BASELINE, authority.reason
+        noise = self.learner.sensor_noise()
+        problem = authority.objection(self.settings, (output, reference, command), noise)
+        return self._stop(Status.RUNAWAY, problem) if problem else command
+
+    def _heeding_silence(self, wanted: Array) -> Array:
+        guard = self._response
+        if guard is None or self.stopped:
+            return wanted
+        if self.model and self.model.is_blind:
+            self.status, self.reason = Status.NO_EFFECT, guard.cause
+            if guard.silent_samples > self.settings.response_samples(self.stride):
+                return self._stop(Status.NO_RESPONSE, guard.cause)
+        amended = guard.amend(self.settings, wanted)
+        if amended is not wanted:
+            self._pilot.plan = None
+        return amended
+
+    def _stop(self, status: Status, reason: str) -> Array:
+        self.stopped = self.status, self.reason = status, reason
+        self._pilot.plan = None
+        return self._safe
+
+    def _let_go(self) -> None:
+        """The next step does not follow on from the last."""
+        self._pilot.restart()
+        self._target.setpoint = None
+        if self._response:
+            self._response.interrupt()
 
     def _use(self, settings: Settings) -> None:
         self.settings = settings
@@ -202,21 +364,34 @@ class Controller:
         self._highest = np.minimum(settings.input_max, MAX_MAGNITUDE)
         self._max_move = np.array(settings.input_max_move)
         self._rate_limited = bool(np.isfinite(self._max_move).any())
-        self._safe, self._dither = np.array(settings.safe), np.array(settings.dither)
+        self._safe, self._range = np.array(settings.safe), np.array(settings.input_range)
 
     def _within_limits(self, wanted: Array, last: Array) -> Array:
         if self._rate_limited:
             wanted = wanted.clip(last - self._max_move, last + self._max_move)
         return np.minimum(np.maximum(wanted, self._lowest), self._highest)
 
-    def _accept(self, output: Array, applied: ArrayLike | None) -> Array | None:
+    def _take_output(
+        self, output: Array, applied: ArrayLike | None
+    ) -> tuple[Array, Array | None, bool]:
+        """The output or its stand-in; that in the model's units, if valid; and if it is believed."""
         if applied is not None:
             self._record_input(as_vector(applied, self.settings.n_inputs, "applied"))
-        self._plan = None
+        output = nearest(output, self._unwrapped, self.settings.output_wrap)
+        if self.model and not self.frozen and magnitude(output) < MAX_MAGNITUDE:
+            self.model.follow()
         scaled = self.learner.accept(self.settings, output)
-        if scaled is None:
+        if scaled is None or self.stride == 1:
+            self._pilot.plan = None
+        guarded = scaled is not None and GLITCH_GUARD in self.additions
+        believed = self._glitches.believes(output) if guarded else scaled is not None
+        if believed:
+            self._unwrapped = output.copy()
+        else:
             self.learner.miss()
-        return scaled
+        if scaled is None:
+            self._glitches.restart()
+        return (output if believed or scaled is None else self._glitches.expected), scaled, believed
 
     def _record_input(self, applied: Array) -> bool:
         usable = self.learner.accepts_input(applied)
@@ -228,80 +403,66 @@ class Controller:
 
     def _take_input(self, sent: Array) -> None:
         if self._record_input(sent):
-            self._command = sent.copy()
+            self._take_command(sent.copy())
 
-    def _valid_preview(self, reference: ArrayLike) -> Array | None:
-        preview = as_rows(reference, self.settings.n_outputs, "reference")
-        if not magnitude(preview) < MAX_MAGNITUDE:
-            return None
-        self._reference = preview[:1].copy()
-        return preview
-
-    @np.errstate(all="ignore")  # overflow shows as a failed solve, and is handled as one
-    def _control(self, model: Model, output: Array, preview: Array) -> Array:
-        settings = self.settings
-        if self._planner is None:
-            self._planner = Planner(settings, model)
-        if settings.use_latest_output:
-            model.measure(output, not self.frozen)
-        elif model.history.cleared:
-            model.history.refill(output)
-        reach = self._handover_reach(self._planner.horizon)
-        self._plan = self._planner.plan(preview, self._command, reach)
-        if not settings.use_latest_output:
-            model.measure(output, not self.frozen)
-
-        if self._plan is None:
-            self.status = Status.SOLVER_FAILED
-            self._failures += 1
-            model.repair()
-            return self._command if self._failures <= FAILURES_HELD else self._safe
-        self._failures = 0
-        dither = self._dither * self._random.standard_normal(settings.n_inputs)
-        wanted = self._planner.first_input(self._plan) + dither
-        if reach is not None:
-            return wanted.clip(self._command - reach[0], self._command + reach[0])
-        return wanted
-
-    def _handover_reach(self, horizon: int) -> Array | None:
-        """How far the plan may move from the last command: a share of the range that grows to 1."""
-        steps = self.settings.handover_steps
-        if self._handover >= steps:
-            return None
-        self._handover += 1
-        share = ((self._handover + np.arange(horizon)) / steps) ** 2
-        return np.outer(share, self.settings.input_range)
+    def _take_command(self, command: Array) -> None:
+        if GLITCH_GUARD in self.additions:
+            self._glitches.note_move(
+                max(map(abs, ((command - self._command) / self._range).tolist()))
+            )
+        self._command = command
+        self.learner.set_input(command)
 
     def state(self) -> State:
         """A copy of everything needed to continue exactly, fit for `checkpoint.write`."""
         return {
             "parameters": dataclasses.asdict(self.settings),
+            "additions": sorted(self.additions),
             "learner": self.learner.state(),
             "command": self._command.copy(),
-            "reference": self._reference,
-            "horizon": self._planner.horizon if self._planner else None,
+            "unwrapped": self._unwrapped.copy(),
+            "horizon": self._pilot.planner.horizon if self._pilot.planner else None,
             "random": self._random.bit_generator.state,
-            "counts": [self._handover, self._failures, self.frozen],
+            "frozen": self.frozen,
+            "stopped": self.stopped,
+            "pilot": self._pilot.state(),
+            "target": self._target.state(),
+            "glitches": self._glitches.state(),
+            "response": self._response and self._response.state(),
+            "authority": self._authority and self._authority.state(),
         }
 
     @classmethod
     def from_state(cls, state: State, settings: Settings | None = None) -> "Controller":
         """With `settings`, those replace the saved ones, but must describe the same model."""
         try:
+            state = upgraded(state)
             saved = resolve(state["parameters"])
-            controller = cls(settings or saved)
-            order = state["learner"].get("model", {}).get("order")
-            check_same_model(saved, controller.settings, order)
-            learner = controller.learner = Learner.from_state(controller.settings, state["learner"])
-            checkpoint.fill_arrays({"command": controller._command}, state)
-            controller._reference = state["reference"]
-            controller._random.bit_generator.state = state["random"]
-            controller._handover, controller._failures, controller.frozen = state["counts"]
-            if learner.model and state["horizon"]:
-                controller._planner = Planner(controller.settings, learner.model, state["horizon"])
+            self = cls(settings) if settings else cls(saved, frozenset(state["additions"]))
+            check_same_model(saved, self.settings, state["learner"].get("model", {}).get("order"))
+            self._restore(state)
         except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
             raise CheckpointError(f"its contents are malformed: {error!r}") from error
-        return controller
+        return self
+
+    def _restore(self, state: State) -> None:
+        settings = self.settings
+        self.learner = Learner.from_state(settings, state["learner"], self.additions)
+        checkpoint.fill_arrays({"command": self._command}, state)
+        self._random.bit_generator.state, self.frozen = state["random"], state["frozen"]
+        self._unwrapped = state.get("unwrapped", self._unwrapped)
+        if stopped := state.get("stopped"):
+            self.stopped = Status(stopped[0]), stopped[1]
+        parts = {"pilot": self._pilot, "target": self._target, "glitches": self._glitches}
+        for name, part in parts.items():
+            part.restore({**part.state(), **state.get(name, {})})
+        if self._authority and state.get("authority"):
+            self._authority.resume(state["authority"], settings, self.model)
+        if self.model and state["horizon"]:
+            self._pilot.planner = Planner(settings, self.model, state["horizon"])
+        if self.model and state.get("response"):
+            self._response = ResponseGuard(settings, self.model)
+            self._response.restore(state["response"])
 
     def save(self, path: str | Path) -> None:
         checkpoint.write(path, self.state())

@@ -3,27 +3,34 @@
 import numpy as np
 
 from ..arrays import Array, State, magnitude
+from ..settings.additions import MOVING_CENTRE, OWN_PAST, SPLIT_FORGETTING, additions_for
 from ..settings.parameters import Settings
+from ..settings.validation import FIRST_BANK
 from ..storage.checkpoint import fill_arrays
+from ..storage.stateful import Stateful
 from .estimation.adaptation import BankEstimator, Estimator, NewtonEstimator
 from .estimation.arx import Structure
 from .estimation.estimator import batch_posterior
 from .estimation.history import History
 from .estimation.identification import NOISE_FLOOR, choose_horizon
 from .estimation.prior import Prior, build_prior
+from .estimation.split_bank import SplitBank
+from .estimation.stride import Averager
 from .guards.outliers import OutlierGate
 
 LARGEST_SIGNAL = 1e9  # in the model's units; a value past this cannot be a measurement
 LARGEST_COEFFICIENT = 1e8
 LARGEST_NOISE_STEP = 9.0  # ε²/Λ is clipped here, so that one sample barely moves σ²
 LONGEST_EXTRAPOLATION = 5
+FURTHEST_FROM_CENTRE = 0.3  # in the model's units
 
 
 class Model:
     """Scaling, history, estimator and σ².
 
     After `measure`, `innovation` and `innovation_variance` describe the error of the prediction
-    made before that sample was seen, in the model's units.
+    made before that sample was seen, in the model's units. `latest_output` and `latest_input` are
+    that sample and the input before it, in their own.
     """
 
     def __init__(
@@ -33,24 +40,52 @@ class Model:
         centre: Array,
         scale: Array,
         prior: Prior | None = None,
+        additions: frozenset[str] | None = None,
     ) -> None:
-        p = settings.n_outputs
+        p, m = settings.n_outputs, settings.n_inputs
+        additions = additions_for(settings) if additions is None else additions
         self._settings = settings
-        self.structure = Structure(p, settings.n_inputs, order, settings.offset_variance > 0)
-        self.centre, self.scale = centre, scale
-        self.output_centre, self.input_centre = centre[:p], centre[p:]
+        self.structure = structure = Structure(p, m, order, settings.offset_variance > 0)
+        self.centre, self.scale = centre.copy(), scale
+        self.output_centre, self.input_centre = self.centre[:p], self.centre[p:]
         self.output_scale, self.input_scale = scale[:p], scale[p:]
-        self._rescales = bool(centre.any() or (scale != 1).any())
-        self.history = History(self.structure)
-        self.estimator = _estimator(settings, prior or build_prior(settings, self.structure, scale))
-        self.noise = np.ones(p)
+        self._splits = SPLIT_FORGETTING in additions and structure.constant
+        self._roams = (
+            MOVING_CENTRE in additions or any(settings.output_wrap)
+        ) and structure.constant
+        self._rescales = bool(centre.any() or (scale != 1).any() or self._roams)
+        self.history = History(structure)
+        prior = prior or build_prior(settings, structure, scale, OWN_PAST in additions)
+        self.estimator = self._new_estimator(prior)
+        self.noise, self.least_noise = np.ones(p), np.full(p, NOISE_FLOOR)
         self.innovation, self.innovation_variance = np.full(p, np.nan), np.full(p, np.nan)
-        self.learnt = 0
-        self._gate = OutlierGate(self.structure, settings.outlier_threshold)
+        self.latest_output, self.latest_input = self.output_centre.copy(), self.input_centre.copy()
+        self.slew = np.full(m, np.inf)  # a driver's own limit on the change of each input
+        self.learnt = self.samples = 0
+        self._gate = OutlierGate(structure, settings.outlier_threshold or 0.0)
+        self._averager = Averager(1, p, m)
+        self._blind: list[int] = []
 
     @property
     def outliers(self) -> int:
         return self._gate.rejected
+
+    @property
+    def stride(self) -> int:
+        """How many measurements make one of the model's samples."""
+        return self._averager.stride
+
+    @property
+    def phase(self) -> int:
+        """Measurements since its latest sample."""
+        return self._averager.count
+
+    @property
+    def is_blind(self) -> bool:
+        return bool(self._blind)
+
+    def set_stride(self, stride: int) -> None:
+        self._averager.stride, self._averager.acting[:] = stride, self.history.last_input
 
     def scaled(self, output: Array) -> Array:
         return (output - self.output_centre) / self.output_scale if self._rescales else output
@@ -63,11 +98,9 @@ class Model:
         window = (log - self.centre) / self.scale
         if learn:
             regressors, outputs = self.structure.regression(window)
-            bank = self.estimator.filter
-            for channel, prior in enumerate(zip(*bank.prior, strict=True)):
-                bank.mean[:, channel], bank.covariance[:, channel] = batch_posterior(
-                    *prior, regressors, outputs[:, channel], self.noise[channel]
-                )
+            priors = zip(*self.estimator.prior, outputs.T, self.noise, strict=True)
+            posteriors = [batch_posterior(m, q, regressors, y, noise) for m, q, y, noise in priors]
+            self.estimator.set_moments(*map(np.array, zip(*posteriors, strict=True)))
             self.learnt = len(outputs)
         tail = window[-self.structure.order :]
         if np.isfinite(tail).all():
@@ -75,24 +108,118 @@ class Model:
         else:
             self.history.clear()
 
+    def step_response(self, length: int) -> Array:
+        """In the model's units and samples: (length, outputs, inputs)."""
+        return self.structure.step_response(self.estimator.moments()[0], length)
+
     def suitable_horizon(self) -> int:
-        mean, _ = self.estimator.moments()
-        return choose_horizon(self.structure.step_response(mean, 60))
+        return choose_horizon(self.step_response(60))
+
+    def dead_time(self) -> int:
+        """Samples in which the slowest output shows nothing of a step."""
+        rises = abs(self.step_response(self.structure.order + 2)).max(axis=2)
+        level = np.minimum(rises.max(axis=0) / 2, 0.3)
+        return int((rises >= level).argmax(axis=0).max())
+
+    def own_lags(self) -> Array:
+        """Each output's coefficients on its own past: (outputs, order)."""
+        p, mean = self.structure.n_outputs, self.estimator.moments()[0]
+        return mean[:, self.structure.output_block].reshape(p, -1, p).diagonal(0, 0, 2).T
 
     def set_input(self, applied: Array) -> None:
-        """Record the input that acts from the latest sample to the next."""
+        """Record the input that acts from the latest measurement to the next."""
         if self._rescales:
             applied = (applied - self.input_centre) / self.input_scale
-        self.history.last_input[...] = applied
+        self._averager.acting[...] = applied
+        if not self._averager.count:
+            self.history.last_input[...] = applied
+
+    def follow(self) -> None:
+        """Move the centre to the output, so that forgetting does not grow with its distance."""
+        last, learning = self.history.last_output, self.history.whole and not self._gate.doubting
+        if self._roams and learning and max(map(abs, last.tolist())) > FURTHEST_FROM_CENTRE:
+            shift = last.copy()
+            row = np.append(shift, np.zeros(self.structure.n_inputs))
+            self.estimator.shift(self.structure.per_coefficient(row), shift)
+            self._move_centre(shift)
 
     def measure(self, output: Array, learn: bool = True) -> None:
         """Take the next output, in the model's units."""
+        if self.stride == 1 or self.history.cleared:
+            self._take_sample(output, learn)
+        else:
+            self._average(output, learn)
+
+    def miss(self) -> None:
+        """Pass one period for which there is no measurement."""
+        if self.stride == 1:
+            self._guess_sample()
+        else:
+            self._average(None, False)
+
+    def repair(self) -> None:
+        """Mend what rounding on absurd signals broke; past mending, fall back on the prior."""
+        finite = all(np.isfinite(array).all() for array in self.estimator.arrays().values())
+        if finite and abs(self.estimator.filter.mean).max() < LARGEST_COEFFICIENT:
+            self.estimator.filter.repair()
+        else:
+            self.estimator = self._new_estimator(self.estimator.prior)
+
+    def clear_history(self) -> None:
+        self._gate.doubting = False
+        self.history.clear()
+        if self.stride > 1:
+            self._averager.take()
+            self.history.last_input[...] = self._averager.acting
+
+    def remember(self) -> "Memory":
+        return Memory(self)
+
+    def go_blind(self, output: int, channel: int, memory: "Memory") -> None:
+        """Undo all learning since `memory`, and from then imagine one output and its input."""
+        if not self._blind:
+            self._move_centre((memory.centre - self.centre)[: len(self.noise)] / self.output_scale)
+            self.estimator.set_moments(memory.mean, memory.covariance)
+            self.noise = memory.noise.copy()
+        columns = [output, len(self.noise) + channel]
+        self.history.window[:, columns] = ((memory.window - self.centre) / self.scale)[:, columns]
+        self._gate.doubting = False
+        self._blind.append(output)
+
+    def see_again(self, output: int) -> None:
+        self._blind.remove(output)
+        self.history.outputs[:, output] = self.scaled(self.latest_output)[output]
+        self.history.real = 0
+
+    def _move_centre(self, shift: Array) -> None:
+        self.history.outputs -= shift
+        self._averager.shift(-shift)
+        self.output_centre += shift * self.output_scale
+
+    def _average(self, output: Array | None, learn: bool) -> None:
+        if not self._averager.add(output):
+            self.innovation = self.innovation * np.nan
+            return
+        mean, self.history.last_input[...] = self._averager.take()
+        if mean is None:
+            self._guess_sample()
+        else:
+            self._take_sample(mean, learn)
+        self.history.last_input[...] = self._averager.acting
+
+    def _take_sample(self, output: Array, learn: bool) -> None:
         history, gate = self.history, self._gate
+        self.samples += 1
+        self.latest_output = output * self.output_scale + self.output_centre
+        self.latest_input = self.unscaled_input(history.last_input.copy())
         restarted = history.cleared
         if restarted:
             history.refill(output)
             gate.calm = 0
         predicted, spread = self.estimator.project(history.regressor())
+        if self._blind:
+            output, learn = output.copy(), False
+            output[self._blind] = predicted[self._blind].clip(-LARGEST_SIGNAL, LARGEST_SIGNAL)
         innovation, variance = output - predicted, spread + self.noise
         self.innovation = innovation * np.nan if restarted else innovation
         self.innovation_variance = variance
@@ -106,37 +233,23 @@ class Model:
         if not magnitude(innovation * innovation / variance) < np.inf:
             self.repair()
             history.push_guess(output)
-            return
-        if gate.doubts(history, output, predicted, variance):
-            return
-        if history.guessed:
-            history.mend(innovation.clip(-LARGEST_SIGNAL, LARGEST_SIGNAL))
-        elif learn and history.whole:
-            self._learn(output, innovation, variance)
-        history.push(output)
+        elif not gate.doubts(history, output, predicted, variance):
+            if history.guessed:
+                history.mend(innovation.clip(-LARGEST_SIGNAL, LARGEST_SIGNAL))
+            elif learn and history.whole:
+                self._learn(output, innovation, variance)
+            history.push(output)
 
-    def miss(self) -> None:
-        """Pass one sample for which there is no measurement."""
+    def _guess_sample(self) -> None:
         history = self.history
+        self.samples += 1
         self._gate.doubting = False
-        self.innovation = self.innovation * np.nan
+        self.innovation, self.latest_output = self.innovation * np.nan, self.latest_output * np.nan
         if history.guessed < LONGEST_EXTRAPOLATION:
             guess = self.estimator.project(history.regressor())[0]
             history.push_guess(np.nan_to_num(guess).clip(-LARGEST_SIGNAL, LARGEST_SIGNAL))
         else:
             history.push_guess(history.last_output.copy())
-
-    def repair(self) -> None:
-        """Mend what rounding on absurd signals broke; past mending, fall back on the prior."""
-        finite = all(np.isfinite(array).all() for array in self.estimator.arrays().values())
-        if finite and abs(self.estimator.filter.mean).max() < LARGEST_COEFFICIENT:
-            self.estimator.filter.repair()
-        else:
-            self.estimator = _estimator(self._settings, self.estimator.filter.prior)
-
-    def clear_history(self) -> None:
-        self._gate.doubting = False
-        self.history.clear()
 
     def _learn(self, output: Array, innovation: Array, variance: Array) -> None:
         self.estimator.learn(output, self.noise)
@@ -146,11 +259,19 @@ class Model:
             # Capping the model's share of Λ makes σ² rise instead.
             surprise = innovation * innovation / np.minimum(variance, 2 * self.noise)
             factor = np.minimum(surprise, LARGEST_NOISE_STEP) * rate + (1 - rate)
-            self.noise = np.maximum(self.noise * factor, NOISE_FLOOR)
+            self.noise = np.maximum(self.noise * factor, self.least_noise)
+
+    def _new_estimator(self, prior: Prior) -> Estimator:
+        s = self._settings
+        if s.adaptation == "newton":
+            return NewtonEstimator(prior, s.alpha_initial, s.alpha_min, s.beta)
+        if self._splits:
+            return SplitBank(prior, s.bank_discount, s.innovation_limit)
+        rates = s.bank_forgetting or FIRST_BANK
+        return BankEstimator(prior, rates, s.bank_discount, s.innovation_limit)
 
     def _arrays(self) -> dict[str, Array]:
         return {
-            **self.estimator.arrays(),
             "history": self.history.window,
             "noise": self.noise,
             "doubted_output": self._gate.output,
@@ -158,32 +279,54 @@ class Model:
         }
 
     def state(self) -> State:
-        history, prior = self.history, self.estimator.filter.prior
+        history, gate = self.history, self._gate
+        arrays = {**self.estimator.arrays(), **self._arrays(), "centre": self.centre}
         return {
-            **{name: array.copy() for name, array in self._arrays().items()},
+            **{name: array.copy() for name, array in arrays.items()},
             "order": self.structure.order,
-            "centre": self.centre,
             "scale": self.scale,
-            "prior_mean": prior.mean,
-            "prior_covariance": prior.covariance,
+            "prior_mean": self.estimator.prior.mean,
+            "prior_covariance": self.estimator.prior.covariance,
             "rows": [history.real, history.guessed, history.cleared],
-            "counts": [self.learnt, self.outliers, self._gate.calm, self._gate.doubting],
+            "counts": [self.learnt, gate.rejected, gate.calm, gate.doubting],
+            "averager": self._averager.state(),
+            "samples": self.samples,
+            "slew": self.slew,
+            "least_noise": self.least_noise,
+            "blind": list(self._blind),
         }
 
     @classmethod
-    def from_state(cls, settings: Settings, state: State) -> "Model":
+    def from_state(
+        cls, settings: Settings, state: State, additions: frozenset[str] | None = None
+    ) -> "Model":
         prior = Prior(state["prior_mean"], state["prior_covariance"])
-        model = cls(settings, state["order"], state["centre"], state["scale"], prior)
+        model = cls(settings, state["order"], state["centre"], state["scale"], prior, additions)
         fill_arrays(model._arrays(), state)
-        model.history.real, model.history.guessed, model.history.cleared = state["rows"]
-        gate = model._gate
+        if model._splits and "merged_mean" not in state:
+            earlier = BankEstimator(prior, FIRST_BANK, settings.bank_discount)
+            fill_arrays(earlier.arrays(), state)
+            model.estimator.set_moments(*earlier.moments())
+        else:
+            fill_arrays(model.estimator.arrays(), state)
+        gate, history = model._gate, model.history
+        history.real, history.guessed, history.cleared = state["rows"]
         model.learnt, gate.rejected, gate.calm, gate.doubting = state["counts"]
+        model.set_stride(1)
+        if "averager" in state:
+            model._averager.restore(state["averager"])
+            model.samples, model.slew = state["samples"], state["slew"]
+            model.least_noise, model._blind = state["least_noise"], list(state["blind"])
         return model
 
 
-def _estimator(settings: Settings, prior: Prior) -> Estimator:
-    if settings.adaptation == "bank":
-        return BankEstimator(
-            prior, settings.bank_forgetting, settings.bank_discount, settings.innovation_limit
-        )
-    return NewtonEstimator(prior, settings.alpha_initial, settings.alpha_min, settings.beta)
+class Memory(Stateful):
+    """The model as it was, with its history in the signals' own units."""
+
+    SAVED = ("mean", "covariance", "noise", "centre", "window")
+
+    def __init__(self, model: Model) -> None:
+        self.mean, self.covariance = model.estimator.moments()
+        self.mean[:, -1] += model.estimator.offsets(1)[0]
+        self.noise, self.centre = model.noise.copy(), model.centre.copy()
+        self.window = model.history.window * model.scale + model.centre

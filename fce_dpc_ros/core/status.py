@@ -9,12 +9,17 @@ from .planning.planner import Outlook
 
 class Status(str, Enum):
     WARMING_UP = "warming_up"
+    BASELINE = "baseline"  # the user's PID commands
     OBSERVING = "observing"
     CONTROLLING = "controlling"
+    DOUBTING = "doubting"  # controlling on a prediction, in place of an impossible reading
+    RELEARNING = "relearning"  # controlling with small moves, since the model went wrong
+    NO_EFFECT = "no_effect"  # an output ignores the commands, which are kept calm
     INVALID_REFERENCE = "invalid_reference"  # controlling to the last valid one
     INVALID_MEASUREMENT = "invalid_measurement"
     SOLVER_FAILED = "solver_failed"
     NO_RESPONSE = "no_response"
+    RUNAWAY = "runaway"  # the warm-up or the baseline could not hold the plant
 
 
 class Report(NamedTuple):

@@ -62,13 +62,15 @@ class Health:
             "duplicates": loop.sampler.duplicates,
             "overruns": loop.overruns,
             "step_time_s": loop.step_time,
+            "reason": controller.reason,
+            **controller.alarms(),
             **loop.supervisor.scores(),
         }
         if model := controller.model:
             report = controller.report(outlook=False)
             values.update(
                 learnt=model.learnt,
-                outliers=model.outliers,
+                stride=model.stride,
                 order=model.structure.order,
                 horizon=controller.horizon,
                 alpha=report.alpha.tolist(),

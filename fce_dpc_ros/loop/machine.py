@@ -65,7 +65,7 @@ class Loop:
         self, controller: Controller, host: Host, now: float, reference: Schedule | None = None
     ) -> None:
         self.controller, self.host, self.supervisor = controller, host, Supervisor(controller)
-        self.reference = reference or Schedule()
+        self.reference = reference or Schedule(controller.settings.output_wrap)
         self.sampler, self.applied = Sampler(controller.settings, now), HeldInput()
         self._bridge = Bridge(controller)
         self.active = False
@@ -265,7 +265,7 @@ class Loop:
     def _sample(self, now: float) -> Sample:
         sent = self._bridge.take()
         output, missed = self.sampler.take(now, 0 if sent is None else len(sent))
-        length = (self.controller.horizon or MAX_HORIZON) + 1
+        length = (self.controller.horizon or MAX_HORIZON) * self.controller.stride + 1
         preview = self.reference.preview(now, self.sampler.period, missed, length)
         if self.supervisor.shadow:
             return Sample(

@@ -48,6 +48,7 @@ class Supervisor:
             self.controller.reset()
             self.model_suspect, self._scored = False, 0
             self.interrupt(self.passing, long=True)
+        self.controller.resume()
         self.latched = ""
 
     def inspect(self, output: Array) -> bool:
@@ -79,8 +80,8 @@ class Supervisor:
             self.interrupt(
                 f"invalid measurement: {sample.output.tolist()} is out of all proportion"
             )
-        elif controller.status is Status.NO_RESPONSE:
-            self.latch(controller.learner.problem)
+        elif controller.status in (Status.NO_RESPONSE, Status.RUNAWAY):
+            self.latch(controller.reason)
         elif self.shadow and controller.model is not None:
             innovation = controller.model.innovation * controller.model.output_scale
             if (
@@ -116,6 +117,15 @@ class Supervisor:
             return Level.ERROR, self.fault
         if controller.status is Status.SOLVER_FAILED:
             return Level.ERROR, "the solver failed; holding, then sending input_safe"
+        explained = f"{controller.status.value}: {controller.reason}"
+        if controller.status is Status.NO_EFFECT:
+            return Level.ERROR, explained
+        if controller.status is Status.RELEARNING:
+            return Level.WARN, explained
+        if controller.status is Status.DOUBTING:
+            return Level.WARN, "doubting: a reading is impossible, so a prediction stands in for it"
+        if controller.status is Status.BASELINE:
+            return Level.WARN if controller.alarms()["handbacks"] else Level.OK, explained
         if controller.learner.problem:
             return Level.WARN, controller.learner.problem
         return Level.OK, "observing" if self.shadow else controller.status.value

@@ -14,7 +14,7 @@ from ..core.controller import Controller
 from ..errors import DataError
 from ..storage import checkpoint
 
-VERSION = 1
+VERSION = 2
 
 
 class Sample(NamedTuple):
@@ -44,6 +44,7 @@ class Record(NamedTuple):
     command: Array
     alpha: Array
     innovation: Array
+    stride: int = 1
 
 
 def encode_snapshot(controller: Controller) -> str:
@@ -65,6 +66,6 @@ def decode(text: str) -> Controller | Record:
             return Controller.from_state(checkpoint.decode(base64.b64decode(entry["snapshot"])))
         entry = {k: np.array(v, float) if isinstance(v, list) else v for k, v in entry.items()}
         entry["sample"] = Sample(**{k: entry[k] for k in Sample._fields if k in entry})
-        return Record(*(entry[name] for name in Record._fields))
+        return Record(**{k: entry[k] for k in Record._fields if k in entry})
     except (KeyError, TypeError, ValueError) as error:
         raise DataError(f"cannot read the controller's trace: {error}") from error

@@ -81,7 +81,9 @@ class Telemetry:
         self._traced += 1
         if self._trace_listeners:
             report = controller.report(outlook=False)
-            record = trace.Record(self._traced, sample, command, report.alpha, report.innovation)
+            record = trace.Record(
+                self._traced, sample, command, report.alpha, report.innovation, controller.stride
+            )
             self._trace.publish(String(data=trace.encode_record(record)))
 
 

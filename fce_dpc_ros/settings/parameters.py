@@ -74,15 +74,21 @@ class Settings:
         high=0.999999,
         live=True,
     )
+    output_wrap: Numbers = _per_output(
+        0.0, "Period after which the output repeats, such as 6.283185; 0 is none.", low=0
+    )
 
     output_weight: Numbers = _per_output(1.0, "Weight on the tracking error.", **_WEIGHT)
-    move_weight: Numbers = _per_input(
-        0.0005, "Weight on input changes. Raise it for gentler control.", paper=0.0, **_WEIGHT
+    move_weight: Numbers | None = _per_input(
+        None,
+        "Weight on input changes. Unset: as little as keeps the command from buzzing.",
+        paper=0.0,
+        **_WEIGHT,
     )
     move_noise_weight: float = declare(
         float,
         2.0,
-        "Adds this times σ² to `move_weight`, so that noise is chased less.",
+        "Adds this times σ² to a given `move_weight`, so that noise is chased less.",
         paper=0.0,
         **_WEIGHT,
     )
@@ -94,6 +100,13 @@ class Settings:
     )
     input_reference: Numbers | None = _per_input(
         None, "Where `input_weight` pulls the input. Unset: `input_initial`.", live=True
+    )
+    predict_reference: bool = declare(
+        bool,
+        True,
+        "Extrapolate a stream of set-points over the horizon. A preview always wins.",
+        paper=False,
+        live=True,
     )
     fce_weight: float = declare(
         float, 1.0, "Factor on r: 1 is the FCE, 0 is certainty equivalence.", **_WEIGHT
@@ -140,14 +153,17 @@ class Settings:
     warmup_steps: int | None = declare(
         int,
         None,
-        "Length of the warm-up. Unset: 200, and up to 300 for several inputs or a "
-        "faint response; 0 under `paper` when `noise_variance` is given.",
+        "Fixes the warm-up's length, in open loop. Unset: it ends when there is a model; under "
+        "`paper` 200, or 0 when `noise_variance` is given.",
         unit="samples",
         low=0,
         high=100_000,
     )
     warmup_amplitude: Numbers | None = _per_input(
-        None, "Size of the warm-up signal. Unset: 10% of the input range.", **_POSITIVE, paper=0.3
+        None,
+        "Size of the warm-up signal. Unset: 1 to 10% of the input range.",
+        **_POSITIVE,
+        paper=0.3,
     )
     warmup_signal: str = declare(
         str,
@@ -163,7 +179,25 @@ class Settings:
         paper=False,
     )
     check_response: bool = declare(
-        bool, True, "Refuse to control an output that the warm-up did not move.", paper=False
+        bool, True, "Stop for an output that the commands do not move.", paper=False
+    )
+    response_timeout_s: float | None = declare(
+        float,
+        None,
+        "How long an output may ignore the commands before a fault latches; 0 is for ever. "
+        "Unset: 10 s, or 500 samples of the model if that is longer.",
+        unit="s",
+        low=0,
+        live=True,
+    )
+    baseline_p: Numbers | None = _per_input(
+        None, "Your PID's gain on reference − output. Unset: 0.", unit="input/output"
+    )
+    baseline_i: Numbers | None = _per_input(
+        None, "Its gain on that error's integral. Unset: 0.", unit="input/(output·s)"
+    )
+    baseline_d: Numbers | None = _per_input(
+        None, "Its gain on that error's derivative. Unset: 0.", unit="input·s/output"
     )
     handover_steps: int = declare(
         int,
@@ -186,10 +220,11 @@ class Settings:
         high=0.5,
         paper=0.0,
     )
-    outlier_threshold: float = declare(
+    outlier_threshold: float | None = declare(
         float,
-        5.0,
-        "Innovations past this are doubted for one sample; 0 doubts none.",
+        None,
+        "Innovations past this are doubted for one sample. Unset: only impossible readings are "
+        "doubted; 0 doubts none.",
         unit="deviations",
         low=0,
         paper=0.0,
@@ -197,10 +232,11 @@ class Settings:
     adaptation: str = declare(
         str, "bank", "How α is chosen.", choices=("bank", "newton"), paper="newton"
     )
-    bank_forgetting: Numbers = declare(
+    bank_forgetting: Numbers | None = declare(
         float,
-        (1e-8, 1e-6, 1e-4, 1e-2),
-        "1 − α² for each filter of the bank, 16 at most.",
+        None,
+        "1 − α² for each filter of the bank, 16 at most. Unset: a bank with separate rates for "
+        "the dynamics and the offset.",
         length="any",
         **_FRACTION,
     )
@@ -239,10 +275,16 @@ class Settings:
         length="any",
     )
 
-    # The rest concerns the node alone.
     rate_hz: float = declare(
-        float, 50.0, "Rate of the control timer.", unit="Hz", low=1e-4, high=10_000
+        float,
+        50.0,
+        "Rate of the measurements, and of the control timer.",
+        unit="Hz",
+        low=1e-4,
+        high=10_000,
     )
+
+    # The rest concerns the node alone.
     timeout_s: float | None = declare(
         float,
         None,
@@ -350,6 +392,21 @@ class Settings:
     @property
     def dither(self) -> Numbers:
         return self.dither_std or tuple(0.002 * span for span in self.input_range)
+
+    @property
+    def baseline(self) -> tuple[Numbers, ...]:
+        """The gains p, i and d."""
+        given = self.baseline_p, self.baseline_i, self.baseline_d
+        return tuple(gains or (0.0,) * self.n_inputs for gains in given)
+
+    @property
+    def has_baseline(self) -> bool:
+        return any(map(any, self.baseline))
+
+    def response_samples(self, stride: int) -> float:
+        if self.response_timeout_s is None:
+            return max(10 * self.rate_hz, 500 * stride)
+        return self.response_timeout_s * self.rate_hz or math.inf
 
     @property
     def has_output_limits(self) -> bool:

@@ -10,6 +10,7 @@ from ..errors import CheckpointError, ParameterError, require
 from .parameters import MAX_MAGNITUDE, SCHEMA, Settings, check_values
 
 MAX_FILTERS = 16
+FIRST_BANK = (1e-8, 1e-6, 1e-4, 1e-2)  # the default that version 1 checkpoints were saved with
 SPARE_ROWS = 10  # least squares needs this many more equations than unknowns
 
 # What a saved model means depends on these.
@@ -36,6 +37,8 @@ def resolve(parameters: Mapping[str, Any]) -> Settings:
 def check_same_model(saved: Settings, wanted: Settings, order: int | None) -> None:
     """Refuse settings under which a saved model would describe something else."""
     differing = [n for n in _MODEL_PARAMETERS if getattr(saved, n) != getattr(wanted, n)]
+    if wanted.bank_forgetting is None and saved.bank_forgetting == FIRST_BANK:
+        differing.remove("bank_forgetting")
     for name in ("output_fields", "command_fields"):
         before, now = getattr(saved, name), getattr(wanted, name)
         if before and now and before != now:
@@ -71,9 +74,14 @@ def _check_limits(s: Settings) -> None:
             f"{list(value)} must lie within input_min {list(s.input_min)} "
             f"and input_max {list(s.input_max)}",
         )
+    _demand(
+        np.equal(s.output_wrap, 0) | (np.isinf(s.output_min) & np.isinf(s.output_max)),
+        "output_wrap",
+        "an output that wraps cannot have output_min or output_max; unset one or the other",
+    )
     _demand(any(s.output_weight), "output_weight", "at least one must be above 0")
     _demand(
-        np.add(s.input_weight, s.move_weight) + s.move_noise_weight > 0,
+        s.move_weight is None or np.add(s.input_weight, s.move_weight) + s.move_noise_weight > 0,
         "move_weight",
         "each input needs a move_weight or an input_weight above 0, or its plan is not unique",
     )
@@ -95,7 +103,9 @@ def _check_sizes(s: Settings) -> None:
         "horizon",
         "at least 2 when use_latest_output is false, or no input reaches a predicted output",
     )
-    _demand(len(s.bank_forgetting) <= MAX_FILTERS, "bank_forgetting", f"at most {MAX_FILTERS}")
+    _demand(
+        len(s.bank_forgetting or ()) <= MAX_FILTERS, "bank_forgetting", f"at most {MAX_FILTERS}"
+    )
     _demand(
         s.alpha_min <= s.alpha_initial,
         "alpha_initial",
@@ -104,6 +114,12 @@ def _check_sizes(s: Settings) -> None:
 
 
 def _check_start(s: Settings) -> None:
+    _demand(
+        not s.has_baseline or s.n_inputs == s.n_outputs,
+        "baseline_p",
+        f"a baseline pairs input k with output k, but there are {s.n_inputs} inputs and "
+        f"{s.n_outputs} outputs; make them equal, or start in shadow mode instead",
+    )
     if s.warmup_length == 0:
         _demand(
             s.noise_variance is not None and s.order is not None,

@@ -32,7 +32,7 @@ class Estimator(ABC):
     """
 
     def __init__(self, prior: Prior, filters: int) -> None:
-        self.filter = InvariantFilter(prior, filters)
+        self.filter, self.prior = InvariantFilter(prior, filters), prior
 
     @property
     @abstractmethod
@@ -53,6 +53,16 @@ class Estimator(ABC):
     @abstractmethod
     def learn(self, output: Array, noise: Array) -> None:
         """Update with the output that belongs to the latest projection."""
+
+    def set_moments(self, mean: Array, covariance: Array) -> None:
+        self.filter.mean[:], self.filter.covariance[:] = mean, covariance
+
+    def offsets(self, horizon: int) -> Array:
+        """What each output's constant term has added to it, over the next samples."""
+        return np.zeros((horizon, len(self.prior.mean)))
+
+    def shift(self, lags: Array, outputs: Array) -> None:
+        self.filter.shift(lags, outputs)
 
     def arrays(self) -> dict[str, Array]:
         """Everything that learning changes, for a checkpoint to read or to fill in place."""
@@ -161,6 +171,10 @@ class BankEstimator(Estimator):
         predicted = self._ones.dot(self._weights * bank.predicted)
         offsets = bank.predicted - predicted
         return predicted, self._ones.dot(self._weights * (bank.spread + offsets * offsets))
+
+    def set_moments(self, mean: Array, covariance: Array) -> None:
+        super().set_moments(mean, covariance)
+        self._losses[:], self._weights[:] = 0.0, 1 / len(self._weights)
 
     def learn(self, output: Array, noise: Array) -> None:
         innovation, variance = output - self.filter.predicted, self.filter.spread + noise

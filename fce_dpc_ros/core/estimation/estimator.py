@@ -74,6 +74,16 @@ class InvariantFilter:
             dgemm(-kept / variance, direction, direction, kept, matrix, 0, 1, 1)
             daxpy(prior_covariance, flat, len(flat), 1 - kept)
 
+    def shift(self, lags: Array, outputs: Array) -> None:
+        """Change variables, to regressors less `lags` and outputs less `outputs`.
+
+        Only the constant term, which follows the lags, changes.
+        """
+        n = len(lags)
+        self.mean[..., n] += self.mean[..., :n].dot(lags) - outputs
+        self.covariance[..., n] += self.covariance[..., :n] @ lags
+        self.covariance[..., n, :] += lags @ self.covariance[..., :n, :]
+
     def repair(self) -> None:
         """Make Σ positive again, should rounding on extreme signals have broken it."""
         root = covariance_root(self.covariance, _SMALLEST_EIGENVALUE)

@@ -31,17 +31,17 @@ class Identified(NamedTuple):
     responds: Mask  # per output: did the inputs move it?
 
 
-def identify(settings: Settings, log: Array) -> Identified:
+def identify(settings: Settings, log: Array, least_order: int = 1) -> Identified:
     """Raises `DataError` when the log holds too few unbroken stretches."""
     p, m = settings.n_outputs, settings.n_inputs
-    candidates = _largest_order(settings, log)
+    candidates = largest_order(settings, log)
     centre, spread = np.nanmean(log, axis=0), np.nanstd(log, axis=0)
     still = spread <= 1e-13 * abs(centre)  # nothing but rounding
     spread[still] = np.append(np.ones(p), settings.amplitude)[still]
     standard = np.where(still, 0.0 * log, (log - centre) / spread)
     order = settings.order or _order_by_aic(Structure(p, m, candidates, constant=True), standard)
     responds = _responds(Structure(p, m, order, constant=True), standard) & ~still[:p]
-    order = min(max(order, LEAST_ORDER), candidates)
+    order = min(max(order, LEAST_ORDER, least_order), candidates)
 
     if not settings.scaling:
         centre, spread = np.zeros(p + m), np.ones(p + m)
@@ -87,7 +87,7 @@ def _whole_rows(log: Array, order: int) -> int:
     return int(np.maximum(lengths - order, 0).sum())
 
 
-def _largest_order(settings: Settings, log: Array) -> int:
+def largest_order(settings: Settings, log: Array) -> int:
     """The largest order that the unbroken stretches of the log can support."""
     largest = min(LARGEST_AIC_ORDER, settings.largest_order)
     for order in [settings.order] if settings.order else range(largest, 0, -1):

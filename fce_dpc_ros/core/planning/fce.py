@@ -38,19 +38,26 @@ class FceCost:
         self._penalty[:-1, :-1] += np.diag(np.tile(weights.input, horizon))
         self._penalty[-1, :-1] = -np.tile(weights.input * weights.input_reference, horizon)
         self._penalises_moves, self._n_inputs = bool(weights.move.any()), m
+        self._channels = np.arange(horizon * m + 1) % m
         self._regulariser = _Regulariser(predictor)
 
     def quadratic(
-        self, prediction: Prediction, covariance: Array, last_input: Array, extra_move: float = 0.0
+        self,
+        prediction: Prediction,
+        covariance: Array,
+        last_input: Array,
+        extra_move: Array | float = 0.0,
     ) -> tuple[Array, Array]:
-        """Return H and g. `extra_move` adds to every input's move weight, for this sample."""
+        """Return H and g. `extra_move` adds to the inputs' move weights, for this sample."""
         effect, gains = prediction.effect, prediction.propagation
         if self._root_column is not None:
             effect, gains = effect * self._root_column, gains * self._root_column
         form = effect.T.dot(effect) + self._penalty
-        if extra_move:
+        if isinstance(extra_move, np.ndarray):
+            form += extra_move[self._channels] * self._moves
+        elif extra_move:
             form += extra_move * self._moves
-        if extra_move or self._penalises_moves:
+        if self._penalises_moves or np.ndim(extra_move) or extra_move:
             form[-1, : self._n_inputs] -= (self.weights.move + extra_move) * last_input
         if fce := self.weights.fce:
             terms = self._regulariser.form(gains, prediction.regressors, covariance)
@@ -58,7 +65,11 @@ class FceCost:
         return form[:-1, :-1], form[-1, :-1]
 
     def certain_cost(
-        self, prediction: Prediction, inputs: Array, last_input: Array, extra_move: float = 0.0
+        self,
+        prediction: Prediction,
+        inputs: Array,
+        last_input: Array,
+        extra_move: Array | float = 0.0,
     ) -> float:
         """J, for a plan of shape (T, m)."""
         error = prediction.effect @ np.append(inputs, 1.0) * self._root_weights

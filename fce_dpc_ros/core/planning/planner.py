@@ -8,10 +8,13 @@ from scipy.special import ndtri
 
 from ...arrays import Array, magnitude
 from ...settings.parameters import Settings
+from ..estimation.identification import LONGEST_CHOSEN_HORIZON
 from ..model import LARGEST_SIGNAL, Model
 from .fce import FceCost, Weights
 from .predictor import Prediction, Predictor
 from .qp import OutputLimits, Solver
+
+SIZEABLE_MOVE = 0.2  # of the input range
 
 
 class Plan(NamedTuple):
@@ -21,7 +24,8 @@ class Plan(NamedTuple):
     prediction: Prediction
     covariance: Array
     past: Array
-    extra_move: float
+    extra_move: Array | float
+    centre: Array  # of the outputs, which may since have moved
 
 
 class Outlook(NamedTuple):
@@ -33,67 +37,85 @@ class Outlook(NamedTuple):
     deviation: Array  # (T, p), from the model's uncertainty and from future noise
 
 
+def _horizon_for(settings: Settings, model: Model) -> int:
+    """Long enough, too, for a driver that limits its input's change to make a sizeable one."""
+    slewing = SIZEABLE_MOVE * (settings.input_range / model.slew).max() / model.stride
+    longest = min(LONGEST_CHOSEN_HORIZON, settings.longest_horizon)
+    return int(min(max(model.suitable_horizon(), slewing), longest))
+
+
 class Planner:
     """Holds the weights and limits in the model's units. A change of settings makes a new one."""
 
     def __init__(self, settings: Settings, model: Model, horizon: int | None = None) -> None:
         """`horizon` is one chosen earlier; without it or a setting, one is chosen for the model."""
-        horizon = (
-            settings.horizon or horizon or min(model.suitable_horizon(), settings.longest_horizon)
-        )
+        horizon = settings.horizon or horizon or _horizon_for(settings, model)
         self._model, self.horizon = model, horizon
         self._lead = int(settings.use_latest_output)
         self._predictor = Predictor(model.structure, horizon, self._lead)
         weights = Weights(
             np.array(settings.output_weight),
             np.array(settings.input_weight),
-            np.array(settings.move_weight),
+            np.array(settings.move_weight or np.zeros(settings.n_inputs)),
             self._scaled_input(settings.input_reference or settings.initial),
             settings.fce_weight,
         )
         self._cost = FceCost(self._predictor, weights)
-        self._noise_weights = settings.move_noise_weight * weights.output / len(weights.output)
+        self._noise_weights = weights.output / len(weights.output)
+        self._noise_factor = settings.move_noise_weight
 
         self._lower = np.tile(self._scaled_input(settings.input_min), horizon)
         self._upper = np.tile(self._scaled_input(settings.input_max), horizon)
-        self._max_move = np.array(settings.input_max_move) / model.input_scale
+        self._max_move = (
+            model.stride * np.minimum(settings.input_max_move, model.slew) / model.input_scale
+        )
         self._rate_limited = bool(np.isfinite(self._max_move).any())
-        self._solver = Solver(horizon, self._max_move, settings.has_limits)
+        self._solver = Solver(horizon, self._max_move, settings.has_limits or self._rate_limited)
 
-        lowest = model.scaled(np.array(settings.output_min))
-        highest = model.scaled(np.array(settings.output_max))
-        self._lowest, self._highest = np.tile(lowest, horizon), np.tile(highest, horizon)
-        self._limited = np.flatnonzero(np.isfinite(self._lowest) | np.isfinite(self._highest))
+        self._output_range = np.array([settings.output_min, settings.output_max])
+        self._limited = np.flatnonzero(
+            np.tile(np.isfinite(self._output_range).any(axis=0), horizon)
+        )
         self._deviations = float(ndtri(settings.output_confidence))
-        self._reference_floor = np.maximum(lowest, -LARGEST_SIGNAL)
-        self._reference_ceiling = np.minimum(highest, LARGEST_SIGNAL)
         self._rows = np.arange(horizon) + self._lead
 
     def _scaled_input(self, values: Array | tuple[float, ...]) -> Array:
         return (values - self._model.input_centre) / self._model.input_scale
 
-    def plan(self, preview: Array, last_command: Array, reach: Array | None) -> Plan | None:
+    def plan(
+        self, preview: Array, last_command: Array, reach: Array | None, calm: Array | None = None
+    ) -> Plan | None:
         """Solve for the next inputs, or return None.
 
-        `reach`, of shape (T, m), bounds how far each may be from `last_command`.
+        `reach`, of shape (T, m), bounds how far each may be from `last_command`. `calm`
+        replaces `move_noise_weight`, input by input.
         """
         model = self._model
         reference = model.scaled(preview)
         reference = reference.take(self._rows, 0, None, "clip")
         if len(self._limited) or not magnitude(reference) < LARGEST_SIGNAL:
-            reference = reference.clip(self._reference_floor, self._reference_ceiling)
+            reference = reference.clip(
+                *model.scaled(self._output_range).clip(-LARGEST_SIGNAL, LARGEST_SIGNAL)
+            )
 
         mean, covariance = model.estimator.moments()
         past = model.history.window.copy()
-        extra_move = ddot(self._noise_weights, model.noise)
-        prediction = self._predictor.predict(mean, past, reference)
+        factor = self._noise_factor if calm is None else calm
+        extra_move = factor * ddot(self._noise_weights, model.noise)
+        prediction = self._predictor.predict(
+            mean, past, reference, model.estimator.offsets(self.horizon)
+        )
         hessian, gradient = self._cost.quadratic(
             prediction, covariance, model.history.last_input, extra_move
         )
         lower, upper = self._bounds(last_command, reach)
         outputs = self._output_limits(prediction, covariance, past) if len(self._limited) else None
         inputs = self._solver.solve(hessian, gradient, lower, upper, outputs)
-        return None if inputs is None else Plan(inputs, prediction, covariance, past, extra_move)
+        return (
+            None
+            if inputs is None
+            else Plan(inputs, prediction, covariance, past, extra_move, model.output_centre.copy())
+        )
 
     def first_input(self, plan: Plan) -> Array:
         """The input to apply now, in its own units."""
@@ -127,7 +149,7 @@ class Planner:
         _, variance = self._predictor.forecast(
             prediction, covariance, self._model.noise, past, held
         )
-        lowest, highest = self._lowest[rows], self._highest[rows]
+        lowest, highest = np.tile(self._model.scaled(self._output_range), self.horizon)[:, rows]
         margin = self._deviations * np.sqrt(variance.ravel()[rows])
         margin = np.minimum(margin, 0.499 * (highest - lowest))
         free = prediction.reference.ravel()[rows] + prediction.effect[rows, -1]
@@ -148,6 +170,6 @@ class Planner:
         return Outlook(
             self._cost.certain_cost(prediction, inputs, last_input, plan.extra_move),
             self._cost.regulariser(uncertain),
-            outputs * model.output_scale + model.output_centre,
+            outputs * model.output_scale + plan.centre,
             np.sqrt(variance) * model.output_scale,
         )

@@ -72,11 +72,17 @@ class Predictor:
         self._planned_inputs[...] = inputs
         return self._flat_window[self._regressor_indices]
 
-    def predict(self, mean: Array, past: Array, reference: Array) -> Prediction:
-        """Predict with coefficients `mean` (p, n) around a reference of shape (T, p)."""
+    def predict(
+        self, mean: Array, past: Array, reference: Array, offsets: Array | float = 0.0
+    ) -> Prediction:
+        """Predict with coefficients `mean` (p, n) around a reference of shape (T, p).
+
+        `offsets` add to the constant term along the horizon.
+        """
         regressors = self.regressors(past, reference, 0.0)
         self._coefficients[...] = mean
         np.subtract(regressors.dot(mean.T), reference, self._residuals)
+        self._residuals += offsets
         w = self._identity - self._entries[self._output_toeplitz]
         # LAPACK is column-major: inverting the transpose in place avoids two copies.
         propagation = dtrtri(w.T, 0, 1, 1)[0].T

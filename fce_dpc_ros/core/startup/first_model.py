@@ -4,25 +4,41 @@ import numpy as np
 
 from ...arrays import Array, Mask
 from ...settings.parameters import Settings
-from ..estimation.identification import identify, without_spikes
+from ..estimation.identification import NOISE_FLOOR, identify, without_spikes
 from ..model import Model
 
 
-def blank_model(settings: Settings, log: Array) -> tuple[Model, Mask]:
+def blank_model(
+    settings: Settings,
+    log: Array,
+    additions: frozenset[str] | None = None,
+    scale: Array | None = None,
+    least_order: int = 1,
+) -> tuple[Model, Mask]:
     """A model at the prior, with the log's scales, order and σ²; and which outputs respond."""
-    found = identify(settings, _cleaned(settings, log))
-    model = Model(settings, found.order, found.centre, found.scale)
-    model.noise[:] = _given_noise(settings, model) if settings.noise_variance else found.noise
+    found, p = identify(settings, _cleaned(settings, log), least_order), settings.n_outputs
+    scale = found.scale if scale is None else scale
+    model = Model(settings, found.order, found.centre, scale, None, additions)
+    noise = np.maximum(found.noise * (found.scale[:p] / scale[:p]) ** 2, NOISE_FLOOR)
+    model.noise[:] = _given_noise(settings, model) if settings.noise_variance else noise
     return model, found.responds
 
 
-def model_from_warmup(settings: Settings, log: Array) -> tuple[Model, Mask]:
-    model, responds = blank_model(settings, log)
+def model_from_warmup(
+    settings: Settings,
+    log: Array,
+    additions: frozenset[str] | None = None,
+    scale: Array | None = None,
+    least_order: int = 1,
+) -> tuple[Model, Mask]:
+    model, responds = blank_model(settings, log, additions, scale, least_order)
     model.start_from(_cleaned(settings, log), settings.warm_start)
     return model, responds
 
 
-def model_from_prior(settings: Settings, output: Array) -> Model:
+def model_from_prior(
+    settings: Settings, output: Array, additions: frozenset[str] | None = None
+) -> Model:
     """With no data, the plant is taken to have been at rest: at `output`, or unscaled at zero."""
     assert settings.order is not None
     p = settings.n_outputs
@@ -30,7 +46,7 @@ def model_from_prior(settings: Settings, output: Array) -> Model:
     if settings.scaling:
         centre, scale[p:] = np.append(output, settings.initial), settings.amplitude
     scale[:p] = settings.output_scale or 1.0
-    model = Model(settings, settings.order, centre, scale)
+    model = Model(settings, settings.order, centre, scale, None, additions)
     model.noise[:] = _given_noise(settings, model)
     return model
 
@@ -46,4 +62,4 @@ def _given_noise(settings: Settings, model: Model) -> Array:
 
 
 def _cleaned(settings: Settings, log: Array) -> Array:
-    return without_spikes(log, settings.n_outputs) if settings.outlier_threshold else log
+    return without_spikes(log, settings.n_outputs) if settings.outlier_threshold != 0 else log

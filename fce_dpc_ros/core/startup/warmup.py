@@ -43,13 +43,18 @@ class Warmup:
         if self._rows:
             self._rows[-1][self._p :] = applied
 
+    @staticmethod
+    def centre(settings: Settings) -> Array:
+        """Next to a limit the centre moves inwards, so that both levels fit."""
+        span = np.subtract(settings.input_max, settings.input_min)
+        room = np.minimum(settings.amplitude, span / 2)
+        return np.clip(settings.initial, settings.input_min + room, settings.input_max - room)
+
     def signal(self, settings: Settings, random: np.random.Generator) -> Array:
         """The next input, for the output that was just added."""
         self.excited += 1
         amplitude = np.array(settings.amplitude)
-        # Next to a limit the centre moves inwards, so that both levels fit.
-        room = np.minimum(amplitude, np.subtract(settings.input_max, settings.input_min) / 2)
-        centre = np.clip(settings.initial, settings.input_min + room, settings.input_max - room)
+        centre = self.centre(settings)
         amplitude = amplitude * self._allowed_share(settings, centre)
         if settings.warmup_signal == "white":
             return centre + amplitude * random.standard_normal(len(centre))

@@ -1,5 +1,6 @@
 """Runs the estimator over a recording and keeps what it predicted along the way."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -37,6 +38,8 @@ class Analysis:
     alpha: Array
     commands: Array  # recomputed for the node's own run; otherwise what the FCE would have sent
     live: Array | None
+    stride: int = 1
+    exported: Callable[[], Controller] | None = None
     responses: list[Response] = field(default_factory=list)
     controller: Controller = field(init=False)
 
@@ -55,8 +58,10 @@ def analyse(playback: Playback) -> Analysis:
         blank(),
         np.full(grid.inputs.shape, np.nan),
         playback.live,
+        playback.stride,
+        playback.exported,
     )
-    stride = 1 + count // MOST_FORECASTS
+    every = 1 + count // MOST_FORECASTS
     response_rows = {count * (k + 1) // RESPONSE_TIMES - 1 for k in range(RESPONSE_TIMES)}
     lookout: _Lookout | None = None
     steps = tqdm(playback.steps, "analysing", count, leave=False, unit=" samples", delay=1)
@@ -70,7 +75,7 @@ def analyse(playback: Playback) -> Analysis:
         result.one_step.mean[row] = grid.outputs[row] - report.innovation
         result.one_step.deviation[row] = np.sqrt(report.innovation_variance)
         result.alpha[row] = report.alpha
-        if row % stride == 0 and model.history.whole:
+        if row % every == 0 and model.history.whole:
             if lookout is None or lookout.model is not model:
                 lookout = _Lookout(controller, model)
             lookout.forecast(grid, row, result.ahead)
@@ -100,7 +105,11 @@ class _Lookout:
         held = np.tile(model.history.last_output, (ahead.steps, 1))
         inputs = (grid.inputs[row:target] - model.input_centre) / model.input_scale
         outputs, variance = self._predictor.forecast(
-            self._predictor.predict(mean, past, held), covariance, model.noise, past, inputs.ravel()
+            self._predictor.predict(mean, past, held, model.estimator.offsets(ahead.steps)),
+            covariance,
+            model.noise,
+            past,
+            inputs.ravel(),
         )
         ahead.mean[target] = outputs[-1] * model.output_scale + model.output_centre
         ahead.deviation[target] = np.sqrt(variance[-1]) * model.output_scale

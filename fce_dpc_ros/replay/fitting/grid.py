@@ -1,11 +1,12 @@
 """Puts channels of different rates onto one sequence of samples, using nothing from the future."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...arrays import Array, Indices, Mask
+from ...core.estimation.stride import strided
 from ...errors import DataError
 from ...settings.parameters import MAX_MAGNITUDE
 from ..readers.series import Series
@@ -33,6 +34,25 @@ class Grid:
         """Rows [y, u], with a row of NaN at each gap."""
         rows = np.hstack([self.outputs[:stop], self.inputs[:stop]])
         return np.insert(rows, np.flatnonzero(self.skipped[:stop]), np.nan, axis=0)
+
+
+def at_stride(grid: Grid, stride: int) -> Grid:
+    """The means of `stride` samples each, as a model of that stride sees them."""
+    if stride == 1:
+        return grid
+    p = grid.outputs.shape[1]
+    rows = strided(np.hstack([grid.outputs, grid.inputs]), p, stride)
+    ends = len(grid.time) - 1 - stride * np.arange(len(rows))[::-1]
+    lost = np.diff(np.cumsum(grid.skipped)[ends], prepend=0)
+    return replace(
+        grid,
+        period=grid.period * stride,
+        time=grid.time[ends],
+        skipped=np.rint(lost / stride).astype(int) * (np.arange(len(rows)) > 0),
+        outputs=rows[:, :p],
+        inputs=rows[:, p:],
+        references=None if grid.references is None else grid.references[ends],
+    )
 
 
 def check_size(samples: float) -> None:

@@ -2,32 +2,39 @@
 
 import dataclasses
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
+from ...core.angles import nearest, unwrapped
 from ...core.controller import LONGEST_BRIDGED_GAP, Controller
 from ...core.startup.first_model import blank_model
+from ...core.startup.time_scale import stride_for
 from ...errors import DataError, ParameterError
 from ...loop import trace
+from ...settings.additions import STRIDE
 from ...settings.parameter_file import with_lists
-from ...settings.parameters import MAX_MAGNITUDE, is_unset
+from ...settings.parameters import MAX_MAGNITUDE, Settings, is_unset
 from ...settings.validation import resolve
 from ..readers.bag import Bag
 from ..readers.decoding import decoder
 from ..readers.series import Series
 from ..request import Request
-from .grid import Grid, check_size, in_window
+from .grid import Grid, at_stride, check_size, in_window
 
 LEAST_FIRST_HALF = 60
+_STRIDE_NOTE = "The plant is slow for this rate, so each sample of the model is the mean of {}."
 
 
 class Playback(NamedTuple):
     grid: Grid
     steps: Iterator[tuple[Controller, Array | None]]  # per row, with any recomputed command
     live: Array | None = None  # the node's own α, innovation and command, where it recorded them
+    stride: int = 1
+    exported: Callable[[], Controller] | None = None  # if not the one that was stepped
 
 
 def observe(
@@ -45,6 +52,18 @@ def observe(
         **{"n_outputs": p, "n_inputs": m, "rate_hz": float(f"{1 / grid.period:.6g}")},
     }
     controller = Controller(resolve(parameters))
+    settings = controller.settings
+    grid = dataclasses.replace(
+        grid, outputs=unwrapped(grid.outputs, grid.outputs[0], settings.output_wrap)
+    )
+    if grid.references is not None:
+        grid.references = nearest(grid.references, grid.outputs, settings.output_wrap)
+    whole, strided_model = grid, None
+    stride = stride_for(settings, grid.log()) if STRIDE in controller.additions else 1
+    if stride > 1:
+        notes.append(_STRIDE_NOTE.format(stride))
+        strided_model = partial(_learnt_at_stride, settings, whole)
+        grid = grid if _responds(settings, grid) else at_stride(grid, stride)
     half = max(len(grid.time) // 2, LEAST_FIRST_HALF)
     for stop in (half, None):
         try:
@@ -65,7 +84,21 @@ def observe(
                 trace.Sample(0.0, output, observed=command, skipped=skipped).run(controller)
             yield controller, None
 
-    return Playback(grid, steps())
+    return Playback(grid, steps(), None, stride, strided_model)
+
+
+def _learnt_at_stride(settings: Settings, grid: Grid) -> Controller:
+    controller = Controller(settings)
+    controller.learn_from(*np.split(grid.log(), [settings.n_outputs], axis=1))
+    return controller
+
+
+def _responds(settings: Settings, grid: Grid) -> bool:
+    """Whether the outputs' response shows at the recording's own rate."""
+    try:
+        return bool(blank_model(settings, grid.log())[1].all())
+    except DataError:
+        return False
 
 
 def _limits(inputs: Array, given: dict[str, Any]) -> dict[str, Any]:
@@ -134,9 +167,9 @@ def _records(bag: Bag, topic: str, notes: list[str]) -> Iterator[tuple[Controlle
 
 def repeat(bag: Bag, topic: str, request: Request, notes: list[str]) -> Playback:
     """Repeat the node's run from its trace. The bag is read twice, to keep memory flat."""
-    numbers, settings = array("d"), None
+    numbers, settings, stride = array("d"), None, 1
     for controller, record in _records(bag, topic, notes):
-        sample, settings = record.sample, controller.settings
+        sample, settings, stride = record.sample, controller.settings, record.stride
         if sample.applied is not None and numbers and np.isfinite(sample.applied).all():
             numbers[-len(sample.applied) :] = array("d", sample.applied)
         reference = sample.output * np.nan if sample.preview is None else sample.preview[0]
@@ -154,11 +187,19 @@ def repeat(bag: Bag, topic: str, request: Request, notes: list[str]) -> Playback
     steps = np.where((intervals > 0) & (not settings.lockstep), intervals, period)
     time = np.append(0.0, np.cumsum(steps))
     shown = in_window(time, request) & (abs(rows[:, 2 : 2 + p]) < MAX_MAGNITUDE).all(axis=1)
+    rows[:, 2 : 2 + p] = unwrapped(rows[:, 2 : 2 + p], rows[0, 2 : 2 + p], settings.output_wrap)
+    sampled = shown & np.isfinite(rows[:, 2 + 3 * p])  # an innovation ends a sample of the model
+    if stride > 1 and sampled.any():
+        notes.append(_STRIDE_NOTE.format(stride))
+        shown, period, kernel = sampled, period * stride, np.ones(stride) / stride
+        for column in rows.T[2 : 2 + p]:
+            column[:] = np.convolve(column, kernel)[: len(rows)]
     check_size(shown.sum())
     _, skipped, outputs, references, live, inputs = np.split(
         rows[shown], np.cumsum([1, 1, p, p, 2 * p + m]), axis=1
     )
     skipped[0] = 0
+    references = nearest(references, outputs, settings.output_wrap)
     grid = Grid(
         *(period, time[shown], skipped[:, 0].astype(int), outputs, inputs),
         references if np.isfinite(references).any() else None,
@@ -178,7 +219,7 @@ def repeat(bag: Bag, topic: str, request: Request, notes: list[str]) -> Playback
                 yield controller, command
 
     notes.append(f"This is the controller's own run, repeated from {topic}.")
-    return Playback(grid, run(), live)
+    return Playback(grid, run(), live, stride)
 
 
 def exported_parameters(controller: Controller) -> dict[str, Any]:

@@ -66,6 +66,7 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
     figures: dict[str, Any] = {
         "samples": len(grid.time),
         "period": grid.period,
+        "stride": analysis.stride,
         "outputs": grid.output_names,
         "inputs": grid.input_names,
         "one_step_rmse": _rms(errors),
@@ -78,7 +79,7 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
         "largest_autocorrelation": abs(autocorrelation(residuals)).max(axis=0),
         "order": model.structure.order if model else None,
         "samples_learnt": model.learnt if model else 0,
-        "outliers": model.outliers if model else 0,
+        "outliers": analysis.controller.alarms()["outliers"],
         "delay_samples": [[response and response.delay(i, j) for j in range(m)] for i in range(p)],
         "input_moves": np.count_nonzero(np.diff(grid.inputs, axis=0), axis=0),
         "responds": _responds(analysis),

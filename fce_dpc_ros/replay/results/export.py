@@ -47,6 +47,7 @@ def export(request: Request, analysis: Analysis, summary: dict[str, Any]) -> lis
         parameters = exported_parameters(controller)
         # With no checkpoint the node warms up and checks the plant's response itself.
         if summary["trustworthy"]:
+            controller = analysis.exported() if analysis.exported else controller
             controller.frozen = False
             controller.save(folder / CHECKPOINT)
             parameters["checkpoint_file"] = str((request.out / CHECKPOINT).resolve())

@@ -1,0 +1,57 @@
+"""What the outputs should do over the horizon: the caller's preview, or else a prediction."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..settings.parameters import Settings
+from ..storage.stateful import Stateful
+from .angles import unwrapped
+from .planning.stream import Stream
+
+
+class Target(Stateful):
+    """`setpoint` is the latest valid one, as a single row."""
+
+    SAVED = ("setpoint", "_streams", "_time", "_changed_at")
+
+    def __init__(self, settings: Settings) -> None:
+        self.setpoint: Array | None = None
+        self._wrap = settings.output_wrap
+        self._preview: Array | None = None
+        self._streams = [Stream() for _ in range(settings.n_outputs)]
+        self._time, self._changed_at = 0, [0] * settings.n_outputs
+
+    def set(self, preview: Array | None, output: Array) -> None:
+        """Call once per measurement. None keeps the set-point. Angles go near to `output`."""
+        self._time += 1
+        self._preview = preview
+        if any(self._wrap):
+            rows = self.setpoint if preview is None else preview
+            preview = self._preview = None if rows is None else unwrapped(rows, output, self._wrap)
+        if preview is None:
+            return
+        if self.setpoint is not None:
+            for channel, value in enumerate(preview[0].tolist()):
+                if value != self.setpoint.item(channel):
+                    self._changed_at[channel] = self._time
+        self.setpoint = preview[:1].copy()
+
+    def pass_samples(self, samples: int) -> None:
+        self._time += samples
+
+    def rows(self, horizon: int, stride: int, predict: bool) -> Array:
+        """A row per sample of the model, from the present one. The last holds."""
+        assert self.setpoint is not None
+        preview, lag = self._preview, (stride - 1) / 2  # a mean is older than its last measurement
+        if preview is not None and len(preview) > 1:
+            if stride == 1:
+                return preview[: horizon + 1]
+            rows = np.arange(horizon + 1)[:, None] * stride - np.arange(stride)
+            return preview.take(rows, 0, mode="clip").mean(axis=1)
+        if not predict:
+            return self.setpoint
+        ahead, steps = np.empty((horizon + 1, len(self._streams))), np.arange(horizon + 1.0)
+        for channel, stream in enumerate(self._streams):
+            stream.observe(self.setpoint.item(channel), self._changed_at[channel] / stride)
+            ahead[:, channel] = stream.ahead(self._time / stride, steps - lag / stride)
+        return ahead

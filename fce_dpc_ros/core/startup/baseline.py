@@ -1,0 +1,113 @@
+"""The user's own PID, which commands until the learnt controller has earned its place."""
+
+import numpy as np
+
+from ...arrays import Array, Mask
+from ...settings.parameters import Settings
+from ...storage.stateful import Stateful
+from .runaway import FAR, PUSHED_BEATS, SWING, SWINGS
+
+DERIVATIVE_FILTER = 0.1  # its time constant, as a share of d/p
+MEAN_SAMPLES = 200
+FADING = 0.7  # per sample, of the gap to the last command when it takes over
+
+
+class Pid(Stateful):
+    """u = `input_initial` + p e + i ∫e dt + d de/dt, for input k and output k."""
+
+    SAVED = ("_integral", "_slope", "_error", "_gap", "_primed")
+
+    def __init__(self, settings: Settings, period: float) -> None:
+        m, self._period = settings.n_inputs, period
+        self._p, self._i, self._d = np.array(settings.baseline)
+        lead = abs(self._d) / np.where(self._p != 0, abs(self._p), np.inf)
+        # A long filter would undo a large derivative gain, so it is two samples at most.
+        self._pull = period / (period + np.minimum(DERIVATIVE_FILTER * lead, 2 * settings.period))
+        self._integral, self._slope, self._error, self._gap = (np.zeros(m) for _ in range(4))
+        self._primed = False
+
+    @property
+    def signs(self) -> Array:
+        return np.sign(np.where(self._p != 0, self._p, self._i))
+
+    def step(self, settings: Settings, error: Array) -> Array:
+        step = self._i * self._period * error
+        wanted = self._without_integral(settings, error) + self._integral + step + self._gap
+        self._gap = FADING * self._gap
+        command = np.clip(wanted, settings.input_min, settings.input_max)
+        self._integral = self._integral + step * ((wanted - command) * step <= 0)
+        return command
+
+    def track(self, settings: Settings, error: Array, command: Array, rate: float) -> None:
+        """Keep ready to take over from `command`, whose slow mean becomes the integral."""
+        rest = self._without_integral(settings, error)
+        steady = (command - settings.initial) * (self._i != 0)
+        self._integral = self._integral + rate * (steady - self._integral)
+        self._gap = FADING * (command - rest - self._integral)
+
+    def interrupt(self) -> None:
+        self._primed, self._slope, self._gap = False, 0 * self._slope, 0 * self._gap
+
+    def _without_integral(self, settings: Settings, error: Array) -> Array:
+        if self._primed:
+            change = (error - self._error) / self._period
+            self._slope = self._slope + self._pull * (change - self._slope)
+        self._error, self._primed = error, True
+        return settings.initial + self._p * error + self._d * self._slope
+
+
+class BaselineWatch(Stateful):
+    """Notices a baseline that drives its output away, or that oscillates."""
+
+    SAVED = ("_start", "_pushed", "_marks", "_mean", "_side", "_swings", "_peak", "_references")
+
+    def __init__(self, n_outputs: int) -> None:
+        self._start, self._mean = np.full(n_outputs, np.nan), np.zeros(n_outputs)
+        self._pushed, self._side, self._swings, self._peak = (np.zeros(n_outputs) for _ in range(4))
+        self._marks, self._references = np.zeros((3, n_outputs)), np.zeros((2, n_outputs))
+
+    def problem(
+        self, settings: Settings, signals: tuple[Array, Array, Array], noise: Array, tempo: int
+    ) -> str:
+        """`signals` are the output, the reference and the baseline's command."""
+        output, reference, command = signals
+        if np.isnan(self._start[0]):
+            self._start, self._mean = output.copy(), command.copy()
+        limited = (command <= settings.input_min) | (command >= settings.input_max)
+        far = abs(command - settings.initial) > np.array(settings.input_range)
+        away = (self._start - output) * np.sign(reference - output)
+        self._pushed = (self._pushed + 1) * ((limited | far) & (away > FAR * noise))
+        window = PUSHED_BEATS // 3 * tempo
+        for k in np.flatnonzero(self._pushed % window == 1).tolist():
+            marks = self._marks[:, k] = np.append(self._marks[1:, k], away[k])
+            first, second = np.diff(marks)
+            if self._pushed[k] > 2 * window and second > max(first, 0) - 4 * noise[k]:
+                return (
+                    f"the baseline drives output {k} away from its reference: its gains have the "
+                    "wrong sign, or the input cannot hold the load"
+                )
+        if (swinging := self._swinging(settings, signals, noise)).any():
+            return (
+                f"the baseline is unstable: output {swinging.argmax()} oscillates; lower its gains"
+            )
+        return ""
+
+    def _swinging(
+        self, settings: Settings, signals: tuple[Array, Array, Array], noise: Array
+    ) -> Mask:
+        """Wide swings of the command, with errors that the reference's own moves do not explain."""
+        output, reference, command = signals
+        self._mean = self._mean + (command - self._mean) / MEAN_SAMPLES
+        offset = command - self._mean
+        side = np.sign(offset) * (abs(offset) > SWING * np.array(settings.input_range))
+        low, high = self._references = np.array(
+            [np.minimum(self._references[0], reference), np.maximum(self._references[1], reference)]
+        )
+        self._peak = np.maximum(self._peak, abs(reference - output))
+        turned = (side != 0) & (side != self._side)
+        if turned.any():
+            unexplained = self._peak > np.maximum(FAR * noise, 1.5 * (high - low))
+            self._swings = np.where(turned, (self._swings + 1) * unexplained, self._swings)
+            self._side, self._peak = np.where(turned, side, self._side), self._peak * ~turned
+            self._references = np.where(turned, reference, self._references)
+        return self._swings >= SWINGS

@@ -1,0 +1,121 @@
+"""Holds a plant that drifts, from a rough model that a few dozen samples can give.
+
+    y″ + a₁ y′ + a₀ y = B u(t − d) + c,   for each output
+
+is integrated twice, which makes it linear in its unknowns, averages the noise, and needs no time
+scale. It covers whatever can drift: integrators, double integrators and unstable plants.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...settings.parameters import Settings
+from ...storage.stateful import Stateful
+
+MOST_ROWS = 150
+DELAYS = (0, 1, 2, 3, 5, 8, 12)  # in rows
+SIGNIFICANCE = 40.0  # of the inputs' part in the fit, as an F statistic
+SLOWNESS, DELAY_MARGIN = 6, 4  # the hold's time constant, in beats and in dead times
+AUTHORITY = 0.25  # of the input range
+FAR = 15.0  # deviations of the noise
+
+
+class Drift(NamedTuple):
+    """Per output, with time in rows of the log."""
+
+    damping: Array  # a₁
+    stiffness: Array  # a₀
+    gain: Array  # B; zero for an output that the inputs do not yet explain
+    push: Array  # c
+    delay: float
+
+
+def fit_drift(outputs: Array, inputs: Array) -> Drift | None:
+    """Both are deviations from the start; `inputs[t]` follows `outputs[t]`."""
+    (rows, p), m = outputs.shape, inputs.shape[1]
+    spare = rows - m - 5
+    if spare < 8:
+        return None
+    once = _integral(outputs)
+    twice = _integral(once)
+    held = np.cumsum(inputs, axis=0) - inputs
+    powers = (np.arange(rows)[:, None] / rows) ** np.arange(3)
+    drift, delays = Drift(np.zeros(p), np.zeros(p), np.zeros((p, m)), np.zeros(p), 0.0), []
+    for k, output in enumerate(outputs.T):
+        own = np.column_stack([powers, -once[:, k], -twice[:, k]])
+        misfit, terms, delay = _fit_with_delay(own, _integral(held), output)
+        found = terms[3], terms[4], terms[5:], 2 * terms[2] / rows**2
+        # A first-order plant leaves that fit ill-posed. It is one whose damping is very large.
+        simple, terms, simple_delay = _fit_with_delay(own[:, [0, 1, 3]], held, output)
+        if simple < 1.2 * misfit:
+            misfit, delay, found = simple, simple_delay, (1.0, terms[2], terms[3:], terms[1] / rows)
+        if (_fit(own, output)[0] - misfit) * spare > SIGNIFICANCE * m * misfit:
+            drift.damping[k], drift.stiffness[k], drift.gain[k], drift.push[k] = found
+            delays.append(delay)
+    return drift._replace(delay=max(delays)) if delays else None
+
+
+def _fit_with_delay(own: Array, driven: Array, output: Array) -> tuple[float, Array, int]:
+    rows = len(output)
+    late = ((np.pad(driven, ((d, 0), (0, 0)))[:rows], d) for d in DELAYS if 4 * d < rows)
+    return min(((*_fit(np.hstack([own, x]), output), d) for x, d in late), key=lambda fit: fit[0])
+
+
+def holding_gains(drift: Drift, bandwidth: float) -> tuple[Array, Array, Array]:
+    """u = bias − P y − D y′ adds only the stiffness and damping that the plant lacks."""
+    stiffness = np.maximum(bandwidth**2, drift.damping * bandwidth / 2)
+    spring = np.maximum(stiffness - 2 * np.maximum(drift.stiffness, 0), 0.0)
+    lacking = spring / stiffness
+    spring += np.maximum(-drift.stiffness, 0)
+    damper = lacking * np.maximum(1.8 * bandwidth - drift.damping, 0.0)
+    sizes = np.linalg.norm(drift.gain, axis=1)
+    sizes[sizes == 0] = 1.0
+    inverse = np.linalg.pinv(drift.gain / sizes[:, None], 0.1) / sizes
+    return -inverse @ (lacking * drift.push), inverse * spring, inverse * damper
+
+
+def _integral(values: Array) -> Array:
+    return np.cumsum(values, axis=0) - (values + values[0]) / 2
+
+
+def _fit(columns: Array, output: Array) -> tuple[float, Array]:
+    sizes = np.sqrt((columns * columns).sum(axis=0)) + 1e-300
+    terms = np.linalg.lstsq(columns / sizes, output, rcond=1e-12)[0] / sizes
+    residual = output - columns @ terms
+    return float(residual @ residual + 1e-20 * (output @ output)), terms
+
+
+class Holder(Stateful):
+    """Steers the outputs back to where they started, once they have clearly left it."""
+
+    SAVED = ("_gains", "_bias", "_level", "_slope", "_pull", "_engaged")
+
+    def __init__(self, settings: Settings) -> None:
+        p, m = settings.n_outputs, settings.n_inputs
+        self._reach = AUTHORITY * np.array(settings.input_range)
+        self._gains, self._bias = np.zeros((m, 2 * p)), np.zeros(m)
+        self._level, self._slope = np.zeros(p), np.zeros(p)
+        self._pull, self._engaged = 0.3, False
+
+    def refit(self, rows: Array, stride: int, tempo: int, noise: Array) -> None:
+        """Each row [y, u] is the mean of `stride` samples."""
+        p = len(self._level)
+        self._engaged |= bool((abs(self._level) > FAR * noise).any())
+        if self._engaged and (drift := fit_drift(rows[:, :p], rows[:, p:])):
+            bandwidth = 1 / (SLOWNESS * tempo / stride + DELAY_MARGIN * drift.delay)
+            self._bias, spring, damper = holding_gains(drift, bandwidth)
+            self._gains = np.hstack([spring, damper * stride])
+            self._pull = min(3 * bandwidth / stride, 0.6)
+
+    def is_at_limit(self, correction: Array) -> bool:
+        return bool((abs(correction) >= self._reach).any())
+
+    def step(self, deviation: Array) -> Array:
+        """The correction to the input."""
+        error, pull = deviation - self._level - self._slope, self._pull
+        self._level = self._level + self._slope + pull * (2 - pull) * error
+        self._slope = self._slope + pull * pull * error
+        wanted = self._bias - self._gains @ np.append(self._level, self._slope)
+        return wanted.clip(-self._reach, self._reach)

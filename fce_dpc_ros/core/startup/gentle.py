@@ -1,0 +1,166 @@
+"""The gentle start: a small test signal, added to a baseline or to a hold against drift."""
+
+import math
+
+import numpy as np
+
+from ...arrays import Array, State
+from ...settings.parameters import Settings
+from ...storage.stateful import Stateful
+from ..estimation.stride import LONGEST_STRIDE, strided
+from .drift import MOST_ROWS, Holder
+from .probe import AMPLE, PATIENT_BEATS, QUIET_SAMPLES, Probe
+from .runaway import PUSHED_BEATS, WINDOWS, gathers_speed, grows_exponentially
+from .warmup import GROWTH, LOOK_AHEAD, SHRINKAGE, SMALLEST_SHARE, USABLE_ROOM, Warmup
+
+LISTENING_BEATS, LAG = 24, 3  # movement is the spread of second differences over this lag
+REFIT_BEATS, FITTED_BEATS = 5, 120
+UNDER_BASELINE = 0.5  # the largest share of the amplitude
+SOFTER = CAUTIOUS = 0.2
+USE_MEMORY = 0.98
+
+
+class GentleWarmup(Stateful, Warmup):
+    """Its log has a row for every sample, with NaN for an output that was missed."""
+
+    SAVED = (
+        *("samples", "excited", "probe", "softened_at", "ran_away", "_holder", "_correction"),
+        *("_pushed", "_noise", "_quantum", "_ceiling", "_start", "_slowed_at", "_used"),
+    )
+
+    def __init__(self, settings: Settings, may_slow: bool) -> None:
+        Warmup.__init__(self, settings)
+        p, m = settings.n_outputs, settings.n_inputs
+        self._capacity = PATIENT_BEATS * (LONGEST_STRIDE if may_slow else 2)
+        self.probe, self._holder = Probe(m, may_slow), Holder(settings)
+        self._used = 0.0  # lately, of the room to an output limit
+        self._slowed_at: list[int] = []
+        self.softened_at, self.ran_away = 0, False
+        self._start, self._correction, self._pushed = np.zeros(p), np.zeros(m), 0
+        self._noise, self._quantum = np.full(p, np.inf), np.full(p, np.inf)
+
+    @property
+    def deviation(self) -> Array:
+        """Of the sensor's noise, or of its rounding if that is larger. Infinite until known."""
+        return np.maximum(self._noise, np.nan_to_num(self._quantum, posinf=0.0) / math.sqrt(12))
+
+    @property
+    def is_driving(self) -> bool:
+        """Rather than watching another controller."""
+        return self.excited > self.samples / 2
+
+    def samples_at_least_as_slow(self, tempo: int) -> int:
+        """How many of the latest had a test signal of this tempo or a slower one."""
+        power = tempo.bit_length() - 1
+        return (
+            len(self._rows)
+            if not power
+            else max([0, *(self.samples - at for at in self._slowed_at[power - 1 :])])
+        )
+
+    def add_gap(self) -> None:
+        if self._rows:
+            self._rows.append(self._rows[-1].copy())
+            self._rows[-1][: self._p] = np.nan
+            del self._rows[: -self._capacity]
+
+    def soften(self) -> None:
+        self.softened_at, self._ceiling = self.samples, self._ceiling * SOFTER
+
+    def signal(self, settings: Settings, random: np.random.Generator) -> Array:
+        centre, test = self.centre(settings), self.test_signal(settings, random)
+        beats, rest = divmod(self.excited - QUIET_SAMPLES, self.probe.tempo)
+        if beats > 0 and not rest and not beats % REFIT_BEATS:
+            self._refit(centre)
+        correction = self._holder.step(self._rows[-1][: self._p] - self._start)
+        if beats > 0 and not rest:  # an input that holds for whole beats fits a strided model
+            self._correction = correction
+            self._pushed = (self._pushed + 1) * self._holder.is_at_limit(correction)
+            distances = self._beats(8 * WINDOWS[-1]) - self._start
+            self.ran_away = grows_exponentially(distances, self.deviation) or (
+                self._pushed > PUSHED_BEATS and gathers_speed(distances, self.deviation)
+            )
+        return centre + test + self._correction
+
+    def test_signal(self, settings: Settings, random: np.random.Generator) -> Array:
+        """The part to add to whatever holds the plant, for the output that was just added."""
+        self.excited += 1
+        output, since = self._rows[-1][: self._p], self.excited - QUIET_SAMPLES
+        if self.excited == 1:
+            self._start = output.copy()
+        elif len(self._rows) > 1:
+            change = abs(output - self._rows[-2][: self._p])
+            self._quantum = np.where(change > 0, np.minimum(change, self._quantum), self._quantum)
+        if since == 0:
+            bends = _whole(np.diff(self.log(QUIET_SAMPLES)[:, : self._p], 2, axis=0))
+            self._noise = bends.std(axis=0) / math.sqrt(6) if len(bends) else 0 * output
+        if since >= 0 and not since % self.probe.tempo:
+            largest = UNDER_BASELINE if settings.has_baseline else 1.0
+            movement = self._movement(settings)
+            if self._nears_limit(settings) or self.softened_at:
+                movement[:] = AMPLE
+            if settings.warmup_amplitude:
+                self.probe.share[:] = largest = 1.0
+                movement = np.minimum(movement, AMPLE)
+            self.probe.beat(movement, random, largest)
+            if self.probe.tempo > 1 << len(self._slowed_at):
+                self._slowed_at.append(self.samples)
+        return self._ceiling * self.probe.signal * settings.amplitude
+
+    def _beats(self, count: int) -> Array:
+        """The outputs' latest means, a beat each."""
+        tempo = self.probe.tempo
+        return strided(self.log(count * tempo + (tempo > 1)), self._p, tempo)[:, : self._p]
+
+    def _movement(self, settings: Settings) -> Array:
+        """Per input: that of its own output if they pair up, or else of the stillest."""
+        rows = self._beats(LISTENING_BEATS)
+        bends = _whole(rows[2 * LAG :] - 2 * rows[LAG:-LAG] + rows[: -2 * LAG])
+        if len(bends) < 2:
+            return np.zeros(settings.n_inputs)
+        # Averaging does nothing against rounding, unless noise stirs it.
+        deviation = self.deviation
+        noise = np.maximum(deviation / math.sqrt(self.probe.tempo), deviation - self._noise)
+        ratios = bends.std(axis=0) / (math.sqrt(6) * noise + 1e-200)
+        ratios[np.equal(settings.output_weight, 0)] = AMPLE
+        return ratios if self._p == settings.n_inputs else np.full(settings.n_inputs, ratios.min())
+
+    def _nears_limit(self, settings: Settings) -> bool:
+        """With output limits the signal starts smaller still, and shrinks when one comes near."""
+        low = np.maximum(settings.output_min, settings.trip_min) - self._start
+        high = np.minimum(settings.output_max, settings.trip_max) - self._start
+        if np.isinf(low).all() and np.isinf(high).all():
+            return False
+        recent = self.log(self.probe.tempo + 1)[:, : self._p] - self._start
+        slope = recent[-1] - recent[0]
+        ahead = recent[-1] + LOOK_AHEAD * slope
+        room = np.where(ahead > 0, high, -low)
+        used = np.where((ahead * slope > 0) & (room > 0), abs(ahead) / room.clip(1e-300), 0.0).max()
+        self._used = max(float(used), self._used * USE_MEMORY)
+        if self.excited == QUIET_SAMPLES:
+            self._ceiling = CAUTIOUS
+        elif used > USABLE_ROOM:
+            self._ceiling = max(self._ceiling * SHRINKAGE, SMALLEST_SHARE)
+        elif self._used < USABLE_ROOM / 4 and not self.softened_at:
+            self._ceiling = min(self._ceiling * GROWTH, 1.0)
+        return self._used > USABLE_ROOM / 4
+
+    def _refit(self, centre: Array) -> None:
+        log = self.log(min(self.excited, FITTED_BEATS * self.probe.tempo))
+        stride = 1 + len(log) // MOST_ROWS
+        rows = strided(log - np.append(self._start, centre), self._p, stride)
+        index = np.flatnonzero(np.isfinite(rows).all(axis=1))
+        if 2 * len(index) > len(rows):
+            filled = [np.interp(np.arange(len(rows)), index, column[index]) for column in rows.T]
+            self._holder.refit(np.column_stack(filled), stride, self.probe.tempo, self.deviation)
+
+    def state(self) -> State:
+        return {**super().state(), "log": self.log()}
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._rows = list(state["log"].copy())
+
+
+def _whole(rows: Array) -> Array:
+    return rows[np.isfinite(rows).all(axis=1)]

@@ -1,0 +1,88 @@
+"""Decides when the gentle start has a model worth controlling with."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...settings.additions import DRIVER_LIMIT, STRIDE
+from ...settings.parameters import Settings
+from ..estimation.stride import LONGEST_STRIDE
+from ..model import Model
+from .gentle import GentleWarmup
+from .probe import QUIET_SAMPLES
+from .slew import find_slew, slewed
+from .time_scale import Candidate, candidate, rescaled
+
+RETRY_BEATS, SOFT_BEATS = 10, 40
+NOISE_MARGIN = 4.0
+
+
+class Attempt(NamedTuple):
+    model: Model | None = None
+    silent: tuple[int, ...] = ()  # the outputs that responded at no stride
+
+
+def attempt(settings: Settings, warmup: GentleWarmup, additions: frozenset[str]) -> Attempt | None:
+    """Under this controller's own signal, or while it watches another. None if it is not yet time."""
+    enough, driving = settings.warmup_length, warmup.is_driving
+    if driving:
+        tempo, least = warmup.probe.tempo, 40 + 30 * settings.n_inputs
+    else:
+        tempo, least = (
+            min(1 << (warmup.samples // enough // 2).bit_length(), LONGEST_STRIDE),
+            enough,
+        )
+    # On a beat, so that the model's samples line up with the signal's.
+    due = not (warmup.samples - QUIET_SAMPLES * driving) % (RETRY_BEATS * tempo)
+    settling = 0 < warmup.softened_at > warmup.samples - SOFT_BEATS * tempo
+    if warmup.samples < max(least, settings.warmup_steps or 0) or settling or not due:
+        return None
+
+    strides = [s for s in (tempo // 4, tempo // 2, tempo, 2 * tempo) if 0 < s <= LONGEST_STRIDE]
+    last_resort = STRIDE not in additions or warmup.probe.exhausted
+    whole, silent = warmup.log(), set(range(settings.n_outputs))
+    for stride in strides if STRIDE in additions else [1]:
+        # A signal that changes within a stride gives a model some false hints.
+        aligned = warmup.samples_at_least_as_slow(stride) if driving else len(whole)
+        log = whole[-aligned:] if stride > 1 and aligned > least * stride else whole
+        rows = len(log) // stride
+        found, missing = (
+            candidate(settings, log, stride, tempo) if rows >= least else (None, silent)
+        )
+        silent &= set(missing)
+        if found is None or not (found.quick or last_resort or (not driving and rows > 4 * enough)):
+            continue
+        # While the error is above the sensor's noise, a longer dead time may yet explain it.
+        noise = NOISE_MARGIN * warmup.deviation / math.sqrt(stride)
+        explained = (found.deviation < np.maximum(noise, 0.02 * found.size)).all()
+        early = explained and rows >= 4 * found.model.structure.size + 20
+        if early or warmup.softened_at or (rows >= enough and (explained or aligned >= len(log))):
+            return Attempt(_finished(settings, warmup, additions, log, found))
+        if aligned >= len(log):
+            break
+    return Attempt(None, tuple(sorted(silent)))
+
+
+def _finished(
+    settings: Settings,
+    warmup: GentleWarmup,
+    additions: frozenset[str],
+    log: Array,
+    found: Candidate,
+) -> Model | None:
+    slew, stride = np.full(settings.n_inputs, np.inf), found.model.stride
+    if DRIVER_LIMIT in additions:
+        slew = find_slew(log, found.model.structure, stride)
+    if np.isfinite(slew).any():
+        if warmup.is_driving and not warmup.softened_at:
+            # A signal that is always limited shows the limit only as a factor of the gain.
+            warmup.soften()
+            return None
+        log = slewed(log, settings.n_outputs, slew)
+        again = (candidate(settings, log, s, stride)[0] for s in (stride // 2, stride) if s)
+        found = next((each for each in again if each and each.quick), found)
+    model = rescaled(settings, log, found, additions)
+    model.slew = slew
+    return model

@@ -1,0 +1,34 @@
+"""Notices, with no model and in any units, that whatever should hold the plant is not."""
+
+import numpy as np
+
+from ...arrays import Array
+
+FAR = 20.0  # deviations of the noise
+WINDOWS = (2, 3, 6, 12)  # in beats
+GROWTH = 1.5  # per window
+PUSHED_BEATS = 24
+SWINGS, SWING = 6, 0.3  # half periods of an oscillation, and its amplitude as a share of the range
+
+
+def grows_exponentially(distances: Array, noise: Array) -> bool:
+    """`distances` from the start has a row per beat. A power of time slows; this does not."""
+    for window in WINDOWS:
+        before, stretch = distances[: -4 * window], distances[-4 * window - 1 :]
+        if len(before):
+            marks = abs(stretch[::window])
+            ratios = marks[1:] / (marks[:-1] + 1e-300)
+            onwards = (np.diff(stretch, axis=0) * stretch[-1] > 0).all(axis=0)
+            steady = (ratios > GROWTH).all(axis=0) & (ratios[-1] > 0.85 * ratios[0])
+            record = marks[-1] > 5 * np.nan_to_num(abs(before)).max(axis=0)
+            if (onwards & steady & record & (marks[0] > FAR / 4 * noise)).any():
+                return True
+    return False
+
+
+def gathers_speed(distances: Array, noise: Array) -> bool:
+    """Whether an output has moved ever faster outwards over the last `PUSHED_BEATS`."""
+    marks = distances[-PUSHED_BEATS - 1 :: PUSHED_BEATS // 3]
+    steps = np.diff(marks * np.sign(marks[-1]), axis=0)
+    faster = (np.diff(steps, axis=0) > 0.1 * steps[:-1]).all(axis=0)
+    return len(steps) == 3 and bool((faster & (steps[0] > FAR * noise)).any())

@@ -1,0 +1,92 @@
+"""Finds a driver's limit on the change of its command, such as a base's acceleration limit.
+
+No linear model can describe one. Once it is known, the plan simply keeps within it.
+"""
+
+import numpy as np
+
+from ...arrays import Array
+from ...storage.stateful import Stateful
+from ..estimation.arx import Structure
+from ..estimation.stride import strided
+
+WORTHWHILE = 25.0  # the gain in log likelihood that a limit must bring
+MOST_ROWS, COARSE, FINE = 300, 9, 7
+LARGE_MOVE = 0.3  # of the range
+LOOKS, LOOK_AFTER = 4, 40
+
+
+class SlewWatch(Stateful):
+    """A small test signal may pass a limit unnoticed, so the first large moves are looked at too."""
+
+    SAVED = ("log", "_looks", "_countdown")
+
+    def __init__(self, width: int) -> None:
+        self.log = np.full((MOST_ROWS, width), np.nan)
+        self._looks = self._countdown = 0
+
+    @property
+    def is_done(self) -> bool:
+        return self._looks >= LOOKS
+
+    def is_due(self, output: Array, applied: Array, ranges: Array) -> bool:
+        """Call for each sample of the model. `applied` acted before `output`."""
+        p, log = len(output), self.log
+        moved = max((abs(applied - log[-1, p:]) / ranges).tolist()) > LARGE_MOVE
+        log[:-1] = log[1:]
+        log[-2:, p:], log[-1, :p] = applied, output
+        if not self._countdown:
+            self._countdown = LOOK_AFTER * moved
+            return False
+        self._countdown -= 1
+        due = not self._countdown
+        self._looks += due
+        return due
+
+
+def slewed(log: Array, n_outputs: int, limits: Array) -> Array:
+    """The log with its inputs as a driver with these limits would pass them on."""
+    result = log.copy()
+    for column, limit in zip(result.T[n_outputs:], limits.tolist(), strict=True):
+        if limit < np.inf:
+            values = column.tolist()
+            for row in range(1, len(values)):
+                last = values[row - 1]
+                if abs(values[row] - last) > limit:
+                    values[row] = last + (limit if values[row] > last else -limit)
+            column[:] = values
+    return result
+
+
+def find_slew(log: Array, structure: Structure, stride: int) -> Array:
+    """Per input and measurement; infinite where none shows."""
+    p, log = structure.n_outputs, log[-MOST_ROWS * stride :]
+    limits = np.full(structure.n_inputs, np.inf)
+
+    def loss(channel: int, limit: float) -> float:
+        tried = np.where(np.arange(len(limits)) == channel, limit, limits)
+        rows = strided(slewed(log, p, tried), p, stride)
+        spread = np.nanstd(rows, axis=0) + 1e-300
+        regressors, outputs = structure.regression((rows - np.nanmean(rows, axis=0)) / spread)
+        if len(outputs) < 2 * structure.size:
+            return 0.0
+        gram = regressors.T @ regressors + 1e-9 * np.eye(structure.size)
+        errors = outputs - regressors @ np.linalg.solve(gram, regressors.T @ outputs)
+        spare = len(outputs) - structure.size
+        return float(spare / 2 * np.log((errors**2).mean(axis=0) + 1e-10).sum())
+
+    for channel, largest in enumerate(np.nan_to_num(abs(np.diff(log[:, p:], axis=0))).max(axis=0)):
+        if not largest > 0:
+            continue
+        unlimited = loss(channel, np.inf)
+        trials = largest * np.geomspace(0.02 / stride, 0.8, COARSE)
+        for _ in range(3):
+            losses = [loss(channel, limit) for limit in trials]
+            best, spacing = trials[np.less(losses, min(losses) + 2)][-1], trials[1] / trials[0]
+            trials = best * np.geomspace(1 / spacing, spacing, FINE)
+            gain = unlimited - min(losses)
+            if gain < WORTHWHILE / 3:
+                break
+        if gain > max(WORTHWHILE, 0.15 * len(log) / stride):
+            limits[channel] = best
+    return limits

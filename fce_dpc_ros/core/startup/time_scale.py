@@ -1,0 +1,126 @@
+"""Chooses the stride: the shortest at which the plant's response stands out from the noise."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...errors import DataError
+from ...settings.additions import STRIDE
+from ...settings.parameters import Settings
+from ..estimation.identification import largest_order
+from ..estimation.stride import LONGEST_STRIDE, strided
+from ..model import Model
+from .first_model import blank_model, model_from_warmup, unresponsive
+
+MOST_ROWS, LEAST_LOGGED_ROWS = 400, 150
+# A step of a tenth of the input range must move each output by VISIBLE deviations of its
+# innovation within RISE samples of starting to, or else have made MUCH of its whole move by then.
+STEP, VISIBLE, RISE, MUCH = 0.1, 4.0, 4, 0.4
+LONGEST_DELAY = 25
+SIZE_SAMPLES = 5  # of the response to that step, which set an output's scale
+# The noisier an output is against that scale, the more lags it takes to average the noise.
+NOISES, ORDERS = (0.01, 0.15), (6, 15)
+
+
+class Candidate(NamedTuple):
+    model: Model
+    quick: bool  # whether its stride is long enough
+    size: Array  # of each output's early response to that step
+
+    @property
+    def deviation(self) -> Array:
+        return np.sqrt(self.model.noise) * self.model.output_scale
+
+
+def candidate(
+    settings: Settings, log: Array, stride: int, tempo: int
+) -> tuple[Candidate | None, Iterable[int]]:
+    """A model at this stride if every output responds, and else those that do not.
+
+    Below the test signal's `tempo`, a response that soon levels off is only a poor fit.
+    """
+    rows = strided(log[-MOST_ROWS * stride :], settings.n_outputs, stride)
+    try:
+        model, responds = model_from_warmup(settings, rows, frozenset())
+    except DataError:
+        return None, range(settings.n_outputs)
+    if silent := unresponsive(settings, responds):
+        return None, silent
+    model.set_stride(stride)
+    return _judged(settings, model, rows, stride >= tempo), ()
+
+
+def _judged(settings: Settings, model: Model, rows: Array, may_level_off: bool) -> Candidate:
+    steps, visible = model.step_response(60), min(VISIBLE * model.stride**0.5, 2 * VISIBLE)
+    response = steps * STEP * settings.input_range / model.input_scale
+    quick, sizes = [], []
+    rises = np.maximum.accumulate(abs(response).max(axis=2))
+    for rise, noise in zip(rises.T, np.sqrt(model.noise), strict=True):
+        level = min(visible * noise, MUCH * rise[-1] if may_level_off else np.inf)
+        started, seen = np.searchsorted(rise, [level / 4, level])
+        quick.append(seen - started <= RISE and seen <= LONGEST_DELAY)
+        delay = np.argmax(rise[:-SIZE_SAMPLES] > 0.03 * rise[SIZE_SAMPLES:].clip(10 * level))
+        early = rise[min(max(delay, started) + SIZE_SAMPLES, len(rise)) - 1]
+        sizes.append(np.hypot(0.6 * early, noise))
+    controlled = np.array(settings.output_weight) > 0
+    sound = np.array(quick)[controlled].all() and not _is_cramped(settings, model, rows)
+    return Candidate(model, bool(sound), model.output_scale * sizes)
+
+
+def _is_cramped(settings: Settings, model: Model, rows: Array) -> bool:
+    """Whether the inputs act at the last lags that the data allows, so the dead time may be longer."""
+    structure = model.structure
+    lags = model.estimator.moments()[0][:, structure.input_block]
+    sizes = abs(lags.reshape(structure.n_outputs, structure.order, -1)).max(axis=(0, 2))
+    at_limit = not settings.order and structure.order > max(largest_order(settings, rows) - 3, 4)
+    return at_limit and bool(sizes[-2:].max() > 0.7 * sizes.max())
+
+
+def rescaled(settings: Settings, log: Array, found: Candidate, additions: frozenset[str]) -> Model:
+    """The candidate in units that depend on the plant alone, not on the test signal or on drift."""
+    stride, inputs = found.model.stride, STEP * np.array(settings.input_range)
+    rows = strided(log[-MOST_ROWS * stride :], settings.n_outputs, stride)
+    scale = np.append(settings.output_scale or found.size, inputs) if settings.scaling else None
+    order = round(np.interp(np.log((found.deviation / found.size).max()), np.log(NOISES), ORDERS))
+    model = model_from_warmup(settings, rows, additions, scale, order)[0]
+    model.set_stride(stride)
+    # A quantised sensor falls silent at rest, and each flicker would then pass for a load.
+    changes = abs(np.diff(log[:, : settings.n_outputs], axis=0)) / model.output_scale
+    quantum = np.where(changes > 0, changes, np.inf).min(axis=0)
+    rounding = np.nan_to_num(quantum, posinf=0.0) ** 2 / 8 / stride
+    model.least_noise = np.maximum(model.least_noise, rounding)
+    return model
+
+
+def stride_for(settings: Settings, log: Array) -> int:
+    """For a finished log. It is 1 if no stride that the log is long enough for will do."""
+    strides = [1 << power for power in range(LONGEST_STRIDE.bit_length())]
+    for stride in strides:
+        # The liveliest stretch, since a long log may well end at rest.
+        length = MOST_ROWS * stride
+        starts = range(0, max(len(log) - length, 0) + 1, length // 2)
+        pieces = (log[start : start + length] for start in starts)
+        piece = max(pieces, key=lambda rows: _liveliness(rows[:, settings.n_outputs :]))
+        if len(piece) < LEAST_LOGGED_ROWS * stride:
+            break
+        found = candidate(settings, piece, stride, 1)[0]
+        if found and found.quick:
+            return stride
+    return 1
+
+
+def _liveliness(inputs: Array) -> float:
+    known = inputs[np.isfinite(inputs).all(axis=1)]
+    return float(known.std(axis=0).prod()) if len(known) else 0.0
+
+
+def model_from_log(settings: Settings, log: Array, additions: frozenset[str]) -> Model:
+    """At the prior, with the log's stride, scales, order and σ²."""
+    stride = stride_for(settings, log) if STRIDE in additions else 1
+    model, responds = blank_model(settings, strided(log, settings.n_outputs, stride), additions)
+    if silent := unresponsive(settings, responds):
+        raise DataError(f"output {silent[0]} does not respond to the inputs; log larger moves")
+    model.set_stride(stride)
+    return model
