@@ -6,7 +6,7 @@ from ..arrays import Array, State
 from ..settings.parameters import Settings
 from ..storage.stateful import Stateful
 from .model import Model
-from .startup.baseline import BaselineWatch, Pid
+from .startup.baseline import BaselineWatch, Pid, opposed_channel
 from .startup.probe import AMPLE, Probe
 
 TRIAL_SAMPLES = 30  # of good predictions, to earn the command
@@ -42,7 +42,12 @@ class Rival(Stateful):
         extra = (model.estimator.moments()[0] @ np.append(rows, 0.0)[self._indices]).clip(-1e6, 1e6)
         rows[:-1], rows[-1, :p] = rows[1:], extra
         errors = error / model.output_scale - [0 * extra, extra]
-        self._command = self._pid.step(settings, errors[1] * model.output_scale)
+        wanted = self._pid.step(settings, errors[1] * model.output_scale)
+        last, slew = (
+            self._command if self._samples else model.latest_input,
+            model.slew * model.stride,
+        )
+        self._command = wanted.clip(last - slew, last + slew)
         self._samples += 1
         self._squares += (errors**2 @ settings.output_weight - self._squares) / min(
             self._samples, SCORE_SAMPLES
@@ -80,18 +85,18 @@ class Authority(Stateful):
             "" if self._proven else self._watch.problem(settings, signals, noise, self.probe.tempo)
         )
 
-    def wrong_sign(self, model: Model) -> str:
-        response = model.step_response(model.suitable_horizon())[-1]
-        own = response.diagonal()
-        wrong = (own * self.pid.signs < 0) & (abs(own) >= abs(response).max(axis=1))
-        if self._proven or not wrong.any():
+    @property
+    def is_swaying(self) -> bool:
+        return not self._proven and self._watch.is_swaying
+
+    def wrong_sign(self, settings: Settings, model: Model) -> str:
+        if self._proven or (k := opposed_channel(settings, model)) is None:
             return ""
-        k = wrong.argmax()
         return f"the baseline has the wrong sign: input {k} moves output {k} the other way"
 
     def test_signal(self, settings: Settings, random: np.random.Generator) -> Array:
         """For a model that has yet to prove itself. It goes on as in the warm-up."""
-        if not self._testing:
+        if not self._testing or self.is_swaying:
             return np.zeros(settings.n_inputs)
         if not self._ticks % self.probe.tempo:
             self.probe.beats = 1
@@ -122,7 +127,7 @@ class Authority(Stateful):
         self._trial = 0 if self._surprised > FAILING / 3 else self._trial + 1
         self._scores += (np.array([squares, change**2]) - self._scores) / TRIAL_SAMPLES
         predicts = (self._scores[0] <= self._scores[1]) | np.equal(settings.output_weight, 0)
-        if self._trial >= TRIAL_SAMPLES and not self._wait and predicts.all():
+        if self._trial >= TRIAL_SAMPLES and not (self._wait or self.is_swaying) and predicts.all():
             self._rival = self._rival or Rival(settings, model)
             self._rival.restart(self.pid)
             self.reason, self._proven = "", True

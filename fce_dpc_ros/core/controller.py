@@ -252,7 +252,9 @@ class Controller:
         if authority:
             held = self._baseline(authority, output)
             if believed and not self.stopped:
-                held = held + learner.test_signal(self.settings, self._random, authority.probe)
+                held = held + learner.test_signal(self.settings, self._random, authority.probe) * (
+                    not authority.is_swaying
+                )
             return held
         wanted = learner.warmup.signal(self.settings, self._random) if believed else self._command
         return self._stop(Status.RUNAWAY, learner.runaway) if learner.runaway else wanted
@@ -270,7 +272,7 @@ class Controller:
             target.setpoint = self.learner.resting_output(output)[None]
         if pilot.planner is None:
             pilot.planner = Planner(settings, model)
-            if authority and (problem := authority.wrong_sign(model)):
+            if authority and (problem := authority.wrong_sign(settings, model)):
                 return self._stop(Status.RUNAWAY, problem)
         if scaled is not None and settings.use_latest_output:
             self._measure(model, output, scaled)

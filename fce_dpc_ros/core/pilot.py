@@ -70,7 +70,7 @@ class Pilot(Stateful):
         if model.is_blind:
             calm = np.full(settings.n_inputs, BLIND_MOVE_WEIGHT / model.noise.mean())
         anchor = self.thrashing.usual if self.thrashing.restraint else command
-        reach = self._reach(settings, planner.horizon)
+        reach = self._reach(settings, planner.horizon, model.is_blind)
         self.plan = planner.plan(reference, anchor, reach, calm)
         return None if reach is None else np.array([anchor - reach[0], anchor + reach[0]])
 
@@ -114,12 +114,12 @@ class Pilot(Stateful):
             if np.isfinite(reach).all():
                 self._deceleration = decelerations(model.step_response(horizon), reach)
 
-    def _reach(self, settings: Settings, horizon: int) -> Array | None:
+    def _reach(self, settings: Settings, horizon: int, blind: bool) -> Array | None:
         """How far the plan may move from the last command. At first that grows to the whole range."""
         steps = settings.handover_steps
         if self.thrashing.restraint:
             share = np.full(horizon, RESTRAINED_REACH)
-        elif self.handover < steps:
+        elif self.handover < steps and not blind:
             self.handover += 1
             share = ((self.handover + np.arange(horizon)) / steps) ** 2
         else:

@@ -21,11 +21,11 @@ BAND = 5.0  # deviations of the innovation, within which an output counts as not
 STUCK_SAMPLES = 8  # beyond the dead time
 # As shares of the input range: how much of the command must have gone missing, when it is at a
 # limit and when it is not; and the steps that test an output, and that listen for its return.
-MISSING_AT_LIMIT, MISSING = 0.05, 0.35
-LEAST_TEST, LARGEST_TEST, LISTENING = 0.2, 0.35, 0.04
+MISSING_AT_LIMIT, MISSING = 0.05, 0.25
+LEAST_TEST, LARGEST_TEST, LISTENING = 0.2, 0.35, 0.03
 CALM_REACH = 0.25  # of the range, from the input before the fault
 DEAD, ALIVE = 0.15, 0.5  # shares of the good model's response
-LONGEST_TEST, LISTENING_SAMPLES, PEACE_SAMPLES = 30, 24, 300
+LONGEST_TEST, LISTENING_SAMPLES, PEACE_SAMPLES = 30, 24, 150
 WELL, SUSPECT, SILENT = range(3)
 
 
@@ -113,7 +113,7 @@ class ResponseGuard(Stateful):
             elif frozen:
                 self._declare(settings, k, frozen=True)
             elif channel.phase == SUSPECT:
-                self._judge(settings, k)
+                self._judge(settings, k, BAND * deviations[k])
             elif self._is_stuck(k, errors[k], BAND * deviations[k]) and not channel.peace:
                 self._suspect(settings, k, BAND * deviations[k])
             calm &= channel.phase == WELL and channel.stuck < STUCK_SAMPLES
@@ -150,7 +150,7 @@ class ResponseGuard(Stateful):
         else:
             channel.stuck += 1
             channel.anchor = output if onwards < 0 else channel.anchor
-        return channel.stuck > STUCK_SAMPLES + self._delay
+        return channel.stuck > max(STUCK_SAMPLES + self._delay, self._model.structure.order)
 
     def _parts(self, k: int, samples: int) -> tuple[Array, Array]:
         """What the good model leaves for the inputs to explain, and what it has them do."""
@@ -199,11 +199,12 @@ class ResponseGuard(Stateful):
         misfit = ((needed - share * driven) ** 2).sum() / (len(needed) - 2)
         return Answer(abs(share), math.sqrt(max(misfit, self._good.noise[k]) / power))
 
-    def _judge(self, settings: Settings, k: int) -> None:
+    def _judge(self, settings: Settings, k: int, band: float) -> None:
         channel = self._channels[k]
         samples = channel.since - self._delay
         share, deviation = self._answer(k, max(samples, 0) + 2)
-        alive = share > DEAD and (share > 4 * deviation or samples >= LONGEST_TEST)
+        moved = np.ptp(self._rows[-channel.since - 1 :, k]) > band
+        alive = moved and share > DEAD and (share > 4 * deviation or samples >= LONGEST_TEST)
         if alive or (samples >= LONGEST_TEST and deviation > DEAD):
             channel.phase, channel.stuck, channel.peace = WELL, 0, PEACE_SAMPLES
         elif samples >= LONGEST_TEST or (samples > 10 and share + 2 * deviation < DEAD):
@@ -218,7 +219,7 @@ class ResponseGuard(Stateful):
         self._newer, self.count = self._good, self.count + 1
 
     def _is_back(self, k: int, band: float) -> bool:
-        before, latest = self._rows[-STUCK_SAMPLES - 2 : -2, k], self._rows[-2:, k]
+        before, latest = self._rows[-STUCK_SAMPLES - 4 : -4, k], self._rows[-2:, k]
         if np.ptp(before) < band and (abs(latest - before.mean()) > band).all():
             return True
         share, deviation = self._answer(k, min(self._channels[k].since, LISTENING_SAMPLES))

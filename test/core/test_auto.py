@@ -121,9 +121,9 @@ def test_the_warm_up_backs_off_at_the_output_limits(pole, gain):
     assert controller.status is Status.CONTROLLING
 
 
-def test_the_warm_up_is_bounded_and_hands_over_smoothly():
+def test_a_warm_up_of_given_length_is_bounded_and_hands_over_smoothly():
     controller = Controller.from_parameters(
-        {"input_min": [0], "input_max": [100], "input_initial": [30]}
+        {"input_min": [0], "input_max": [100], "input_initial": [30], "warmup_steps": 200}
     )
     _, commands = run(controller, Lag(), [150.0], 203)
     assert set(commands[:200, 0]) == {20.0, 40.0}
@@ -138,6 +138,7 @@ def test_with_no_reference_the_present_output_is_held():
 @pytest.mark.parametrize("noise", [0.0, 0.1])
 def test_a_plant_that_does_not_respond_is_reported_and_left_alone(noise):
     controller, plant = settled(Lag(gain=0.0, noise=noise), input_safe=[-1])
+    assert abs(run(controller, plant, [1.0], 20_000)[1]).max() <= 1
     assert controller.status is Status.NO_RESPONSE
     assert "output 0 did not respond" in controller.learner.problem
     assert (run(controller, plant, [1.0], 100)[1] == -1).all()

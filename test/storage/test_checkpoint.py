@@ -10,6 +10,8 @@ import pytest
 
 from fce_dpc_ros import CheckpointError, Controller
 from fce_dpc_ros.settings.parameter_file import read_parameter_file
+from fce_dpc_ros.loop import trace
+from fce_dpc_ros.settings.validation import FIRST_BANK
 from fce_dpc_ros.storage import checkpoint
 from support.plants import LIMITS, Lag, run, settled
 
@@ -45,6 +47,34 @@ def test_version_1_files_still_open_and_control(name, preset, learnt, tolerance)
     assert controller.model.learnt == learnt
     controller.clear_history()
     assert abs(run(controller, Lag(), [-1.0], 40)[0][20:] + 1).max() < tolerance
+
+
+@pytest.mark.parametrize("parameters", [None, {**LIMITS, "bank_forgetting": FIRST_BANK}, LIMITS])
+def test_a_version_1_bank_is_kept_or_carried_over(parameters):
+    saved = checkpoint.read(FIXTURES / "v1.fce")["learner"]["model"]
+    estimator = Controller.load(FIXTURES / "v1.fce", parameters).model.estimator
+    assert (len(estimator.filter.mean) == 4) == (parameters != LIMITS)
+    merged = (saved["weights"][..., None] * saved["mean"]).sum(axis=0)
+    np.testing.assert_allclose(estimator.moments()[0], merged)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_trace_replays_exactly(version):
+    differences = []
+    for line in (FIXTURES / f"v{version}_trace.jsonl").read_text().splitlines():
+        entry = trace.decode(line)
+        if isinstance(entry, Controller):
+            controller = entry
+        else:
+            differences.append(abs(entry.sample.run(controller) - entry.command).max())
+            controller.skip(0, entry.command)
+    assert len(differences) == 330 and max(differences) < 1e-8
+
+
+def test_a_version_2_file_opens_and_controls():
+    controller = Controller.load(FIXTURES / "v2.fce", read_parameter_file(FIXTURES / "v1.yaml"))
+    controller.clear_history()
+    assert abs(run(controller, Lag(), [-1.0], 40)[0][20:] + 1).max() < 0.05
 
 
 def test_limits_and_weights_may_differ_from_the_saved_ones(saved):

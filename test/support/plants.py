@@ -10,19 +10,38 @@ LIMITS = {"input_min": [-5], "input_max": [5]}
 class Lag:
     """x ← pole·x + (1 − pole)·gain·(u + load), after a dead time, with measurement noise."""
 
-    def __init__(self, pole=0.8, gain=2.0, delay=0, noise=0.01, seed=0):
+    def __init__(self, pole=0.8, gain=2.0, delay=0, noise=0.01, seed=0, slew=np.inf):
         self.pole, self.gain, self.noise, self.load = pole, np.atleast_2d(gain), noise, 0.0
         self.state = np.zeros(len(self.gain))
         self.queue = [np.zeros(self.gain.shape[1])] * delay
+        self.slew, self.driven = slew, 0.0
         self.random = np.random.default_rng([seed, 9])
 
     def measure(self):
         return self.state + self.noise * self.random.standard_normal(len(self.state))
 
     def apply(self, command):
-        self.queue.append(np.array(command, dtype=float))
+        self.driven = np.clip(command, self.driven - self.slew, self.driven + self.slew)
+        self.queue.append(self.driven)
         drive = self.gain @ (self.queue.pop(0) + self.load)
         self.state = self.pole * self.state + (1 - self.pole) * drive
+
+
+class Inertia(Lag):
+    """x″ = gain·(u + load) − stiffness·x, per sample."""
+
+    def __init__(self, gain, stiffness=0.0, noise=0.002, seed=0):
+        super().__init__(gain=gain, noise=noise, seed=seed)
+        self.stiffness, self.speed = stiffness, 0.0
+
+    def apply(self, command):
+        push = self.gain @ (np.array(command) + self.load) - self.stiffness * self.state
+        self.state, self.speed = self.state + self.speed + push / 2, self.speed + push
+
+
+def follow(controller, plant, references):
+    """One channel, with a set-point a sample; return the true outputs and the commands."""
+    return np.reshape([run(controller, plant, [each], 1) for each in references], (-1, 2)).T
 
 
 def run(controller, plant, reference, steps):

@@ -35,7 +35,7 @@ HYPOTHESES = (
     Hypothesis(),
     Hypothesis(drift=6.0, tax=0.15),
     Hypothesis(jumps=10.0),
-    Hypothesis(jumps=1e4),
+    Hypothesis(jumps=1e5),
     Hypothesis(1e-4, tax=0.3, handicap=np.inf, blending=0.01),
     Hypothesis(1e-2, tax=0.3, handicap=np.inf, blending=0.03),
 )

@@ -5,17 +5,17 @@ from ...storage.stateful import Stateful
 
 REPEATS = 8
 LIVELY_SAMPLES = 40  # in a row with no repeat; a quiet quantised sensor never gets there
-MEMORY = 0.97
-WHITE = -0.25  # correlation of successive changes; white noise gives −0.5
+MEMORY = 0.99
+JITTERY = 0.45  # share of changes that undo the one before; white noise gives two thirds
 
 
 class FreezeGuard(Stateful):
     """A reading of exactly zero is a standstill, which many sensors report without noise."""
 
-    SAVED = ("_last", "_change", "_repeats", "_lively", "_power", "_product")
+    SAVED = ("_last", "_change", "_repeats", "_lively", "_power", "_turns")
 
     def __init__(self, n_outputs: int) -> None:
-        self._last, self._change, self._power, self._product = ([0.0] * n_outputs for _ in range(4))
+        self._last, self._change, self._power, self._turns = ([0.0] * n_outputs for _ in range(4))
         self._repeats, self._lively = [0] * n_outputs, [0] * n_outputs
 
     def hear(self, output: Array) -> None:
@@ -23,7 +23,7 @@ class FreezeGuard(Stateful):
             if change := value - self._last[k]:
                 self._lively[k] = 1 if self._repeats[k] else self._lively[k] + 1
                 self._power[k] += (1 - MEMORY) * (change * change - self._power[k])
-                self._product[k] += (1 - MEMORY) * (change * self._change[k] - self._product[k])
+                self._turns[k] += (1 - MEMORY) * ((change * self._change[k] < 0) - self._turns[k])
                 self._last[k], self._change[k], self._repeats[k] = value, change, 0
             else:
                 self._repeats[k] += 1
@@ -32,4 +32,4 @@ class FreezeGuard(Stateful):
         """`deviation` is the innovation's: noise far below it is rounding, not a sensor's."""
         if self._repeats[k] < REPEATS or self._lively[k] < LIVELY_SAMPLES or not self._last[k]:
             return False
-        return self._product[k] < WHITE * self._power[k] and 10 * self._power[k] > deviation**2
+        return self._turns[k] > JITTERY and 10 * self._power[k] > deviation**2

@@ -5,11 +5,22 @@ import numpy as np
 from ...arrays import Array, Mask
 from ...settings.parameters import Settings
 from ...storage.stateful import Stateful
+from ..model import Model
 from .runaway import FAR, PUSHED_BEATS, SWING, SWINGS
 
 DERIVATIVE_FILTER = 0.1  # its time constant, as a share of d/p
-MEAN_SAMPLES = 200
+MEAN_SAMPLES, QUIET_BEATS = 200, 25
+SWAYING, DYING = 2, 0.93  # half periods; and the ratio of peaks a period apart
 FADING = 0.7  # per sample, of the gap to the last command when it takes over
+
+
+def opposed_channel(settings: Settings, model: Model) -> int | None:
+    """An output that its own input clearly moves the other way than the gains assume."""
+    p, i, _ = np.array(settings.baseline)
+    response = model.step_response(model.suitable_horizon())[-1]
+    own = response.diagonal()
+    wrong = (own * np.where(p != 0, p, i) < 0) & (abs(own) >= abs(response).max(axis=1))
+    return int(wrong.argmax()) if wrong.any() else None
 
 
 class Pid(Stateful):
@@ -26,10 +37,6 @@ class Pid(Stateful):
         self._integral, self._slope, self._error, self._gap = (np.zeros(m) for _ in range(4))
         self._primed = False
 
-    @property
-    def signs(self) -> Array:
-        return np.sign(np.where(self._p != 0, self._p, self._i))
-
     def step(self, settings: Settings, error: Array) -> Array:
         step = self._i * self._period * error
         wanted = self._without_integral(settings, error) + self._integral + step + self._gap
@@ -41,8 +48,9 @@ class Pid(Stateful):
     def track(self, settings: Settings, error: Array, command: Array, rate: float) -> None:
         """Keep ready to take over from `command`, whose slow mean becomes the integral."""
         rest = self._without_integral(settings, error)
-        steady = (command - settings.initial) * (self._i != 0)
-        self._integral = self._integral + rate * (steady - self._integral)
+        # A weak integrator would take for ever to unwind what it was given.
+        pace = np.minimum(rate, 4 * abs(self._i) * self._period / (abs(self._p) + 1e-300))
+        self._integral = self._integral + pace * (command - settings.initial - self._integral)
         self._gap = FADING * (command - rest - self._integral)
 
     def interrupt(self) -> None:
@@ -59,12 +67,29 @@ class Pid(Stateful):
 class BaselineWatch(Stateful):
     """Notices a baseline that drives its output away, or that oscillates."""
 
-    SAVED = ("_start", "_pushed", "_marks", "_mean", "_side", "_swings", "_peak", "_references")
+    SAVED = (
+        "_start",
+        "_pushed",
+        "_marks",
+        "_mean",
+        "_side",
+        "_swings",
+        "_peak",
+        "_references",
+        "_peaks",
+        "_quiet",
+    )
 
     def __init__(self, n_outputs: int) -> None:
         self._start, self._mean = np.full(n_outputs, np.nan), np.zeros(n_outputs)
         self._pushed, self._side, self._swings, self._peak = (np.zeros(n_outputs) for _ in range(4))
+        self._peaks, self._quiet = np.zeros((2, n_outputs)), 0
         self._marks, self._references = np.zeros((3, n_outputs)), np.zeros((2, n_outputs))
+
+    @property
+    def is_swaying(self) -> bool:
+        """The test signal should pause: a loop that only rings with it will then settle."""
+        return bool(self._swings.max() >= SWAYING)
 
     def problem(
         self, settings: Settings, signals: tuple[Array, Array, Array], noise: Array, tempo: int
@@ -72,7 +97,7 @@ class BaselineWatch(Stateful):
         """`signals` are the output, the reference and the baseline's command."""
         output, reference, command = signals
         if np.isnan(self._start[0]):
-            self._start, self._mean = output.copy(), command.copy()
+            self._start, self._mean = output.copy(), np.array(settings.initial)
         limited = (command <= settings.input_min) | (command >= settings.input_max)
         far = abs(command - settings.initial) > np.array(settings.input_range)
         away = (self._start - output) * np.sign(reference - output)
@@ -86,14 +111,14 @@ class BaselineWatch(Stateful):
                     f"the baseline drives output {k} away from its reference: its gains have the "
                     "wrong sign, or the input cannot hold the load"
                 )
-        if (swinging := self._swinging(settings, signals, noise)).any():
+        if (swinging := self._swinging(settings, signals, noise, tempo)).any():
             return (
                 f"the baseline is unstable: output {swinging.argmax()} oscillates; lower its gains"
             )
         return ""
 
     def _swinging(
-        self, settings: Settings, signals: tuple[Array, Array, Array], noise: Array
+        self, settings: Settings, signals: tuple[Array, Array, Array], noise: Array, tempo: int
     ) -> Mask:
         """Wide swings of the command, with errors that the reference's own moves do not explain."""
         output, reference, command = signals
@@ -105,9 +130,15 @@ class BaselineWatch(Stateful):
         )
         self._peak = np.maximum(self._peak, abs(reference - output))
         turned = (side != 0) & (side != self._side)
+        self._quiet = 0 if side.any() else self._quiet + 1
+        if self._quiet > QUIET_BEATS * tempo:
+            self._swings = 0 * self._swings
         if turned.any():
-            unexplained = self._peak > np.maximum(FAR * noise, 1.5 * (high - low))
-            self._swings = np.where(turned, (self._swings + 1) * unexplained, self._swings)
+            wide = SWING * np.array(settings.input_range) / (np.abs(settings.baseline[0]) + 1e-200)
+            unexplained = self._peak > np.maximum(np.minimum(FAR * noise, wide), 1.5 * (high - low))
+            swings = self._swings + np.where(self._peak < DYING * self._peaks[0], -0.5, 1)
+            self._swings = np.where(turned, swings * unexplained, self._swings)
+            self._peaks = np.where(turned, [self._peaks[1], self._peak], self._peaks)
             self._side, self._peak = np.where(turned, side, self._side), self._peak * ~turned
             self._references = np.where(turned, reference, self._references)
         return self._swings >= SWINGS

@@ -95,6 +95,10 @@ class GentleWarmup(Stateful, Warmup):
             bends = _whole(np.diff(self.log(QUIET_SAMPLES)[:, : self._p], 2, axis=0))
             self._noise = bends.std(axis=0) / math.sqrt(6) if len(bends) else 0 * output
         if since >= 0 and not since % self.probe.tempo:
+            # The quiet start may have held a transient. Third differences hold little but noise.
+            jerks = _whole(np.diff(self.log(LISTENING_BEATS)[:, : self._p], 3, axis=0))
+            if len(jerks) > LISTENING_BEATS / 2:
+                self._noise = np.minimum(self._noise, 2 * jerks.std(axis=0) / math.sqrt(20))
             largest = UNDER_BASELINE if settings.has_baseline else 1.0
             movement = self._movement(settings)
             if self._nears_limit(settings) or self.softened_at:

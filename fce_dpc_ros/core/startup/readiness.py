@@ -17,6 +17,7 @@ from .time_scale import Candidate, candidate, rescaled
 
 RETRY_BEATS, SOFT_BEATS = 10, 40
 NOISE_MARGIN = 4.0
+SUSPECT_ORDER = 16
 
 
 class Attempt(NamedTuple):
@@ -59,10 +60,29 @@ def attempt(settings: Settings, warmup: GentleWarmup, additions: frozenset[str])
         explained = (found.deviation < np.maximum(noise, 0.02 * found.size)).all()
         early = explained and rows >= 4 * found.model.structure.size + 20
         if early or warmup.softened_at or (rows >= enough and (explained or aligned >= len(log))):
+            doubtful = stride < tempo or (not explained and found.model.structure.order >= SUSPECT_ORDER)
+            if doubtful and not last_resort and _is_contradicted(settings, whole, found, tempo):
+                continue
             return Attempt(_finished(settings, warmup, additions, log, found))
         if aligned >= len(log):
             break
     return Attempt(None, tuple(sorted(silent)))
+
+
+def _is_contradicted(settings: Settings, log: Array, found: Candidate, tempo: int) -> bool:
+    """A model may have fitted an echo of a dead time beyond its order. A slower one sees it."""
+    model, factor = found.model, max(tempo // found.model.stride, 2)
+    slower = candidate(settings, log, factor * model.stride, tempo)[0]
+    if slower is None:
+        return False
+    ours, theirs = (
+        each.step_response(length)[every - 1 :: every]
+        * each.output_scale[:, None]
+        / each.input_scale
+        for each, length, every in ((model, 32, factor), (slower.model, 32 // factor, 1))
+    )
+    sizes = np.linalg.norm([ours - theirs, ours, theirs], axis=(1, 3))
+    return bool((sizes[0] > 0.7 * sizes[1:].max(axis=0)).any())
 
 
 def _finished(

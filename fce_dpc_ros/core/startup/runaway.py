@@ -8,7 +8,7 @@ FAR = 20.0  # deviations of the noise
 WINDOWS = (2, 3, 6, 12)  # in beats
 GROWTH = 1.5  # per window
 PUSHED_BEATS = 24
-SWINGS, SWING = 6, 0.3  # half periods of an oscillation, and its amplitude as a share of the range
+SWINGS, SWING = 7, 0.3  # half periods of an oscillation, and its amplitude as a share of the range
 
 
 def grows_exponentially(distances: Array, noise: Array) -> bool:

@@ -18,7 +18,7 @@ MOST_ROWS, LEAST_LOGGED_ROWS = 400, 150
 # A step of a tenth of the input range must move each output by VISIBLE deviations of its
 # innovation within RISE samples of starting to, or else have made MUCH of its whole move by then.
 STEP, VISIBLE, RISE, MUCH = 0.1, 4.0, 4, 0.4
-LONGEST_DELAY = 25
+LONGEST_DELAY, SUDDEN = 25, 12
 SIZE_SAMPLES = 5  # of the response to that step, which set an output's scale
 # The noisier an output is against that scale, the more lags it takes to average the noise.
 NOISES, ORDERS = (0.01, 0.15), (6, 15)
@@ -60,10 +60,13 @@ def _judged(settings: Settings, model: Model, rows: Array, may_level_off: bool) 
     for rise, noise in zip(rises.T, np.sqrt(model.noise), strict=True):
         level = min(visible * noise, MUCH * rise[-1] if may_level_off else np.inf)
         started, seen = np.searchsorted(rise, [level / 4, level])
-        quick.append(seen - started <= RISE and seen <= LONGEST_DELAY)
+        # Feedback and rounding leave a faint creep in a dead time, which is not yet the response.
+        gains = (rise[SIZE_SAMPLES:] - rise[:-SIZE_SAMPLES])[: model.structure.order]
+        sudden = gains.max() > SUDDEN * max(level, rise[max(gains.argmax() - SIZE_SAMPLES, 0)])
+        quick.append((seen - started <= RISE or sudden) and seen <= LONGEST_DELAY)
         delay = np.argmax(rise[:-SIZE_SAMPLES] > 0.03 * rise[SIZE_SAMPLES:].clip(10 * level))
         early = rise[min(max(delay, started) + SIZE_SAMPLES, len(rise)) - 1]
-        sizes.append(np.hypot(0.6 * early, noise))
+        sizes.append(np.hypot(0.6 * max(early, gains.max() / 4), noise))
     controlled = np.array(settings.output_weight) > 0
     sound = np.array(quick)[controlled].all() and not _is_cramped(settings, model, rows)
     return Candidate(model, bool(sound), model.output_scale * sizes)
