@@ -18,10 +18,11 @@ FILTERS = (
     *((1, memory) for memory in (0.0, 0.5, 0.7, 0.82, 0.9)),
     *((2, memory) for memory in (0.0, 0.4, 0.65, 0.8, 0.88, 0.93)),
 )
-SCORE_DISCOUNT = 0.9
+SCORE_DISCOUNT, SURPRISE = 0.9, 5.0
 JUMP = 6.0  # a change this many times the usual one is a step
 # Set-points this far apart may be meant as steps, so a filter must beat holding by far.
 SPARSE, PROOF = 8, 0.1
+CLOCK_PULL = 0.06
 SLOWEST = 30  # samples between set-points; sparser ones are steps
 
 
@@ -34,7 +35,9 @@ def _gains(degree: int, memory: float) -> tuple[float, float, float]:
     )
 
 
-_GAINS = np.array([_gains(*each) for each in FILTERS]).T
+# Each runs twice: on the times of arrival, and on a steady clock, for a stream that only jitters.
+_GAINS = np.array([_gains(*each) for each in 2 * FILTERS]).T
+_STEADY = np.arange(2 * len(FILTERS)) >= len(FILTERS)
 # A filter that is jerked about by each error is worse further ahead than one change shows.
 _PENALTY = 1 + 0.1 * np.dot([1, 2, 4], _GAINS) ** 2
 
@@ -42,10 +45,11 @@ _PENALTY = 1 + 0.1 * np.dot([1, 2, 4], _GAINS) ** 2
 class Stream(Stateful):
     """One channel. Times are in samples of the model."""
 
-    SAVED = ("_terms", "_scores", "_value", "_at", "_interval", "_patience", "_usual", "_changes")
+    SAVED = ("_terms", "_scores", "_value", "_at", "_interval", "_patience", "_usual", "_changes", "_late")
 
     def __init__(self) -> None:
-        self._terms, self._scores = np.zeros((3, len(FILTERS))), np.zeros(len(FILTERS))
+        self._terms, self._scores = np.zeros(_GAINS.shape), np.zeros(len(_STEADY))
+        self._late = 0.0  # of the latest change, against the steady clock
         self._value, self._at, self._usual = math.nan, -math.inf, 0.0
         self._interval = self._patience = 1.0
         self._changes = 0
@@ -56,23 +60,41 @@ class Stream(Stateful):
             return
         broken = self._changes and (change > JUMP * self._usual or elapsed > 3 * self._patience + 1)
         if broken or not elapsed <= SLOWEST:
-            self._terms[:], self._scores[:], self._changes = 0.0, 0.0, 0
-            self._terms[0] = value
+            self._restart(value)
         else:
             self._follow(value, change, elapsed)
         self._value, self._at = value, now
 
+    def _restart(self, value: float) -> None:
+        self._terms[:], self._scores[:], self._changes = 0.0, 0.0, 0
+        self._terms[0] = value
+
+    def _is_stopping(self, errors: Array) -> bool:
+        """Whether the latest set-point falls short, by far more than the best filter ever errs."""
+        best = self._scores.argmin()
+        error = errors.item(best)
+        short = error * self._terms[1, best] < 0 and abs(error) > 0.1 * self._usual
+        return short and error * error > SURPRISE * self._scores[best]
+
     def _follow(self, value: float, change: float, elapsed: float) -> None:
         self._changes += 1
-        weight = max(1 / self._changes, 0.1)
+        weight = max(1 / self._changes, CLOCK_PULL / 2)
         self._interval += weight * (elapsed - self._interval)
         self._usual = max(change, 0.9 * self._usual * (self._changes > 1))
         self._patience = max(elapsed, (self._patience - 0.02) * (self._changes > 1))
-        ahead = np.array([[1, elapsed, elapsed**2], [0, 1, 2 * elapsed], [0, 0, 1]])
-        terms = ahead.dot(self._terms)
+        late = self._late + elapsed - self._interval if self._changes > 1 else 0.0
+        steady = self._interval + CLOCK_PULL * late
+        self._late, times = (1 - CLOCK_PULL) * late, np.where(_STEADY, steady, elapsed)
+        terms = self._terms
+        bent = times * terms[2]
+        terms[0] += times * (terms[1] + bent)
+        terms[1] += 2 * bent
         errors = value - terms[0]
+        stopping = self._changes > 3 and self._is_stopping(errors)
         self._terms = terms + _GAINS * errors / [[1], [self._interval], [self._interval**2]]
-        if self._changes == 1:
+        if stopping:
+            self._restart(value)
+        elif self._changes == 1:
             self._terms[0], self._terms[2] = value, 0.0
             self._terms[1] = (_GAINS[1] > 0) * errors / elapsed
         else:
@@ -87,5 +109,5 @@ class Stream(Stateful):
         if self._interval > SPARSE and self._scores[best] > PROOF * self._scores[0]:
             return self._value
         level, slope, bend = self._terms[:, best].tolist()
-        time = steps + age
+        time = steps + (age + self._late * _STEADY.item(best))
         return level + time * (slope + time * bend)

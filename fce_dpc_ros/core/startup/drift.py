@@ -16,7 +16,7 @@ from ...storage.stateful import Stateful
 
 MOST_ROWS = 150
 DELAYS = (0, 1, 2, 3, 5, 8, 12)  # in rows
-SIGNIFICANCE = 40.0  # of the inputs' part in the fit, as an F statistic
+SIGNIFICANCE = 40.0  # of the inputs' part in the fit, as an F statistic per input
 SLOWNESS, DELAY_MARGIN = 6, 4  # the hold's time constant, in beats and in dead times
 AUTHORITY = 0.25  # of the input range
 FAR = 15.0  # deviations of the noise
@@ -36,7 +36,7 @@ def fit_drift(outputs: Array, inputs: Array) -> Drift | None:
     """Both are deviations from the start; `inputs[t]` follows `outputs[t]`."""
     (rows, p), m = outputs.shape, inputs.shape[1]
     spare = rows - m - 5
-    if spare < 8:
+    if spare < 5:
         return None
     once = _integral(outputs)
     twice = _integral(once)
@@ -51,10 +51,11 @@ def fit_drift(outputs: Array, inputs: Array) -> Drift | None:
         simple, terms, simple_delay = _fit_with_delay(own[:, [0, 1, 3]], held, output)
         if simple < 1.2 * misfit:
             misfit, delay, found = simple, simple_delay, (1.0, terms[2], terms[3:], terms[1] / rows)
-        if (_fit(own, output)[0] - misfit) * spare > SIGNIFICANCE * m * misfit:
+        drift.stiffness[k] = found[1]
+        if (_fit(own, output)[0] - misfit) * spare > SIGNIFICANCE * m * m * misfit:
             drift.damping[k], drift.stiffness[k], drift.gain[k], drift.push[k] = found
             delays.append(delay)
-    return drift._replace(delay=max(delays)) if delays else None
+    return drift._replace(delay=max(delays, default=0.0))
 
 
 def _fit_with_delay(own: Array, driven: Array, output: Array) -> tuple[float, Array, int]:
@@ -70,9 +71,11 @@ def holding_gains(drift: Drift, bandwidth: float) -> tuple[Array, Array, Array]:
     lacking = spring / stiffness
     spring += np.maximum(-drift.stiffness, 0)
     damper = lacking * np.maximum(1.8 * bandwidth - drift.damping, 0.0)
-    sizes = np.linalg.norm(drift.gain, axis=1)
+    # Weak couplings are mostly noise at this stage, and inverting them would kick other outputs.
+    gain = drift.gain * (2 * abs(drift.gain) >= abs(drift.gain).max(axis=1, keepdims=True))
+    sizes = np.linalg.norm(gain, axis=1)
     sizes[sizes == 0] = 1.0
-    inverse = np.linalg.pinv(drift.gain / sizes[:, None], 0.1) / sizes
+    inverse = np.linalg.pinv(gain / sizes[:, None], 0.1) / sizes
     return -inverse @ (lacking * drift.push), inverse * spring, inverse * damper
 
 
@@ -103,7 +106,7 @@ class Holder(Stateful):
         """Each row [y, u] is the mean of `stride` samples."""
         p = len(self._level)
         self._engaged |= bool((abs(self._level) > FAR * noise).any())
-        if self._engaged and (drift := fit_drift(rows[:, :p], rows[:, p:])):
+        if self._engaged and (drift := fit_drift(rows[:, :p], rows[:, p:])) and drift.gain.any():
             bandwidth = 1 / (SLOWNESS * tempo / stride + DELAY_MARGIN * drift.delay)
             self._bias, spring, damper = holding_gains(drift, bandwidth)
             self._gains = np.hstack([spring, damper * stride])

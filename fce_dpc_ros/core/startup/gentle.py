@@ -8,7 +8,7 @@ from ...arrays import Array, State
 from ...settings.parameters import Settings
 from ...storage.stateful import Stateful
 from ..estimation.stride import LONGEST_STRIDE, strided
-from .drift import MOST_ROWS, Holder
+from .drift import MOST_ROWS, Holder, fit_drift
 from .probe import AMPLE, PATIENT_BEATS, QUIET_SAMPLES, Probe
 from .runaway import PUSHED_BEATS, WINDOWS, gathers_speed, grows_exponentially
 from .warmup import GROWTH, LOOK_AHEAD, SHRINKAGE, SMALLEST_SHARE, USABLE_ROOM, Warmup
@@ -18,6 +18,7 @@ REFIT_BEATS, FITTED_BEATS = 5, 120
 UNDER_BASELINE = 0.5  # the largest share of the amplitude
 SOFTER = CAUTIOUS = 0.2
 USE_MEMORY = 0.98
+UNSTABLE_GROWTH = 3.5  # the logarithm of what an unstable mode has grown by
 
 
 class GentleWarmup(Stateful, Warmup):
@@ -71,15 +72,16 @@ class GentleWarmup(Stateful, Warmup):
         centre, test = self.centre(settings), self.test_signal(settings, random)
         beats, rest = divmod(self.excited - QUIET_SAMPLES, self.probe.tempo)
         if beats > 0 and not rest and not beats % REFIT_BEATS:
-            self._refit(centre)
+            rows, stride = self._recent_rows(centre)
+            self._holder.refit(rows, stride, self.probe.tempo, self.deviation)
         correction = self._holder.step(self._rows[-1][: self._p] - self._start)
         if beats > 0 and not rest:  # an input that holds for whole beats fits a strided model
             self._correction = correction
             self._pushed = (self._pushed + 1) * self._holder.is_at_limit(correction)
             distances = self._beats(8 * WINDOWS[-1]) - self._start
-            self.ran_away = grows_exponentially(distances, self.deviation) or (
-                self._pushed > PUSHED_BEATS and gathers_speed(distances, self.deviation)
-            )
+            falls = grows_exponentially(distances, self.deviation) and self._is_unstable(centre)
+            outruns = self._pushed > PUSHED_BEATS and gathers_speed(distances, self.deviation)
+            self.ran_away = falls or outruns
         return centre + test + self._correction
 
     def test_signal(self, settings: Settings, random: np.random.Generator) -> Array:
@@ -149,14 +151,25 @@ class GentleWarmup(Stateful, Warmup):
             self._ceiling = min(self._ceiling * GROWTH, 1.0)
         return self._used > USABLE_ROOM / 4
 
-    def _refit(self, centre: Array) -> None:
+    def _recent_rows(self, centre: Array) -> tuple[Array, int]:
+        """Deviations from the start, with any gaps filled; and how many samples each row is."""
         log = self.log(min(self.excited, FITTED_BEATS * self.probe.tempo))
         stride = 1 + len(log) // MOST_ROWS
         rows = strided(log - np.append(self._start, centre), self._p, stride)
         index = np.flatnonzero(np.isfinite(rows).all(axis=1))
-        if 2 * len(index) > len(rows):
-            filled = [np.interp(np.arange(len(rows)), index, column[index]) for column in rows.T]
-            self._holder.refit(np.column_stack(filled), stride, self.probe.tempo, self.deviation)
+        if 2 * len(index) <= len(rows):
+            return rows[:0], stride
+        filled = [np.interp(np.arange(len(rows)), index, column[index]) for column in rows.T]
+        return np.column_stack(filled), stride
+
+    def _is_unstable(self, centre: Array) -> bool:
+        """Whether the growth is the plant's own, and not the test signal's."""
+        rows = self._recent_rows(centre)[0]
+        drift = fit_drift(rows[:, : self._p], rows[:, self._p :])
+        if drift is None:
+            return False
+        rates = np.sqrt(drift.damping**2 / 4 - drift.stiffness.clip(max=0)) - drift.damping / 2
+        return bool((rates * len(rows) > UNSTABLE_GROWTH).any())
 
     def state(self) -> State:
         return {**super().state(), "log": self.log()}

@@ -42,13 +42,16 @@ class Probe(Stateful):
             else:
                 self.exhausted = overdue or (self.tempo > 1 and self.beats > 3 * SLOWING_BEATS)
         wanted = AMPLE * (3 if self.beats > PATIENT_BEATS // 2 else 1)
+        # An output may be moving only because another input shakes it.
+        least = max(LEAST_SHARE, self.share.max() / 4)
         for channel, queue in enumerate(self._queues):
             if not queue:
                 growth = min(max(wanted / (movement[channel] + 1e-9), 1 / GROWTH), GROWTH)
                 share = self.share[channel] * (growth if self.beats * self.tempo != 1 else 1)
-                self.share[channel] = share = min(max(share, LEAST_SHARE), largest)
+                self.share[channel] = share = min(max(share, least), largest)
                 hold = random.choice(HOLDS[:2] if growth == GROWTH and share < largest else HOLDS)
                 pulse = (self.tempo > 1 or self.beats > BALANCED_BEATS) and random.random() < PULSES
-                shape = PATTERN[: 1 if pulse else None].repeat(hold)
+                short = pulse and movement[channel] > AMPLE / 2  # it leaves the plant displaced
+                shape = PATTERN[: 1 if pulse else None].repeat(min(hold, 2) if short else hold)
                 queue += (share * random.choice((-1, 1)) * shape).tolist()
             self.signal[channel] = queue.pop()
