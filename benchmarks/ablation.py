@@ -1,74 +1,78 @@
 """What each thing that `auto` adds is worth: its cost with that one thing taken away.
 
-Besides the suite and the drawn plants, the suite is run with a faulty sensor, since some
-additions exist only for that.
+Besides the seven plants and some robots' tasks, three plants are run with faults, since some
+additions exist only for those.
 """
+
+import importlib.util
+from typing import Any
 
 import numpy as np
 
-from fce_dpc_ros import Controller
+from fce_dpc_ros.settings.additions import additions_for
+from fce_dpc_ros.settings.validation import resolve
 from fce_dpc_ros.sim.loop import Experiment
 from fce_dpc_ros.sim.parallel import run_all
 
-from .control import UNSEEN
+from .robots.trial import controller_without, trial
 from .tables import geometric_mean, print_table
 from .tasks import SUITE, find_task
 
-WITHOUT = {
+# Parameters that take a thing away, or the name of an addition.
+WITHOUT: dict[str, dict[str, Any] | str] = {
     "the regulariser": {"fce_weight": 0},
-    "scaling": {"scaling": False},
-    "the constant term": {"offset_variance": 0},
     "the latest output": {"use_latest_output": False},
-    "the bank (Newton step instead)": {"adaptation": "newton"},
-    "forgetting": {"bank_forgetting": [0]},
     "tracking σ²": {"noise_adaptation": 0},
     "the innovation limit": {"innovation_limit": 0},
-    "doubting outliers": {"outlier_threshold": 0},
-    "the move penalty": {"move_weight": 1e-9, "move_noise_weight": 0},
-    "its noise term": {"move_noise_weight": 0},
-    "AIC (order 10)": {"order": 10},
-    "the chosen horizon (10)": {"horizon": 10},
     "dither": {"dither_std": 0},
+    "predicting the reference": {"predict_reference": False},
+    **{name: name for name in sorted(additions_for(resolve({"input_max": 1})))},
 }
-GROUPS = {
-    "suite": (SUITE, 5),
-    "drawn plants": (UNSEEN, 1),
-    "spikes": (SUITE, 3),
-    "burst": (SUITE, 3),
-    "noise grows": (SUITE, 3),
-}
+ROBOTS = [("load steps", 0), ("load steps", 1), ("drifting load", 2), ("sines", 3), ("joystick", 4)]
+ROBOTS += [("quantised", 5), ("limited driver", 0), ("limited driver", 1), ("rate 10", 1)]
+FAULTS = ("spikes", "burst", "noise grows", "e-stop", "gain ×−4")
+FAULTY_PLANTS = ("paper_quiet", "motor", "dead_time")
 
 
-def measure(group, name, seed, options):
-    """Mean squared error and mean |Δu|. Faults are a few times the reference's steps."""
+def measure(group: str, name: Any, change: dict[str, Any] | str) -> tuple[float, float]:
+    """Mean squared error and mean |Δu|. Bad readings are a few times the reference's steps."""
+    options, without = ({}, change) if isinstance(change, str) else (change, "")
+    if group in ("robots", "seven joints"):
+        return trial(*name, options, without).score[:2]
     task = find_task(name)
-    controller = Controller.from_parameters({**task.parameters, "seed": seed, **options})
-    experiment, random = Experiment(task.scenario, seed, preview=False), np.random.default_rng(seed)
+    controller = controller_without({**task.parameters, **options}, without)
+    experiment, random = Experiment(task.scenario, 0, preview=False), np.random.default_rng(0)
     size = 3 * np.ptp(task.scenario.levels, axis=0)
-    faulty = {"spikes": range(30, 1000, 70), "burst": range(330, 336)}.get(group, ())
+    faulty = {"spikes": range(30, 1000, 70), "burst": range(330, 334)}.get(group, ())
     while not experiment.finished:
-        output = experiment.plant.output
-        if experiment.time in faulty:
+        output, time = experiment.plant.output, experiment.time
+        if time in faulty:
             output = output + size * random.standard_normal(len(output))
-        if group == "noise grows" and experiment.time >= 200:
+        if group == "noise grows" and time >= 200:
             output = output + size / 100 * random.standard_normal(len(output))
-        experiment.apply(controller.step(output, experiment.reference))
+        command = controller.step(output, experiment.reference)
+        if group == "e-stop" and 310 <= time < 460:
+            command = task.initial
+        if group == "gain ×−4" and time >= 330:
+            command = task.initial - 4 * (command - task.initial)
+        experiment.apply(command)
     run = experiment.result()
     return run.squared_error.mean(), abs(np.diff(run.inputs, axis=0)).mean() + 1e-12
 
 
 if __name__ == "__main__":
-    jobs = [
-        (g, name, seed) for g, (names, n) in GROUPS.items() for name in names for seed in range(n)
-    ]
+    jobs = [("suite", name) for name in SUITE] + [("robots", name) for name in ROBOTS]
+    jobs += [(fault, name) for fault in FAULTS for name in FAULTY_PLANTS]
+    if importlib.util.find_spec("gymnasium"):
+        jobs.append(("seven joints", ("seven joints", 0)))
     groups = np.array([job[0] for job in jobs])
     full, *others = (
-        np.array(run_all(measure, [(*job, options) for job in jobs], name))
-        for name, options in {"auto": {}, **WITHOUT}.items()
+        np.array(run_all(measure, [(*job, change) for job in jobs], name))
+        for name, change in {"auto": {}, **WITHOUT}.items()
     )
-    rows = []
+    rows, titles = [], list(dict.fromkeys(groups.tolist()))
     for name, results in zip(WITHOUT, others, strict=True):
         cost, activity = (results / full).T
-        means = [geometric_mean(cost[groups == group]) for group in GROUPS]
-        rows.append([name, *means, cost.max(), geometric_mean(activity)])
-    print_table("cost ÷ auto's", ["without", *GROUPS, "worst run", "input activity"], rows)
+        means = [geometric_mean(cost[groups == group]) for group in titles]
+        rows.append([name, *means, cost.max(), geometric_mean(activity + 1e-9)])
+    print_table("error ÷ auto's", ["without", *titles, "worst run", "activity"], rows)

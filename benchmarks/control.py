@@ -7,11 +7,14 @@ they take most of an hour; delete that folder to run them again.
 import argparse
 import importlib.util
 import json
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from fce_dpc_ros import Controller
+from fce_dpc_ros.arrays import Array
 from fce_dpc_ros.sim.known_model import KnownModel
 from fce_dpc_ros.sim.loop import Experiment
 from fce_dpc_ros.sim.parallel import run_all
@@ -28,7 +31,7 @@ UNSEEN = tuple(str(number) for number in range(204, 240))
 METRICS = ("cost", "settled error", "input activity")
 
 
-def measure(controller, name, seed, options):
+def measure(controller: str, name: str, seed: int, options: Any) -> tuple[float, float, float]:
     """Mean squared error; and over the last half of each dwell, RMS error and mean |Δu|/range."""
     task = find_task(name)
     experiment = Experiment(task.scenario, seed, preview=False)
@@ -50,7 +53,7 @@ def measure(controller, name, seed, options):
     return error.mean(), np.sqrt(error[settled].mean()), 100 * moves[settled].mean()
 
 
-def tune(controller, name):
+def tune(controller: str, name: str) -> Any:
     if controller == "PID":
         return pid.tune(find_task(name))
     if controller not in PEERS:
@@ -64,14 +67,14 @@ def tune(controller, name):
     )
 
 
-def evaluate(controller, options, seeds):
+def evaluate(controller: str, options: Any, seeds: int) -> dict[str, Array]:
     """`options` maps each plant to its settings. Returns each plant's (seeds, metrics) array."""
     jobs = [(controller, name, seed, options[name]) for name in options for seed in range(seeds)]
     results = np.reshape(run_all(measure, jobs, controller), (len(options), seeds, -1))
     return dict(zip(options, results, strict=True))
 
 
-def rival(controller, names, seeds):
+def rival(controller: str, names: Sequence[str], seeds: int) -> dict[str, Array]:
     path = CACHE / f"{controller} on {names[0]} to {names[-1]}, {seeds} seeds.json"
     if not path.exists():
         best = run_all(tune, [(controller, name) for name in names], f"tuning {controller}")
@@ -82,11 +85,11 @@ def rival(controller, names, seeds):
     return {name: np.array(r) for name, r in json.loads(path.read_text())["results"].items()}
 
 
-def ratios(results, baseline, metric=0):
+def ratios(results: dict[str, Array], baseline: dict[str, Array], metric: int = 0) -> list[float]:
     return [np.median(results[n][:, metric]) / np.median(baseline[n][:, metric]) for n in results]
 
 
-def compare(seeds):
+def compare(seeds: int) -> None:
     results = {"auto": evaluate("auto", {name: {} for name in SUITE}, seeds)}
     results["PID"] = rival("PID", SUITE, seeds)
     for peer in PEERS:
@@ -97,7 +100,7 @@ def compare(seeds):
     results["paper"] = evaluate("paper", {name: {} for name in SUITE}, seeds)
     results["known model"] = evaluate("known model", {name: {} for name in LINEAR}, seeds)
 
-    def cell(runs, metric):
+    def cell(runs: Array | None, metric: int) -> str | float:
         if runs is None:
             return ""
         median, worst = (float(f"{f(runs[:, metric]):.3g}") for f in (np.median, np.max))
@@ -110,7 +113,7 @@ def compare(seeds):
     print_table("auto ÷ PID", SUITE, [ratios(results["auto"], results["PID"])])
 
 
-def compare_on_unseen_plants(seeds=3):
+def compare_on_unseen_plants(seeds: int = 3) -> None:
     ours = evaluate("auto", {name: {} for name in UNSEEN}, seeds)
     baseline = rival("PID", UNSEEN, seeds)
     cost, settled = (np.reshape(ratios(ours, baseline, k), (-1, len(FAMILIES))) for k in (0, 1))

@@ -14,7 +14,7 @@ from .tasks import find_task
 TENTH = 100_000
 
 
-def endure(preset):
+def endure(preset: str) -> list[list[float]]:
     scenario = SCENARIOS["paper"]
     plant, cycle = scenario.plant(0, scenario.noise), scenario.reference(0, 1032)
     parameters = find_task("paper_quiet").parameters if preset == "auto" else {}
@@ -32,13 +32,27 @@ def endure(preset):
                 eigenvalues = np.linalg.eigvalsh(controller.model.estimator.filter.covariance)
                 smallest = min(smallest, eigenvalues.min())
         megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        rows.append([(tenth + 1) * TENTH, total / TENTH, smallest, megabytes])
+        rows.append(
+            [
+                (tenth + 1) * TENTH,
+                total / TENTH,
+                smallest,
+                megabytes,
+                sum(controller.alarms().values()),
+            ]
+        )
     return rows
 
 
 if __name__ == "__main__":
     presets = "auto", "paper"
-    header = ["steps", "mean squared error", "smallest eigenvalue of Σ", "peak memory (MB)"]
+    header = [
+        "steps",
+        "mean squared error",
+        "smallest eigenvalue of Σ",
+        "peak memory (MB)",
+        "alarms",
+    ]
     for preset, rows in zip(
         presets, run_all(endure, [(p,) for p in presets], "running"), strict=True
     ):

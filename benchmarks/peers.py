@@ -3,9 +3,11 @@
 import contextlib
 import io
 import itertools
+from typing import Any
 
 import numpy as np
 
+from fce_dpc_ros.arrays import Array
 from fce_dpc_ros.core.estimation.arx import Structure
 from fce_dpc_ros.core.planning.fce import FceCost, Weights
 from fce_dpc_ros.core.planning.predictor import Predictor
@@ -14,8 +16,10 @@ from fce_dpc_ros.core.startup.warmup import Warmup
 from fce_dpc_ros.errors import require
 from fce_dpc_ros.settings.validation import resolve
 
+from .tasks import Task
 
-def grid(**options):
+
+def grid(**options: Any) -> list[dict[str, Any]]:
     return [
         dict(zip(options, values, strict=True)) for values in itertools.product(*options.values())
     ]
@@ -24,14 +28,14 @@ def grid(**options):
 class Standardised:
     """Runs the warm-up, then hands standardised signals to `start` and `control`."""
 
-    def __init__(self, task, seed, **options):
+    def __init__(self, task: Task, seed: int, **options: Any) -> None:
         self.task, self.options = task, options
         self.settings = resolve(task.parameters)
         self.p, self.m = self.settings.n_outputs, self.settings.n_inputs
         self.warmup, self.random = Warmup(self.settings), np.random.default_rng(seed)
         self.window = None
 
-    def step(self, output, reference):
+    def step(self, output: Array, reference: Array) -> Array:
         task, p = self.task, self.p
         if self.warmup.samples < self.settings.warmup_length:
             self.warmup.add(output, task.initial)
@@ -60,7 +64,7 @@ class RlsMpc(Standardised):
     GRID = grid(forgetting=(0.95, 0.98, 0.995, 1.0), order=(4, 10), move=(0.003, 0.03, 0.3))
     HORIZON = 20
 
-    def start(self):
+    def start(self) -> None:
         p, m = self.p, self.m
         self.structure = Structure(p, m, self.options["order"], constant=True)
         self.mean, self.spread = (
@@ -76,14 +80,14 @@ class RlsMpc(Standardised):
         self.solver = Solver(self.HORIZON, np.full(m, np.inf), constrained=True)
         self.bounds = np.tile(self.low, self.HORIZON), np.tile(self.high, self.HORIZON)
 
-    def learn(self, regressor, output):
+    def learn(self, regressor: Array, output: Array) -> None:
         direction = self.spread @ regressor
         variance = self.options["forgetting"] + direction @ regressor
         self.mean += np.outer(output - self.mean @ regressor, direction / variance)
         self.spread -= np.outer(direction, direction) / variance
         self.spread /= self.options["forgetting"]
 
-    def control(self, output, target):
+    def control(self, output: Array, target: Array) -> Array | None:
         past, last = self.window[-self.structure.order :], self.window[-1, self.p :]
         self.learn(np.append(past, 1.0)[self.indices], output)
         past = np.vstack([past[1:], np.append(output, last)])
@@ -98,7 +102,7 @@ class Clspc(Standardised):
     GRID = grid(forgetting=(0.95, 0.99, 0.999), move=(0.01, 0.1, 1.0))
     WINDOW = 10
 
-    def start(self):
+    def start(self) -> None:
         require("cvxopt", "clspc").solvers.options["show_progress"] = False
         make, identity = require("clspc.clspc", "This comparison").CL_SPC, np.eye(self.WINDOW)
         weights = identity, 0 * identity, self.options["move"] * identity
@@ -109,14 +113,14 @@ class Clspc(Standardised):
         for before, now in itertools.pairwise(self.window):
             self.advance(before[self.p :], now[: self.p], np.zeros(self.p))
 
-    def advance(self, inputs, outputs, targets):
+    def advance(self, inputs: Array, outputs: Array, targets: Array) -> list[float]:
         # Its model lets u_k act on y_k, so y is paired with the input that came before it.
         return [
             loop.step(u, y, np.full((self.WINDOW, 1), r))
             for loop, u, y, r in zip(self.loops, inputs, outputs, targets, strict=True)
         ]
 
-    def control(self, output, target):
+    def control(self, output: Array, target: Array) -> Array | None:
         try:
             return np.array(self.advance(self.window[-1, self.p :], output, target))
         except (ValueError, ArithmeticError):  # its QP has lost rank
@@ -129,7 +133,7 @@ class Deepc(Standardised):
     GRID = grid(regulariser=(0.1, 10.0), move=(0.01, 1.0))
     WINDOW = 10
 
-    def start(self):
+    def start(self) -> None:
         p, m, n, rows = self.p, self.m, self.WINDOW, len(self.window) - 1
         quiet = {"ipopt.print_level": 0, "ipopt.sb": "yes", "print_time": 0}
         constant = {f"ipopt.{k}_constant": "yes" for k in ("hessian", "jac_c", "jac_d")}
@@ -147,7 +151,7 @@ class Deepc(Standardised):
             )
             self.deepc.init_RDeePCsolver(uloss="du", opts={**quiet, **constant})
 
-    def control(self, output, target):
+    def control(self, output: Array, target: Array) -> Array | None:
         p, n = self.p, self.WINDOW
         columns = (
             self.window[-n:, p:],

@@ -5,7 +5,10 @@ import itertools
 import numpy as np
 from scipy.optimize import minimize
 
+from fce_dpc_ros.arrays import Array
 from fce_dpc_ros.sim.loop import Experiment
+
+from .tasks import Task
 
 TUNING_SEEDS = 3
 
@@ -13,12 +16,12 @@ TUNING_SEEDS = 3
 class Pid:
     """One loop per channel, with anti-windup and a filtered derivative on the measurement."""
 
-    def __init__(self, task, gains):
+    def __init__(self, task: Task, gains: Array) -> None:
         self.low, self.high, self.integral = task.low, task.high, task.initial.copy()
         self.kp, self.ki, self.kd, self.smoothing = gains
         self.last, self.slope = None, 0.0
 
-    def step(self, output, reference):
+    def step(self, output: Array, reference: Array) -> Array:
         error = reference[0] - output
         if self.last is not None:
             self.slope += (output - self.last - self.slope) / (1 + self.smoothing)
@@ -30,7 +33,7 @@ class Pid:
         return command
 
 
-def _cost(task, gains, seed, give_up=np.inf):
+def _cost(task: Task, gains: Array, seed: int, give_up: float = np.inf) -> float:
     experiment, pid = Experiment(task.scenario, seed, preview=False), Pid(task, gains)
     total, steps = 0.0, task.scenario.steps
     while not experiment.finished:
@@ -44,7 +47,7 @@ def _cost(task, gains, seed, give_up=np.inf):
     return total
 
 
-def tune(task):
+def tune(task: Task) -> list[list[float]]:
     """Search a grid of 1,080 tunings, then refine the best with separate gains per channel."""
     unit = (task.high - task.low) / np.ptp(task.scenario.levels, axis=0)
     best, best_cost = None, np.inf
@@ -59,7 +62,7 @@ def tune(task):
         if cost < best_cost:
             best, best_cost = gains, cost
 
-    def mean_cost(logs):
+    def mean_cost(logs: Array) -> float:
         gains = np.exp(logs).reshape(best.shape)
         costs = [_cost(task, gains, seed, 10 * best_cost) for seed in range(TUNING_SEEDS)]
         return min(np.mean(costs), 10 * best_cost)

@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from rosbags.rosbag2 import StoragePlugin, Writer
@@ -19,7 +20,7 @@ RATE, BLOB_BYTES, BLOB_EVERY = 100, 50_000, 10
 SELECTION = "--input /command --output /joint_states:position[knee] --reference /reference"
 
 
-def write_bag(path, minutes):
+def write_bag(path: Path, minutes: int) -> None:
     store, random = get_typestore(Stores.LATEST), np.random.default_rng(0)
     kinds = {
         "/joint_states": "sensor_msgs/msg/JointState",
@@ -32,7 +33,7 @@ def write_bag(path, minutes):
             t: writer.add_connection(t, kind, typestore=store) for t, kind in kinds.items()
         }
 
-        def write(topic, stamp, *fields):
+        def write(topic: str, stamp: int, *fields: Any) -> None:
             message = store.types[kinds[topic]](*fields)
             writer.write(connections[topic], stamp, store.serialize_cdr(message, kinds[topic]))
 
@@ -51,7 +52,7 @@ def write_bag(path, minutes):
                 write("/camera", stamp, blob)
 
 
-def measure(minutes):
+def measure(minutes: int) -> list[Any]:
     with tempfile.TemporaryDirectory() as folder:
         bag, out = Path(folder, "bag"), Path(folder, "out")
         # In a process of its own: a child's peak memory starts from its parent's.

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import rclpy
@@ -21,14 +22,14 @@ RATES = (100, 250, 500, 750, 1000, 1500)
 SETTLE_S, MEASURE_S = 5.0, 6.0
 
 
-def command_line(kind, rate):
+def command_line(kind: str, rate: int) -> list[str]:
     if kind == "empty":
         return [sys.executable, "-m", "benchmarks.empty_node", str(rate)]
     parameters = f"-p rate_hz:={rate} -p input_min:=-3 -p input_max:=3 --log-level error"
     return [sys.executable, "-m", "fce_dpc_ros", "controller", "--ros-args", *parameters.split()]
 
 
-def usage(process):
+def usage(process: "subprocess.Popen[bytes]") -> tuple[float, float]:
     """CPU seconds so far, and peak megabytes."""
     folder = Path(f"/proc/{process.pid}")
     ticks = sum(map(int, (folder / "stat").read_text().rpartition(")")[2].split()[11:13]))
@@ -37,7 +38,7 @@ def usage(process):
 
 
 class Plant:
-    def __init__(self, node, rate):
+    def __init__(self, node: Any, rate: int) -> None:
         self.state = self.command = 0.0
         self.sensed, self.answered, self.random = [], [], np.random.default_rng(0)
         self.sensor = node.create_publisher(Float64MultiArray, "plant_output", 1)
@@ -50,23 +51,23 @@ class Plant:
             0.25, lambda: reference.publish(Float64MultiArray(data=[time.time() % 1]))
         )
 
-    def sense(self):
+    def sense(self) -> None:
         self.state = 0.8 * self.state + 0.2 * self.command
         self.sensed.append(time.perf_counter())
         self.sensor.publish(Float64MultiArray(data=[self.state + 0.01 * self.random.normal()]))
 
-    def count(self, message):
+    def count(self, message: Any) -> None:
         """The controller's own count: it also sends planned inputs, which are no steps."""
         values = {pair.key: pair.value for pair in message.status[0].values}
         self.steps.append((time.perf_counter(), int(values.get("steps", 0))))
 
-    def hear(self, message):
+    def hear(self, message: Any) -> None:
         # A repeat of the held command is no control step; dither makes every real one differ.
         self.answered.append((time.perf_counter(), message.data[0] != self.command))
         self.command = message.data[0]
 
 
-def measure(kind, rate):
+def measure(kind: str, rate: int) -> list[Any]:
     node, executor = (
         rclpy.create_node("plant", start_parameter_services=False),
         SingleThreadedExecutor(),

@@ -4,6 +4,7 @@ The controllers take turns in blocks, so that all of them meet the same load on 
 """
 
 import time
+from typing import Any
 
 import numpy as np
 
@@ -20,14 +21,14 @@ BLOCKS, BLOCK_STEPS, WARMUP_STEPS = 20, 100, 700
 class Loop:
     """Coupled first-order lags. The reference steps far enough for the input limits to bind."""
 
-    def __init__(self, policy, channels=1):
+    def __init__(self, policy: Any, channels: int = 1) -> None:
         self.policy, self.random = policy, np.random.default_rng(0)
         self.gain = np.eye(channels) + 0.2 * self.random.random((channels, channels))
         self.state, self.steps, self.times = np.zeros(channels), 0, []
         self.run(WARMUP_STEPS)
         self.times.clear()
 
-    def run(self, steps):
+    def run(self, steps: int) -> None:
         for _ in range(steps):
             output = self.state + 0.01 * self.random.standard_normal(len(self.state))
             reference = np.full((1, len(output)), (-1.0) ** (self.steps // 50))
@@ -40,10 +41,10 @@ class Loop:
 class Bare:
     """Times a peer's own call, without this benchmark's scaling around it."""
 
-    def __init__(self, peer):
+    def __init__(self, peer: Any) -> None:
         self.loop, self.times, control = Loop(peer), [], peer.control
 
-        def timed(*arguments):
+        def timed(*arguments: Any) -> Any:
             start = time.perf_counter()
             command = control(*arguments)
             self.times.append(time.perf_counter() - start)
@@ -52,12 +53,12 @@ class Bare:
         peer.control, self.run = timed, self.loop.run
 
 
-def auto(channels=1, **options):
+def auto(channels: int = 1, **options: Any) -> Loop:
     limits = {"input_min": -3, "input_max": 3, "n_inputs": channels, "n_outputs": channels}
     return Loop(Controller.from_parameters({**limits, **SIZE, **options}), channels)
 
 
-def main():
+def main() -> None:
     task = find_task("flexible")  # for its limits of ±3
     loops = {
         "clspc": Bare(peers.Clspc(task, 0, forgetting=0.99, move=0.1)),

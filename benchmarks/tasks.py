@@ -1,7 +1,7 @@
 """What every controller is given: a scenario, the input limits and the input to start from."""
 
 from functools import cache, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ class Task(NamedTuple):
     initial: np.ndarray
 
     @property
-    def parameters(self):
+    def parameters(self) -> dict[str, Any]:
         return {
             "n_inputs": len(self.low),
             "n_outputs": len(self.scenario.rest),
@@ -33,27 +33,36 @@ class Task(NamedTuple):
 class DrawnPlant(LinearPlant):
     """A linear plant whose gain ramps or jumps, and which takes a load step at sample 650."""
 
-    def __init__(self, poles, gains, change, abrupt, load, seed, noise):
+    def __init__(
+        self,
+        poles: list[float],
+        gains: list[float],
+        change: float,
+        abrupt: bool,
+        load: float,
+        seed: int,
+        noise: float,
+    ) -> None:
         self.poles, self.gains = poles, gains
         self.change, self.abrupt, self.load = change, abrupt, load
         super().__init__(seed, noise)
 
-    def coefficients(self, time):
+    def coefficients(self, time: int) -> tuple[list[float], list[float]]:
         progress = float(time >= 450) if self.abrupt else hold_ramp_hold(time)
         factor = self.change**progress
         return self.poles, [factor * gain for gain in self.gains]
 
-    def disturbance(self, time):
+    def disturbance(self, time: int) -> float:
         return self.load * sum(self.gains) if time >= 650 else 0.0
 
 
-def _drawn_task(number):
+def _drawn_task(number: int) -> Task:
     random = np.random.default_rng([number, 2])
 
-    def between(low, high):
+    def between(low: float, high: float) -> float:
         return float(np.exp(random.uniform(np.log(low), np.log(high))))
 
-    def lag(low, high):
+    def lag(low: float, high: float) -> float:
         return np.exp(-1 / between(low, high))
 
     family = FAMILIES[number % len(FAMILIES)]
@@ -79,7 +88,7 @@ def _drawn_task(number):
 
 
 @cache
-def find_task(name):
+def find_task(name: str) -> Task:
     """A shipped scenario by its name, or a drawn plant by its number."""
     if name.isdigit():
         return _drawn_task(int(name))

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from fce_dpc_ros import CheckpointError, Controller
-from fce_dpc_ros.settings.parameter_file import read_parameter_file
 from fce_dpc_ros.loop import trace
+from fce_dpc_ros.settings.parameter_file import read_parameter_file
 from fce_dpc_ros.settings.validation import FIRST_BANK
 from fce_dpc_ros.storage import checkpoint
 from support.plants import LIMITS, Lag, run, settled

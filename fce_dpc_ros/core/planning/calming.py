@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Array
 from ...storage.stateful import Stateful
 
-BUZZ = 0.01  # the aim for the mean to-and-fro a sample, as a share of the input range
+BUZZ = 0.011  # the aim for the mean to-and-fro a sample, as a share of the input range
 RATE = 0.05
 LOUDEST = 4.0  # in aims; a few large moves, as at a step, are no buzz
 LEAST, FIRST, MOST = math.log(0.5), math.log(5.0), math.log(1e9)

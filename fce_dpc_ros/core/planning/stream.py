@@ -18,11 +18,11 @@ FILTERS = (
     *((1, memory) for memory in (0.0, 0.5, 0.7, 0.82, 0.9)),
     *((2, memory) for memory in (0.0, 0.4, 0.65, 0.8, 0.88, 0.93)),
 )
-SCORE_DISCOUNT, SURPRISE = 0.9, 5.0
+SCORE_DISCOUNT, SURPRISE = 0.97, 2.0
 JUMP = 6.0  # a change this many times the usual one is a step
 # Set-points this far apart may be meant as steps, so a filter must beat holding by far.
 SPARSE, PROOF = 8, 0.1
-CLOCK_PULL = 0.06
+CLOCK_PULL, LOYALTY = 0.06, 0.8
 SLOWEST = 30  # samples between set-points; sparser ones are steps
 
 
@@ -45,14 +45,25 @@ _PENALTY = 1 + 0.1 * np.dot([1, 2, 4], _GAINS) ** 2
 class Stream(Stateful):
     """One channel. Times are in samples of the model."""
 
-    SAVED = ("_terms", "_scores", "_value", "_at", "_interval", "_patience", "_usual", "_changes", "_late")
+    SAVED = (
+        "_terms",
+        "_scores",
+        "_value",
+        "_at",
+        "_interval",
+        "_patience",
+        "_usual",
+        "_changes",
+        "_late",
+        "_best",
+    )
 
     def __init__(self) -> None:
         self._terms, self._scores = np.zeros(_GAINS.shape), np.zeros(len(_STEADY))
         self._late = 0.0  # of the latest change, against the steady clock
         self._value, self._at, self._usual = math.nan, -math.inf, 0.0
         self._interval = self._patience = 1.0
-        self._changes = 0
+        self._changes = self._best = 0
 
     def observe(self, value: float, now: float) -> None:
         change, elapsed = abs(value - self._value), now - self._at
@@ -67,11 +78,11 @@ class Stream(Stateful):
 
     def _restart(self, value: float) -> None:
         self._terms[:], self._scores[:], self._changes = 0.0, 0.0, 0
-        self._terms[0] = value
+        self._terms[0], self._best = value, 0
 
     def _is_stopping(self, errors: Array) -> bool:
         """Whether the latest set-point falls short, by far more than the best filter ever errs."""
-        best = self._scores.argmin()
+        best = self._best
         error = errors.item(best)
         short = error * self._terms[1, best] < 0 and abs(error) > 0.1 * self._usual
         return short and error * error > SURPRISE * self._scores[best]
@@ -99,13 +110,16 @@ class Stream(Stateful):
             self._terms[1] = (_GAINS[1] > 0) * errors / elapsed
         else:
             self._scores = SCORE_DISCOUNT * self._scores + _PENALTY * errors * errors
+            # Filters differ a little, so each switch between them jolts the command.
+            if self._scores.min() < LOYALTY * self._scores[self._best]:
+                self._best = int(self._scores.argmin())
 
     def ahead(self, now: float, steps: Array) -> Array | float:
         """The reference at `now` + `steps`."""
         age = now - self._at
         if self._changes < 2 or age >= self._patience - 0.01 + (self._patience > 1):
             return self._value
-        best = self._scores.argmin()
+        best = self._best
         if self._interval > SPARSE and self._scores[best] > PROOF * self._scores[0]:
             return self._value
         level, slope, bend = self._terms[:, best].tolist()

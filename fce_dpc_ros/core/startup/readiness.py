@@ -60,7 +60,9 @@ def attempt(settings: Settings, warmup: GentleWarmup, additions: frozenset[str])
         explained = (found.deviation < np.maximum(noise, 0.02 * found.size)).all()
         early = explained and rows >= 4 * found.model.structure.size + 20
         if early or warmup.softened_at or (rows >= enough and (explained or aligned >= len(log))):
-            doubtful = stride < tempo or (not explained and found.model.structure.order >= SUSPECT_ORDER)
+            doubtful = stride < tempo or (
+                not explained and found.model.structure.order >= SUSPECT_ORDER
+            )
             if doubtful and not last_resort and _is_contradicted(settings, whole, found, tempo):
                 continue
             return Attempt(_finished(settings, warmup, additions, log, found))
