@@ -15,7 +15,7 @@ else:
 
 setup(
     name=PACKAGE,
-    version="0.1.0",
+    version="0.2.0",
     description="Adaptive data-driven predictive control for plants with no model.",
     license="Apache-2.0",
     maintainer="fce_dpc_ros maintainers",
@@ -40,6 +40,7 @@ setup(
     extras_require={
         "plot": ["matplotlib>=3.5"],
         "plants": ["mujoco", "tclab"],
+        "outside": ["gymnasium[mujoco]", "gym-electric-motor", "rotorpy"],
         "peers": ["clspc", "deepctools"],
         "test": ["pytest<9"],
     },

@@ -14,6 +14,7 @@ from fce_dpc_ros.settings.validation import resolve
 from fce_dpc_ros.sim.loop import Experiment
 from fce_dpc_ros.sim.parallel import run_all
 
+from .robots.tasks import PRECISE
 from .robots.trial import controller_without, trial
 from .tables import geometric_mean, print_table
 from .tasks import SUITE, find_task
@@ -37,7 +38,7 @@ FAULTY_PLANTS = ("paper_quiet", "motor", "dead_time")
 def measure(group: str, name: Any, change: dict[str, Any] | str) -> tuple[float, float]:
     """Mean squared error and mean |Δu|. Bad readings are a few times the reference's steps."""
     options, without = ({}, change) if isinstance(change, str) else (change, "")
-    if group in ("robots", "seven joints"):
+    if group in ("robots", "precise", "seven joints"):
         return trial(*name, options, without).score[:2]
     task = find_task(name)
     controller = controller_without({**task.parameters, **options}, without)
@@ -63,8 +64,9 @@ def measure(group: str, name: Any, change: dict[str, Any] | str) -> tuple[float,
 if __name__ == "__main__":
     jobs = [("suite", name) for name in SUITE] + [("robots", name) for name in ROBOTS]
     jobs += [(fault, name) for fault in FAULTS for name in FAULTY_PLANTS]
+    jobs.append(("precise", (PRECISE, 1)))
     if importlib.util.find_spec("gymnasium"):
-        jobs.append(("seven joints", ("seven joints", 0)))
+        jobs += [("seven joints", ("seven joints", seed)) for seed in range(3)]
     groups = np.array([job[0] for job in jobs])
     full, *others = (
         np.array(run_all(measure, [(*job, change) for job in jobs], name))

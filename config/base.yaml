@@ -13,3 +13,5 @@
     input_min: [-1.0, -2.0]  # m/s, rad/s
     input_max: [1.0, 2.0]
     input_safe: [0.0, 0.0]
+    reference_default: [0.0, 0.0]  # stand still until told otherwise
+    keep_reference: false  # and never resume an old speed

@@ -10,18 +10,19 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
+from . import __version__
 from .errors import DependencyError, FceError, ParameterError
 from .threads import use_one_blas_thread
 
 
 def _controller(arguments: Sequence[str]) -> None:
     """Run the controller node."""
-    from .ros.process import run_node
+    from .ros.process import given_switches, parameter_files, run_node
 
     def make() -> Any:
         from .ros.controller_node import ControllerNode
 
-        return ControllerNode()
+        return ControllerNode(parameter_files(arguments), given_switches(arguments))
 
     run_node(make, _ros_arguments(_controller, arguments))
 
@@ -155,8 +156,11 @@ def _positive(kind: type) -> Callable[[str], Any]:
 def main(arguments: Sequence[str] | None = None) -> int:
     use_one_blas_thread()
     name, *rest = (sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if "--version" in (name, *rest[:1]):
+        print(f"fce_dpc_ros {__version__}")
+        return 0
     if name not in COMMANDS:
-        print("usage: python -m fce_dpc_ros COMMAND [--help]\n")
+        print("usage: python -m fce_dpc_ros COMMAND [--help] | --version\n")
         print("\n".join(f"  {key:12}{command.__doc__}" for key, command in COMMANDS.items()))
         return 0 if name in ("-h", "--help") else 2
     try:

@@ -5,27 +5,27 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction, Shutdown
+from launch import LaunchDescription
+from launch.actions import DeclareLaunchArgument, LogInfo, Shutdown
 from launch_ros.actions import Node
 
+from fce_dpc_ros.ros.launching import fail_with, launcher_environment, scoped
 from fce_dpc_ros.ros.sim.processes import prepare
 from fce_dpc_ros.sim.options import ARGUMENTS
 
 
-def _nodes(context: LaunchContext) -> list[object]:
+def _nodes(arguments: dict[str, str]) -> list[object]:
     folder = tempfile.mkdtemp(prefix="fce_dpc_sim_")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    arguments = {name: context.launch_configurations[name] for name in ARGUMENTS}
     files, environment = prepare(arguments, Path(folder))
     nodes = [
         Node(
             package="fce_dpc_ros",
             executable=executable,
             parameters=[str(file)],
-            additional_env=environment,
+            additional_env={**environment, **launcher_environment()},
             output="screen",
-            on_exit=Shutdown(),
+            on_exit=fail_with(Shutdown()),
         )
         for executable, file in files.items()
     ]
@@ -37,4 +37,4 @@ def generate_launch_description() -> LaunchDescription:
         DeclareLaunchArgument(name, default_value=default, description=description)
         for name, (default, description) in ARGUMENTS.items()
     ]
-    return LaunchDescription([*arguments, OpaqueFunction(function=_nodes)])
+    return LaunchDescription([*arguments, scoped(ARGUMENTS, _nodes)])

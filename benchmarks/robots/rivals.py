@@ -12,14 +12,14 @@ from ..peers import RlsMpc
 from .calm_pid import Pid, tune
 from .outside import outside_task
 from .scoring import Score, run, score
-from .tasks import KINDS, Task, drawn_task
+from .tasks import KINDS, PRECISE, Task, drawn_task
 
 CACHE = Path("results/robots")
 CALM, FREE, BASELINE, RLS = "calm PID", "PID with no bound", "baseline PID", "RLS-MPC"
 
 
 def find_task(kind: str, number: int) -> Task:
-    return drawn_task(kind, number) if kind in KINDS else outside_task(kind)
+    return drawn_task(kind, number) if kind in (*KINDS, PRECISE) else outside_task(kind)
 
 
 def _best_rls(task: Task) -> tuple[Any, Score]:

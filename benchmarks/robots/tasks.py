@@ -17,7 +17,8 @@ KINDS = (
     *("joystick", "dead stop", "long rest", "rate 1", "rate 10", "rate 50", "fast sines"),
     *("quantised", "limited driver"),
 )
-RATES = {"rate 10": 10, "rate 50": 50, "fast sines": 10}
+PRECISE = "precise rate 10"  # for the ablation: a sensor too good to call for a stride
+RATES = {PRECISE: 10, "rate 10": 10, "rate 50": 50, "fast sines": 10}
 # Defaults are chosen on the first set alone.
 SETS = {"tuning": range(12), "kept aside": range(600, 612)}
 LEAD_IN, STEPS, LONG_REST = 400, 1200, 5000
@@ -76,6 +77,8 @@ def drawn_task(kind: str, number: int) -> Task:
     if kind == "quantised":
         quantum = design.size * between(random, 0.005, 0.04)
         design, loads = dataclasses.replace(design, quantum=quantum, noise=0.0), load_steps / 4
+    if kind == PRECISE:
+        design = dataclasses.replace(design, noise=design.noise / 300)
     if kind == "limited driver":
         design = dataclasses.replace(design, slew=between(random, 0.01, 0.06))
 

@@ -29,6 +29,7 @@ from .startup.time_scale import model_from_log
 from .status import Report, Status
 
 LONGEST_BRIDGED_GAP = 10  # samples; after a longer one, control starts afresh
+CALIBRATION_SAMPLES = 50
 TRACKING_SAMPLES = 20  # over which an idle baseline's integral follows the command
 
 
@@ -317,6 +318,8 @@ class Controller:
             self._response.hear(output)
         if model.samples == samples:
             return
+        if model.samples % CALIBRATION_SAMPLES == 1:
+            self._glitches.calibrate(model.largest_bends(self._range), self.learner.sensor_noise())
         if self._response and self._response.review(settings, reference):
             self._pilot.restart()
         if self._authority and not model.is_blind:

@@ -22,6 +22,7 @@ LARGEST_SIGNAL = 1e9  # in the model's units; a value past this cannot be a meas
 LARGEST_COEFFICIENT = 1e8
 LARGEST_NOISE_STEP = 9.0  # ε²/Λ is clipped here, so that one sample barely moves σ²
 LONGEST_EXTRAPOLATION = 5
+DOUBT_AFTER_RESCALING = 1e-3  # share of the prior
 FURTHEST_FROM_CENTRE = 0.3  # in the model's units
 
 
@@ -121,6 +122,12 @@ class Model:
         level = np.minimum(rises.max(axis=0) / 2, 0.3)
         return int((rises >= level).argmax(axis=0).max())
 
+    def largest_bends(self, moves: Array) -> Array:
+        """Of each output, as its second difference, after the inputs make these moves."""
+        steps = np.pad(self.step_response(self.structure.order + 2), ((2, 0), (0, 0), (0, 0)))
+        sizes = abs(np.diff(steps, 2, axis=0)).max(axis=0) @ (moves / self.input_scale)
+        return sizes * self.output_scale
+
     def own_lags(self) -> Array:
         """Each output's coefficients on its own past: (outputs, order)."""
         p, mean = self.structure.n_outputs, self.estimator.moments()[0]
@@ -175,12 +182,24 @@ class Model:
     def remember(self) -> "Memory":
         return Memory(self)
 
+    def recall(self, memory: "Memory") -> None:
+        """Undo all learning since `memory`."""
+        self._move_centre((memory.centre - self.centre)[: len(self.noise)] / self.output_scale)
+        self.estimator.set_moments(memory.mean, memory.covariance)
+        self.noise = memory.noise.copy()
+
+    def rescale_gain(self, memory: "Memory", output: int, factor: float) -> None:
+        """Go back to `memory`, but with the inputs' effect on one output multiplied."""
+        self.recall(memory)
+        mean, covariance = self.estimator.moments()
+        mean[output, self.structure.input_block] *= factor
+        covariance[output] += DOUBT_AFTER_RESCALING * self.estimator.prior.covariance[output]
+        self.estimator.set_moments(mean, covariance)
+
     def go_blind(self, output: int, channel: int, memory: "Memory") -> None:
-        """Undo all learning since `memory`, and from then imagine one output and its input."""
+        """Go back to `memory`, and from then imagine one output and its input."""
         if not self._blind:
-            self._move_centre((memory.centre - self.centre)[: len(self.noise)] / self.output_scale)
-            self.estimator.set_moments(memory.mean, memory.covariance)
-            self.noise = memory.noise.copy()
+            self.recall(memory)
         columns = [output, len(self.noise) + channel]
         self.history.window[:, columns] = ((memory.window - self.centre) / self.scale)[:, columns]
         self._gate.doubting = False

@@ -16,6 +16,7 @@ from ..storage.stateful import Stateful
 from .guards.freezes import FreezeGuard
 from .model import Memory, Model
 
+LEAST_TEST_SAMPLES = 10
 MEMORY_SAMPLES = 25  # between copies of the model; the older of two is the good one
 BAND = 5.0  # deviations of the innovation, within which an output counts as not moving
 STUCK_SAMPLES = 8  # beyond the dead time
@@ -197,17 +198,26 @@ class ResponseGuard(Stateful):
         power = driven @ driven + 1e-300
         share = needed @ driven / power
         misfit = ((needed - share * driven) ** 2).sum() / (len(needed) - 2)
-        return Answer(abs(share), math.sqrt(max(misfit, self._good.noise[k]) / power))
+        return Answer(share, math.sqrt(max(misfit, self._good.noise[k]) / power))
 
     def _judge(self, settings: Settings, k: int, band: float) -> None:
         channel = self._channels[k]
         samples = channel.since - self._delay
         share, deviation = self._answer(k, max(samples, 0) + 2)
+        sign, share = math.copysign(1.0, share), abs(share)
         moved = np.ptp(self._rows[-channel.since - 1 :, k]) > band
         alive = moved and share > DEAD and (share > 4 * deviation or samples >= LONGEST_TEST)
+        if alive and sign < 0 and samples < LEAST_TEST_SAMPLES:
+            return
+        if alive and sign < 0 and share > 4 * deviation:
+            # At a limit the filters would put a reversed gain down to a load, for ever.
+            self._model.rescale_gain(self._good, k, -share)
+            self._good = self._newer = self._model.remember()
         if alive or (samples >= LONGEST_TEST and deviation > DEAD):
             channel.phase, channel.stuck, channel.peace = WELL, 0, PEACE_SAMPLES
-        elif samples >= LONGEST_TEST or (samples > 10 and share + 2 * deviation < DEAD):
+        elif samples >= LONGEST_TEST or (
+            samples > LEAST_TEST_SAMPLES and share + 2 * deviation < DEAD
+        ):
             self._declare(settings, k, frozen=False)
 
     def _declare(self, settings: Settings, k: int, frozen: bool) -> None:

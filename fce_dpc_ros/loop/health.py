@@ -8,7 +8,7 @@ from .machine import Loop
 from .supervisor import Level
 
 RATE_TOLERANCE = 1.25
-OVERRUN_MEMORY_S = 2.0
+OVERRUN_MEMORY_S = FAR_FUTURE_S = 2.0
 
 
 class Troubled(Protocol):
@@ -22,10 +22,17 @@ class Health:
     def condition(self) -> tuple[Level, str]:
         loop = self._loop
         level, message = loop.supervisor.condition() if loop.active else (Level.OK, "inactive")
-        if loop.active and level is Level.OK and loop.sampler.latest is None:
-            message = "waiting for a measurement"
-        warnings = [warning for warning in self._warnings() if warning]
-        if warnings and level is Level.OK:
+        if loop.active and level is not Level.ERROR and loop.disabled:
+            level, message = Level.WARN, loop.disabled
+        elif loop.active and level is Level.OK and not loop.measured:
+            message = f"waiting for a measurement on {loop.host.output_topic}"
+        problems = (
+            list(loop.graph.problems(commanding=not loop.supervisor.shadow)) if loop.active else []
+        )
+        if fatal := [text for is_fatal, text in problems if is_fatal]:
+            return Level.ERROR, "; ".join(fatal + [message] * (level is Level.ERROR))
+        warnings = [text for _, text in problems] + [text for text in self._warnings() if text]
+        if warnings and level is not Level.ERROR:
             return Level.WARN, "; ".join([*warnings, message])
         return level, message
 
@@ -45,10 +52,10 @@ class Health:
             yield f"not learning: no applied input on {topic}"
         if loop.supervisor.shadow:
             return
-        if loop.rivals > 0:
-            yield f"another node also publishes {loop.host.command_topic}"
+        if (delay := loop.trajectory_delay) > FAR_FUTURE_S:
+            yield f"the trajectory waits for its stamp: {delay:.0f} s more; stamp it with zero to start now"
         unlimited = not all(map(math.isfinite, settings.input_min + settings.input_max))
-        if unlimited and settings.preset == "auto":
+        if unlimited and not settings.lockstep:
             yield "the command is unlimited: set input_min and input_max"
 
     def values(self) -> dict[str, object]:

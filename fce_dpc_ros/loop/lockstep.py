@@ -23,12 +23,17 @@ class LockstepLoop(Loop):
     @event
     def on_tick(self, now: float) -> None:
         self.sampler.due = True
+        self._check_switch(now)
         self._step_if_ready(now)
 
     @event
     def on_watch(self, now: float, wall_time: float) -> None:
         """The plant may take as long as it likes."""
         self.wall_time = wall_time
+
+    def _is_heard(self) -> bool:
+        """The plant repeats a sample until it has the answer."""
+        return True
 
     def _break_history(self) -> None:
         if self.controller.model is not None:

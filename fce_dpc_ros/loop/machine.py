@@ -9,14 +9,19 @@ import numpy as np
 
 from ..arrays import Array
 from ..core.controller import Controller
+from ..core.model import Memory, Model
 from ..settings.parameters import MAX_HORIZON, Settings
 from .bridge import Bridge
+from .enabling import Switch
+from .graph import Graph
 from .reference import Schedule, Trajectory
 from .sampling import HeldInput, Sampler
 from .supervisor import Supervisor
 from .trace import Sample
 
 SHORTEST_PAUSE_S = 1.0  # of wall time, before a simulated clock counts as stopped
+DISCOVERY_S, START_PATIENCE_S = 3.0, 10.0
+SAFE_WATCHES = 10
 
 
 class Host(Protocol):
@@ -26,6 +31,9 @@ class Host(Protocol):
     command_topic: str
 
     def send(self, command: Array) -> None: ...
+
+    def is_heard(self) -> bool:
+        """Whether another node subscribes to the command."""
 
     def set_ticking(self, ticking: bool) -> None:
         """Call `on_tick` every period from now, or no longer."""
@@ -71,9 +79,14 @@ class Loop:
         self.active = False
         self.steps = self.overruns = 0
         self.step_time = 0.0
-        self.rivals = 0  # other publishers of the command
+        self.graph, self._switch = Graph(), Switch()
+        self.disabled = self._switch.objection(controller.settings, now)
+        self.measured = False  # since it was activated
+        self._activated_at, self._repeats_left = now, 0
+        self._before_lapse: Memory | None = None
+        self._fresh_model: Model | None = None
         self.wall_time = 0.0  # at the latest watch
-        self.overrun_at = -math.inf
+        self.overrun_at, self._had_model = -math.inf, False
         self.command: Array | None = None  # the latest that was sent
         self._time = now
         self._clock_seen = math.nan, math.nan  # the node's time, and the wall time it was new at
@@ -82,6 +95,21 @@ class Loop:
     @property
     def settings(self) -> Settings:
         return self.controller.settings
+
+    @property
+    def obstacle(self) -> str:
+        """Why the safe command is in force, if it is."""
+        return self.supervisor.fault or self.disabled
+
+    @property
+    def is_starting(self) -> bool:
+        """Whether it is too early to call the lack of any measurement a fault."""
+        patience = max(START_PATIENCE_S, self.settings.timeout)
+        return not self.measured and 0 <= self._time - self._activated_at < patience
+
+    @property
+    def trajectory_delay(self) -> float:
+        return self.reference.starts_in(self._time)
 
     @property
     def hears_applied(self) -> bool:
@@ -96,7 +124,9 @@ class Loop:
         self.supervisor.shadow = self.settings.shadow
         self._break_history()
         self.sampler.restart(now)
-        self.active, self.command = True, None
+        if self.steps:
+            self._drop_reference()
+        self.active, self.command, self.measured, self._activated_at = True, None, False, now
         self.host.set_ticking(True)
 
     def deactivate(self) -> None:
@@ -106,12 +136,25 @@ class Loop:
 
     def take_over(self) -> str:
         """Leave shadow mode, or return why not."""
-        return self.supervisor.take_over() if self.active else "not active"
+        if not self.active:
+            return "not active"
+        model, lapsed = self.controller.model, self._other_command_lapsed()
+        if self.supervisor.shadow and lapsed and model and not self._before_lapse:
+            return f"no recent command on {self.host.command_topic}; drive the robot again first"
+        refusal = self.disabled or self.supervisor.take_over()
+        if not refusal and lapsed and model and self._before_lapse:
+            # The driver may have timed out long ago, and what was learnt since is then wrong.
+            model.recall(self._before_lapse)
+            self.supervisor.interrupt(long=True)
+        return refusal
 
     def send_safe(self) -> None:
         self._bridge.following = False
-        if self.active:
+        # Before any measurement, the topic may well be another controller's.
+        known = self._time - self._activated_at > DISCOVERY_S and not self.graph.has_rivals
+        if self.active and (self.measured or known):
             self._send(np.array(self.settings.safe))
+        if self.active:
             self.host.after_safe()
 
     def fail(self, error: Exception) -> None:
@@ -123,6 +166,8 @@ class Loop:
 
     def set_time(self, now: float) -> None:
         before, self._time = self._time, now
+        if not before:  # simulated time has only now begun
+            self._activated_at = now
         if now < before:
             self.sampler.restart(now)
             self.applied = HeldInput()
@@ -134,24 +179,34 @@ class Loop:
     def note_step_time(self, seconds: float) -> None:
         self.step_time = seconds
         if seconds > self.sampler.period:
-            self.overruns, self.overrun_at = self.overruns + 1, self.wall_time
+            self.overruns += 1
+            # Fitting the first model is slow, but no sign that the rate is too high.
+            self.overrun_at = self.wall_time if self._had_model else self.overrun_at
 
     @event
     def on_reference(self, now: float, reference: Array | Trajectory) -> None:
         self.reference.accept(reference, now, self.sampler.latest)
 
     @event
+    def on_enable(self, now: float, value: bool) -> None:
+        self._switch.receive(value, now)
+        self._check_switch(now)
+
+    @event
     def on_applied(self, now: float, applied: Array) -> None:
+        self._before_lapse = None
         self.applied.receive(applied, now)
 
     @event
     def on_output(self, now: float, output: Array, stamp: float | None = None) -> None:
         if not self.active:
             return
-        self._ignored = ""
+        self._ignored, self.measured = "", True
+        self._check_switch(now)
         if not self.supervisor.inspect(output):
             self._reject(self.supervisor.passing, now)
-        elif self.supervisor.latched:
+        elif self.supervisor.latched or self.disabled:
+            self.supervisor.passing = ""
             self.sampler.restart(now)
             self.send_safe()
         else:
@@ -160,6 +215,7 @@ class Loop:
     @event
     def on_unreadable_output(self, now: float, cause: str) -> None:
         if self.active:
+            self.measured = True
             self._reject(f"invalid measurement: {cause}", now)
 
     def on_foreign_output(self, cause: str) -> None:
@@ -170,7 +226,8 @@ class Loop:
     def on_tick(self, now: float) -> None:
         sampler = self.sampler
         waited, sampler.due = sampler.due, True
-        if self.supervisor.latched:
+        self._check_switch(now)
+        if self.supervisor.latched or self.disabled:
             self.send_safe()
         elif not self.active or self._is_stale(now, 0.0 if sampler.fresh else self.settings.period):
             pass
@@ -186,6 +243,7 @@ class Loop:
     @event
     def on_late(self, now: float) -> None:
         # The sample may yet come, and could not be learnt if the input had changed meanwhile.
+        self._check_switch(now)
         self._follow_plan(now, large_only=True)
 
     @event
@@ -196,10 +254,33 @@ class Loop:
             self._clock_seen = now, wall_time
         if not self.active:
             return
-        if now == seen and wall_time - seen_at > SHORTEST_PAUSE_S:
+        self._check_switch(now)
+        # At a low rate, the next tick is too long to wait for a lost safe command's repeat.
+        self._repeats_left = max(self._repeats_left - 1, 0) if self.obstacle else SAFE_WATCHES + 1
+        if self.obstacle and self._repeats_left:
+            self.send_safe()
+        pause = SHORTEST_PAUSE_S if self.measured else START_PATIENCE_S
+        if now == seen and wall_time - seen_at > pause:
             self._fault("the clock is paused: is /clock being published?", long=True)
         else:
             self._is_stale(now, 0.0)
+
+    def _check_switch(self, now: float) -> None:
+        before, self.disabled = self.disabled, self._switch.objection(self.settings, now)
+        if bool(before) != bool(self.disabled):
+            self.supervisor.interrupt(self.supervisor.passing, long=True)
+            self.sampler.fresh = False
+            if self.steps:
+                self._drop_reference()
+            if self.disabled:
+                self.send_safe()
+
+    def _drop_reference(self) -> None:
+        if not self.settings.keep_reference:
+            self.reference.clear()
+
+    def _other_command_lapsed(self) -> bool:
+        return self._time - self.applied.received_at > self.settings.timeout
 
     def _break_history(self) -> None:
         self.supervisor.interrupt(long=True)
@@ -227,6 +308,10 @@ class Loop:
         limit = settings.timeout
         if age > max(limit - until_next_check, min(limit, 1.5 * settings.period)):
             topic = self.host.output_topic
+            if self.is_starting:
+                self.sampler.fresh = False
+                self.send_safe()
+                return True
             self._fault(
                 f"stale measurement: nothing recent on {topic} for {age:.2f} s{self._ignored}"
             )
@@ -252,6 +337,15 @@ class Loop:
         if supervisor.shadow and sample.observed is None:
             supervisor.interrupt(long=True)
             return
+        model = self.controller.model
+        self._had_model = model is not None
+        if model is None and not supervisor.shadow and not self._is_heard():
+            supervisor.interrupt(long=True)  # a warm-up that nobody applies teaches nonsense
+            return
+        if supervisor.shadow and model and not self._other_command_lapsed():
+            self._fresh_model = model
+        elif supervisor.shadow and model and model is self._fresh_model and not self._before_lapse:
+            self._before_lapse = model.remember()
         sample = supervisor.complete(sample)
         self.host.before_step()
         command = sample.run(self.controller)
@@ -262,11 +356,16 @@ class Loop:
         self.steps += 1
         self.host.after_step(sample, command)
 
+    def _is_heard(self) -> bool:
+        return self.host.is_heard()
+
     def _sample(self, now: float) -> Sample:
         sent = self._bridge.take()
         output, missed = self.sampler.take(now, 0 if sent is None else len(sent))
         length = (self.controller.horizon or MAX_HORIZON) * self.controller.stride + 1
         preview = self.reference.preview(now, self.sampler.period, missed, length)
+        if preview is None and self.settings.reference_default:
+            preview = np.array([self.settings.reference_default])
         if self.supervisor.shadow:
             return Sample(
                 now, output, preview, self.applied.take_mean(), self.applied.value, missed

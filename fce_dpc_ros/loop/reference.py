@@ -47,6 +47,13 @@ class Schedule:
         self._used, self.problem = False, ""
         self.valid_until = max(now, self._curve.times[-1]) if self._curve else now
 
+    def clear(self) -> None:
+        self._rows = self._curve = self.valid_until = None
+
+    def starts_in(self, now: float) -> float:
+        """How long a trajectory has yet to wait for its stamp."""
+        return max(self._curve.times[0] - now, 0.0) if self._curve else 0.0
+
     def refuse(self, cause: str) -> None:
         self.problem = f"ignoring a reference: {cause}"
 

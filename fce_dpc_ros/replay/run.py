@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 
 from ..errors import DataError
-from ..settings.parameter_file import read_parameter_file
+from ..settings.parameter_file import read_settings_file
 from ..settings.parameters import SCHEMA
 from ..settings.validation import resolve
 from .fitting import playback
@@ -49,8 +49,7 @@ def analyse_recording(request: Request, notes: list[str]) -> Analysis:
 
 
 def _observe(series: list[Series], request: Request, notes: list[str]) -> Analysis:
-    given = read_parameter_file(request.params) if request.params else {}
-    given.pop("use_sim_time", None)
+    given = read_settings_file(request.params) if request.params else {}
     resolve({"n_inputs": len(request.inputs), "n_outputs": len(request.outputs), **given})
     return analyse(playback.observe(align(series, request, notes), series, given, notes))
 

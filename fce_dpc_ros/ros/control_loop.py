@@ -9,20 +9,25 @@ from typing import Any
 
 import numpy as np
 from rclpy.duration import Duration
+from std_msgs.msg import Bool
 
 from ..arrays import Array
 from ..core.controller import Controller
 from ..errors import AbsentError, DataError, FieldError
+from ..loop.graph import Graph
 from ..loop.lockstep import LockstepLoop
 from ..loop.machine import Loop
 from ..loop.sampling import LONGEST_WAIT
 from ..loop.trace import Sample
 from ..settings.parameters import Settings
 from . import qos
+from .graph import own_link, with_peers
 from .messages import number_sample, sample_number
 from .telemetry import Telemetry
 from .wiring import Wiring
 
+SAFE_REPEATS, SAFE_INTERVAL_S = 10, 0.02
+GRAPH_WATCHES = 5  # between looks at the graph
 SHARED_TOPIC_DEPTH = 5  # other joints' messages on the same topic must not crowd ours out
 
 
@@ -65,6 +70,17 @@ class ControlLoop:
             self._subscriptions.append(
                 qos.subscribe(node, wiring.applied.kind, topic, self._on_applied, 5)
             )
+        self._lossless = [self._references]
+        ends = {"output": outputs, "reference": self._references.subscriptions["reliable"]}
+        if settings.applied_topic:
+            ends["applied"] = self._subscriptions[-1]
+        if settings.enable_topic:
+            switch = qos.LosslessSubscription(node, Bool, settings.enable_topic, self._on_enable)
+            self._lossless.append(switch)
+            ends["enable"] = switch.subscriptions["reliable"]
+        self.links = [own_link(*end) for end in {**ends, "command": self.publisher}.items()]
+        self._own_listeners = sum(s.topic_name == self.command_topic for s in self._subscriptions)
+        self._watches = 0
         self._timer = node.create_timer(settings.period, lambda: self.loop.on_tick(self._now()))
         self._timer.cancel()
         self._late_timer = node.create_timer(LONGEST_WAIT * settings.period, self._on_late)
@@ -86,6 +102,10 @@ class ControlLoop:
         self.loop.activate(self._now())
 
     def deactivate(self) -> None:
+        """A best-effort subscriber may miss any one message, and then keep the last for ever."""
+        for _ in range(SAFE_REPEATS if self.loop.command is not None else 0):
+            self.loop.send_safe()
+            time.sleep(SAFE_INTERVAL_S)
         self.loop.deactivate()
 
     def send_safe(self) -> None:
@@ -100,13 +120,19 @@ class ControlLoop:
         self.node.destroy_timer(self._timer)
         self.node.destroy_timer(self._late_timer)
         self.node.destroy_publisher(self.publisher)
-        for subscription in [*self._subscriptions, *self._references.subscriptions.values()]:
+        lossless = (s for each in self._lossless for s in each.subscriptions.values())
+        for subscription in [*self._subscriptions, *lossless]:
             self.node.destroy_subscription(subscription)
 
     @_fails_safe
     def watch(self) -> None:
-        self._references.follow_publishers()
-        self.loop.rivals = self.node.count_publishers(self.command_topic) - 1
+        for subscription in self._lossless:
+            subscription.follow_publishers()
+        if not self._watches % GRAPH_WATCHES:
+            self.loop.graph = Graph(
+                [with_peers(self.node, link, self._own_listeners) for link in self.links]
+            )
+        self._watches += 1
         self.loop.on_watch(self._now(), time.monotonic())
 
     def _now(self) -> float:
@@ -143,6 +169,9 @@ class ControlLoop:
         stamp = sample_number(message) if self.settings.lockstep else reader.stamp(message)
         self.loop.on_output(now, output, stamp)
 
+    def _on_enable(self, message: Any) -> None:
+        self.loop.on_enable(self._now(), message.data)
+
     def _on_late(self) -> None:
         self._late_timer.cancel()
         self.loop.on_late(self._now())
@@ -155,6 +184,9 @@ class ControlLoop:
         if isinstance(self.loop, LockstepLoop) and self.loop.answered is not None:
             number_sample(message, int(self.loop.answered))
         self.publisher.publish(message)
+
+    def is_heard(self) -> bool:
+        return bool(self.publisher.get_subscription_count() > self._own_listeners)
 
     def set_ticking(self, ticking: bool) -> None:
         (self._timer.reset if ticking else self._timer.cancel)()

@@ -1,8 +1,9 @@
 """The lifecycle node `fce_dpc`: its transitions, parameters and services."""
 
 import dataclasses
+import socket
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from lifecycle_msgs.srv import ChangeState
@@ -16,11 +17,13 @@ from std_srvs.srv import SetBool, Trigger
 
 from ..core.controller import Controller
 from ..errors import FceError, ParameterError
+from ..loop.greeting import greeting
 from ..loop.health import Health
 from ..loop.supervisor import Level
-from ..settings.parameter_file import NODE_NAME
+from ..settings.parameter_file import NODE_NAME, check_files_apply
 from ..settings.parameters import SCHEMA, is_unset
 from ..settings.validation import resolve
+from ..storage.lock import Lock
 from . import declarations
 from .control_loop import ControlLoop
 from .saver import Saver, checkpoint_path
@@ -37,11 +40,23 @@ class _Configured:
     health: Health
 
 
+def _refuse_removal_of_limits(changes: Mapping[str, Any]) -> None:
+    for name, value in changes.items():
+        if (SCHEMA[name].unbounded or name == "input_safe") and is_unset(value):
+            lifted = "; .inf lifts a limit" * SCHEMA[name].unbounded
+            raise ParameterError(f"{name}: cannot be deleted; set a new value instead{lifted}")
+
+
 class ControllerNode(LifecycleNode):
     finished = False  # it runs until it is told to stop
 
-    def __init__(self) -> None:
-        super().__init__(NODE_NAME)
+    def __init__(
+        self, files: Sequence[str] = (), switches: Mapping[str, Any] | None = None
+    ) -> None:
+        """`files` are the parameter files that ROS was given; `switches` override them."""
+        overrides = [Parameter(name, value=value) for name, value in (switches or {}).items()]
+        super().__init__(NODE_NAME, parameter_overrides=overrides)
+        check_files_apply(files, self.get_fully_qualified_name())
         self._given = declarations.given_parameters(self)
         self._settings = resolve(self._given)
         declarations.declare(self, SCHEMA, dataclasses.asdict(self._settings))
@@ -71,9 +86,12 @@ class ControllerNode(LifecycleNode):
             self.trigger_activate()
 
     def on_configure(self, state: Any) -> Any:
+        lock = None
         try:
             settings = resolve(self._given)
-            path = checkpoint_path(settings)
+            if path := checkpoint_path(settings):
+                lock = Lock(path)
+                lock.acquire()
             resuming = path is not None and path.exists()
             controller = (
                 Controller.load(str(path), self._given) if resuming else Controller(settings)
@@ -81,10 +99,12 @@ class ControllerNode(LifecycleNode):
             loop = ControlLoop(self, controller, self._telemetry, self._report_if_due)
         except Exception as error:  # rclpy would swallow it without a word
             self._refusal = str(error) if isinstance(error, FceError) else repr(error)
+            if lock:
+                lock.release()
             return FAILURE
-        if resuming:
-            self.get_logger().info(f"resuming from {path}")
-        saver = Saver(loop.supervisor)
+        self.get_logger().info(greeting(controller, loop.links))
+        self._telemetry.hardware_id = f"{socket.gethostname()}:{loop.command_topic}"
+        saver = Saver(loop.supervisor, lock)
         self._settings, self._refusal = settings, ""
         self._show_defaults()
         self._parts = _Configured(loop, saver, Health(loop.loop, saver))
@@ -148,6 +168,7 @@ class ControllerNode(LifecycleNode):
             return SetParametersResult(successful=True)
         changes = {p.name: declarations.plain(p.value) for p in parameters if p.name in SCHEMA}
         try:
+            _refuse_removal_of_limits(changes)
             if self._parts:
                 self._change_while_configured(self._parts.loop, changes, parameters)
             else:
@@ -217,7 +238,7 @@ class ControllerNode(LifecycleNode):
     def _report_if_due(self) -> None:
         """Report at the set rate, and at once when a fault comes or goes."""
         parts, now = self._parts, time.monotonic()
-        fault = parts.loop.supervisor.fault.partition(":")[0] if parts else ""
+        fault = parts.loop.obstacle.partition(":")[0] if parts else ""
         early = (now - self._reported_at) * self._settings.diagnostics_rate_hz < 0.95
         if early and fault == self._reported_fault:
             return

@@ -5,14 +5,8 @@ from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
 
+from ..settings.parameter_file import is_builtin
 from ..settings.schema import Spec
-
-
-def is_builtin(name: str) -> bool:
-    """Whether the parameter belongs to rclpy itself."""
-    return name in ("use_sim_time", "start_type_description_service") or name.startswith(
-        "qos_overrides."
-    )
 
 
 def plain(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """Numbers into and out of any ROS message, by type name and field paths."""
 
 import importlib
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -63,6 +64,15 @@ def _paths_for(kind: Any, fields: Sequence[str] | None, count: int) -> list[Fiel
     if any(path.by_name for path in paths) and not _names_field(kind()):
         raise FieldError(f"{kind.__name__} has no list of names; select elements by number")
     return paths
+
+
+def _range(owner: Any, field: str) -> tuple[float, float]:
+    """The numbers that the field can hold."""
+    match = re.search(r"(u?)int(\d+)", owner.get_fields_and_field_types()[field])
+    if not match:
+        return -math.inf, math.inf
+    bits = int(match[2])
+    return (0, 2**bits - 1) if match[1] else (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1)
 
 
 def _names_field(message: Any) -> str | None:
@@ -129,6 +139,7 @@ class Writer:
             setattr(self.message, str(_names_field(self.message)), names)
         self._slots = [self._slot(path, names) for path in paths]
 
+        self.ranges = [_range(owner, name) for owner, name, _, _ in self._slots]
         places = [(id(owner), name, index) for owner, name, index, _ in self._slots]
         if len(set(places)) < len(places):
             raise FieldError("two channels name the same field; give each its own")

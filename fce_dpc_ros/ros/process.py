@@ -1,5 +1,8 @@
 """Runs one node until it finishes or a signal arrives, and always lets it close."""
 
+import contextlib
+import itertools
+import os
 import signal
 import tempfile
 from collections.abc import Callable, Sequence
@@ -8,13 +11,45 @@ from typing import Any
 
 from ..errors import DependencyError, ParameterError
 from ..settings.parameter_file import acceptable_to_ros
+from ..settings.ros_yaml import scalar
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+LAUNCHER_VARIABLE = "FCE_DPC_LAUNCHER_PID"
+_SWITCHES = ("shadow", "use_sim_time")
+
+
+def parameter_files(arguments: Sequence[str]) -> list[str]:
+    return [value for flag, value in itertools.pairwise(arguments) if flag == "--params-file"]
+
+
+def given_switches(arguments: Sequence[str]) -> dict[str, Any]:
+    """Those set by `-p`. ROS would let a file's section for this very node override them."""
+    pairs = (
+        v.partition(":=") for flag, v in itertools.pairwise(arguments) if flag in ("-p", "--param")
+    )
+    return {name: scalar(text) for name, _, text in pairs if name in _SWITCHES}
+
+
+def _launcher_watch() -> Callable[[], bool]:
+    """Returns a test of whether the launch that started this process is gone.
+
+    Launch leaves its nodes running when it gets SIGTERM or is killed.
+    """
+    parent, named = os.getppid(), os.environ.get(LAUNCHER_VARIABLE, "")
+    words: list[str] = []
+    with contextlib.suppress(OSError):
+        command = Path(f"/proc/{parent}/cmdline").read_text(errors="replace")
+        words = [Path(word).name for word in command.split("\0")]
+    if named.isdecimal() and Path("/proc/self").exists() and not Path("/proc", named).exists():
+        return lambda: True
+    launched = bool(named) or ("ros2", "launch") in itertools.pairwise(words)
+    return lambda: launched and os.getppid() != parent
 
 
 def run_node(make_node: Callable[[], Any], arguments: Sequence[str]) -> None:
     """The node needs `finished`, `close()` and a wall timer, on whose ticks a signal is noticed."""
     received: list[int] = []
+    orphaned = _launcher_watch()
     for number in _STOP_SIGNALS:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
             signal.signal(number, lambda number, _: received.append(number))
@@ -45,7 +80,7 @@ def run_node(make_node: Callable[[], Any], arguments: Sequence[str]) -> None:
         node = make_node()
         executor = SingleThreadedExecutor()
         executor.add_node(node)
-        while not received and not node.finished:
+        while not (received or node.finished or orphaned()):
             executor.spin_once()
     finally:
         for number in _STOP_SIGNALS:

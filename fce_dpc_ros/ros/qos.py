@@ -1,5 +1,7 @@
 """Quality-of-service choices shared by the nodes."""
 
+import itertools
+from collections import deque
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
@@ -36,12 +38,15 @@ class LosslessSubscription:
     """For a message that may be sent only once, and so must not be lost.
 
     No one QoS is reliable, hears best-effort publishers, and gets a latched message too. This
-    starts reliable, and `follow_publishers` adds the others where there is such a publisher.
+    starts reliable, and `follow_publishers` adds the others where there is such a publisher. A
+    message that comes by several of them counts once.
     """
 
     def __init__(self, node: Any, kind: Any, topic: str, callback: Any) -> None:
-        self._node, self._details = node, (kind, topic, callback)
-        self.subscriptions = {"reliable": _subscribe(node, *self._details, 1)}
+        self._node, self._details, self._callback = node, (kind, topic), callback
+        self._recent: deque[tuple[Any, set[str]]] = deque(maxlen=4)  # and the ways each came by
+        self.subscriptions: dict[str, Any] = {}
+        self._add("reliable", 1)
 
     def follow_publishers(self) -> None:
         topic = self.subscriptions["reliable"].topic_name
@@ -54,4 +59,17 @@ class LosslessSubscription:
 
     def _add(self, name: str, qos: Any) -> None:
         if name not in self.subscriptions:
-            self.subscriptions[name] = _subscribe(self._node, *self._details, qos)
+            self.subscriptions[name] = _subscribe(
+                self._node, *self._details, lambda message: self._hear(name, message), qos
+            )
+
+    def _hear(self, way: str, message: Any) -> None:
+        for index, (earlier, ways) in enumerate(self._recent):
+            if way not in ways and earlier == message:
+                for _, passed in itertools.islice(self._recent, index + 1):
+                    passed.add(way)
+                return
+        for _, passed in self._recent:  # each way keeps its order, so those can no longer come
+            passed.add(way)
+        self._recent.append((message, {way}))
+        self._callback(message)

@@ -9,6 +9,7 @@ from ..errors import CheckpointError
 from ..loop.supervisor import Supervisor
 from ..settings.parameters import Settings
 from ..storage import checkpoint
+from ..storage.lock import Lock
 
 
 def checkpoint_path(settings: Settings) -> Path | None:
@@ -16,7 +17,8 @@ def checkpoint_path(settings: Settings) -> Path | None:
 
 
 class Saver:
-    def __init__(self, supervisor: Supervisor) -> None:
+    def __init__(self, supervisor: Supervisor, lock: Lock | None = None) -> None:
+        self._lock = lock
         self._supervisor = supervisor
         settings = supervisor.controller.settings
         self.path, self._period = checkpoint_path(settings), settings.checkpoint_period_s
@@ -55,10 +57,14 @@ class Saver:
     def close(self) -> None:
         self.save()
         self._thread.shutdown()
+        if self._lock:
+            self._lock.release()
 
     def _write(self, state: dict[str, object]) -> None:
         assert self.path is not None
         try:
+            if self._lock:
+                self._lock.acquire()
             checkpoint.write(self.path, state)
             self.problem = ""
         except CheckpointError as error:

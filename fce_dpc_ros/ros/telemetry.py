@@ -1,5 +1,7 @@
 """What the node publishes besides its command. Nothing is computed for a topic nobody hears."""
 
+import re
+import socket
 from collections.abc import Mapping
 from typing import Any
 
@@ -21,7 +23,7 @@ PLOT_TOPICS = (
 
 class Telemetry:
     def __init__(self, node: Any) -> None:
-        self._node = node
+        self._node, self.hardware_id = node, socket.gethostname()
         self._diagnostics = advertise(node, DiagnosticArray, "/diagnostics")
         self._plots = {
             name: advertise(node, Float64MultiArray, f"~/{name}") for name in PLOT_TOPICS
@@ -36,13 +38,14 @@ class Telemetry:
             level=level.value,
             name=node.get_fully_qualified_name().lstrip("/"),
             message=message,
+            hardware_id=self.hardware_id,
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
         array = DiagnosticArray(status=[status])
         array.header.stamp = node.get_clock().now().to_msg()
         self._diagnostics.publish(array)
 
-        topic = level, message.partition(":")[0]
+        topic = level, re.sub(r":.*?(; (?=\w+$)|$)|[\d.]+", "", message)
         if topic != self._logged:
             self._logged = topic
             # rclpy ties a severity to each line that logs.

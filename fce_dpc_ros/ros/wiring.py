@@ -3,7 +3,6 @@
 import contextlib
 from collections.abc import Iterator
 
-import numpy as np
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.expand_topic_name import expand_topic_name
 
@@ -34,7 +33,7 @@ class Wiring:
             self.applied = Reader(s.applied_type or s.command_type, fields, s.n_inputs)
         self.check_commands_fit(s)
 
-        for side in ("output", "reference", "command", "applied"):
+        for side in ("output", "reference", "command", "applied", "enable"):
             try:
                 expand_topic_name(getattr(s, f"{side}_topic") or "unset", "node", "/")
             except (InvalidTopicNameException, ValueError) as error:
@@ -44,10 +43,10 @@ class Wiring:
 
     def check_commands_fit(self, settings: Settings) -> None:
         """An integer field must be able to hold every allowed command."""
-        try:
-            for values in (settings.input_min, settings.input_max):
-                self.command.fill(np.array(values))
-        except (AssertionError, OverflowError) as error:
-            raise ParameterError(
-                f"input_min, input_max: must fit the fields of {settings.command_type}: {error}"
-            ) from error
+        limits = zip(settings.input_min, settings.input_max, self.command.ranges, strict=True)
+        for channel, (low, high, (least, most)) in enumerate(limits):
+            if low < least or high > most:
+                raise ParameterError(
+                    f"input_min, input_max: input {channel} may be {low:g} to {high:g}, but its "
+                    f"field in {settings.command_type} holds {least} to {most}; narrow the limits"
+                )

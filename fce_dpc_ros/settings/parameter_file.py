@@ -1,17 +1,21 @@
 """ROS 2 parameter files, read and written without ROS."""
 
-import contextlib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from ..errors import ParameterError
+from .ros_yaml import format_document, read_document
 
 NODE_NAME = "fce_dpc"
-_WILDCARDS = {"**": "(/[^/]+)*", "*": "/[^/]+"}
+
+
+def is_builtin(name: str) -> bool:
+    """Whether the parameter belongs to rclpy itself."""
+    return name in ("use_sim_time", "start_type_description_service") or name.startswith(
+        "qos_overrides."
+    )
 
 
 def shipped_config(name: str) -> Path:
@@ -29,54 +33,47 @@ def shipped_config(name: str) -> Path:
 def read_parameter_file(
     path: str | Path, name: str = NODE_NAME, namespace: str = ""
 ) -> dict[str, Any]:
-    """Return what the file sets for one node, from every section that matches it, in order."""
+    """Return what the file sets for one node, from every section that matches it, as rcl does."""
     node = "/" + f"{namespace.strip('/')}/{name}".lstrip("/")
-    document = _load(path)
-    sections = [
-        values for pattern, values in _sections(document, "") if re.fullmatch(pattern, node)
-    ]
+    sections = [v for pattern, v in read_document(path).sections.items() if _matches(pattern, node)]
     if not sections:
-        raise ParameterError(
-            f"{path} sets nothing for the node {node}: put the parameters under '/**:' or "
-            f"'{node}:', then 'ros__parameters:'"
-        )
-    values = {key: value for section in sections for key, value in section.items()}
-    if blank := [key for key, value in values.items() if value is None]:
-        raise ParameterError(f"{blank[0]}: has no value in {path}; give one, or remove the line")
-    return values
+        raise _sets_nothing([path], node)
+    return {key: value for section in sections for key, value in section.items()}
 
 
-def _load(path: str | Path) -> Any:
-    try:
-        return yaml.safe_load(Path(path).read_bytes())
-    except (OSError, yaml.YAMLError) as error:
-        raise ParameterError(f"cannot read the parameter file {path}: {error}") from error
+def read_settings_file(path: str | Path) -> dict[str, Any]:
+    """For a controller outside ROS: less the parameters that are rclpy's own."""
+    return {k: v for k, v in read_parameter_file(path).items() if not is_builtin(k)}
+
+
+def check_files_apply(paths: Sequence[str], node: str) -> None:
+    """Refuse files that hold settings for other nodes only. A switch or two is no setting."""
+    sections = [entry for path in paths for entry in read_document(path).sections.items()]
+    ours = [values for pattern, values in sections if _matches(pattern, node)]
+    configured = any(not is_builtin(name) and name != "shadow" for each in ours for name in each)
+    if paths and not configured and len(ours) < max(len(sections), 1):
+        raise _sets_nothing(paths, node)
+
+
+def _sets_nothing(paths: Sequence[str | Path], node: str) -> ParameterError:
+    return ParameterError(
+        f"{', '.join(map(str, paths))} sets nothing for the node {node}: put the parameters under "
+        f"'/**:' or '{node}:', then 'ros__parameters:'"
+    )
+
+
+def _matches(pattern: str, node: str) -> bool:
+    parts = pattern.removeprefix("/").split("/")
+    wildcards = {"**": r"(/\w+)*", "*": r"/\w+"}
+    return bool(re.fullmatch("".join(wildcards.get(p, f"/{re.escape(p)}") for p in parts), node))
 
 
 def acceptable_to_ros(path: str, scratch: Path) -> str:
-    """Return `path`, or a copy at `scratch` without the lists that ROS refuses: [] and [0, 0.5]."""
-    document, changed = _load(path), False
-    for _, values in _sections(document, ""):
-        for name, value in list(values.items()):
-            if value == []:
-                del values[name]
-                changed = True
-            elif isinstance(value, list) and {int} < set(map(type, value)) <= {int, float, str}:
-                with contextlib.suppress(ValueError):  # YAML 1.1 reads 1e-4 as text
-                    values[name], changed = [float(item) for item in value], True
-    if changed:
-        scratch.write_text(yaml.safe_dump(document, sort_keys=False), encoding="utf-8")
-    return str(scratch) if changed else path
-
-
-def _sections(document: Any, pattern: str) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each `ros__parameters` block, with a regular expression for the nodes that it names."""
-    for key, value in document.items() if isinstance(document, dict) else ():
-        if key != "ros__parameters":
-            parts = (_WILDCARDS.get(p, "/" + re.escape(p)) for p in str(key).strip("/").split("/"))
-            yield from _sections(value, pattern + "".join(parts))
-        elif isinstance(value, dict):
-            yield pattern, value
+    """Return `path`, or a copy at `scratch` without what ROS refuses, such as [] and [0, 0.5]."""
+    sections, mended = read_document(path)
+    if mended:
+        scratch.write_text(format_document({k: v for k, v in sections.items() if v}), "utf-8")
+    return str(scratch) if mended else path
 
 
 def with_lists(parameters: Mapping[str, Any]) -> dict[str, Any]:
@@ -85,5 +82,4 @@ def with_lists(parameters: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def format_parameter_file(parameters: Mapping[str, Any]) -> str:
-    document = {"/**": {"ros__parameters": dict(parameters)}}
-    return yaml.safe_dump(document, sort_keys=False, allow_unicode=True)
+    return format_document({"/**": with_lists(parameters)})

@@ -308,6 +308,21 @@ class Settings:
         low=0,
         live=True,
     )
+    reference_default: Numbers | None = _per_output(
+        None, "What to hold while there is no reference. Unset: the output at that moment."
+    )
+    keep_reference: bool = declare(
+        bool, True, "A reference stays in force through deactivation and disabling.", live=True
+    )
+    enable_topic: str = declare(
+        str, "", "A `std_msgs/Bool`; the node controls only while it is true. Unset: always."
+    )
+    enable_inverted: bool = declare(
+        bool, False, "Control only while it is false, as for a `twist_mux` lock."
+    )
+    enable_timeout_s: float = declare(
+        float, 0.0, "Silence on it that disables; 0 keeps its last value.", unit="s", low=0
+    )
     trip_min: Numbers = _per_output(-math.inf, "An output below this latches a fault.", **_LIMIT)
     trip_max: Numbers = _per_output(math.inf, "An output above this latches a fault.", **_LIMIT)
     autostart: bool = declare(bool, True, "Configure and activate at start.")

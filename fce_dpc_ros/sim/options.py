@@ -5,7 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..errors import ParameterError
-from ..settings.parameter_file import read_parameter_file, shipped_config, with_lists
+from ..settings.parameter_file import (
+    read_parameter_file,
+    read_settings_file,
+    shipped_config,
+    with_lists,
+)
 from ..settings.parameters import ARRAY_TYPE, SCHEMA, check_values
 from ..settings.schema import Spec
 from ..settings.validation import resolve
@@ -66,12 +71,11 @@ def node_parameters(arguments: Mapping[str, str]) -> tuple[dict[str, Any], dict[
     plant = check_values(PLANT_SCHEMA, given)
 
     controller = {**read_parameter_file(shipped_config(plant["plant"])), "seed": plant["seed"]}
-    overrides = read_parameter_file(text["params_file"]) if text["params_file"] else {}
+    overrides = read_settings_file(text["params_file"]) if text["params_file"] else {}
     controller.update(overrides)
     switch = Spec(bool, True, "")
     if not switch.check("regulariser", _parsed(text["regulariser"], switch), {}):
         controller["fce_weight"] = 0.0
-    controller.pop("use_sim_time", None)
     controller["lockstep"] = plant["lockstep"]
     if plant["lockstep"]:
         for side in ("output", "reference", "command"):

@@ -89,6 +89,19 @@ def test_a_trajectory_is_a_timed_preview():
     assert reference.preview(110.0, 1.0, 0, 6).tolist() == [[2.5]]
 
 
+@pytest.mark.parametrize("output_fields", [["position[elbow]", "position[wrist]"], None])
+def test_with_default_fields_a_trajectory_is_matched_by_its_joint_names(output_fields):
+    options = {"reference_type": "trajectory_msgs/JointTrajectory", "n_outputs": 2}
+    reference = Reference(resolve({**options, "output_fields": output_fields}))
+    for names, positions in ((["elbow", "wrist"], [1.0, 2.0]), (["wrist", "elbow"], [2.0, 1.0])):
+        point = JointTrajectoryPoint(positions=positions, velocities=positions)
+        message = JointTrajectory(joint_names=names, points=[point])
+        assert [part.tolist() for part in reference.read(message)[2:4]] == [[[1, 2]]] * 2
+    for names, problem in ((["elbow"], "2 positions for 1"), (["elbow", "knee"], "no 'wrist'")):
+        reference.receive(JointTrajectory(joint_names=names, points=[point]), 0.0, None)
+        assert problem in reference.problem
+
+
 def test_an_array_preview_moves_on_one_row_a_sample():
     reference = Reference(resolve({}))
     reference.receive(array(1, 2, 3, 4, 5), 0.0, None)

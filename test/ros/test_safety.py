@@ -18,6 +18,8 @@ def test_silence_is_diagnosed_and_a_best_effort_sensor_and_latched_reference_are
     robot = Robot(rig, qos=qos_profile_sensor_data)
     robot.timer.cancel()
     rig.start(QUICK)
+    rig.until_status("waiting for a measurement on /plant_output")
+    rig.until(lambda: robot.sense() or rig.spin(0.05) or robot.commands)
     rig.until_status("nothing recent on /plant_output", ERROR)
     robot.timer.reset()
     robot.track(1.5, publish=False)

@@ -25,6 +25,7 @@ class Bench:
     """
 
     output_topic, command_topic = "/plant_output", "/control_input"
+    heard = True
     GAIN, TIME_CONSTANT = 2.0, 0.1
 
     def __init__(self, sensor_hz=None, seed=0, kind=Loop, **parameters):
@@ -54,6 +55,9 @@ class Bench:
         self.input = float(command[0])
         self.commands.append(self.input)
         self.times.append(self.wall)
+
+    def is_heard(self):
+        return self.heard
 
     def set_ticking(self, ticking):
         self.due["tick"] = self.wall + self.period if ticking else math.inf

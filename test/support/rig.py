@@ -62,6 +62,11 @@ class Rig:
         self.spin(0.1)
         return process.returncode
 
+    def add_node(self, name):
+        node = rclpy.create_node(name, context=self.context)
+        self.executor.add_node(node)
+        return node
+
     def listen(self, kind, topic):
         messages = []
         self.node.create_subscription(kind, topic, messages.append, 200)
@@ -124,8 +129,10 @@ class Rig:
         for process in self.processes:
             stop(process)
             print(process.output())
+        nodes = self.executor.get_nodes()
         self.executor.shutdown()
-        self.node.destroy_node()
+        for node in nodes:
+            node.destroy_node()
         rclpy.shutdown(context=self.context)
 
 

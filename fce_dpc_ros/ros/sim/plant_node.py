@@ -5,6 +5,8 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from lifecycle_msgs.msg import Transition
+from lifecycle_msgs.srv import ChangeState
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.time import Time
@@ -25,7 +27,8 @@ from .recorder import Recorder
 
 RESEND_PERIOD_S = 0.05
 PATIENCE_S = 30.0
-LAST_TRACE_S = 0.3
+LAST_TRACE_S, PARTING_S = 0.3, 1.0
+_DEACTIVATE = ChangeState.Request(transition=Transition(id=Transition.TRANSITION_DEACTIVATE))
 SETTLE_S = 1.0  # for a controller that says nothing until it is given a measurement
 
 
@@ -58,11 +61,18 @@ class PlantNode(Node):
         self._progress: Any = None
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(RESEND_PERIOD_S, self._watch, clock=self._steady)
+        # So that the end of the measurements is no fault.
+        self._lifecycle = self.create_client(ChangeState, f"{NODE_NAME}/change_state")
+        self._parting: Any = None
         self.finished = False
 
     def _watch(self) -> None:
         now, waited = time.monotonic(), time.monotonic() - self._progress_at
         if self._experiment.finished:
+            if not self._lockstep and self._parting is None:
+                self._parting = self._lifecycle.call_async(_DEACTIVATE)
+            if self._parting and not self._parting.done() and waited < PARTING_S:
+                return
             traced = not self._alphas or len(self._alphas) >= self._number
             self.finished = traced or waited > LAST_TRACE_S
         elif not self._started:
@@ -123,6 +133,7 @@ class PlantNode(Node):
 
     def _advance(self) -> None:
         if self._experiment.finished:
+            self._publish()
             return
         self._experiment.apply(self._command)
         self._number += 1
