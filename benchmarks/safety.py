@@ -99,7 +99,7 @@ def under_calm_baseline(kind: str, number: int) -> tuple[float, dict[str, Any]]:
 
 
 def through_gain_change(number: int, slack: float, factor: float) -> tuple[float, float, bool]:
-    """The final RMS errors in spans, of the baseline alone and of ours; and whether ours stopped."""
+    """The final RMS errors in spans, of the baseline alone and ours; and if ours stopped."""
     task, parameters = _calm_baseline("smooth moves", number)
     parameters |= {name: slack * parameters[name] for name in parameters if "baseline" in name}
     controller = Controller.from_parameters(parameters)
@@ -177,7 +177,8 @@ def baselines() -> None:
     stable = alone < 0.25
     held = stable & (ours < np.maximum(1.25 * alone, 0.05)) & (stopped == 0)
     print(
-        f"\nGain ×5 or ÷5: the baseline holds in {stable.sum()} of {len(changes)} runs; we in {held.sum()} of those."
+        f"\nGain ×5 or ÷5: the baseline holds in {stable.sum()} of {len(changes)} runs; "
+        f"we in {held.sum()} of those."
     )
     print(np.column_stack([changes, alone, ours, stopped])[stable & ~held].round(3))
 

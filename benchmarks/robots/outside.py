@@ -117,7 +117,7 @@ class Drone(Outside):
 
 
 class Motor(Outside):
-    """gym-electric-motor's DC motor at 1 kHz: speed from voltage, both as shares of their limits."""
+    """gym-electric-motor's DC motor at 1 kHz: speed from voltage, as shares of their limits."""
 
     def start(self) -> float:
         make = require("gym_electric_motor", "The motor").make

@@ -115,7 +115,7 @@ class Pilot(Stateful):
                 self._deceleration = decelerations(model.step_response(horizon), reach)
 
     def _reach(self, settings: Settings, horizon: int, blind: bool) -> Array | None:
-        """How far the plan may move from the last command. At first that grows to the whole range."""
+        """How far the plan may move, while that is narrowed by a restraint or a hand-over."""
         steps = settings.handover_steps
         if self.thrashing.restraint:
             share = np.full(horizon, RESTRAINED_REACH)

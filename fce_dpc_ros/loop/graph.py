@@ -47,8 +47,8 @@ class Graph(NamedTuple):
                 yield (
                     False,
                     (
-                        f"another node also publishes {topic}: stop {_names(publishers)}, or put a mux "
-                        "between you and the driver"
+                        f"another node also publishes {topic}: stop {_names(publishers)}, "
+                        "or put a mux between you and the driver"
                     ),
                 )
 

@@ -35,4 +35,5 @@ def _intention(controller: Controller) -> str:
         if GENTLE_START in controller.additions
         else f"for {s.warmup_length} samples or more"
     )
-    return f"it MOVES THE ROBOT with a test signal of {swing} about {list(s.initial)} {length}, then controls"
+    signal = f"a test signal of {swing} about {list(s.initial)}"
+    return f"it MOVES THE ROBOT with {signal} {length}, then controls"

@@ -53,7 +53,7 @@ class Health:
         if loop.supervisor.shadow:
             return
         if (delay := loop.trajectory_delay) > FAR_FUTURE_S:
-            yield f"the trajectory waits for its stamp: {delay:.0f} s more; stamp it with zero to start now"
+            yield f"the trajectory waits: its stamp is {delay:.0f} s ahead; zero would start it now"
         unlimited = not all(map(math.isfinite, settings.input_min + settings.input_max))
         if unlimited and not settings.lockstep:
             yield "the command is unlimited: set input_min and input_max"

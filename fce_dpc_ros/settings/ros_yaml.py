@@ -86,7 +86,7 @@ class _Reader:
                 name = "".join(part if part.endswith("/") else f"{part}/" for part in names)[:-1]
                 section = self.sections.setdefault(name, {})
                 for parameter, value in self._values(child, ""):
-                    if _rank(value) <= _rank(section.get(parameter, value)):
+                    if "." in parameter or _rank(value) <= _rank(section.get(parameter, value)):
                         section[parameter] = value
 
     def _entries(self, node: Any) -> Iterator[tuple[str, Any]]:

@@ -11,7 +11,7 @@ SPEED = 0.3
 
 
 class Base(Lag):
-    """Its `fault` is "e-stop" (it coasts), "blocked" (it stops dead) or "frozen" (its sensor is)."""
+    """Its `fault` is "e-stop" (it coasts), "blocked" (it stops dead) or "frozen" (the sensor)."""
 
     def __init__(self, seed=0, quantum=0.0, stiction=0.0, noise=0.005, gain=0.85):
         super().__init__(0.8, gain, noise=noise, seed=seed)

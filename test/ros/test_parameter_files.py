@@ -68,7 +68,8 @@ def test_a_legacy_encoding_gets_advice(tmp_path):
     "text, switch",
     [
         (
-            "/**: {ros__parameters: {shadow: true}}\n/**: {ros__parameters: {prior_scale: [0, .5]}}",
+            "/**: {ros__parameters: {shadow: true}}\n"
+            "/**: {ros__parameters: {prior_scale: [0, .5]}}",
             "",
         ),
         (
@@ -76,7 +77,8 @@ def test_a_legacy_encoding_gets_advice(tmp_path):
             "-p shadow:=true",
         ),
         (
-            "/fce_dpc: {ros__parameters: {shadow: y, order: null, input_min: !!python/tuple [-1.0]}}",
+            "/fce_dpc: {ros__parameters: {shadow: y, order: null, "
+            "input_min: !!python/tuple [-1.0]}}",
             "",
         ),
     ],

@@ -26,7 +26,7 @@ class Attempt(NamedTuple):
 
 
 def attempt(settings: Settings, warmup: GentleWarmup, additions: frozenset[str]) -> Attempt | None:
-    """Under this controller's own signal, or while it watches another. None if it is not yet time."""
+    """Under our own signal, or while watching another controller. None if it is not yet time."""
     enough, driving = settings.warmup_length, warmup.is_driving
     if driving:
         tempo, least = warmup.probe.tempo, 40 + 30 * settings.n_inputs

@@ -17,7 +17,7 @@ LOOKS, LOOK_AFTER = 4, 40
 
 
 class SlewWatch(Stateful):
-    """A small test signal may pass a limit unnoticed, so the first large moves are looked at too."""
+    """A limit may not show under a small test signal, so the first large moves are tried too."""
 
     SAVED = ("log", "_looks", "_countdown")
 

@@ -73,7 +73,7 @@ def _judged(settings: Settings, model: Model, rows: Array, may_level_off: bool) 
 
 
 def _is_cramped(settings: Settings, model: Model, rows: Array) -> bool:
-    """Whether the inputs act at the last lags that the data allows, so the dead time may be longer."""
+    """Whether the inputs act at the last lags that the data allows: dead time may be longer."""
     structure = model.structure
     lags = model.estimator.moments()[0][:, structure.input_block]
     sizes = abs(lags.reshape(structure.n_outputs, structure.order, -1)).max(axis=(0, 2))

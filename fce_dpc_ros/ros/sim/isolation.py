@@ -2,11 +2,13 @@
 
 import os
 import socket
+from pathlib import Path
 
 from ...errors import FceError, ParameterError
 
 # Domains above 101 would share ports with Linux's ephemeral range.
 _DOMAINS = range(30, 102)
+_NO_PEERS = Path(__file__).with_name("no_peers.xml")
 _claims: list[socket.socket] = []
 
 
@@ -59,7 +61,7 @@ def isolated_environment(domain_id: str = "") -> dict[str, str]:
         *("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"),
     ):
         if name in os.environ:
-            environment[name] = ""
+            environment[name] = str(_NO_PEERS) if "PROFILES" in name else ""
     if "zenoh" in os.environ.get("RMW_IMPLEMENTATION", ""):  # it ignores the discovery range
         environment["RMW_IMPLEMENTATION"] = "rmw_fastrtps_cpp"
     return environment

@@ -77,6 +77,16 @@ def test_a_robot_is_controlled_in_real_time_from_its_shipped_file(rig, tmp_path,
     assert max(before, after) < tolerance
 
 
+def test_a_healthy_simulation_logs_no_error_whatever_dds_profile_is_set(tmp_path, monkeypatch):
+    for name in ("FASTDDS", "FASTRTPS"):
+        monkeypatch.setenv(f"{name}_DEFAULT_PROFILES_FILE", "/robot/profile.xml")
+    line = "-m fce_dpc_ros sim plant:=base steps:=10 lead_in:=0 --out"
+    result = subprocess.run(
+        [sys.executable, *line.split(), tmp_path], capture_output=True, timeout=60
+    )
+    assert result.returncode == 0 and b"error]" not in (result.stdout + result.stderr).lower()
+
+
 def test_a_simulation_is_kept_from_other_machines_and_domains(monkeypatch):
     monkeypatch.setenv("ROS_DOMAIN_ID", "30")
     monkeypatch.setenv("ROS_STATIC_PEERS", "robot")
