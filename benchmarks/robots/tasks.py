@@ -20,7 +20,7 @@ KINDS = (
 PRECISE = "precise rate 10"  # for the ablation: a sensor too good to call for a stride
 RATES = {PRECISE: 10, "rate 10": 10, "rate 50": 50, "fast sines": 10}
 # Defaults are chosen on the first set alone.
-SETS = {"tuning": range(12), "kept aside": range(600, 612)}
+SETS = {"tuning": range(12), "kept aside": range(1200, 1212)}
 LEAD_IN, STEPS, LONG_REST = 400, 1200, 5000
 
 

@@ -18,6 +18,7 @@ from .time_scale import Candidate, candidate, rescaled
 RETRY_BEATS, SOFT_BEATS = 10, 40
 NOISE_MARGIN = 4.0
 SUSPECT_ORDER = 16
+EXPLOSIVE = 5.0  # growth over a step response's last quarter; a third power of time gives 2.4
 
 
 class Attempt(NamedTuple):
@@ -60,10 +61,12 @@ def attempt(settings: Settings, warmup: GentleWarmup, additions: frozenset[str])
         explained = (found.deviation < np.maximum(noise, 0.02 * found.size)).all()
         early = explained and rows >= 4 * found.model.structure.size + 20
         if early or warmup.softened_at or (rows >= enough and (explained or aligned >= len(log))):
-            doubtful = stride < tempo or (
-                not explained and found.model.structure.order >= SUSPECT_ORDER
-            )
+            # With many channels, a slower model has too few rows to be a fair witness.
+            suspect = settings.n_inputs == 1 or found.model.structure.order >= SUSPECT_ORDER
+            doubtful = stride < tempo or (suspect and not explained)
             if doubtful and not last_resort and _is_contradicted(settings, whole, found, tempo):
+                continue
+            if driving and not settings.has_baseline and _explodes(found.model):
                 continue
             return Attempt(_finished(settings, warmup, additions, log, found))
         if aligned >= len(log):
@@ -71,12 +74,18 @@ def attempt(settings: Settings, warmup: GentleWarmup, additions: frozenset[str])
     return Attempt(None, tuple(sorted(silent)))
 
 
+def _explodes(model: Model) -> bool:
+    """No plant like that would have lasted through a warm-up with no baseline."""
+    rise = abs(model.step_response(60)).max(axis=(1, 2))
+    return bool(rise[-1] > EXPLOSIVE * rise[:45].max())
+
+
 def _is_contradicted(settings: Settings, log: Array, found: Candidate, tempo: int) -> bool:
     """A model may have fitted an echo of a dead time beyond its order. A slower one sees it."""
     model, factor = found.model, max(tempo // found.model.stride, 2)
     slower = candidate(settings, log, factor * model.stride, tempo)[0]
     if slower is None:
-        return False
+        return model.stride < tempo
     ours, theirs = (
         each.step_response(length)[every - 1 :: every]
         * each.output_scale[:, None]
