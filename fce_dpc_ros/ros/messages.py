@@ -11,7 +11,15 @@ from std_msgs.msg import MultiArrayDimension
 
 from ..arrays import Array
 from ..errors import DataError, FieldError
-from ..settings.field_path import FieldPath, is_list, seconds
+from ..settings.field_path import (
+    ANGLES,
+    NAME_LISTS,
+    FieldPath,
+    is_list,
+    is_quaternion,
+    own_name,
+    seconds,
+)
 
 TRAJECTORY = "JointTrajectory"
 _COMMON_PACKAGES = ("std_msgs", "sensor_msgs", "geometry_msgs", "nav_msgs", "trajectory_msgs")
@@ -35,12 +43,19 @@ def message_class(name: str) -> Any:
     return types[rest.removeprefix("msg/")]
 
 
-def checked_paths(kind: Any, fields: Sequence[str]) -> list[FieldPath]:
-    """Parse the paths and check them against the type, whose lists are still empty."""
+def checked_paths(kind: Any, fields: Sequence[str], has_names: bool = True) -> list[FieldPath]:
+    """Parse the paths and check them against the type, whose lists are still empty.
+
+    `has_names` says that names come from elsewhere, as they do for a trajectory's point.
+    """
     paths = [FieldPath(text) for text in fields]
     for path in paths:
-        owner, declared = kind, ""
+        owner, declared, named = kind, "", has_names
         for name, key in path.parts:
+            if owner and name in ANGLES and key is None and is_quaternion(owner()):
+                owner, declared = None, "double"
+                continue
+            named = named or bool(owner and _names_field(owner()))
             declared = owner.get_fields_and_field_types().get(name, "") if owner else ""
             if not declared or (key is not None) != is_list(getattr(owner(), name)):
                 raise path.unknown(kind())
@@ -49,6 +64,8 @@ def checked_paths(kind: Any, fields: Sequence[str]) -> list[FieldPath]:
                 raise FieldError(f"'{path.text}': {name} has elements 0 to {int(size[1]) - 1}")
             nested = re.search(r"\w+/\w+", declared)
             owner = message_class(nested[0]) if nested else None
+            if isinstance(key, str) and not named and (not owner or own_name(owner()) is None):
+                raise FieldError(f"{kind.__name__} has no list of names; select elements by number")
         if not _NUMBER_TYPE.match(declared):
             raise path.unknown(kind())
     return paths
@@ -60,10 +77,7 @@ def _paths_for(kind: Any, fields: Sequence[str] | None, count: int) -> list[Fiel
         if not listed and count > 1 and hasattr(kind, "data"):
             raise FieldError(f"{kind.__name__} holds one number, not {count}; use an array type")
         fields = [f"data[{index}]" for index in range(count)] if listed else ["data"]
-    paths = checked_paths(kind, fields)
-    if any(path.by_name for path in paths) and not _names_field(kind()):
-        raise FieldError(f"{kind.__name__} has no list of names; select elements by number")
-    return paths
+    return checked_paths(kind, fields, has_names=False)
 
 
 def _range(owner: Any, field: str) -> tuple[float, float]:
@@ -76,7 +90,7 @@ def _range(owner: Any, field: str) -> tuple[float, float]:
 
 
 def _names_field(message: Any) -> str | None:
-    return next((n for n in ("joint_names", "name") if is_list(getattr(message, n, None))), None)
+    return next((n for n in NAME_LISTS if is_list(getattr(message, n, None))), None)
 
 
 def sample_number(message: Any) -> int | None:
@@ -135,7 +149,7 @@ class Writer:
         paths = _paths_for(self.kind, fields, count)
         keys = [path.parts[-1][1] for path in paths]
         names = list(dict.fromkeys(key for key in keys if isinstance(key, str)))
-        if names:
+        if names and _names_field(self.message):
             setattr(self.message, str(_names_field(self.message)), names)
         self._slots = [self._slot(path, names) for path in paths]
 
@@ -148,13 +162,18 @@ class Writer:
             if grown and index and (id(owner), name, index - 1) not in places:
                 raise FieldError(f"nothing fills {name}[{index - 1}], which would command a zero")
 
-    def _slot(self, path: FieldPath, names: list[str]) -> tuple[Any, str, int | None, bool]:
+    def _slot_owner(self, path: FieldPath) -> Any:
         owner = self.message
         for name, key in path.parts[:-1]:
             if key is not None:
                 raise FieldError(f"'{path.text}': a command cannot sit inside a list of messages")
             owner = getattr(owner, name)
-        name, key = path.parts[-1]
+        if not hasattr(owner, path.parts[-1][0]):
+            raise FieldError(f"'{path.text}': an angle of a quaternion can be read, not commanded")
+        return owner
+
+    def _slot(self, path: FieldPath, names: list[str]) -> tuple[Any, str, int | None, bool]:
+        owner, (name, key) = self._slot_owner(path), path.parts[-1]
         index = names.index(key) if isinstance(key, str) else key
         while index is not None and len(getattr(owner, name)) <= index:
             getattr(owner, name).append(0)

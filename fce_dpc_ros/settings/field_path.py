@@ -1,10 +1,12 @@
 """Paths to numbers inside messages, shared by the node and the replay.
 
 `twist.linear.x` walks fields, `data[2]` picks an element from 0, and `position[elbow]` picks the
-element whose entry in the message's `name` or `joint_names` list is `elbow`.
+element whose entry in the message's list of names is `elbow`. In a list of messages, such as
+`dof_states[elbow]`, it is the one with that `name`. A quaternion has a `roll`, a `pitch` and a `yaw`.
 """
 
 import dataclasses
+import math
 import re
 from collections.abc import Iterator, Sequence
 from numbers import Real
@@ -14,6 +16,9 @@ from ..errors import AbsentError, FieldError
 
 _PART = r"([A-Za-z_]\w*)(?:\[([^\[\]]+)\])?"
 _MOST_ELEMENTS_LISTED = 8
+NAME_LISTS = ("joint_names", "name", "dof_names", "names", "interface_names")
+NAME_FIELDS = ("name", "child_frame_id")
+ANGLES = ("roll", "pitch", "yaw")
 
 
 def field_names(message: Any) -> list[str]:
@@ -35,12 +40,34 @@ def is_list(value: Any) -> bool:
 
 
 def element_names(message: Any) -> Sequence[str]:
-    names = getattr(message, "joint_names", getattr(message, "name", ()))
-    return names if is_list(names) else ()
+    lists = (getattr(message, field, "") for field in NAME_LISTS)
+    return next((names for names in lists if is_list(names)), ())
+
+
+def own_name(element: Any) -> str | None:
+    """The name of a message in a list."""
+    names = (getattr(element, field, None) for field in NAME_FIELDS)
+    return next((name for name in names if isinstance(name, str)), None)
+
+
+def is_quaternion(message: Any) -> bool:
+    return field_names(message) == ["x", "y", "z", "w"]
+
+
+def _angle(q: Any, name: str) -> float:
+    """About the fixed axes x, y and z, as in tf2. NaN for the all-zero "no orientation"."""
+    if not (size := q.x * q.x + q.y * q.y + q.z * q.z + q.w * q.w) > 0:
+        return math.nan
+    if name == "pitch":
+        return math.asin(min(max(2 * (q.w * q.y - q.z * q.x) / size, -1.0), 1.0))
+    about, across = (q.x, q.z) if name == "roll" else (q.z, q.x)
+    return math.atan2(2 * (q.w * about + q.y * across), size - 2 * (about * about + q.y * q.y))
 
 
 def numeric_paths(message: Any, prefix: str = "") -> Iterator[str]:
     """Every path that leads to a number, for error messages."""
+    if is_quaternion(message):
+        yield from (prefix + name for name in ANGLES)
     for name in field_names(message):
         value = getattr(message, name)
         if isinstance(value, Real):
@@ -48,7 +75,7 @@ def numeric_paths(message: Any, prefix: str = "") -> Iterator[str]:
         elif not is_list(value):
             yield from numeric_paths(value, f"{prefix}{name}.")
         elif len(value) and field_names(value[0]):
-            yield from numeric_paths(value[0], f"{prefix}{name}[0].")
+            yield from numeric_paths(value[0], f"{prefix}{name}[{own_name(value[0]) or 0}].")
         elif value is not element_names(message):
             keys = [*element_names(message)][: len(value)] or [*map(str, range(len(value)))]
             if not 0 < len(keys) <= _MOST_ELEMENTS_LISTED:
@@ -80,9 +107,13 @@ class FieldPath:
         value = message
         try:
             for name, key in self.parts:
-                value = getattr(value, name)
+                if name in ANGLES and not hasattr(value, name) and is_quaternion(value):
+                    value = _angle(value, name)
+                    continue
+                owner, value = value, getattr(value, name)
                 if key is not None:
-                    value = value[self._position(key, value, message, names)]
+                    named = owner if len(element_names(owner)) else message
+                    value = value[self._position(key, value, named, names)]
             if isinstance(value, str):
                 raise TypeError(value)
             return float(value if isinstance(value, Real) else self._only_element(value))
@@ -105,6 +136,8 @@ class FieldPath:
     ) -> int:
         if isinstance(key, str):
             known = list(element_names(message) if names is None else names)
+            if len(values) and own_name(values[0]) is not None:
+                known = [own_name(element) or "" for element in values]
             if key not in known:
                 raise AbsentError(
                     f"'{self.text}': no '{key}' among {', '.join(known) or 'no names'}"

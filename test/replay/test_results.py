@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 
 from fce_dpc_ros import Controller
+from fce_dpc_ros.loop import trace
 from fce_dpc_ros.replay.fitting.grid import align
 from fce_dpc_ros.replay.readers.series import Series
 from fce_dpc_ros.replay.request import Request
 from fce_dpc_ros.settings.parameter_file import read_parameter_file
-from support.bags import INPUTS, OUTPUTS, refusal, replay
-from support.plants import Lag, open_loop_log, run
+from support.bags import INPUTS, OUTPUTS, message, refusal, replay, write_bag
+from support.plants import LIMITS, Lag, open_loop_log, run
 
 COLUMNS = ["--input", "1", "--output", "2", "--period", "0.02"]
 
@@ -95,6 +96,50 @@ def test_the_exported_files_control_the_plant_at_once(tmp_path):
     controller = Controller.load(parameters["checkpoint_file"], parameters)
     controller.clear_history()
     assert abs(run(controller, Lag(), [1.0], 40)[0][20:] - 1).max() < 0.05
+
+
+def test_a_log_that_is_fast_for_its_plant_exports_a_model_with_a_stride(tmp_path):
+    plant, inputs, outputs = Lag(pole=0.999, noise=0.02), INPUTS.repeat(20), []
+    for command in inputs:
+        outputs.append(plant.measure())
+        plant.apply([command])
+    summary = replay(table(tmp_path / "log.csv", inputs, outputs), tmp_path / "out", *COLUMNS)
+    parameters = read_parameter_file(tmp_path / "out" / "params.yaml")
+    controller = Controller.load(parameters["checkpoint_file"], parameters)
+    assert controller.stride == summary["stride"] > 4 and parameters["rate_hz"] == 50
+    assert abs(run(controller, plant, [0.2], 1000)[0][600:] - 0.2).max() < 0.05
+
+
+def test_an_angle_is_unwrapped(tmp_path):
+    (tmp_path / "mine.yaml").write_text("/**:\n  ros__parameters: {output_wrap: 1.5}")
+    errors = []
+    for name, outputs in (("plain", OUTPUTS / 3), ("wrapped", OUTPUTS / 3 % 1.5)):
+        log = table(tmp_path / f"{name}.csv", INPUTS / 3, outputs)
+        summary = replay(log, tmp_path / name, *COLUMNS, "--params", tmp_path / "mine.yaml")
+        errors.append(summary["one_step_rmse"][0])
+    assert errors[1] == pytest.approx(errors[0], rel=1e-3) and errors[0] < 0.02
+
+
+def test_the_trace_of_a_model_with_a_stride_replays_exactly(tmp_path):
+    controller, plant = Controller.from_parameters(LIMITS), Lag(pole=0.99, noise=0.05)
+    texts = [trace.encode_snapshot(controller)]
+    for number in range(2500):
+        sample = trace.Sample(0.02 * number, plant.measure(), np.array([[number // 300 % 2]]))
+        plant.apply(command := sample.run(controller))
+        report = controller.report(outlook=False)
+        record = trace.Record(
+            number, sample, command, report.alpha, report.innovation, controller.stride
+        )
+        texts.append(trace.encode_record(record))
+    write_bag(
+        tmp_path / "bag",
+        (("/fce_dpc/trace", k + 1, message("std_msgs/msg/String", t)) for k, t in enumerate(texts)),
+    )
+    summary = replay(tmp_path / "bag", tmp_path / "out")
+    assert summary["stride"] == controller.stride > 1
+    assert summary["period"] == pytest.approx(0.02 * controller.stride)
+    assert max(summary["largest_difference_from_node"].values()) < 1e-9
+    assert summary["one_step_rmse"][0] < summary["persistence_rmse"][0]
 
 
 def test_given_parameters_reach_the_export(tmp_path):

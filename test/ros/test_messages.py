@@ -5,8 +5,10 @@ import math
 import numpy as np
 import pytest
 from builtin_interfaces.msg import Duration, Time
+from geometry_msgs.msg import Quaternion
 from rclpy.serialization import deserialize_message, serialize_message
-from sensor_msgs.msg import JointState
+from scipy.spatial.transform import Rotation
+from sensor_msgs.msg import ChannelFloat32, JointState
 from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
@@ -63,6 +65,28 @@ def test_values_are_written_and_read_at_their_fields(kind, fields, last):
 def test_a_wrong_type_or_field_lists_those_that_exist(kind, fields, text):
     with pytest.raises(FieldError, match=text):
         Writer(kind, fields, len(fields or [1]))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_quaternion_gives_its_roll_pitch_and_yaw(seed):
+    x, y, z, w = np.random.default_rng(seed).standard_normal(4)
+    reader = Reader("sensor_msgs/Imu", [f"orientation.{a}" for a in ("roll", "pitch", "yaw")], 3)
+    message = reader.kind(orientation=Quaternion(x=x, y=y, z=z, w=w))
+    np.testing.assert_allclose(
+        reader.read(message), Rotation.from_quat([x, y, z, w]).as_euler("xyz")
+    )
+    message.orientation = Quaternion(w=0.0)
+    assert np.isnan(reader.read(message)).all()
+    with pytest.raises(FieldError, match="read, not commanded"):
+        Writer("sensor_msgs/Imu", ["orientation.yaw"], 1)
+
+
+def test_an_element_of_a_list_of_messages_is_selected_by_its_name():
+    reader = Reader("sensor_msgs/PointCloud", ["channels[heat].values[0]"], 1)
+    channels = [ChannelFloat32(name=n, values=[v]) for n, v in (("light", 1.0), ("heat", 2.0))]
+    assert reader.read(reader.kind(channels=channels)) == 2.0
+    with pytest.raises(FieldError, match="no 'heat' among light"):
+        reader.read(reader.kind(channels=channels[:1]))
 
 
 def trajectory(*points, start=0):

@@ -7,6 +7,7 @@ from ...arrays import Array
 FAR = 20.0  # deviations of the noise
 WINDOWS = (2, 3, 6, 12)  # in beats
 GROWTH = 1.5  # per window
+LEAST_BEATS = 18  # over fewer, a random disturbance can look the same
 PUSHED_BEATS = 24
 SWINGS, SWING = 7, 0.3  # half periods of an oscillation, and its amplitude as a share of the range
 
@@ -15,12 +16,13 @@ def grows_exponentially(distances: Array, noise: Array) -> bool:
     """`distances` from the start has a row per beat. A power of time slows; this does not."""
     for window in WINDOWS:
         before, stretch = distances[: -4 * window], distances[-4 * window - 1 :]
-        if len(before):
+        if len(before) and len(distances) >= LEAST_BEATS:
             marks = abs(stretch[::window])
             ratios = marks[1:] / (marks[:-1] + 1e-300)
             onwards = (np.diff(stretch, axis=0) * stretch[-1] > 0).all(axis=0)
             steady = (ratios > GROWTH).all(axis=0) & (ratios[-1] > 0.85 * ratios[0])
-            record = marks[-1] > 5 * np.nan_to_num(abs(before)).max(axis=0)
+            earlier = np.nan_to_num(abs(before)).max(axis=0)
+            record = marks[-1] > 5 * np.maximum(earlier, FAR * noise)
             if (onwards & steady & record & (marks[0] > FAR / 4 * noise)).any():
                 return True
     return False
