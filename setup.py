@@ -4,7 +4,7 @@ from glob import glob
 from setuptools import find_packages, setup
 
 PACKAGE = "fce_dpc_ros"
-ROS_EXECUTABLES = ("controller", "plant", "sim", "study", "info", "replay")
+ROS_EXECUTABLES = ("init", "controller", "plant", "sim", "study", "info", "replay")
 
 # colcon keeps executables in the package's own folder. pip puts them on the PATH, where names
 # such as `info` would hide other programs.

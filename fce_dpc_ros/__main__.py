@@ -41,12 +41,9 @@ def _plant(arguments: Sequence[str]) -> None:
 
 def _sim(arguments: Sequence[str]) -> None:
     """Run both nodes on this machine and plot the result."""
-    import numpy as np
-
     from .ros.sim.processes import run_simulation
-    from .sim.loop import Run
     from .sim.options import ARGUMENTS
-    from .sim.plots import save_run
+    from .sim.plots import report_run
 
     parser = _parser(_sim)
     parser.epilog = "\n".join(f"  {name + ':=':14}{text}" for name, (_, text) in ARGUMENTS.items())
@@ -60,14 +57,7 @@ def _sim(arguments: Sequence[str]) -> None:
     result = settings["result_file"] = settings.get("result_file") or f"{options.out / plant}.npz"
     options.out.mkdir(parents=True, exist_ok=True)
     run_simulation(settings)
-    with np.load(result) as saved:
-        run, picture = Run(*(saved[name] for name in Run._fields)), options.out / f"{plant}.png"
-        print(run.summary())
-        try:
-            save_run(run, saved["alpha"], f"{plant}: {run.summary()}", picture)
-            print(f"Plot: {picture}")
-        except DependencyError as error:
-            print(f"No plot. {error}")
+    print(report_run(Path(result), plant, options.out / f"{plant}.png"))
 
 
 def _study(arguments: Sequence[str]) -> None:
@@ -121,7 +111,40 @@ def _replay(arguments: Sequence[str]) -> None:
     print(replay(Request(**vars(parser.parse_args(arguments)))))
 
 
-COMMANDS = {f.__name__[1:]: f for f in (_controller, _plant, _sim, _study, _info, _replay)}
+def _init(arguments: Sequence[str]) -> None:
+    """Write a parameter file for the running robot, or for the one in a bag."""
+    from .wizard.proposal import propose
+    from .wizard.survey import survey_bag
+    from .wizard.writing import parameter_text
+
+    parser = _parser(_init)
+    parser.epilog = "SEL is /topic or /topic:field.path. A base or an arm usually needs none."
+    parser.add_argument("bag", nargs="?", type=Path)
+    parser.add_argument("--out", type=Path, default=Path("robot.yaml"), metavar="FILE")
+    for name in ("min", "max"):
+        parser.add_argument(f"--{name}", nargs="+", type=float, default=[], help="per command")
+    for name in ("input", "output"):
+        parser.add_argument(f"--{name}", action="append", default=[], metavar="SEL")
+    parser.add_argument("--seconds", type=_positive(float), default=3.0, help="to listen for")
+    options = parser.parse_args(arguments)
+    if options.out.exists():
+        raise ParameterError(f"--out: {options.out} exists; name a new file")
+    if options.bag:
+        topics = survey_bag(options.bag)
+    else:
+        try:
+            from .ros.survey import survey_robot
+        except ImportError as error:
+            raise DependencyError(f"source ROS 2 first, or give a bag ({error})") from error
+        topics = survey_robot(options.seconds)
+    output, command = propose(topics, options.output, options.input)
+    text = parameter_text(output, command, topics[output.topic].rate, options.min, options.max)
+    options.out.write_text(text, encoding="utf-8")
+    print(f"{text}\nWritten to {options.out}. To watch, sending nothing:")
+    print(f"  ros2 launch fce_dpc_ros controller.launch.py params_file:={options.out}")
+
+
+COMMANDS = {f.__name__[1:]: f for f in (_init, _controller, _plant, _sim, _study, _info, _replay)}
 
 
 def _parser(command: Callable[[Sequence[str]], None]) -> argparse.ArgumentParser:

@@ -29,6 +29,8 @@ CHAINS = [
         "replay.fitting",
         "replay.results",
         "replay",
+        "wizard",
+        "ros",
     ],
     [*CORE, "loop", "ros", "ros.sim"],
     [*CORE, "sim", "ros.sim"],

@@ -2,7 +2,7 @@
 
 `twist.linear.x` walks fields, `data[2]` picks an element from 0, and `position[elbow]` picks the
 element whose entry in the message's list of names is `elbow`. In a list of messages, such as
-`dof_states[elbow]`, it is the one with that `name`. A quaternion has a `roll`, a `pitch` and a `yaw`.
+`dof_states[elbow]`, it is the one with that `name`. A quaternion has a `roll`, `pitch` and `yaw`.
 """
 
 import dataclasses

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
-from ..errors import require
+from ..errors import DependencyError, require
 from .loop import Run
 
 
@@ -25,6 +25,18 @@ def draw_tracking(axes: Any, run: Run, window: slice = slice(None)) -> None:
     lines = axes.plot(time, run.outputs[window], linewidth=1.1)
     dashes = axes.plot(time, run.references[window], "k--", linewidth=0.8, drawstyle="steps-post")
     axes.legend([lines[0], dashes[0]], ["output", "reference"], loc="upper right", ncol=2)
+
+
+def report_run(result_file: Path, plant: str, picture: Path) -> str:
+    """Plot what the plant node saved, and return what to tell the user."""
+    with np.load(result_file) as saved:
+        run = Run(*(saved[name] for name in Run._fields))
+        try:
+            picture.parent.mkdir(parents=True, exist_ok=True)
+            save_run(run, saved["alpha"], f"{plant}: {run.summary()}", picture)
+        except (DependencyError, OSError) as error:
+            return f"{run.summary()}\nNo plot. {error}"
+    return f"{run.summary()}\nPlot: {picture}"
 
 
 def save_run(run: Run, alpha: Array, title: str, path: Path) -> None:

@@ -27,6 +27,7 @@ from .recorder import Recorder
 
 RESEND_PERIOD_S = 0.05
 PATIENCE_S = 30.0
+PROGRESS_LINES = 5  # where there is no terminal for a bar, as under launch
 LAST_TRACE_S, PARTING_S = 0.3, 1.0
 _DEACTIVATE = ChangeState.Request(transition=Transition(id=Transition.TRANSITION_DEACTIVATE))
 SETTLE_S = 1.0  # for a controller that says nothing until it is given a measurement
@@ -139,6 +140,9 @@ class PlantNode(Node):
         self._number += 1
         self._progress_at = time.monotonic()
         self._progress.update()
+        total = self._experiment.scenario.lead_in + self._experiment.scenario.steps
+        if self._progress.disable and not self._number % max(total // PROGRESS_LINES, 1):
+            self.get_logger().info(f"simulating: {self._number} of {total} samples")
         if not self._experiment.finished:
             self._publish(record=True)
 

@@ -1,0 +1,16 @@
+# A heater (%). The model finds its own time scale, so the rate is simply the sensor's.
+/**:
+  ros__parameters:
+    rate_hz: 1.0
+    output_topic: temperature
+    output_type: sensor_msgs/msg/Temperature
+    output_fields: [temperature]
+    reference_topic: set_point
+    reference_type: std_msgs/msg/Float64
+    command_topic: heater_power
+    command_type: std_msgs/msg/Float64
+    input_min: [0.0]
+    input_max: [100.0]
+    input_initial: [20.0]
+    input_safe: [0.0]
+    trip_max: [90.0]  # °C

@@ -1,0 +1,1 @@
+"""`init`: from the topics of a robot or a bag to a parameter file."""

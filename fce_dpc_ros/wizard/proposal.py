@@ -1,0 +1,75 @@
+"""Picks the measurement and the command among a robot's topics."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from ..errors import DataError
+from ..settings.field_path import FieldPath
+from .survey import Seen
+
+TWISTS = {"geometry_msgs/msg/Twist": "", "geometry_msgs/msg/TwistStamped": "twist."}
+ODOMETRY, JOINTS = "nav_msgs/msg/Odometry", "sensor_msgs/msg/JointState"
+ARRAY = "std_msgs/msg/Float64MultiArray"
+SPEEDS = ("linear.x", "angular.z")
+
+
+class Side(NamedTuple):
+    topic: str
+    type: str
+    fields: list[str]
+
+
+def propose(
+    topics: Mapping[str, Seen], outputs: Sequence[str], inputs: Sequence[str]
+) -> tuple[Side, Side]:
+    """`outputs` and `inputs` are the user's selectors, if any: /topic or /topic:field.path."""
+    command = _selected(topics, inputs, "--input", _is_command)
+    wanted = ODOMETRY if command.type in TWISTS else JOINTS
+    output = _selected(topics, outputs, "--output", lambda _, seen: seen.type == wanted)
+    message = topics[output.topic].message
+    if message is None or not topics[output.topic].rate:
+        raise DataError(f"too little was heard on {output.topic}; start it, or raise --seconds")
+    if not output.fields:
+        output = output._replace(fields=_usual_fields(output, getattr(message, "name", ())))
+    for text in output.fields:
+        FieldPath(text).read(message)
+    if not command.fields:
+        example = topics[command.topic].message
+        count = len(example.data) if example and command.type == ARRAY else len(output.fields)
+        command = command._replace(fields=_usual_fields(command, range(count)))
+    return output, command
+
+
+def _is_command(name: str, seen: Seen) -> bool:
+    forwarded = seen.type == ARRAY and name.endswith("/commands")
+    return seen.listened_to and (forwarded or seen.type in TWISTS)
+
+
+def _selected(
+    topics: Mapping[str, Seen],
+    selectors: Sequence[str],
+    flag: str,
+    fits: Callable[[str, Seen], bool],
+) -> Side:
+    parts = [selector.partition(":") for selector in selectors]
+    named = {"/" + topic.lstrip("/") for topic, _, _ in parts}
+    names = sorted(named or (name for name, seen in topics.items() if fits(name, seen)))
+    if len(names) != 1 or names[0] not in topics:
+        offered = names if len(names) > 1 and not named else sorted(topics)
+        listing = ", ".join(f"{name} ({topics[name].type})" for name in offered) or "no topics"
+        raise DataError(
+            f"give {flag} /topic or /topic:field, all on one topic; there are {listing}"
+        )
+    return Side(names[0], topics[names[0]].type, [field for _, _, field in parts if field])
+
+
+def _usual_fields(side: Side, keys: Sequence[object]) -> list[str]:
+    if side.type in TWISTS:
+        return [TWISTS[side.type] + speed for speed in SPEEDS]
+    if side.type == ODOMETRY:
+        return [f"twist.twist.{speed}" for speed in SPEEDS]
+    if side.type in (JOINTS, ARRAY) and len(keys):
+        return [f"{'position' if side.type == JOINTS else 'data'}[{key}]" for key in keys]
+    if side.type.startswith("std_msgs/") and not side.type.endswith("Array"):
+        return ["data"]
+    raise DataError(f"name the numbers to use in {side.type}, as {side.topic}:field.path")
