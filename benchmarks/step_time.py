@@ -1,6 +1,6 @@
-"""Time per control step, beside clspc and deepctools, and how it grows.
+"""Time per control step, beside clspc, and how it grows.
 
-The controllers take turns in blocks, so that all of them meet the same load on the machine.
+The controllers take turns at every step, so that each finds the caches cold, as in a real loop.
 """
 
 import time
@@ -15,7 +15,7 @@ from .tables import print_table
 from .tasks import find_task
 
 SIZE = {"order": 10, "horizon": 10}
-BLOCKS, BLOCK_STEPS, WARMUP_STEPS = 20, 100, 700
+STEPS, WARMUP_STEPS = 1500, 700
 
 
 class Loop:
@@ -62,17 +62,16 @@ def main() -> None:
     task = find_task("flexible")  # for its limits of ±3
     loops = {
         "clspc": Bare(peers.Clspc(task, 0, forgetting=0.99, move=0.1)),
-        "deepctools": Bare(peers.Deepc(task, 0, regulariser=0.1, move=0.01)),
         "paper": Loop(Controller.from_parameters({"preset": "paper"})),
         "auto": auto(),
         "auto, rate and output limits": auto(input_max_move=1, output_min=-1, output_max=1),
-        **{f"auto, order {n}": auto(order=n) for n in (4, 30, 60)},
-        **{f"auto, horizon {n}": auto(horizon=n) for n in (20, 50, 100)},
-        **{f"auto, {n}×{n}": auto(n) for n in (2, 4, 7)},
+        **{f"auto, order {n}": auto(order=n) for n in (30,)},
+        **{f"auto, horizon {n}": auto(horizon=n) for n in (20, 60)},
+        **{f"auto, {n}×{n}": auto(n) for n in (2, 7)},
     }
-    for _ in range(BLOCKS):
+    for _ in range(STEPS):
         for loop in loops.values():
-            loop.run(BLOCK_STEPS)
+            loop.run(1)
     for name, loop in loops.items():
         if isinstance(loop, Loop):
             assert loop.policy.status == "controlling", name

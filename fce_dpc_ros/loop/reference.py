@@ -33,22 +33,24 @@ class Schedule:
         self._rows: Array | None = None
         self._curve: Curve | None = None
         self._used = False
+        self.revision = 0  # counts the references that have been in force
 
     def accept(self, reference: Array | Trajectory, now: float, output: Array | None) -> None:
         """`output` is where a trajectory sets out from when there is no reference yet."""
-        if problem := _problem(reference, now):
+        if problem := problem_with(reference, now):
             return self.refuse(problem)
         if not isinstance(reference, Trajectory):
             self._curve, self._rows = None, reference
         elif not len(reference.times):
-            self._curve, self._rows = None, self._present(now)
+            self._curve, self._rows = None, self.present(now)
         else:
             self._curve, self._rows = self._from_here(reference, now, output), None
-        self._used, self.problem = False, ""
+        self._used, self.problem, self.revision = False, "", self.revision + 1
         self.valid_until = max(now, self._curve.times[-1]) if self._curve else now
 
     def clear(self) -> None:
         self._rows = self._curve = self.valid_until = None
+        self.revision += 1
 
     def starts_in(self, now: float) -> float:
         """How long a trajectory has yet to wait for its stamp."""
@@ -62,7 +64,7 @@ class Schedule:
         if self._curve and now < self._curve.times[-1] + period:
             return self._curve.at(now + period * np.arange(length))
         if self._curve:
-            self._curve, self._rows = None, self._present(now)
+            self._curve, self._rows = None, self.present(now)
         if self._rows is None:
             return None
         if self._used:
@@ -72,11 +74,12 @@ class Schedule:
 
     def stop(self, then: float, now: float) -> None:
         """Time has stepped back from `then`: stay at the value that was reached."""
-        self._rows, self._curve = self._present(then), None
+        self._rows, self._curve = self.present(then), None
+        self.revision += 1
         if self.valid_until is not None:
             self.valid_until = now
 
-    def _present(self, now: float) -> Array | None:
+    def present(self, now: float) -> Array | None:
         if self._curve:
             return self._curve.at(np.array([now]))
         return None if self._rows is None else self._rows[:1]
@@ -101,7 +104,7 @@ class Schedule:
         return Curve(times, knots, before if times[0] > now else None)
 
 
-def _problem(reference: Array | Trajectory, now: float) -> str:
+def problem_with(reference: Array | Trajectory, now: float) -> str:
     rows = reference.positions if isinstance(reference, Trajectory) else reference
     if not (abs(rows) < MAX_MAGNITUDE).all():
         return "it holds a value that is not finite"

@@ -31,6 +31,12 @@ class Reference(Schedule):
                 settings.reference_type, settings.reference_fields, settings.n_outputs
             )
 
+    @property
+    def joints(self) -> list[str]:
+        """Those that a trajectory's positions are taken from, as far as they have names."""
+        keys = () if self._reader else (path.parts[0][1] for path in self._paths)
+        return [key for key in keys if isinstance(key, str)]
+
     def receive(self, message: Any, now: float, output: Array | None) -> None:
         try:
             self.accept(self.read(message), now, output)

@@ -128,6 +128,31 @@ class DcMotor(Plant):
         self.output = self.sense(self._speed)
 
 
+class LoadedDrive(DcMotor):
+    """The same motor, whose load comes and goes every 150 samples."""
+
+    def advance(self, command: Array, time: int) -> None:
+        super().advance(command, 1000 if time >= 0 and time // 150 % 2 else 0)
+
+
+class Drone(Plant):
+    """Height (m) from thrust (weights), at 50 Hz. It takes on a fifth more mass at sample 500."""
+
+    PERIOD, GRAVITY, ROTOR_POLE, DRAG = 0.02, 9.81, 0.7, 0.1
+
+    def __init__(self, seed: int, noise: float) -> None:
+        super().__init__(seed, noise)
+        self._height, self._speed, self._thrust = 1.0, 0.0, 1.0
+        self.output = self.sense(self._height)
+
+    def advance(self, command: Array, time: int) -> None:
+        self._thrust += (1 - self.ROTOR_POLE) * (float(command[0]) - self._thrust)
+        lift = self._thrust / (1.2 if time >= 500 else 1.0) - 1
+        self._speed += (self.GRAVITY * lift - self.DRAG * self._speed) * self.PERIOD
+        self._height += self._speed * self.PERIOD
+        self.output = self.sense(self._height)
+
+
 class Tclab(Plant):
     """The `tclab` package's two heaters (%) and two temperatures (°C), sampled every 5 s."""
 

@@ -10,6 +10,7 @@ from . import plants
 from .arm import Arm
 
 QUIET, NOISY = 0.05, 0.5
+_POSES = ((0.6, 0.3), (0.2, 0.7), (0.7, -0.2), (0.3, 0.3))
 
 
 @dataclass(frozen=True)
@@ -27,11 +28,18 @@ class Scenario:
     rest: tuple[float, ...]
     lead_in: int = 300
     steps: int = 1000
+    glide: int = 0  # samples that a move takes. Such a reference is streamed, with no preview.
 
     def reference(self, start: int, count: int) -> Array:
         """The reference for `count` samples from `start`, one row each."""
         time = np.arange(start, start + count)
-        rows = np.array(self.levels, dtype=float)[time // self.dwell % len(self.levels)]
+        index, since = np.divmod(time, self.dwell)
+        levels = np.array(self.levels, dtype=float)
+        rows = levels[index % len(levels)]
+        if self.glide:
+            before = np.where(index[:, None] > 0, levels[(index - 1) % len(levels)], self.rest)
+            x = np.minimum(since / self.glide, 1.0)[:, None]
+            rows = before + (rows - before) * x**3 * (10 - 15 * x + 6 * x**2)
         rows[time < 0] = self.rest
         return rows
 
@@ -43,7 +51,10 @@ SCENARIOS = {
     "flexible": Scenario(plants.FlexibleTransmission, 0.1, ((1,), (-1,)), 20, (0,)),
     "tclab": Scenario(plants.Tclab, 0.043, ((50, 40), (45, 45), (55, 42), (40, 35)), 125, (42, 34)),
     "motor": Scenario(plants.DcMotor, 0.5, ((100,), (40,), (-60,), (60,)), 100, (0,)),
-    "arm": Scenario(Arm, 0.001, ((0.6, 0.3), (0.2, 0.7), (0.7, -0.2), (0.3, 0.3)), 125, (0, 0)),
+    "arm": Scenario(Arm, 0.001, _POSES, 125, (0, 0)),
     "dead_time": Scenario(plants.DeadTimeProcess, 0.1, ((330,), (320,)), 100, (320,)),
     "base": Scenario(plants.WheeledBase, 0.005, ((0.4, 0), (0.2, 0.6), (0.3, -0.5)), 100, (0, 0)),
+    "drive": Scenario(plants.LoadedDrive, 0.1, ((100,), (60,)), 700, (100,)),
+    "streamed_arm": Scenario(Arm, 0.001, _POSES, 125, (0, 0), glide=80),
+    "drone": Scenario(plants.Drone, 0.002, ((2,), (1.5,), (2.5,), (1,)), 200, (1,), glide=120),
 }

@@ -34,7 +34,7 @@ def test_units_offsets_and_sign_do_not_matter(side, change):
 
 @pytest.mark.parametrize("name", [name for name in SCENARIOS if name != "paper"])
 def test_each_shipped_plant_is_controlled_from_its_config(name):
-    if package := {"arm": "mujoco", "tclab": "tclab"}.get(name):
+    if package := {"arm": "mujoco", "streamed_arm": "mujoco", "tclab": "tclab"}.get(name):
         pytest.importorskip(package)
     scenario, controller = (
         SCENARIOS[name],
