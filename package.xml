@@ -7,6 +7,7 @@
   <maintainer email="maintainers@example.org">fce_dpc_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>control_msgs</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
@@ -28,6 +29,7 @@
   <exec_depend>trajectory_msgs</exec_depend>
   <!-- DAQP, which limits need, has no rosdep key: python3 -m pip install daqp -->
 
+  <test_depend>action_msgs</test_depend>
   <test_depend>builtin_interfaces</test_depend>
   <test_depend>launch_testing</test_depend>
   <test_depend>python3-matplotlib</test_depend>

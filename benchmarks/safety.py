@@ -99,7 +99,10 @@ def under_calm_baseline(kind: str, number: int) -> tuple[float, dict[str, Any]]:
 
 
 def through_gain_change(number: int, slack: float, factor: float) -> tuple[float, float, bool]:
-    """The final RMS errors in spans, of the baseline alone and ours; and if ours stopped."""
+    """The final RMS errors in spans, of the baseline alone and ours; and if ours stopped.
+
+    Slack gains can be unstable from the start. Their error then counts as infinite.
+    """
     task, parameters = _calm_baseline("smooth moves", number)
     parameters |= {name: slack * parameters[name] for name in parameters if "baseline" in name}
     controller = Controller.from_parameters(parameters)
@@ -108,7 +111,8 @@ def through_gain_change(number: int, slack: float, factor: float) -> tuple[float
         run(task, changed(p), 1)[0] - task.target for p in (BaselineAlone(parameters), controller)
     )
     alone, ours = (np.sqrt((each[-LAST:] ** 2).mean()) / task.span for each in errors)
-    return alone, ours, bool(controller.stopped)
+    refused = controller.status is Status.RUNAWAY and "unstable" in controller.reason
+    return np.inf if refused else alone, ours, bool(controller.stopped)
 
 
 def gain_keeps_its_sign(seed: int) -> bool:
@@ -178,7 +182,7 @@ def baselines() -> None:
     held = stable & (ours < np.maximum(1.25 * alone, 0.05)) & (stopped == 0)
     print(
         f"\nGain ×5 or ÷5: the baseline holds in {stable.sum()} of {len(changes)} runs; "
-        f"we in {held.sum()} of those."
+        f"we in {held.sum()} of those. In {np.isinf(alone).sum()} it was stopped as unstable."
     )
     print(np.column_stack([changes, alone, ours, stopped])[stable & ~held].round(3))
 

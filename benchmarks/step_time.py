@@ -25,8 +25,9 @@ class Loop:
         self.policy, self.random = policy, np.random.default_rng(0)
         self.gain = np.eye(channels) + 0.2 * self.random.random((channels, channels))
         self.state, self.steps, self.times = np.zeros(channels), 0, []
+        self.latencies: list[float] = []
         self.run(WARMUP_STEPS)
-        self.times.clear()
+        self.times, self.latencies = [], []
 
     def run(self, steps: int) -> None:
         for _ in range(steps):
@@ -34,6 +35,9 @@ class Loop:
             reference = np.full((1, len(output)), (-1.0) ** (self.steps // 50))
             start = time.perf_counter()
             command = self.policy.step(output, reference)
+            self.latencies.append(time.perf_counter() - start)
+            if isinstance(self.policy, Controller):
+                self.policy.finish()
             self.times.append(time.perf_counter() - start)
             self.state, self.steps = 0.8 * self.state + 0.2 * self.gain @ command, self.steps + 1
 
@@ -79,12 +83,20 @@ def main() -> None:
     rows = [
         [
             name,
+            round(1e6 * np.median(getattr(loop, "latencies", loop.times))),
             *(1e6 * np.percentile(loop.times, [50, 99, 100])).round(),
             base / np.median(loop.times),
         ]
         for name, loop in loops.items()
     ]
-    header = ["controller", "median (µs)", "99th percentile", "worst", "times as fast as clspc"]
+    header = [
+        "controller",
+        "to the command (µs)",
+        "whole step",
+        "99th percentile",
+        "worst",
+        "times as fast as clspc",
+    ]
     print_table("step time", header, rows)
 
 

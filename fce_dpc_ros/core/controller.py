@@ -80,6 +80,11 @@ class Controller(Steering):
         self._take_command(self._within_limits(wanted, self._command))
         return self._command.copy()
 
+    def finish(self) -> None:
+        """Call once the command is out, to do the work that the next `step` would start with."""
+        if self.model:
+            self.model.estimator.finish()
+
     def planned_inputs(self) -> Array:
         """What to send, one row a sample, if no measurement follows the latest `step`.
 

@@ -12,7 +12,7 @@ from .estimation.adaptation import BankEstimator, Estimator, NewtonEstimator
 from .estimation.arx import Structure
 from .estimation.estimator import batch_posterior
 from .estimation.history import History
-from .estimation.identification import NOISE_FLOOR, choose_horizon
+from .estimation.identification import NOISE_FLOOR, USUAL_HORIZON, choose_horizon, explodes
 from .estimation.prior import Prior, build_prior
 from .estimation.split_bank import SplitBank
 from .estimation.stride import Averager
@@ -114,7 +114,9 @@ class Model:
         return self.structure.step_response(self.estimator.moments()[0], length)
 
     def suitable_horizon(self) -> int:
-        return choose_horizon(self.step_response(60))
+        response = self.step_response(60)
+        # Its start would pass for dead time, and a long horizon would make the plan singular.
+        return USUAL_HORIZON if self._splits and explodes(response) else choose_horizon(response)
 
     def dead_time(self) -> int:
         """Samples in which the slowest output shows nothing of a step."""

@@ -68,6 +68,7 @@ class Health:
             "missed_samples": loop.sampler.dropped,
             "duplicates": loop.sampler.duplicates,
             "overruns": loop.overruns,
+            "latency_s": loop.latency,
             "step_time_s": loop.step_time,
             "reason": controller.reason,
             **controller.alarms(),

@@ -78,7 +78,7 @@ class Loop:
         self._bridge = Bridge(controller)
         self.active = False
         self.steps = self.overruns = 0
-        self.step_time = 0.0
+        self.step_time = self.latency = 0.0  # the whole step, and its part before the command
         self.graph, self._switch = Graph(), Switch()
         self.disabled = self._switch.objection(controller.settings, now)
         self.measured = False  # since it was activated

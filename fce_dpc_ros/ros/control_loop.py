@@ -199,6 +199,8 @@ class ControlLoop:
         self._telemetry.prepare_trace(self.loop.controller)
 
     def after_step(self, sample: Sample, command: Array) -> None:
+        self.loop.latency = time.perf_counter() - self._started
+        self.loop.controller.finish()
         self.loop.note_step_time(time.perf_counter() - self._started)
         self._telemetry.trace(self.loop.controller, sample, command)
         self._on_change()

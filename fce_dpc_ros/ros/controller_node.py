@@ -25,7 +25,9 @@ from ..settings.parameters import SCHEMA, is_unset
 from ..settings.validation import resolve
 from ..storage.lock import Lock
 from . import declarations
+from .action import TrajectoryServer, action_type
 from .control_loop import ControlLoop
+from .messages import TRAJECTORY
 from .saver import Saver, checkpoint_path
 from .telemetry import Telemetry
 
@@ -68,6 +70,7 @@ class ControllerNode(LifecycleNode):
         self._refusal = ""
         self._reported_at, self._reported_fault = 0.0, ""
         self._awaited_saves: list[Any] = []
+        self._server: TrajectoryServer | None = None
 
         self._offer(Trigger, "reset", lambda parts, _: self._reset(parts, forget_model=False))
         self._offer(Trigger, "reset_model", lambda parts, _: self._reset(parts, forget_model=True))
@@ -96,7 +99,7 @@ class ControllerNode(LifecycleNode):
             controller = (
                 Controller.load(str(path), self._given) if resuming else Controller(settings)
             )
-            loop = ControlLoop(self, controller, self._telemetry, self._report_if_due)
+            loop = ControlLoop(self, controller, self._telemetry, self._on_change)
         except Exception as error:  # rclpy would swallow it without a word
             self._refusal = str(error) if isinstance(error, FceError) else repr(error)
             if lock:
@@ -109,6 +112,9 @@ class ControllerNode(LifecycleNode):
         self._show_defaults()
         self._parts = _Configured(loop, saver, Health(loop.loop, saver))
         self._telemetry.restart_trace()
+        if loop.wiring.reference.kind.__name__ == TRAJECTORY and (kind := action_type()):
+            self._server = self._server or TrajectoryServer(self, kind)
+            self._server.adapter = loop
         return SUCCESS
 
     def on_activate(self, state: Any) -> Any:
@@ -135,6 +141,9 @@ class ControllerNode(LifecycleNode):
                 parts.loop.close()
             finally:
                 parts.saver.close()
+            if self._server:
+                self._server.review()
+                self._server.adapter = None
             if parts.saver.problem:
                 self.get_logger().error(parts.saver.problem)
 
@@ -233,6 +242,11 @@ class ControllerNode(LifecycleNode):
             self._telemetry.prepare_trace(parts.loop.controller)
             if parts.loop.active:
                 parts.saver.save_if_due()
+        self._on_change()
+
+    def _on_change(self) -> None:
+        if self._server:
+            self._server.review()
         self._report_if_due()
 
     def _report_if_due(self) -> None:

@@ -57,6 +57,10 @@ class Estimator(ABC):
     def set_moments(self, mean: Array, covariance: Array) -> None:
         self.filter.mean[:], self.filter.covariance[:] = mean, covariance
 
+    def finish(self) -> None:
+        """Do now any work that `learn` left for later, because no plan needs it."""
+        return None
+
     def offsets(self, horizon: int) -> Array:
         """What each output's constant term has added to it, over the next samples."""
         return np.zeros((horizon, len(self.prior.mean)))

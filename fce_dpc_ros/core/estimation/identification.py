@@ -20,6 +20,7 @@ LEAST_ORDER, LARGEST_AIC_ORDER = 4, 30
 MOST_ROWS_FITTED = 5000
 FALSE_RESPONSE_CHANCE = 1e-4
 SPIKE_FACTOR = 8
+EXPLOSIVE = 5.0  # growth over a step response's last quarter; a third power of time gives 2.4
 USUAL_HORIZON, LONGEST_CHOSEN_HORIZON = 20, 60
 
 
@@ -64,6 +65,11 @@ def without_spikes(log: Array, n_outputs: int) -> Array:
     cleaned = log.copy()
     cleaned[1:-1, :n_outputs][direction[:-1] * direction[1:] < 0] = np.nan
     return cleaned
+
+
+def explodes(step_response: Array) -> bool:
+    rise = abs(step_response).max(axis=(1, 2))
+    return bool(rise[-1] > EXPLOSIVE * rise[: 3 * len(rise) // 4].max())
 
 
 def choose_horizon(step_response: Array) -> int:

@@ -62,6 +62,7 @@ class SplitBank(BankEstimator):
         self._flat_alphas = [1.0] * len(self._kept)  # blending comes before the step in time
         self._flat = list(self.filter.covariance.reshape(len(self._kept), -1))
         self._flat_prior = covariance.reshape(len(covariance), -1)
+        self._unfinished: Array | None = None  # the rates of a step in time that is still due
         self._regressor = np.ones(covariance.shape[-1])
         self._transition = np.zeros((*self._alphas.shape, 2, 2))
         self._transition[..., 1, 1] = PENDING
@@ -73,6 +74,7 @@ class SplitBank(BankEstimator):
         return self._mean[:, :-1].copy(), self._covariance[:, :-1, :-1].copy()
 
     def set_moments(self, mean: Array, covariance: Array) -> None:
+        self._unfinished = None
         self._mean[:], self._covariance[:] = 0.0, self._flat_prior.reshape(self._covariance.shape)
         self._mean[:, :-1], self._covariance[:, :-1, :-1] = mean, covariance
         super().set_moments(self._mean, self._covariance)
@@ -81,10 +83,12 @@ class SplitBank(BankEstimator):
         return self._mean[:, -1] * PENDING ** np.arange(1.0, horizon + 1)[:, None]
 
     def shift(self, lags: Array, outputs: Array) -> None:
+        self.finish()
         super().shift(lags, outputs)
         self._mean[:], self._covariance[:] = super().moments()
 
     def project(self, regressor: Array) -> tuple[Array, Array]:
+        self.finish()
         self._regressor[:-1] = regressor
         return super().project(self._regressor)
 
@@ -93,8 +97,13 @@ class SplitBank(BankEstimator):
         np.minimum(self._losses, self._table.handicap, out=self._losses)
         super().learn(output, noise)
         self._mean[:], self._covariance[:] = super().moments()
-        self._blend_and_forget()
-        self._forget_offset(*np.minimum(self._variances * noise, FASTEST_OFFSET))
+        self._unfinished = np.minimum(self._variances * noise, FASTEST_OFFSET)
+
+    def finish(self) -> None:
+        rates, self._unfinished = self._unfinished, None
+        if rates is not None:
+            self._blend_and_forget()
+            self._forget_offset(*rates)
 
     def _blend_and_forget(self) -> None:
         """A filter that has lost its weight would hold a stale θ just when it is needed."""
@@ -121,5 +130,6 @@ class SplitBank(BankEstimator):
         covariance[..., -2, -2] += sudden * self._offset_variance
 
     def arrays(self) -> dict[str, Array]:
+        self.finish()
         merged = {"merged_mean": self._mean, "merged_covariance": self._covariance}
         return {**super().arrays(), **merged}

@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import Array
 from ...settings.additions import DRIVER_LIMIT, STRIDE
 from ...settings.parameters import Settings
+from ..estimation.identification import explodes
 from ..estimation.stride import LONGEST_STRIDE
 from ..model import Model
 from .gentle import GentleWarmup
@@ -18,7 +19,6 @@ from .time_scale import Candidate, candidate, rescaled
 RETRY_BEATS, SOFT_BEATS = 10, 40
 NOISE_MARGIN = 4.0
 SUSPECT_ORDER = 16
-EXPLOSIVE = 5.0  # growth over a step response's last quarter; a third power of time gives 2.4
 
 
 class Attempt(NamedTuple):
@@ -66,18 +66,13 @@ def attempt(settings: Settings, warmup: GentleWarmup, additions: frozenset[str])
             doubtful = stride < tempo or (suspect and not explained)
             if doubtful and not last_resort and _is_contradicted(settings, whole, found, tempo):
                 continue
-            if driving and not settings.has_baseline and _explodes(found.model):
+            # No plant that explodes would have lasted through a warm-up with no baseline.
+            if driving and not settings.has_baseline and explodes(found.model.step_response(60)):
                 continue
             return Attempt(_finished(settings, warmup, additions, log, found))
         if aligned >= len(log):
             break
     return Attempt(None, tuple(sorted(silent)))
-
-
-def _explodes(model: Model) -> bool:
-    """No plant like that would have lasted through a warm-up with no baseline."""
-    rise = abs(model.step_response(60)).max(axis=(1, 2))
-    return bool(rise[-1] > EXPLOSIVE * rise[:45].max())
 
 
 def _is_contradicted(settings: Settings, log: Array, found: Candidate, tempo: int) -> bool:
