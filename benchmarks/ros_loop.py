@@ -18,14 +18,15 @@ from fce_dpc_ros.ros.sim.processes import stop
 
 from .tables import print_table
 
-RATES = (100, 250, 500, 750, 1000, 1500)
-SETTLE_S, MEASURE_S = 5.0, 6.0
+CASES = ((100, 1), (500, 1), (1000, 1), (250, 7))  # rate, channels
+SETTLE_S, MEASURE_S = 7.0, 5.0
 
 
-def command_line(kind: str, rate: int) -> list[str]:
+def command_line(kind: str, rate: int, channels: int) -> list[str]:
     if kind == "empty":
         return [sys.executable, "-m", "benchmarks.empty_node", str(rate)]
-    parameters = f"-p rate_hz:={rate} -p input_min:=-3 -p input_max:=3 --log-level error"
+    parameters = f"-p rate_hz:={rate} -p n_inputs:={channels} -p n_outputs:={channels} "
+    parameters += "-p input_min:=-3 -p input_max:=3 --log-level error"
     return [sys.executable, "-m", "fce_dpc_ros", "controller", "--ros-args", *parameters.split()]
 
 
@@ -38,43 +39,45 @@ def usage(process: "subprocess.Popen[bytes]") -> tuple[float, float]:
 
 
 class Plant:
-    def __init__(self, node: Any, rate: int) -> None:
-        self.state = self.command = 0.0
+    def __init__(self, node: Any, rate: int, channels: int) -> None:
+        self.state = self.command = np.zeros(channels)
         self.sensed, self.answered, self.random = [], [], np.random.default_rng(0)
         self.sensor = node.create_publisher(Float64MultiArray, "plant_output", 1)
         reference = node.create_publisher(Float64MultiArray, "reference", 1)
         node.create_subscription(Float64MultiArray, "control_input", self.hear, 10)
-        self.steps = []
+        self.steps, self.status = [], ""
         node.create_subscription(DiagnosticArray, "/diagnostics", self.count, 10)
         node.create_timer(1 / rate, self.sense)
         node.create_timer(
-            0.25, lambda: reference.publish(Float64MultiArray(data=[time.time() % 1]))
+            0.25, lambda: reference.publish(Float64MultiArray(data=[time.time() % 1] * channels))
         )
 
     def sense(self) -> None:
         self.state = 0.8 * self.state + 0.2 * self.command
         self.sensed.append(time.perf_counter())
-        self.sensor.publish(Float64MultiArray(data=[self.state + 0.01 * self.random.normal()]))
+        reading = self.random.normal(self.state, 0.01)
+        self.sensor.publish(Float64MultiArray(data=reading.tolist()))
 
     def count(self, message: Any) -> None:
         """The controller's own count: it also sends planned inputs, which are no steps."""
         values = {pair.key: pair.value for pair in message.status[0].values}
+        self.status = message.status[0].message
         self.steps.append((time.perf_counter(), int(values.get("steps", 0))))
 
     def hear(self, message: Any) -> None:
         # A repeat of the held command is no control step; dither makes every real one differ.
-        self.answered.append((time.perf_counter(), message.data[0] != self.command))
-        self.command = message.data[0]
+        self.answered.append((time.perf_counter(), message.data[0] != self.command[0]))
+        self.command = np.array(message.data)
 
 
-def measure(kind: str, rate: int) -> list[Any]:
+def measure(kind: str, rate: int, channels: int) -> list[Any]:
     node, executor = (
         rclpy.create_node("plant", start_parameter_services=False),
         SingleThreadedExecutor(),
     )
-    plant = Plant(node, rate)
+    plant = Plant(node, rate, channels)
     executor.add_node(node)
-    process = subprocess.Popen(command_line(kind, rate))
+    process = subprocess.Popen(command_line(kind, rate, channels))
     try:
         for seconds in (SETTLE_S, MEASURE_S):
             plant.answered.clear()
@@ -94,16 +97,16 @@ def measure(kind: str, rate: int) -> list[Any]:
         seconds, steps = np.subtract(plant.steps[-1], plant.steps[0])
         achieved = steps / seconds
     return [
-        *(rate, kind, achieved, 1e3 * np.diff(times).std()),
+        *(rate, channels, kind, achieved, 1e3 * np.diff(times).std()),
         *(*(1e3 * np.percentile(delays, [50, 99])), 100 * (cpu_after - cpu_before) / MEASURE_S),
-        megabytes,
+        *(megabytes, plant.status),
     ]
 
 
 if __name__ == "__main__":
     os.environ.update(isolated_environment())
     rclpy.init()
-    rows = [measure(kind, rate) for rate in RATES for kind in ("empty", "controller")]
-    header = ["asked (Hz)", "node", "achieved (Hz)", "jitter (ms)", "delay (ms)", "99th percentile"]
-    print_table("ROS loop", [*header, "CPU (%)", "memory (MB)"], rows)
+    rows = [measure(kind, *case) for case in CASES for kind in ("empty", "controller")]
+    header = ["asked (Hz)", "channels", "node", "achieved (Hz)", "jitter (ms)", "delay (ms)"]
+    print_table("ROS loop", [*header, "99th percentile", "CPU (%)", "memory (MB)", "status"], rows)
     rclpy.shutdown()
