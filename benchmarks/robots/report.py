@@ -15,7 +15,7 @@ from ..tables import geometric_mean, print_table
 from . import outside
 from .rivals import CALM, FREE, RLS, rival
 from .scoring import Score
-from .tasks import SETS, names
+from .tasks import RATES, SETS, names
 from .trial import Trial, trial
 
 BUZZING = 3.0
@@ -82,6 +82,6 @@ def main() -> None:
     options = parser.parse_args()
     for name in np.atleast_1d(options.sets).tolist():
         tasks = names(SETS[name]) if name in SETS else [(each, 0) for each in outside.STABLE]
-        # RLS-MPC has no stride, so at fifty times the rate it would only be slow to fail.
-        jobs = [(k, n, options.rls and n % 12 < 6 and k != "rate 50") for k, n in tasks]
+        # RLS-MPC has no stride, so it runs only at a plant's natural rate.
+        jobs = [(k, n, options.rls and n % 12 < 6 and k not in RATES) for k, n in tasks]
         report(name, run_all(compare, jobs, name))

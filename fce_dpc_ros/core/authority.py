@@ -117,6 +117,10 @@ class Authority(Stateful):
         elif self._rival and self._rival.is_better(settings, model, error):
             self._hand_back("it tracks better than the learnt controller did", testing=False)
 
+    def retry(self) -> None:
+        """Start the model's trial now: a silent output, not the model, may have been at fault."""
+        self._wait, self._surprised, self._scores[:] = 0, 0.0, 0.0
+
     def _try_model(self, settings: Settings, model: Model, squares: Array) -> None:
         change = (model.latest_output - self._last_output) / model.output_scale
         self._last_output, self._wait = model.latest_output.copy(), max(self._wait - 1, 0)

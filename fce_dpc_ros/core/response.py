@@ -153,12 +153,16 @@ class ResponseGuard(Stateful):
             channel.anchor = output if onwards < 0 else channel.anchor
         return channel.stuck > max(STUCK_SAMPLES + self._delay, self._model.structure.order)
 
-    def _parts(self, k: int, samples: int) -> tuple[Array, Array]:
-        """What the good model leaves for the inputs to explain, and what it has them do."""
+    def _parts(self, k: int, j: int, samples: int) -> tuple[Array, Array]:
+        """What the good model leaves for input j to explain, and what it has that input do.
+
+        Another input's terms may only cancel another output's, and would then pass for an answer.
+        """
         model, structure = self._model, self._model.structure
         window = (self._rows[-samples - structure.order :] - self._good.centre) / model.scale
         regressors, outputs = structure.regression(window)
-        driven = regressors[:, structure.input_block] @ self._good.mean[k, structure.input_block]
+        lags = np.arange(regressors.shape[1])[structure.input_block].reshape(structure.order, -1)
+        driven = regressors[:, lags[:, j]] @ self._good.mean[k, lags[:, j]]
         return outputs[:, k] - regressors @ self._good.mean[k] + driven, driven
 
     def _strengths(self, settings: Settings, k: int) -> Array:
@@ -168,11 +172,9 @@ class ResponseGuard(Stateful):
         return abs(lags.cumsum(axis=0)).max(axis=0) * settings.input_range / self._model.input_scale
 
     def _suspect(self, settings: Settings, k: int, band: float) -> None:
-        strengths, (needed, driven) = (
-            self._strengths(settings, k),
-            self._parts(k, STUCK_SAMPLES // 2),
-        )
+        strengths = self._strengths(settings, k)
         j = int(strengths.argmax())
+        needed, driven = self._parts(k, j, STUCK_SAMPLES // 2)
         held, span = self._rows.item(-2, len(self._channels) + j), settings.input_range[j]
         room = min(held - settings.input_min[j], settings.input_max[j] - held)
         still = np.ptp(self._rows[-STUCK_SAMPLES:, k]) < band
@@ -191,7 +193,7 @@ class ResponseGuard(Stateful):
         return float(self._good.window[:, len(self._channels) + j].mean())
 
     def _answer(self, k: int, samples: int) -> Answer:
-        needed, driven = self._parts(k, samples)
+        needed, driven = self._parts(k, self._channels[k].input, samples)
         if len(needed) < 4:
             return Answer(0.0, np.inf)
         needed, driven = needed - needed.mean(), driven - driven.mean()

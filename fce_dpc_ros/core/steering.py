@@ -149,6 +149,8 @@ class Steering:
             self._glitches.calibrate(model.largest_bends(self._range), self.learner.sensor_noise())
         if self._response and self._response.review(settings, reference):
             self._pilot.restart()
+            if self._authority:
+                self._authority.retry()
         if self._authority and not model.is_blind:
             error = reference - model.latest_output
             self._authority.review(settings, model, error, self._pilot.trouble)

@@ -68,7 +68,7 @@ def test_commands_with_no_effect_are_named_calm_and_unlearnt(fault, baseline, se
     after = np.mean((follow(controller, plant, steps)[0] - steps) ** 2)
     print(f"overshoot {states.max() / SPEED - 1:.2f}, error {after / before:.2f} times")
     assert not named[25:].any() and states.max() < 1.2 * SPEED
-    assert after < 1.2 * before or controller.status is Status.BASELINE
+    assert after < 1.2 * before
     assert controller.alarms()["no_effect"] == 1
 
 
@@ -85,9 +85,10 @@ def test_a_plant_that_never_answers_gets_the_safe_command_until_resumed():
     assert abs(run(controller, plant, [SPEED], 60)[0][30:] - SPEED).max() < 0.03
 
 
-def test_the_other_outputs_stay_under_control():
-    plant = Base(gain=np.diag([0.85, 0.9]))
-    controller = driving(plant, n_inputs=2, n_outputs=2)
+@pytest.mark.parametrize("seed", range(5))
+def test_the_other_outputs_stay_under_control(seed):
+    plant = Base(seed, gain=np.diag([0.85, 0.9]))
+    controller = driving(plant, n_inputs=2, n_outputs=2, seed=seed)
     plant.fault = "blocked"
     assert list(watch(controller, plant, 60))[0][-1] and controller.reason.count("output") == 1
     states, commands = run(controller, plant, [SPEED, -0.3], 80)
