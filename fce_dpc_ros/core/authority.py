@@ -14,6 +14,11 @@ SURPRISE = 25.0  # ε²/σ²
 FAILING, FAILING_MEMORY = 0.6, 0.93  # share of recent samples that were a surprise
 SCORE_SAMPLES, LEAST_SCORED, WORSE = 300, 60, 1.15
 FIRST_WAIT, LONGEST_WAIT = 150, 5000  # samples before another try; it doubles each time
+LONGEST_DIAGNOSIS = 60  # samples that it takes to find an output silent
+
+
+def _wait_after(earlier_handbacks: int) -> int:
+    return min(FIRST_WAIT << min(earlier_handbacks, 10), LONGEST_WAIT)
 
 
 class Rival(Stateful):
@@ -117,9 +122,13 @@ class Authority(Stateful):
         elif self._rival and self._rival.is_better(settings, model, error):
             self._hand_back("it tracks better than the learnt controller did", testing=False)
 
-    def retry(self) -> None:
-        """Start the model's trial now: a silent output, not the model, may have been at fault."""
-        self._wait, self._surprised, self._scores[:] = 0, 0.0, 0.0
+    def acquit(self) -> None:
+        """An output was silent, so a hand-back just before that was found is taken back."""
+        if self.reason and self._rival and self.handbacks:
+            waited = _wait_after(self.handbacks - 1) - self._wait
+            if waited < LONGEST_DIAGNOSIS:
+                self._rival.restart(self.pid)
+                self.reason, self._surprised = "", 0.0
 
     def _try_model(self, settings: Settings, model: Model, squares: Array) -> None:
         change = (model.latest_output - self._last_output) / model.output_scale
@@ -137,7 +146,7 @@ class Authority(Stateful):
             self.reason, self._proven = "", True
 
     def _hand_back(self, reason: str, testing: bool) -> None:
-        self._wait = min(FIRST_WAIT << min(self.handbacks, 10), LONGEST_WAIT)
+        self._wait = _wait_after(self.handbacks)
         self.reason, self.handbacks, self._testing = reason, self.handbacks + 1, testing
         self._trial = 0
 

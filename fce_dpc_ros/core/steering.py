@@ -150,7 +150,7 @@ class Steering:
         if self._response and self._response.review(settings, reference):
             self._pilot.restart()
             if self._authority:
-                self._authority.retry()
+                self._authority.acquit()
         if self._authority and not model.is_blind:
             error = reference - model.latest_output
             self._authority.review(settings, model, error, self._pilot.trouble)
