@@ -224,8 +224,12 @@ def test_a_users_prior_controls_from_the_first_sample_and_stays_invariant():
 def test_after_100000_unexcited_steps_the_covariance_is_sound_and_a_step_is_tracked():
     controller, plant = settled(Lag(noise=0.0), dither_std=0)
     run(controller, plant, [1.0], 100_000)
+    controller.finish()
     bank = controller.model.estimator.filter
     assert np.linalg.eigvalsh(bank.covariance).min() > 0
-    assert np.linalg.eigvalsh(bank.prior.covariance - bank.covariance).min() > -1e-9
+    # Moving the centre correlates the constant with the lags, so the prior bounds each on its own.
+    room = bank.prior.covariance - bank.covariance
+    for block in (slice(-2), slice(-2, None)):
+        assert np.linalg.eigvalsh(room[..., block, block]).min() > -1e-9
     states, _ = run(controller, plant, [-1.0], 100)
     assert abs(states[50:] + 1).max() < 0.02 and states.min() > -2
