@@ -14,7 +14,7 @@ from ..model import Model
 from .gentle import GentleWarmup
 from .probe import QUIET_SAMPLES
 from .slew import find_slew, slewed
-from .time_scale import Candidate, candidate, rescaled
+from .time_scale import NOISES, ORDERS, Candidate, candidate, rescaled
 
 RETRY_BEATS, SOFT_BEATS = 10, 40
 NOISE_MARGIN = 4.0
@@ -55,6 +55,11 @@ def attempt(settings: Settings, warmup: GentleWarmup, additions: frozenset[str])
         )
         silent &= set(missing)
         if found is None or not (found.quick or last_resort or (not driving and rows > 4 * enough)):
+            continue
+        # A dead time fills the lags that would average the noise. A longer stride frees them.
+        noisy = (found.deviation > NOISES[-1] * found.size).any()
+        crowded = noisy and found.model.structure.order > ORDERS[-1]
+        if crowded and driving and 1 < stride < tempo and not last_resort:
             continue
         # While the error is above the sensor's noise, a longer dead time may yet explain it.
         noise = NOISE_MARGIN * warmup.deviation / math.sqrt(stride)
