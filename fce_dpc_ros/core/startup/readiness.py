@@ -19,6 +19,7 @@ from .time_scale import NOISES, ORDERS, Candidate, candidate, rescaled
 RETRY_BEATS, SOFT_BEATS = 10, 40
 NOISE_MARGIN = 4.0
 SUSPECT_ORDER = 16
+NOISIEST = 0.25  # an innovation's deviation, against the early response to a small step
 
 
 class Attempt(NamedTuple):
@@ -56,10 +57,7 @@ def attempt(settings: Settings, warmup: GentleWarmup, additions: frozenset[str])
         silent &= set(missing)
         if found is None or not (found.quick or last_resort or (not driving and rows > 4 * enough)):
             continue
-        # A dead time fills the lags that would average the noise. A longer stride frees them.
-        noisy = (found.deviation > NOISES[-1] * found.size).any()
-        crowded = noisy and found.model.structure.order > ORDERS[-1]
-        if crowded and driving and 1 < stride < tempo and not last_resort:
+        if driving and stride < tempo and not last_resort and _is_too_noisy(found):
             continue
         # While the error is above the sensor's noise, a longer dead time may yet explain it.
         noise = NOISE_MARGIN * warmup.deviation / math.sqrt(stride)
@@ -78,6 +76,13 @@ def attempt(settings: Settings, warmup: GentleWarmup, additions: frozenset[str])
         if aligned >= len(log):
             break
     return Attempt(None, tuple(sorted(silent)))
+
+
+def _is_too_noisy(found: Candidate) -> bool:
+    """For the lags to average, above all if a dead time fills them. A longer stride helps both."""
+    model = found.model
+    crowded = model.stride > 1 and model.structure.order > ORDERS[-1]
+    return bool((found.deviation > (NOISES[-1] if crowded else NOISIEST) * found.size).any())
 
 
 def _is_contradicted(settings: Settings, log: Array, found: Candidate, tempo: int) -> bool:
