@@ -146,7 +146,8 @@ class ResponseGuard(Stateful):
         """Far from its reference, and for a while no nearer."""
         channel, output = self._channels[k], self._rows.item(-1, k)
         onwards = math.copysign(1.0, error) * (output - channel.anchor)
-        if not abs(error) > band / 5 or onwards > band or not channel.stuck:
+        crossed = onwards < -max(abs(error), band)  # it swings past its reference, so is alive
+        if not abs(error) > band / 5 or onwards > band or crossed or not channel.stuck:
             channel.stuck, channel.anchor = int(abs(error) > band / 5), output
         else:
             channel.stuck += 1
