@@ -198,7 +198,10 @@ class Loop:
         self.applied.receive(applied, now)
 
     @event
-    def on_output(self, now: float, output: Array, stamp: float | None = None) -> None:
+    def on_output(
+        self, now: float, output: Array, stamp: float | None = None, outdated: bool = False
+    ) -> None:
+        """An `outdated` one, with a newer one queued behind it, is checked but never answered."""
         if not self.active:
             return
         self._ignored, self.measured = "", True
@@ -209,7 +212,7 @@ class Loop:
             self.supervisor.passing = ""
             self.sampler.restart(now)
             self.send_safe()
-        else:
+        elif not outdated:
             self._take_output(now, output, stamp)
 
     @event

@@ -60,7 +60,7 @@ class ControlLoop:
             node, wiring.reference.kind, settings.reference_topic, self._on_reference
         )
         depth = SHARED_TOPIC_DEPTH if wiring.output.by_name else 1
-        outputs = qos.subscribe(
+        outputs = self._outputs = qos.subscribe(
             node, wiring.output.kind, settings.output_topic, self._on_output, depth
         )
         self.output_topic, self.command_topic = outputs.topic_name, self.publisher.topic_name
@@ -81,7 +81,7 @@ class ControlLoop:
         self.links = [own_link(*end) for end in {**ends, "command": self.publisher}.items()]
         self._own_listeners = sum(s.topic_name == self.command_topic for s in self._subscriptions)
         self._watches = 0
-        self._timer = node.create_timer(settings.period, lambda: self.loop.on_tick(self._now()))
+        self._timer = node.create_timer(settings.period, self._on_tick)
         self._timer.cancel()
         self._late_timer = node.create_timer(LONGEST_WAIT * settings.period, self._on_late)
         self._late_timer.cancel()
@@ -157,17 +157,35 @@ class ControlLoop:
 
     @_fails_safe
     def _on_output(self, message: Any) -> None:
+        queued = qos.take_waiting(self._outputs) if self.wiring.output.by_name else []
+        self._deliver([message, *queued])
+
+    @_fails_safe
+    def _on_tick(self) -> None:
+        """The executor runs timers first, so after a stall a newer measurement may be waiting."""
+        steps = self.loop.steps
+        if self.loop.sampler.fresh:
+            self._deliver(qos.take_waiting(self._outputs))
+        if self.loop.steps == steps:
+            self.loop.on_tick(self._now())
+
+    def _deliver(self, messages: list[Any]) -> None:
         now, reader = self._now(), self.wiring.output
-        try:
-            output = reader.read(message)
-        except (DataError, FieldError) as error:
-            if isinstance(error, AbsentError) and reader.by_name:
-                self.loop.on_foreign_output(str(error))
+        readings: list[tuple[Array, float | None] | str] = []
+        for message in messages:
+            try:
+                stamp = sample_number(message) if self.settings.lockstep else reader.stamp(message)
+                readings.append((reader.read(message), stamp))
+            except (DataError, FieldError) as error:
+                if isinstance(error, AbsentError) and reader.by_name:
+                    self.loop.on_foreign_output(str(error))
+                else:
+                    readings.append(str(error))
+        for reading in readings:
+            if isinstance(reading, str):
+                self.loop.on_unreadable_output(now, reading)
             else:
-                self.loop.on_unreadable_output(now, str(error))
-            return
-        stamp = sample_number(message) if self.settings.lockstep else reader.stamp(message)
-        self.loop.on_output(now, output, stamp)
+                self.loop.on_output(now, *reading, reading is not readings[-1])
 
     def _on_enable(self, message: Any) -> None:
         self.loop.on_enable(self._now(), message.data)

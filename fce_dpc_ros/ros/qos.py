@@ -26,6 +26,16 @@ def subscribe(node: Any, kind: Any, topic: str, callback: Any, depth: int = 1) -
     return _subscribe(node, kind, topic, callback, qos)
 
 
+def take_waiting(subscription: Any) -> list[Any]:
+    """The messages in its queue, oldest first. The executor would hand over only the first."""
+    with subscription.handle:
+        taken = (
+            subscription.handle.take_message(subscription.msg_type, False)
+            for _ in range(subscription.qos_profile.depth)
+        )
+        return [message for message, _ in itertools.takewhile(bool, taken)]
+
+
 def advertise(node: Any, kind: Any, topic: str, depth: int = 10) -> Any:
     """Reliable suits every kind of subscriber. rclpy's default event handlers are left out,
     because the executor pays for each of them on every wake-up.

@@ -23,6 +23,18 @@ def test_each_sample_is_learnt_once_at_any_sensor_rate(sensor_hz, copies, trigge
     bench.track(-1.0)
 
 
+def test_of_a_backlog_only_the_newest_is_answered_but_each_can_trip():
+    bench = tracking(trip_max=[8.0])
+    bench.pass_time(bench.wall + 5 * bench.period)
+    steps = bench.loop.steps
+    for value, outdated in ((1.1, True), (1.2, True), (1.3, False)):
+        bench.loop.on_output(bench.now, np.array([value]), None, outdated)
+    bench.tick()
+    assert bench.loop.steps == steps + 1 and bench.samples[-1].output == [1.3]
+    bench.loop.on_output(bench.now, np.array([9.0]), None, True)
+    assert bench.is_safe() and "tripped" in bench.loop.obstacle
+
+
 def tracking_cost(drop, jitter, seed):
     """Mean squared error over time, not at the samples, whose own timing is under test.
 

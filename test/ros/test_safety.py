@@ -2,13 +2,18 @@
 
 import math
 import signal
+import time
 
 import pytest
 from rclpy.qos import qos_profile_sensor_data
-from std_msgs.msg import Float64MultiArray
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray, String
 
 from fce_dpc_ros import Controller
+from fce_dpc_ros.loop import trace
+from fce_dpc_ros.ros.control_loop import ControlLoop
 from fce_dpc_ros.ros.qos import LATCHED
+from fce_dpc_ros.ros.telemetry import Telemetry
 from support.rig import ERROR, QUICK, SAFE, WARN, Robot, array, closed_loop
 
 
@@ -43,6 +48,38 @@ def test_bad_messages_are_named_and_a_trip_waits_for_the_reset_service(rig):
     rig.spin(0.1)
     assert rig.call("reset").success
     robot.track(1.0)
+
+
+@pytest.mark.parametrize("awaits_tick", [False, True])
+def test_a_node_that_was_held_up_answers_only_the_newest_measurement(rig, awaits_tick):
+    joint = {"output_type": "sensor_msgs/msg/JointState", "output_fields": ["position[elbow]"]}
+    controller = Controller.from_parameters({**QUICK, **joint, "rate_hz": 2, "timeout_s": 60.0})
+    node, entries = rig.add_node("fce_dpc"), rig.listen(String, "/fce_dpc/trace")
+    adapter = ControlLoop(node, controller, Telemetry(node), lambda: None)
+    sensor = rig.node.create_publisher(JointState, "/plant_output", 10)
+    rig.listen(Float64MultiArray, "/control_input")
+
+    def sense(angle):
+        sensor.publish(JointState(name=["elbow"], position=[float(angle)]))
+        sensor.publish(JointState(name=["wrist"], position=[0.0]))
+
+    def answered():
+        records = (trace.decode(entry.data) for entry in entries)
+        return [r.sample.output[0] for r in records if isinstance(r, trace.Record)]
+
+    rig.until(lambda: sensor.get_subscription_count() and node.count_subscribers("~/trace"))
+    adapter.activate()
+    sense(1)
+    rig.until(lambda: adapter.steps)
+    if awaits_tick:
+        sense(2)
+        rig.until(lambda: adapter.sampler.latest == 2)
+    steps = adapter.steps
+    sense(3)
+    sense(4)
+    time.sleep(0.7)  # nothing spins, as in a slow step
+    rig.until(lambda: 4 in answered())
+    assert adapter.steps == steps + 1
 
 
 def test_an_internal_error_sends_the_safe_command(rig, tmp_path, monkeypatch):
