@@ -111,7 +111,7 @@ class Model:
 
     def step_response(self, length: int) -> Array:
         """In the model's units and samples: (length, outputs, inputs)."""
-        return self.structure.step_response(self.estimator.moments()[0], length)
+        return self.structure.step_response(self.estimator.coefficients(), length)
 
     def suitable_horizon(self) -> int:
         response = self.step_response(60)
@@ -132,7 +132,7 @@ class Model:
 
     def own_lags(self) -> Array:
         """Each output's coefficients on its own past: (outputs, order)."""
-        p, mean = self.structure.n_outputs, self.estimator.moments()[0]
+        p, mean = self.structure.n_outputs, self.estimator.coefficients()
         return mean[:, self.structure.output_block].reshape(p, -1, p).diagonal(0, 0, 2).T
 
     def set_input(self, applied: Array) -> None:
@@ -145,8 +145,10 @@ class Model:
 
     def follow(self) -> None:
         """Move the centre to the output, so that forgetting does not grow with its distance."""
+        if not self._roams:
+            return
         last, learning = self.history.last_output, self.history.whole and not self._gate.doubting
-        if self._roams and learning and max(map(abs, last.tolist())) > FURTHEST_FROM_CENTRE:
+        if learning and max(map(abs, last.tolist())) > FURTHEST_FROM_CENTRE:
             shift = last.copy()
             row = np.append(shift, np.zeros(self.structure.n_inputs))
             self.estimator.shift(self.structure.per_coefficient(row), shift)
@@ -326,10 +328,10 @@ class Model:
         fill_arrays(model._arrays(), state)
         if model._splits and "merged_mean" not in state:
             earlier = BankEstimator(prior, FIRST_BANK, settings.bank_discount)
-            fill_arrays(earlier.arrays(), state)
+            earlier.restore(state)
             model.estimator.set_moments(*earlier.moments())
         else:
-            fill_arrays(model.estimator.arrays(), state)
+            model.estimator.restore(state)
         gate, history = model._gate, model.history
         history.real, history.guessed, history.cleared = state["rows"]
         model.learnt, gate.rejected, gate.calm, gate.doubting = state["counts"]
@@ -348,6 +350,7 @@ class Memory(Stateful):
 
     def __init__(self, model: Model) -> None:
         self.mean, self.covariance = model.estimator.moments()
-        self.mean[:, -1] += model.estimator.offsets(1)[0]
+        if (pending := model.estimator.offsets(1)) is not None:
+            self.mean[:, -1] += pending[0]
         self.noise, self.centre = model.noise.copy(), model.centre.copy()
         self.window = model.history.window * model.scale + model.centre

@@ -6,7 +6,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.linalg.blas import ddot
 
-from ...arrays import Array
+from ...arrays import Array, State
+from ...storage.checkpoint import fill_arrays
 from .estimator import InvariantFilter
 from .prior import Prior
 
@@ -54,6 +55,10 @@ class Estimator(ABC):
     def learn(self, output: Array, noise: Array) -> None:
         """Update with the output that belongs to the latest projection."""
 
+    def coefficients(self) -> Array:
+        """θ̂ alone."""
+        return self.moments()[0]
+
     def set_moments(self, mean: Array, covariance: Array) -> None:
         self.filter.mean[:], self.filter.covariance[:] = mean, covariance
 
@@ -61,16 +66,19 @@ class Estimator(ABC):
         """Do now any work that `learn` left for later, because no plan needs it."""
         return None
 
-    def offsets(self, horizon: int) -> Array:
-        """What each output's constant term has added to it, over the next samples."""
-        return np.zeros((horizon, len(self.prior.mean)))
+    def offsets(self, horizon: int) -> Array | None:
+        """What each output's constant term has added to it over the next samples, if anything."""
+        return None
 
     def shift(self, lags: Array, outputs: Array) -> None:
         self.filter.shift(lags, outputs)
 
     def arrays(self) -> dict[str, Array]:
-        """Everything that learning changes, for a checkpoint to read or to fill in place."""
+        """Everything that learning changes."""
         return {"mean": self.filter.mean, "covariance": self.filter.covariance}
+
+    def restore(self, state: State) -> None:
+        fill_arrays(self.arrays(), state)
 
 
 class NewtonEstimator(Estimator):

@@ -28,12 +28,13 @@ class InvariantFilter:
         size = prior.mean.shape[1]
         vectors = np.zeros((2, filters, *prior.mean.shape))
         self.mean, direction = vectors  # the second is Σ Cᵀ
-        self.mean[:] = prior.mean
+        self.mean[:], self.direction = prior.mean, direction
         self.covariance = np.repeat(prior.covariance[None], filters, axis=0)
         self._vectors, self._directions = vectors.reshape(-1, size), direction.reshape(-1)
         self._rows = self.covariance.reshape(-1, size)
         self._projections = np.zeros(len(self._vectors))
-        self.predicted, self.spread = self._projections.reshape(vectors.shape[:-1])
+        self.projections = self._projections.reshape(vectors.shape[:-1])
+        self.predicted, self.spread = self.projections
         self._flat_spread = self.spread.reshape(-1)
         self._views = [
             (

@@ -8,8 +8,9 @@ r charges a plan for how far the model's uncertainty could move its outputs.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
-from ...arrays import Array
+from ...arrays import Array, Indices
 from .predictor import Prediction, Predictor
 
 
@@ -34,8 +35,7 @@ class FceCost:
         difference = np.eye(horizon) - np.eye(horizon, k=-1)
         # The penalties have a last row and column for the 1 in [u, 1], as the effect has.
         self._moves = np.pad(np.kron(difference.T @ difference, np.eye(m)), (0, 1))
-        self._penalty = self._moves * np.append(np.tile(weights.move, horizon), 0.0)
-        self._penalty[:-1, :-1] += np.diag(np.tile(weights.input, horizon))
+        self._penalty = np.diag(np.append(np.tile(weights.input, horizon), 0.0))
         self._penalty[-1, :-1] = -np.tile(weights.input * weights.input_reference, horizon)
         self._penalises_moves, self._n_inputs = bool(weights.move.any()), m
         self._channels = np.arange(horizon * m + 1) % m
@@ -53,12 +53,11 @@ class FceCost:
         if self._root_column is not None:
             effect, gains = effect * self._root_column, gains * self._root_column
         form = effect.T.dot(effect) + self._penalty
-        if isinstance(extra_move, np.ndarray):
-            form += extra_move[self._channels] * self._moves
-        elif extra_move:
-            form += extra_move * self._moves
-        if self._penalises_moves or np.ndim(extra_move) or extra_move:
-            form[-1, : self._n_inputs] -= (self.weights.move + extra_move) * last_input
+        per_input = isinstance(extra_move, np.ndarray)
+        if per_input or extra_move or self._penalises_moves:
+            moves = self.weights.move + extra_move
+            form += moves[self._channels] * self._moves
+            form[-1, : self._n_inputs] -= moves * last_input
         if fce := self.weights.fce:
             terms = self._regulariser.form(gains, prediction.regressors, covariance)
             form += terms if fce == 1 else fce * terms
@@ -84,70 +83,64 @@ class FceCost:
 
 
 class _Regulariser:
-    """The terms of r that depend on the plan, in O(T²ρ̂) and with no three-way tensor.
+    """The terms of r that depend on the plan.
 
-    W⁻¹ is block Toeplitz, so every planned input meets the same uncertain impulse response, only
-    shifted in time. With P that response's covariance, which needs only the input block of Σ,
-    each entry of the Hessian is a running sum along a diagonal of P.
+    For each output whose θ errs, r = Σₖₖ′ K[k, k′] φₖ Σ φₖ′ᵀ, where K is the Gram matrix of that
+    output's columns of W⁻¹. A planned input sits in φₖ at a lag that grows with k. So the Hessian
+    is K convolved with the input block of Σ: one product, then a sum along diagonals.
     """
 
     def __init__(self, predictor: Predictor) -> None:
-        structure, horizon, lead = predictor.structure, predictor.horizon, predictor.lead
+        structure, horizon, delay = predictor.structure, predictor.horizon, 1 - predictor.lead
         p, m, size = structure.n_outputs, structure.n_inputs, structure.size
         lags, start, plan = min(structure.order, horizon), structure.input_block.start, horizon * m
-        self._horizon, self._pairs = horizon, m * m
-        self._inputs = slice(start, start + lags * m)
-        self._columns = [slice(source, None, p) for source in range(p)]
+        self._horizon, self._inputs = horizon, slice(start, start + lags * m)
 
-        # Axes: horizon step, the output whose θ errs, the output that feels it, lag.
-        step, source, felt, lag = np.indices((horizon, p, p, lags))
-        self._impulse = ((step * p + felt) * horizon + lag) * p + source
-        source, lag, other_lag, channel, other = np.indices((p, lags, lags, m, m))
+        self._flat_gram = np.zeros((horizon * p) ** 2 + 1)  # the zero is for steps past the end
+        self._gram = self._flat_gram[:-1].reshape(horizon * p, -1)
+
+        def gram_entries(source: Indices, step: Indices, other: Indices) -> Indices:
+            entries = (step * p + source) * horizon * p + other * p + source
+            return np.where(np.maximum(step, other) < horizon, entries, -1)
+
+        step, source, other = np.indices((horizon, p, horizon))
+        self._own_gram = gram_entries(source, step, other).reshape(-1, horizon)
+        source, lag, other, planned = np.indices((p, lags, horizon, horizon))
+        self._lagged_gram = gram_entries(source, planned + lag + delay, other + delay).reshape(
+            p * lags, -1
+        )
+        other_lag, other, channel, source, lag = np.indices((lags, m, m, p, lags))
         row, column = start + lag * m + channel, start + other_lag * m + other
-        self._input_block = ((source * size + row) * size + column).reshape(p, lags, -1)
+        self._input_block = ((source * size + row) * size + column).reshape(-1, p * lags)
 
-        # Entries past the end of a diagonal come last in its running sum, so are never read.
-        step, diagonal, pair = np.indices((horizon, horizon, m * m))
-        entries = (step * horizon + np.minimum(step + diagonal, horizon - 1)) * m * m + pair
-        self._diagonals = entries.reshape(horizon, -1)
-        self._running_sum = np.tri(horizon + 1, horizon, -1)
+        # Each row of the product is followed by zeros, which the diagonals run into.
+        product = np.zeros((lags * m * m, (horizon + lags) * horizon))
+        self._product, (down, along) = product[:, : horizon**2], product.strides
+        self._diagonals = as_strided(
+            product, (lags, m * m, horizon**2), (m * m * down + horizon * along, down, along)
+        )
 
-        # One buffer holds those sums, then the gradient; the form is gathered from it.
-        sums = (horizon + 1) * horizon * m * m
-        self._buffer = np.zeros(sums + plan + 1)
-        self._sums, self._gradient = (
-            self._buffer[:sums].reshape(horizon + 1, -1),
-            self._buffer[sums:],
-        )
-        first, first_channel, second, second_channel = np.indices((horizon, m, horizon, m))
-        terms = horizon - 1 + lead - np.maximum(first, second)
-        first_is_later = first * m + first_channel >= second * m + second_channel
-        pair = np.where(
-            first_is_later, first_channel * m + second_channel, second_channel * m + first_channel
-        )
-        entries = (terms * horizon + abs(first - second)) * m * m + pair
+        # One buffer holds the Hessian, then the gradient; the form is gathered from it.
+        self._buffer = np.zeros(plan * plan + plan + 1)
+        self._hessian = self._buffer[: plan * plan].reshape(m * m, -1)
+        self._gradient = self._buffer[plan * plan :]
+        entries = np.arange(plan * plan).reshape(m, m, horizon, horizon).transpose(2, 0, 3, 1)
         self._form = np.pad(entries.reshape(plan, plan), (0, 1))
-        self._form[-1, :-1] = sums + np.arange(plan)
+        self._form[-1, :-1] = plan * plan + np.arange(plan)
 
         # Which planned input each regressor entry holds; the spare last bin takes past inputs.
         step, lag, channel = np.indices((horizon, lags, m))
-        planned = step - lag - 1 + lead
+        planned = step - lag - delay
         self._gradient_bins = np.where(planned >= 0, planned * m + channel, plan).ravel()
 
     def form(self, gains: Array, regressors: Array, covariance: Array) -> Array:
         """r's Hessian, with its gradient as a last row. `gains` is W⁻¹ with weighted rows."""
-        terms: Array | None = None
-        for source, columns in enumerate(self._columns):
-            gain = gains[:, columns]
-            term = gain.T.dot(gain.dot(regressors.dot(covariance[source, self._inputs].T)))
-            terms = term if terms is None else terms + term
-        assert terms is not None
+        gains.T.dot(gains, self._gram)
+        weighted = self._flat_gram[self._own_gram].dot(regressors).reshape(self._horizon, -1)
+        terms = weighted @ covariance.reshape(-1, covariance.shape[-1])[:, self._inputs]
         self._gradient[...] = np.bincount(self._gradient_bins, terms.ravel(), len(self._gradient))
 
-        impulse = gains.ravel()[self._impulse]
-        half = (impulse @ covariance.ravel()[self._input_block]).reshape(
-            self._horizon, -1, self._pairs
-        )
-        spread = impulse.reshape(self._horizon, -1) @ half
-        self._running_sum.dot(spread.ravel()[self._diagonals], self._sums)
+        block = covariance.ravel()[self._input_block]
+        np.matmul(block, self._flat_gram[self._lagged_gram], self._product)
+        np.add.reduce(self._diagonals, 0, None, self._hessian)
         return self._buffer[self._form]

@@ -73,7 +73,7 @@ class Predictor:
         return self._flat_window[self._regressor_indices]
 
     def predict(
-        self, mean: Array, past: Array, reference: Array, offsets: Array | float = 0.0
+        self, mean: Array, past: Array, reference: Array, offsets: Array | None = None
     ) -> Prediction:
         """Predict with coefficients `mean` (p, n) around a reference of shape (T, p).
 
@@ -82,7 +82,8 @@ class Predictor:
         regressors = self.regressors(past, reference, 0.0)
         self._coefficients[...] = mean
         np.subtract(regressors.dot(mean.T), reference, self._residuals)
-        self._residuals += offsets
+        if offsets is not None:
+            self._residuals += offsets
         w = self._identity - self._entries[self._output_toeplitz]
         # LAPACK is column-major: inverting the transpose in place avoids two copies.
         propagation = dtrtri(w.T, 0, 1, 1)[0].T

@@ -70,7 +70,7 @@ class Solver:
     def _is_feasible(
         self, plan: Array, lower: Array, upper: Array, outputs: OutputLimits | None
     ) -> bool:
-        if np.count_nonzero((plan < lower) | (plan > upper)):
+        if any(((plan < lower) | (plan > upper)).tolist()):
             return False
         if len(self._max_moves) and (abs(self._move_rows @ plan) > self._max_moves).any():
             return False

@@ -75,7 +75,7 @@ def _judged(settings: Settings, model: Model, rows: Array, may_level_off: bool) 
 def _is_cramped(settings: Settings, model: Model, rows: Array) -> bool:
     """Whether the inputs act at the last lags that the data allows: dead time may be longer."""
     structure = model.structure
-    lags = model.estimator.moments()[0][:, structure.input_block]
+    lags = model.estimator.coefficients()[:, structure.input_block]
     sizes = abs(lags.reshape(structure.n_outputs, structure.order, -1)).max(axis=(0, 2))
     at_limit = not settings.order and structure.order > max(largest_order(settings, rows) - 3, 4)
     return at_limit and bool(sizes[-2:].max() > 0.7 * sizes.max())
