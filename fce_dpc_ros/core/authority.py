@@ -44,7 +44,9 @@ class Rival(Stateful):
         rows, p = self._difference, len(error)
         if self._samples:
             rows[-1, p:] = (self._command - model.latest_input) / model.input_scale
-        extra = (model.estimator.coefficients() @ np.append(rows, 0.0)[self._indices]).clip(-1e6, 1e6)
+        extra = (model.estimator.coefficients() @ np.append(rows, 0.0)[self._indices]).clip(
+            -1e6, 1e6
+        )
         rows[:-1], rows[-1, :p] = rows[1:], extra
         errors = error / model.output_scale - [0 * extra, extra]
         wanted = self._pid.step(settings, errors[1] * model.output_scale)

@@ -21,7 +21,7 @@ from .learner import Learner
 from .model import Model
 from .planning.planner import Planner
 from .response import ResponseGuard
-from .signals import as_rows, as_vector
+from .signals import as_rows, as_vector, shares_moved
 from .startup.time_scale import model_from_log
 from .status import Report, Status
 from .steering import TRACKING_SAMPLES, Steering
@@ -203,7 +203,7 @@ class Controller(Steering):
     def _within_limits(self, wanted: Array, last: Array) -> Array:
         if self._rate_limited:
             wanted = wanted.clip(last - self._max_move, last + self._max_move)
-        return np.minimum(np.maximum(wanted, self._lowest), self._highest)
+        return np.array([*map(min, map(max, wanted.tolist(), self._lowest), self._highest)])
 
     def _take_output(
         self, output: Array, applied: ArrayLike | None
@@ -212,8 +212,8 @@ class Controller(Steering):
         if applied is not None:
             self._record_input(as_vector(applied, self.settings.n_inputs, "applied"))
         output = nearest(output, self._unwrapped, self.settings.output_wrap)
-        if self.model and not self.frozen and magnitude(output) < MAX_MAGNITUDE:
-            self.model.follow()
+        if (model := self.learner.model) and not self.frozen:
+            model.follow(output)
         scaled = self.learner.accept(self.settings, output)
         if scaled is None or self.stride == 1:
             self._pilot.plan = None
@@ -241,9 +241,8 @@ class Controller(Steering):
 
     def _take_command(self, command: Array) -> None:
         if GLITCH_GUARD in self.additions:
-            self._glitches.note_move(
-                max(map(abs, ((command - self._command) / self._range).tolist()))
-            )
+            moves = shares_moved(command, self._command, self.settings.input_range)
+            self._glitches.note_move(max(map(abs, moves)))
         self._command = command
         self.learner.set_input(command)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..arrays import Array, State, magnitude
 from ..settings.additions import MOVING_CENTRE, OWN_PAST, SPLIT_FORGETTING, additions_for
-from ..settings.parameters import Settings
+from ..settings.parameters import MAX_MAGNITUDE, Settings
 from ..settings.validation import FIRST_BANK
 from ..storage.checkpoint import fill_arrays
 from ..storage.stateful import Stateful
@@ -143,12 +143,12 @@ class Model:
         if not self._averager.count:
             self.history.last_input[...] = applied
 
-    def follow(self) -> None:
-        """Move the centre to the output, so that forgetting does not grow with its distance."""
-        if not self._roams:
+    def follow(self, output: Array) -> None:
+        """Move the centre to the outputs, so that forgetting does not grow with their distance."""
+        last = self.history.last_output
+        if not self._roams or max(map(abs, last.tolist())) <= FURTHEST_FROM_CENTRE:
             return
-        last, learning = self.history.last_output, self.history.whole and not self._gate.doubting
-        if learning and max(map(abs, last.tolist())) > FURTHEST_FROM_CENTRE:
+        if self.history.whole and not self._gate.doubting and magnitude(output) < MAX_MAGNITUDE:
             shift = last.copy()
             row = np.append(shift, np.zeros(self.structure.n_inputs))
             self.estimator.shift(self.structure.per_coefficient(row), shift)
@@ -280,9 +280,12 @@ class Model:
         if rate := self._settings.noise_adaptation:
             # Fast forgetting can pass off any noise as drift, and would then learn from it.
             # Capping the model's share of Λ makes σ² rise instead.
-            surprise = innovation * innovation / np.minimum(variance, 2 * self.noise)
-            factor = np.minimum(surprise, LARGEST_NOISE_STEP) * rate + (1 - rate)
-            self.noise = np.maximum(self.noise * factor, self.least_noise)
+            columns = (each.tolist() for each in (innovation, variance, self.noise))
+            noises = []
+            for error, spread, noise in zip(*columns, strict=True):
+                surprise = min(error * error / min(spread, 2 * noise), LARGEST_NOISE_STEP)
+                noises.append(noise * (surprise * rate + (1 - rate)))
+            self.noise = np.maximum(noises, self.least_noise)
 
     def _new_estimator(self, prior: Prior) -> Estimator:
         s = self._settings

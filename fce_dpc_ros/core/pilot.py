@@ -12,6 +12,7 @@ from .planning.braking import decelerations, unseen_distance
 from .planning.calming import Calming
 from .planning.planner import Plan, Planner
 from .reference import Target
+from .signals import shares_moved
 
 FAILURES_HELD = 3  # failed solves in a row that repeat the last command, before `input_safe`
 REVIEW_SAMPLES = 25  # between looks at slowly changing properties of the model
@@ -88,11 +89,14 @@ class Pilot(Stateful):
             self.wanted = command if self.failures <= FAILURES_HELD else np.array(settings.safe)
             return self.wanted
         self.failures = 0
-        dither = random.standard_normal(settings.n_inputs) * settings.dither
-        self.wanted = self.planner.first_input(self.plan) + dither
+        self.wanted = self.planner.first_input(self.plan).copy()
+        if any(settings.dither):
+            self.wanted += random.standard_normal(settings.n_inputs) * settings.dither
         if bounds is not None:
             self.wanted = self.wanted.clip(*bounds)
-        moves = (self.wanted - command) / settings.input_range
+        if self.additions.isdisjoint((CALMING, THRASH_GUARD)):
+            return self.wanted
+        moves = shares_moved(self.wanted, command, settings.input_range)
         if CALMING in self.additions:
             self._calming.hear(moves, model.stride)
         if THRASH_GUARD in self.additions:

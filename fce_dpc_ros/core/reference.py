@@ -50,8 +50,14 @@ class Target(Stateful):
             return preview.take(rows, 0, mode="clip").mean(axis=1)
         if not predict:
             return self.setpoint
-        ahead, steps = np.empty((horizon + 1, len(self._streams))), np.arange(horizon + 1.0)
+        moving = []
         for channel, stream in enumerate(self._streams):
             stream.observe(self.setpoint.item(channel), self._changed_at[channel] / stride)
-            ahead[:, channel] = stream.ahead(self._time / stride, steps - lag / stride)
+            if stream.is_moving(self._time / stride):
+                moving.append(channel)
+        if not moving:
+            return self.setpoint
+        ahead, steps = self.setpoint.repeat(horizon + 1, 0), np.arange(horizon + 1.0) - lag / stride
+        for channel in moving:
+            ahead[:, channel] = self._streams[channel].ahead(self._time / stride, steps)
         return ahead

@@ -1,4 +1,7 @@
-"""Checks on the shapes of the signals that callers hand to the controller."""
+"""The signals that pass through the controller: checks on their shapes, and their moves."""
+
+from collections.abc import Sequence
+from operator import sub, truediv
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,6 +27,10 @@ def as_rows(values: ArrayLike, width: int, name: str) -> Array:
     if rows.ndim != 2 or rows.shape[1] != width or not len(rows):
         raise DataError(f"{name} has shape {rows.shape}; give ({width},) or (samples, {width})")
     return rows
+
+
+def shares_moved(new: Array, old: Array, ranges: Sequence[float]) -> list[float]:
+    return list(map(truediv, map(sub, new.tolist(), old.tolist()), ranges))
 
 
 def _as_array(values: ArrayLike, name: str) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..settings.additions import RESPONSE_GUARD, additions_for
+from ..settings.additions import GLITCH_GUARD, RESPONSE_GUARD, additions_for
 from ..settings.parameters import MAX_MAGNITUDE, Settings
 from .authority import Authority
 from .guards.glitches import GlitchGate
@@ -145,7 +145,7 @@ class Steering:
             self._response.hear(output)
         if model.samples == samples:
             return
-        if model.samples % CALIBRATION_SAMPLES == 1:
+        if GLITCH_GUARD in self.additions and model.samples % CALIBRATION_SAMPLES == 1:
             self._glitches.calibrate(model.largest_bends(self._range), self.learner.sensor_noise())
         if self._response and self._response.review(settings, reference):
             self._pilot.restart()
@@ -194,8 +194,8 @@ class Steering:
 
     def _use(self, settings: Settings) -> None:
         self.settings = settings
-        self._lowest = np.maximum(settings.input_min, -MAX_MAGNITUDE)
-        self._highest = np.minimum(settings.input_max, MAX_MAGNITUDE)
+        self._lowest = np.maximum(settings.input_min, -MAX_MAGNITUDE).tolist()
+        self._highest = np.minimum(settings.input_max, MAX_MAGNITUDE).tolist()
         self._max_move = np.array(settings.input_max_move)
         self._rate_limited = bool(np.isfinite(self._max_move).any())
         self._safe, self._range = np.array(settings.safe), np.array(settings.input_range)

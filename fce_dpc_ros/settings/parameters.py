@@ -7,6 +7,7 @@ import difflib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 from ..errors import ParameterError
@@ -369,11 +370,11 @@ class Settings:
         str, None, "Its field paths. Unset: as the command.", length="inputs"
     )
 
-    @property
+    @cached_property
     def period(self) -> float:
         return 1 / self.rate_hz
 
-    @property
+    @cached_property
     def timeout(self) -> float:
         return self.timeout_s or max(5 * self.period, 0.25)
 
@@ -385,26 +386,26 @@ class Settings:
             return 0 if self.noise_variance else 200
         return min(150 + 50 * self.n_inputs, LONGEST_DEFAULT_WARMUP)
 
-    @property
+    @cached_property
     def initial(self) -> Numbers:
         limits = zip(self.input_min, self.input_max, strict=True)
         return self.input_initial or tuple(min(max(0.0, low), high) for low, high in limits)
 
-    @property
+    @cached_property
     def safe(self) -> Numbers:
         return self.input_safe or self.initial
 
-    @property
+    @cached_property
     def input_range(self) -> Numbers:
         """The span of each input's limits; an input without both counts as spanning 2."""
         limits = zip(self.input_min, self.input_max, strict=True)
         return tuple(high - low if high - low < math.inf else 2.0 for low, high in limits)
 
-    @property
+    @cached_property
     def amplitude(self) -> Numbers:
         return self.warmup_amplitude or tuple(0.1 * span for span in self.input_range)
 
-    @property
+    @cached_property
     def dither(self) -> Numbers:
         return self.dither_std or tuple(0.002 * span for span in self.input_range)
 

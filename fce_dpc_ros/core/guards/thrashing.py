@@ -23,12 +23,12 @@ class ThrashGuard(Stateful):
         self.usual = np.array(initial)
         self._reversals, self._directions = 0.0, [0.0] * len(initial)
 
-    def hear(self, command: Array, moves: Array, surprise: float) -> None:
+    def hear(self, command: Array, moves: list[float], surprise: float) -> None:
         """`moves` are shares of the range."""
         self.restraint = max(self.restraint - 1, 0)
         self.usual += (command - self.usual) / USUAL_SAMPLES
         turned = False
-        for channel, move in enumerate(moves.tolist()):
+        for channel, move in enumerate(moves):
             if abs(move) > LARGE_MOVE:
                 turned |= move * self._directions[channel] < 0
                 self._directions[channel] = move

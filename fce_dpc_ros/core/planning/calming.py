@@ -49,13 +49,13 @@ class Calming(Stateful):
         self._foreseen = 0 if stepped else self._foreseen + 1
         self._expected = (rows[min(1, len(rows) - 1)] / scale).tolist()
 
-    def hear(self, moves: Array, stride: int) -> None:
+    def hear(self, moves: list[float], stride: int) -> None:
         """`moves` are shares of the range. A steady run of them is motion, not buzz."""
         if self._pause:
             self._pause -= 1
             return
         aim = BUZZ * (1 + self._allowance) * math.sqrt(stride)
-        for channel, move in enumerate(moves.tolist()):
+        for channel, move in enumerate(moves):
             buzz = min(abs(move), abs(move - self._moves[channel]))
             log = self._logs[channel] + RATE * (min(buzz / aim, LOUDEST) - 1)
             self._logs[channel], self._moves[channel] = min(max(log, LEAST), MOST), move

@@ -109,24 +109,29 @@ class _Regulariser:
         self._lagged_gram = gram_entries(source, planned + lag + delay, other + delay).reshape(
             p * lags, -1
         )
-        other_lag, other, channel, source, lag = np.indices((lags, m, m, p, lags))
-        row, column = start + lag * m + channel, start + other_lag * m + other
+        # The Hessian is symmetric, so each pair of inputs is worked out once.
+        others, channels = np.triu_indices(m)
+        pairs = len(others)
+        other_lag, pair, source, lag = np.indices((lags, pairs, p, lags))
+        row, column = start + lag * m + channels[pair], start + other_lag * m + others[pair]
         self._input_block = ((source * size + row) * size + column).reshape(-1, p * lags)
 
         # Each row of the product is followed by zeros, which the diagonals run into.
-        product = np.zeros((lags * m * m, (horizon + lags) * horizon))
+        product = np.zeros((lags * pairs, (horizon + lags) * horizon))
         self._product, (down, along) = product[:, : horizon**2], product.strides
         self._diagonals = as_strided(
-            product, (lags, m * m, horizon**2), (m * m * down + horizon * along, down, along)
+            product, (lags, pairs, horizon**2), (pairs * down + horizon * along, down, along)
         )
 
         # One buffer holds the Hessian, then the gradient; the form is gathered from it.
-        self._buffer = np.zeros(plan * plan + plan + 1)
-        self._hessian = self._buffer[: plan * plan].reshape(m * m, -1)
-        self._gradient = self._buffer[plan * plan :]
-        entries = np.arange(plan * plan).reshape(m, m, horizon, horizon).transpose(2, 0, 3, 1)
-        self._form = np.pad(entries.reshape(plan, plan), (0, 1))
-        self._form[-1, :-1] = plan * plan + np.arange(plan)
+        sums = pairs * horizon**2
+        self._buffer = np.zeros(sums + plan + 1)
+        self._hessian, self._gradient = self._buffer[:sums].reshape(pairs, -1), self._buffer[sums:]
+        entries = np.zeros((horizon, m, horizon, m), np.intp)
+        entries[:, others, :, channels] = np.arange(sums).reshape(pairs, horizon, horizon)
+        square = entries.reshape(plan, plan)
+        self._form = np.pad(np.maximum(square, square.T), (0, 1))
+        self._form[-1, :-1] = sums + np.arange(plan)
 
         # Which planned input each regressor entry holds; the spare last bin takes past inputs.
         step, lag, channel = np.indices((horizon, lags, m))

@@ -114,14 +114,14 @@ class Stream(Stateful):
             if self._scores.min() < LOYALTY * self._scores[self._best]:
                 self._best = int(self._scores.argmin())
 
-    def ahead(self, now: float, steps: Array) -> Array | float:
-        """The reference at `now` + `steps`."""
-        age = now - self._at
-        if self._changes < 2 or age >= self._patience - 0.01 + (self._patience > 1):
-            return self._value
-        best = self._best
-        if self._interval > SPARSE and self._scores[best] > PROOF * self._scores[0]:
-            return self._value
-        level, slope, bend = self._terms[:, best].tolist()
-        time = steps + (age + self._late * _STEADY.item(best))
+    def is_moving(self, now: float) -> bool:
+        """Otherwise the latest set-point holds."""
+        if self._changes < 2 or now - self._at >= self._patience - 0.01 + (self._patience > 1):
+            return False
+        return self._interval <= SPARSE or self._scores[self._best] <= PROOF * self._scores[0]
+
+    def ahead(self, now: float, steps: Array) -> Array:
+        """The moving reference at `now` + `steps`."""
+        level, slope, bend = self._terms[:, self._best].tolist()
+        time = steps + (now - self._at + self._late * _STEADY.item(self._best))
         return level + time * (slope + time * bend)
