@@ -31,7 +31,7 @@ from .messages import TRAJECTORY
 from .saver import Saver, checkpoint_path
 from .telemetry import Telemetry
 
-WATCH_PERIOD_S = 0.1
+WATCH_PERIOD_S, HURRIED_HZ = 0.1, 200
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
 
 
@@ -67,7 +67,7 @@ class ControllerNode(LifecycleNode):
 
         self._telemetry = Telemetry(self)
         self._parts: _Configured | None = None
-        self._refusal = ""
+        self._refusal, self._simulated = "", False
         self._reported_at, self._reported_fault = 0.0, ""
         self._awaited_saves: list[Any] = []
         self._server: TrajectoryServer | None = None
@@ -87,6 +87,11 @@ class ControllerNode(LifecycleNode):
             if self.trigger_configure() != SUCCESS:
                 raise FceError(self._refusal or "could not configure")
             self.trigger_activate()
+
+    @property
+    def hurried(self) -> bool:
+        active = self._parts is not None and self._parts.loop.loop.active
+        return active and self._settings.rate_hz >= HURRIED_HZ and not self._simulated
 
     def on_configure(self, state: Any) -> Any:
         lock = None
@@ -109,6 +114,7 @@ class ControllerNode(LifecycleNode):
         self._telemetry.hardware_id = f"{socket.gethostname()}:{loop.command_topic}"
         saver = Saver(loop.supervisor, lock)
         self._settings, self._refusal = settings, ""
+        self._simulated = self.get_parameter("use_sim_time").value
         self._show_defaults()
         self._parts = _Configured(loop, saver, Health(loop.loop, saver))
         self._telemetry.restart_trace()
@@ -193,8 +199,7 @@ class ControllerNode(LifecycleNode):
     def _change_while_configured(
         self, loop: ControlLoop, changes: dict[str, Any], parameters: list[Any]
     ) -> None:
-        simulated = self.get_parameter("use_sim_time").value
-        if any(p.name == "use_sim_time" and p.value != simulated for p in parameters):
+        if any(p.name == "use_sim_time" and p.value != self._simulated for p in parameters):
             raise ParameterError("use_sim_time: changes only when unconfigured")
         loop.wiring.check_commands_fit(loop.controller.changed_settings(changes))
         loop.controller.update_parameters(changes)

@@ -1,6 +1,7 @@
 """Runs one node until it finishes or a signal arrives, and always lets it close."""
 
 import contextlib
+import gc
 import itertools
 import os
 import signal
@@ -55,8 +56,9 @@ def run_node(make_node: Callable[[], Any], arguments: Sequence[str]) -> None:
             signal.signal(number, lambda number, _: received.append(number))
     try:
         import rclpy
-        from rclpy.executors import SingleThreadedExecutor
         from rclpy.signals import SignalHandlerOptions
+
+        from .executor import ThriftyExecutor
     except ImportError as error:
         raise DependencyError(
             "the nodes need ROS 2: source your installation, or use the ROS 2 wheels in a virtual "
@@ -78,8 +80,8 @@ def run_node(make_node: Callable[[], Any], arguments: Sequence[str]) -> None:
     node = None
     try:
         node = make_node()
-        executor = SingleThreadedExecutor()
-        executor.add_node(node)
+        executor = ThriftyExecutor(node)
+        gc.freeze()  # a sweep through all that was imported would cost several periods
         while not (received or node.finished or orphaned()):
             executor.spin_once()
     finally:

@@ -168,3 +168,12 @@ def test_two_controllers_run_side_by_side_by_namespace_and_by_remapping(rig):
     right.track(-2.0)
     assert left.state == pytest.approx(1.0, abs=0.1)
     assert rig.status("left/fce_dpc") and rig.status("fce_dpc")
+
+
+def test_a_hurried_node_still_answers_its_services(rig):
+    robot = Robot(rig, rate=250)
+    rig.start({**QUICK, "rate_hz": 250})
+    rig.until(lambda: len(set(robot.commands)) > 2)
+    assert rig.set(dither_std=[0.01]).successful and rig.transition("deactivate")
+    rig.until(robot.is_safe)
+    assert rig.transition("cleanup")
