@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array, State, magnitude
-from ..settings.additions import MOVING_CENTRE, OWN_PAST, SPLIT_FORGETTING, additions_for
+from ..settings.additions import MOVING_CENTRE, SPLIT_FORGETTING, additions_for
 from ..settings.parameters import MAX_MAGNITUDE, Settings
 from ..settings.validation import FIRST_BANK
 from ..storage.checkpoint import fill_arrays
@@ -56,7 +56,7 @@ class Model:
         ) and structure.constant
         self._rescales = bool(centre.any() or (scale != 1).any() or self._roams)
         self.history = History(structure)
-        prior = prior or build_prior(settings, structure, scale, OWN_PAST in additions)
+        prior = prior or build_prior(settings, structure, scale)
         self.estimator = self._new_estimator(prior)
         self.noise, self.least_noise = np.ones(p), np.full(p, NOISE_FLOOR)
         self.innovation, self.innovation_variance = np.full(p, np.nan), np.full(p, np.nan)

@@ -8,7 +8,6 @@ from .parameters import Settings
 
 SPLIT_FORGETTING = "split forgetting"
 MOVING_CENTRE = "moving centre"
-OWN_PAST = "own past first"
 CALMING = "calming"
 BRAKING = "braking"
 GENTLE_START = "gentle start"
@@ -29,7 +28,6 @@ def additions_for(s: Settings) -> frozenset[str]:
     applies = {
         SPLIT_FORGETTING: own_bank,
         MOVING_CENTRE: own_bank and own_prior,
-        OWN_PAST: auto,
         CALMING: s.move_weight is None,
         BRAKING: auto,
         GENTLE_START: own_start or s.has_baseline,

@@ -11,7 +11,6 @@ from .arx import Structure
 
 DRAWS = 100
 DRAW_SEED = 0
-OTHER_OUTPUTS = 0.03
 
 
 class Prior(NamedTuple):
@@ -34,13 +33,10 @@ def dc_kernel(
     return (c * lam ** ((i + j) / 2) * rho ** abs(i - j)).mean(axis=0)
 
 
-def build_prior(
-    settings: Settings, structure: Structure, scale: Array, own_past: bool = False
-) -> Prior:
+def build_prior(settings: Settings, structure: Structure, scale: Array) -> Prior:
     """The prior in the model's units, where `scale` is the size of each channel of [y, u].
 
-    The DC prior gives every channel the same kernel, and nothing across channels. With `own_past`,
-    an output is expected to depend far less on the others' past than on its own.
+    The DC prior gives every channel the same kernel, and nothing across channels.
     """
     p, lagged = structure.n_outputs, structure.order * structure.width
     mean, covariance = np.zeros((p, structure.size)), np.zeros((p, structure.size, structure.size))
@@ -57,7 +53,6 @@ def build_prior(
             structure.order, settings.prior_scale, settings.prior_decay, settings.prior_correlation
         )
         outputs, inputs = structure.output_block, structure.input_block
-        shares = np.where(np.eye(p), 1.0, OTHER_OUTPUTS if own_past else 1.0)
-        covariance[:, outputs, outputs] = [np.kron(kernel, np.diag(row)) for row in shares]
+        covariance[:, outputs, outputs] = np.kron(kernel, np.eye(p))
         covariance[:, inputs, inputs] = np.kron(kernel, np.eye(structure.n_inputs))
     return Prior(mean, covariance)
