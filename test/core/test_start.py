@@ -57,6 +57,14 @@ def test_a_plant_that_falls_stops_the_warm_up_and_a_baseline_is_recommended(seed
     assert statuses(controller, Lag(), [0.0], 300)[0][-1] is Status.CONTROLLING
 
 
+def test_the_first_moves_of_many_free_joints_are_no_runaway():
+    for seed in range(30):
+        parameters = {"n_inputs": 7, "n_outputs": 7, "input_min": -5, "input_max": 5, "seed": seed}
+        controller = Controller.from_parameters(parameters)
+        run(controller, Inertia(0.02 * np.eye(7), noise=0.001, seed=seed), np.zeros(7), 40)
+        assert controller.status is Status.WARMING_UP, seed
+
+
 def test_the_baseline_is_the_documented_pid_and_does_not_wind_up():
     settings = resolve({**PD, "input_initial": 0.5, "rate_hz": 100, "input_max": 50})
     pid, time = Pid(settings, 0.01), np.arange(1, 101) / 100

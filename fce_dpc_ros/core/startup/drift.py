@@ -15,6 +15,7 @@ from ...settings.parameters import Settings
 from ...storage.stateful import Stateful
 
 MOST_ROWS = 150
+OWN_UNKNOWNS = 5  # besides a gain per input
 DELAYS = (0, 1, 2, 3, 5, 8, 12)  # in rows
 SIGNIFICANCE = 40.0  # of the inputs' part in the fit, as an F statistic per input
 SLOWNESS, DELAY_MARGIN = 6, 4  # the hold's time constant, in beats and in dead times
@@ -35,7 +36,7 @@ class Drift(NamedTuple):
 def fit_drift(outputs: Array, inputs: Array) -> Drift | None:
     """Both are deviations from the start; `inputs[t]` follows `outputs[t]`."""
     (rows, p), m = outputs.shape, inputs.shape[1]
-    spare = rows - m - 5
+    spare = rows - m - OWN_UNKNOWNS
     if spare < 5:
         return None
     once = _integral(outputs)

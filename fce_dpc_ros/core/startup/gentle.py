@@ -8,7 +8,7 @@ from ...arrays import Array, State
 from ...settings.parameters import Settings
 from ...storage.stateful import Stateful
 from ..estimation.stride import LONGEST_STRIDE, strided
-from .drift import MOST_ROWS, Holder, fit_drift
+from .drift import MOST_ROWS, OWN_UNKNOWNS, Holder, fit_drift
 from .probe import AMPLE, PATIENT_BEATS, QUIET_SAMPLES, Probe
 from .runaway import PUSHED_BEATS, WINDOWS, gathers_speed, grows_exponentially
 from .warmup import GROWTH, LOOK_AHEAD, SHRINKAGE, SMALLEST_SHARE, USABLE_ROOM, Warmup
@@ -17,7 +17,7 @@ LISTENING_BEATS, LAG = 24, 3  # movement is the spread of second differences ove
 REFIT_BEATS, FITTED_BEATS = 5, 120
 UNDER_BASELINE = 0.5  # the largest share of the amplitude
 SOFTER = CAUTIOUS = 0.2
-USE_MEMORY = 0.98
+USE_MEMORY, ROWS_PER_UNKNOWN = 0.98, 3
 UNSTABLE_GROWTH = 3.5  # the logarithm of what an unstable mode has grown by
 
 
@@ -166,7 +166,8 @@ class GentleWarmup(Stateful, Warmup):
         """Whether the growth is the plant's own, and not the test signal's."""
         rows = self._recent_rows(centre)[0]
         drift = fit_drift(rows[:, : self._p], rows[:, self._p :])
-        if drift is None:
+        # With many inputs and few rows, the fit would find an unstable mode in anything.
+        if drift is None or len(rows) < ROWS_PER_UNKNOWN * (len(centre) + OWN_UNKNOWNS):
             return False
         rates = np.sqrt(drift.damping**2 / 4 - drift.stiffness.clip(max=0)) - drift.damping / 2
         return bool((rates * len(rows) > UNSTABLE_GROWTH).any())
