@@ -22,7 +22,14 @@ setup(
     maintainer_email="maintainers@example.org",
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={PACKAGE: ["py.typed", "replay/results/page.*", "ros/sim/*.xml"]},
+    package_data={
+        PACKAGE: [
+            "py.typed",
+            "replay/results/page.html",
+            "replay/results/charts.js",
+            "ros/sim/*.xml",
+        ]
+    },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
@@ -36,9 +43,11 @@ setup(
         "rosbags>=0.11.9,<0.12",
         "scipy>=1.8",
         "tqdm",
+        "uplot-python>=1.1,<2",
     ],
     extras_require={
         "plot": ["matplotlib>=3.5"],
+        "ulog": ["pyulog"],
         "plants": ["mujoco", "tclab"],
         "outside": ["gymnasium[mujoco]", "gym-electric-motor", "rotorpy"],
         "peers": ["clspc", "deepctools"],

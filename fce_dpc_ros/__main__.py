@@ -72,7 +72,7 @@ def _study(arguments: Sequence[str]) -> None:
 
 
 def _info(arguments: Sequence[str]) -> None:
-    """List a bag's topics, or a table's columns."""
+    """List the topics of a bag or ULog, or a table's columns."""
     from .replay.info import describe, format_description
 
     parser = _parser(_info)
@@ -86,12 +86,12 @@ def _info(arguments: Sequence[str]) -> None:
 
 def _replay(arguments: Sequence[str]) -> None:
     """Turn a recording into a report, a model and a parameter file."""
-    from .replay.request import Request
+    from .replay.request import TIME_UNITS, Request
     from .replay.run import replay
 
     parser = _parser(_replay)
     parser.epilog = "SEL is /topic:field.path, a column's name, or its number from 1."
-    parser.add_argument("log", type=Path, help="a bag's folder or file, or a table")
+    parser.add_argument("log", type=Path, help="a bag's folder or file, a ULog, or a table")
     for name in ("input", "output", "reference"):
         parser.add_argument(
             f"--{name}", dest=f"{name}s", action="append", default=[], metavar="SEL",
@@ -104,6 +104,10 @@ def _replay(arguments: Sequence[str]) -> None:
     parser.add_argument("--end", type=float, metavar="S")
     parser.add_argument("--stamps", choices=("auto", "header", "receive"), default="auto")
     parser.add_argument("--time", metavar="SEL", help="a table's time column, or 'none'")
+    parser.add_argument("--time-unit", choices=TIME_UNITS, help="of that column's numbers")
+    parser.add_argument(
+        "--source", metavar="COLUMN=VALUE", help="keep one device's rows; in a bag, frame_id=VALUE"
+    )
     parser.add_argument("--trace", metavar="TOPIC", help="which controller's run to repeat")
     parser.add_argument("--decimal", choices=(".", ","), help="a table's decimal mark")
     parser.add_argument("--params", type=Path, metavar="YAML", help="the controller's parameters")

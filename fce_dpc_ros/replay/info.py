@@ -6,11 +6,18 @@ from typing import Any
 
 from .readers.bag import Bag, is_bag
 from .readers.table import Table
+from .readers.ulog import is_ulog, ulog_topics
 
 
 def describe(path: Path, encoding: str | None = None) -> dict[str, Any]:
     """Counts are of what can really be read, not of what the recording declares."""
     warnings: list[str] = []
+    if is_ulog(path):
+        topics = {
+            name: {"type": ", ".join(columns), "count": len(columns["timestamp"])}
+            for name, columns in ulog_topics(path, warnings).items()
+        }
+        return {"topics": topics, "warnings": warnings}
     if not is_bag(path):
         table = Table(path, encoding, warnings)
         return {

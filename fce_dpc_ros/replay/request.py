@@ -4,6 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from ..errors import DataError
+
+MAX_SAMPLES = 5_000_000
+TIME_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
+
 
 @dataclass(frozen=True)
 class Request:
@@ -24,7 +29,25 @@ class Request:
     params: Path | None = None
     encoding: str | None = None
     decimal: str | None = None
+    time_unit: str | None = None
+    source: str | None = None
 
     @property
     def selectors(self) -> list[str]:
         return [*self.outputs, *self.inputs, *self.references]
+
+    @property
+    def source_choice(self) -> tuple[str, str]:
+        """What tells the sources apart, and the value to keep. Both empty to keep all."""
+        label, equals, value = (self.source or "").partition("=")
+        if self.source and not (label and equals):
+            raise DataError(f"--source: write '{self.source}' as COLUMN=VALUE, or frame_id=VALUE")
+        return label.strip(), value.strip()
+
+
+def check_size(samples: float) -> None:
+    if samples > MAX_SAMPLES:
+        raise DataError(
+            f"that makes {samples:,.0f} samples, and the limit is {MAX_SAMPLES:,}; "
+            "give a longer --period, or a window with --start and --end"
+        )

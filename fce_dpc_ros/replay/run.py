@@ -14,11 +14,15 @@ from .fitting.summary import summarise
 from .info import printable
 from .readers.bag import Bag, is_bag
 from .readers.columns import read_columns
-from .readers.decoding import decoder, read_series
+from .readers.decoding import read_series
 from .readers.series import Series
 from .readers.table import Table
+from .readers.types import decoder
+from .readers.ulog import is_ulog, read_ulog, ulog_topics
 from .request import Request
 from .results.export import check_destination, export
+from .results.report import NO_PLOTS, plot_library
+from .results.statements import estimate, time_base
 
 
 def replay(request: Request) -> str:
@@ -26,13 +30,20 @@ def replay(request: Request) -> str:
     check_destination(request)
     notes: list[str] = []
     analysis = analyse_recording(request, notes)
+    if plot_library() is None:
+        notes.append(NO_PLOTS)
     summary = summarise(analysis, notes)
     written = export(request, analysis, summary)
     remarks = [f"{'note' if note.endswith('.') else 'warning'}: {note}" for note in notes]
-    return printable([summary["verdict"], *remarks, f"In {request.out}: {', '.join(written)}"])
+    findings = [summary["verdict"], time_base(summary), *estimate(summary)]
+    return printable([*findings, *remarks, f"In {request.out}: {', '.join(written)}"])
 
 
 def analyse_recording(request: Request, notes: list[str]) -> Analysis:
+    if is_ulog(request.log):
+        unselected = not (request.inputs and request.outputs)
+        _check_selection(request, ", ".join(ulog_topics(request.log, []) if unselected else ()))
+        return _observe(read_ulog(request.log, request.selectors, notes), request, notes)
     with contextlib.ExitStack() as stack:
         if not is_bag(request.log):
             table = Table(request.log, request.encoding, notes)
@@ -45,7 +56,8 @@ def analyse_recording(request: Request, notes: list[str]) -> Analysis:
                 return analyse(playback.repeat(bag, topic, request, notes))
             request = _with_default_topics(bag, request)
         _check_selection(request, bag.listing)
-        return _observe(read_series(bag, request.selectors, request.stamps, notes), request, notes)
+        series = read_series(bag, request.selectors, request.stamps, notes, request.source_choice)
+        return _observe(series, request, notes)
 
 
 def _observe(series: list[Series], request: Request, notes: list[str]) -> Analysis:

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import DataError
 from ..replay.readers.bag import Bag, is_bag
-from ..replay.readers.decoding import decoder
+from ..replay.readers.types import decoder
 
 MOST_MESSAGES = 200
 

@@ -59,6 +59,10 @@ class Estimator(ABC):
         """θ̂ alone."""
         return self.moments()[0]
 
+    def load_chances(self) -> list[float]:
+        """Per output, the chance that a load has just come or gone; 0 if it cannot tell."""
+        return [0.0] * len(self.prior.mean)
+
     def set_moments(self, mean: Array, covariance: Array) -> None:
         self.filter.mean[:], self.filter.covariance[:] = mean, covariance
 

@@ -42,6 +42,7 @@ HYPOTHESES = (
     Hypothesis(1e-4, tax=0.3, handicap=np.inf, blending=0.01),
     Hypothesis(1e-2, tax=0.3, handicap=np.inf, blending=0.03),
 )
+_EXPECT_JUMPS = [hypothesis.jumps > 0 for hypothesis in HYPOTHESES]
 STALE_WEIGHT = 0.01  # a filter of this weight is blended half as much as one of none
 FASTEST_OFFSET = 0.03  # on each part of 1 − β²
 PENDING = 0.985  # share of a gradual change that is still to come a sample later
@@ -91,6 +92,9 @@ class SplitBank(Estimator):
     @property
     def alpha(self) -> Array:
         return np.dot(self._weights, self._alphas)
+
+    def load_chances(self) -> list[float]:
+        return [sum(map(mul, weights, _EXPECT_JUMPS)) for weights in self._weights]
 
     def coefficients(self) -> Array:
         return self._mean[:, :-1].copy()

@@ -147,5 +147,5 @@ class _Regulariser:
 
         block = covariance.ravel()[self._input_block]
         np.matmul(block, self._flat_gram[self._lagged_gram], self._product)
-        np.add.reduce(self._diagonals, 0, None, self._hessian)
+        np.add.reduce(self._diagonals, 0, out=self._hessian)
         return self._buffer[self._form]

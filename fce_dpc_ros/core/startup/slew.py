@@ -58,9 +58,9 @@ def slewed(log: Array, n_outputs: int, limits: Array) -> Array:
     return result
 
 
-def find_slew(log: Array, structure: Structure, stride: int) -> Array:
+def find_slew(log: Array, structure: Structure, stride: int, most_rows: int = MOST_ROWS) -> Array:
     """Per input and measurement; infinite where none shows."""
-    p, log = structure.n_outputs, log[-MOST_ROWS * stride :]
+    p, log = structure.n_outputs, log[-most_rows * stride :]
     limits = np.full(structure.n_inputs, np.inf)
 
     def loss(channel: int, limit: float) -> float:
@@ -87,6 +87,6 @@ def find_slew(log: Array, structure: Structure, stride: int) -> Array:
             gain = unlimited - min(losses)
             if gain < WORTHWHILE / 3:
                 break
-        if gain > max(WORTHWHILE, 0.15 * len(log) / stride):
+        if gain > max(WORTHWHILE, 0.15 * min(len(log) / stride, MOST_ROWS)):
             limits[channel] = best
     return limits

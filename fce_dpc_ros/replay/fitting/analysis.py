@@ -13,7 +13,7 @@ from ...core.model import Model
 from ...core.planning.planner import Planner
 from ...core.planning.predictor import Predictor
 from .grid import Grid
-from .playback import Playback
+from .playback import Phase, Playback
 from .responses import Response, responses
 
 # T-step predictions and plans cost far more than learning, so a long recording gets this many.
@@ -30,6 +30,14 @@ class Prediction(NamedTuple):
     deviation: Array
 
 
+class Estimate(NamedTuple):
+    """How this controller would have done. The first axis is the least, median and largest."""
+
+    time: Array
+    outputs: Array
+    inputs: Array
+
+
 @dataclass
 class Analysis:
     grid: Grid
@@ -41,7 +49,16 @@ class Analysis:
     stride: int = 1
     exported: Callable[[], Controller] | None = None
     responses: list[Response] = field(default_factory=list)
+    phases: list[Phase] = field(default_factory=list)
+    logged: Grid | None = None
+    estimate: Estimate | None = None  # known only once the model is judged
+    load_chance: Array = field(init=False)
     controller: Controller = field(init=False)
+
+    @property
+    def finest(self) -> tuple[Grid, int]:
+        """The grid with the shortest period, and how many of its rows make a model's sample."""
+        return (self.logged, self.stride) if self.logged else (self.grid, 1)
 
 
 def analyse(playback: Playback) -> Analysis:
@@ -60,10 +77,14 @@ def analyse(playback: Playback) -> Analysis:
         playback.live,
         playback.stride,
         playback.exported,
+        phases=[] if playback.phases is None else playback.phases,
+        logged=playback.logged,
     )
+    result.load_chance = blank()
     every = 1 + count // MOST_FORECASTS
     response_rows = {count * (k + 1) // RESPONSE_TIMES - 1 for k in range(RESPONSE_TIMES)}
     lookout: _Lookout | None = None
+    scaled_by, scales = None, blank()
     steps = tqdm(playback.steps, "analysing", count, leave=False, unit=" samples", delay=1)
     for row, (controller, command) in enumerate(steps):
         result.controller, model = controller, controller.model
@@ -71,10 +92,13 @@ def analyse(playback: Playback) -> Analysis:
             result.commands[row] = command
         if model is None:
             continue
-        report = controller.report(outlook=False)
-        result.one_step.mean[row] = grid.outputs[row] - report.innovation
-        result.one_step.deviation[row] = np.sqrt(report.innovation_variance)
-        result.alpha[row] = report.alpha
+        # The report of each sample, in the model's units, which are cheaper to convert at the end.
+        if model is not scaled_by:
+            scaled_by, scales[row:] = model, model.output_scale
+        result.one_step.mean[row] = model.innovation
+        result.one_step.deviation[row] = model.innovation_variance
+        result.alpha[row] = model.estimator.alpha
+        result.load_chance[row] = model.estimator.load_chances()
         if row % every == 0 and model.history.whole:
             if lookout is None or lookout.model is not model:
                 lookout = _Lookout(controller, model)
@@ -83,6 +107,8 @@ def analyse(playback: Playback) -> Analysis:
                 result.commands[row] = lookout.command(grid, row)
         if row in response_rows:
             result.responses.append(responses(model, float(grid.time[row])))
+    _, innovation, variance = result.one_step
+    result.one_step = Prediction(1, grid.outputs - innovation * scales, np.sqrt(variance) * scales)
     return result
 
 

@@ -1,7 +1,10 @@
-"""Finds the moments when the plant changed, by splitting the recording again and again at the point
-where two models fit far better than one (Chow's test). A slow drift shows as a run of such moments.
+"""Finds the moments when the plant's dynamics changed.
 
-It does not rely on α, which also moves with noise and with the size of the signals.
+A load only moves the model's constant. So a change is sought with the constant left free from one
+piece of the log to the next. Chow's test proposes a moment, and the pieces on both sides must then
+bear it out. One odd manoeuvre cannot do that, and nor can a spell of rest.
+
+None of this relies on α, which also moves with noise and with the size of the signals.
 """
 
 import numpy as np
@@ -13,70 +16,120 @@ from ...core.estimation.identification import NOISE_FLOOR, without_spikes
 from .grid import Grid
 
 FALSE_ALARM_CHANCE = 1e-6  # per candidate moment
-LEAST_GROWTH = 1.15  # of the residual variance around the moment, so that trifles are not marked
-NEIGHBOURHOOD = 20  # blocks on each side over which that growth is measured
-LEAST_BLOCK, MOST_BLOCKS, MOST_NUMBERS = 10, 400, 4_000_000
+# A block speaks for one of two models if the other's squared error is this much larger, and by
+# this many times the variance.
+LEAST_GROWTH, LEAST_EXCESS = 1.5, 16.0
+LEAST_VOICES, MAJORITY = 3, 4  # on each side: blocks that speak for it, and per one against
+NEIGHBOURHOOD = 60  # blocks on each side that are asked
+LEAST_BLOCK, MOST_BLOCKS, MOST_NUMBERS = 12, 400, 4_000_000
+
+
+class _Blocks:
+    """Per block of the log, the sums [regressor, output]ᵀ[regressor, output]: a fit is one solve.
+
+    Each piece of a block's rows has lost its mean and its slope.
+    """
+
+    def __init__(self, grid: Grid, order: int) -> None:
+        p = grid.outputs.shape[1]
+        structure = Structure(p, grid.inputs.shape[1], order)
+        log = without_spikes(grid.log(), p)
+        spread = np.nanstd(log, axis=0)
+        log = (log - np.nanmean(log, axis=0)) / np.where(spread > 0, spread, 1.0)
+        gaps = np.flatnonzero(grid.skipped)
+        width, self.size = structure.size + p, structure.size
+        most = min(MOST_BLOCKS, MOST_NUMBERS // width**2)
+        length = LEAST_BLOCK * max(-(-len(log) // (most * LEAST_BLOCK)), 1)
+        starts = np.arange(order, len(log), length)
+        self.times = np.insert(grid.time, gaps, grid.time[gaps])[starts]
+        self.sums, self.rows = np.zeros((len(starts), width, width)), np.zeros(len(starts))
+        trend = np.linalg.qr(np.vander(np.arange(LEAST_BLOCK), 2))[0]
+        for block, start in enumerate(starts):
+            window = log[start - order : start + length]
+            count = (len(window) - order) // LEAST_BLOCK * LEAST_BLOCK
+            regressors = window.ravel()[structure.regressor_indices(count)]
+            pieces = np.hstack([regressors, window[order : order + count, :p]])
+            pieces = pieces.reshape(-1, LEAST_BLOCK, width)
+            pieces = pieces[np.isfinite(pieces).all(axis=(1, 2))]
+            level = (pieces - trend @ (trend.T @ pieces)).reshape(-1, width)
+            self.sums[block], self.rows[block] = level.T @ level, len(pieces) * (LEAST_BLOCK - 2)
 
 
 def find_changes(grid: Grid, order: int) -> list[float]:
-    """The moments, in seconds."""
-    p = grid.outputs.shape[1]
-    structure = Structure(p, grid.inputs.shape[1], order, constant=True)
-    log = without_spikes(grid.log(), p)
-    spread = np.nanstd(log, axis=0)
-    log = (log - np.nanmean(log, axis=0)) / np.where(spread > 0, spread, 1.0)
-    blocks = min(MOST_BLOCKS, MOST_NUMBERS // (structure.size + p) ** 2)
-    length = max(LEAST_BLOCK, len(log) // blocks)
-    starts = np.arange(order, len(log), length)
-
-    # Running sums of [regressor, output]ᵀ[regressor, output] make any stretch's fit one solve.
-    sums = np.zeros((len(starts) + 1, structure.size + p, structure.size + p))
-    for block, start in enumerate(starts):
-        rows = np.hstack(structure.regression(log[start - order : start + length]))
-        sums[block + 1] = sums[block] + rows.T @ rows
-
-    edges, stretches = [], [(0, len(starts))]
+    """The moments, in seconds. A slow drift shows as a run of them."""
+    blocks = _Blocks(grid, order)
+    edges, stretches = [], [(0, len(blocks.rows))]
     while stretches:
         first, last = stretches.pop()
-        if (split := _best_split(sums[first : last + 1], structure.size)) is not None:
-            edges.append(first + split)
+        if (split := _best_split(blocks, first, last)) is not None:
+            edges.append(split)
             # The change itself lies inside one of the two blocks that meet here.
-            stretches += [(first, first + split - 1), (first + split + 1, last)]
-    gaps = np.flatnonzero(grid.skipped)
-    time = np.insert(grid.time, gaps, grid.time[gaps])
-    return [
-        float(time[starts[edge]])
-        for edge in sorted(edges)
-        if _growth(sums, edge, structure.size) > LEAST_GROWTH
-    ]
+            stretches += [(first, split - 1), (split + 1, last)]
+    edges = [0, *sorted(edges), len(blocks.rows)]
+    known: dict[tuple[int, int, int], float] = {}
+    while len(edges) > 2:
+        spans = list(zip(edges, edges[1:], edges[2:], strict=False))
+        known.update({span: _support(blocks, *span) for span in spans if span not in known})
+        weakest = min(spans, key=known.__getitem__)
+        if known[weakest] >= LEAST_VOICES:
+            break
+        edges.remove(weakest[1])
+    return [float(blocks.times[edge]) for edge in edges[1:-1]]
 
 
-def _rows(sums: Array, size: int) -> Array:
-    return sums[..., size - 1, size - 1, None]  # the constant regressor counts them
+def _fit(sums: Array, size: int) -> Array:
+    """Weights on [regressor, output] that give each output's error."""
+    ridge = 1e-10 * (1 + np.trace(sums, axis1=-2, axis2=-1))[..., None, None] * np.eye(size)
+    terms = np.linalg.solve(sums[..., :size, :size] + ridge, sums[..., :size, size:])
+    own = np.eye(terms.shape[-1]) + np.zeros((*terms.shape[:-2], 1, 1))
+    return np.concatenate([-terms, own], axis=-2)
 
 
-def _misfit(sums: Array, size: int) -> Array:
-    ridge = 1e-10 * (1 + _rows(sums, size))[..., None] * np.eye(size)
-    cross = sums[..., :size, size:]
-    explained = (np.linalg.solve(sums[..., :size, :size] + ridge, cross) * cross).sum(axis=-2)
-    total = np.diagonal(sums, axis1=-2, axis2=-1)[..., size:]
-    return np.maximum(total - explained, 0.0) + NOISE_FLOOR * (1 + _rows(sums, size))
+def _misfit(sums: Array, weights: Array, rows: Array) -> Array:
+    squares = (weights * (sums @ weights)).sum(axis=-2)
+    return np.maximum(squares, 0.0) + NOISE_FLOOR * (1 + rows[..., None])
 
 
-def _best_split(sums: Array, size: int) -> int | None:
-    before, after, whole = sums - sums[0], sums[-1] - sums, sums[-1] - sums[0]
-    splits = np.flatnonzero(np.minimum(_rows(before, size), _rows(after, size)) >= size + 10)
+def _best_split(blocks: _Blocks, first: int, last: int) -> int | None:
+    if last - first < 2:
+        return None
+    size, rows = blocks.size, np.cumsum(blocks.rows[first:last])
+    splits = np.flatnonzero(np.minimum(rows, rows[-1] - rows) >= size + 10)
     if not len(splits):
         return None
-    ratio = _misfit(whole, size) / (_misfit(before[splits], size) + _misfit(after[splits], size))
-    spare = _rows(whole, size).item() - 2 * size
+    sums = np.cumsum(blocks.sums[first:last], axis=0)
+    parts = (sums[-1], rows[-1]), (sums[splits], rows[splits])
+    rest = sums[-1] - sums[splits], rows[-1] - rows[splits]
+    whole, before, after = (_misfit(s, _fit(s, size), np.array(n)) for s, n in (*parts, rest))
+    ratio, spare = whole / (before + after), rows[-1] - 2 * size
     significant = fdtrc(size, spare, max(ratio.max() - 1, 0.0) * spare / size) < FALSE_ALARM_CHANCE
-    return int(splits[ratio.max(axis=1).argmax()]) if significant else None
+    return first + 1 + int(splits[ratio.max(axis=1).argmax()]) if significant else None
 
 
-def _growth(sums: Array, edge: int, size: int) -> float:
-    first, last = sums[max(edge - NEIGHBOURHOOD, 0)], sums[min(edge + NEIGHBOURHOOD, len(sums) - 1)]
-    apart = _misfit(sums[edge] - first, size) + _misfit(last - sums[edge], size)
-    rows = _rows(last - first, size).item()
-    ratio = (_misfit(last - first, size) / apart).max()
-    return float(ratio * (rows - 2 * size) / max(rows - size, 1))
+def _support(blocks: _Blocks, first: int, edge: int, last: int) -> float:
+    """How many blocks speak for their own side's model, on the weaker side, for some output."""
+    sides = (
+        slice(max(first + (first > 0), edge - NEIGHBOURHOOD), edge - 1),
+        slice(edge + 1, min(last - (last < len(blocks.rows)), edge + NEIGHBOURHOOD)),
+    )
+    totals = [blocks.sums[side].sum(axis=0) for side in sides]
+    errors = []
+    for side, total, other in zip(sides, totals, totals[::-1], strict=True):
+        sums, rows = blocks.sums[side], blocks.rows[side]
+        # Each block is left out of its own side's fit.
+        fits = _fit(total - sums, blocks.size), _fit(other, blocks.size)
+        errors.append([_misfit(sums, weights, rows) for weights in fits])
+    variances = [
+        _misfit(total, _fit(total, blocks.size), rows) / max(rows - blocks.size, 1)
+        for total, rows in zip(totals, (np.array(blocks.rows[s].sum()) for s in sides), strict=True)
+    ]
+    excess = LEAST_EXCESS * np.maximum(*variances)
+
+    support = []
+    for ours, theirs in errors:
+        in_favour, against = (
+            (b > np.maximum(LEAST_GROWTH * a, a + excess)).sum(axis=0)
+            for a, b in ((ours, theirs), (theirs, ours))
+        )
+        support.append(in_favour - MAJORITY * against)
+    return float(np.min(support, axis=0).max())

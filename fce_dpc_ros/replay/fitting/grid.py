@@ -8,12 +8,11 @@ import numpy as np
 from ...arrays import Array, Indices, Mask
 from ...core.estimation.stride import strided
 from ...errors import DataError
-from ...settings.parameters import MAX_MAGNITUDE
-from ..readers.series import Series
-from ..request import Request
+from ..readers.series import Doubt, Series
+from ..readers.timebase.settling import settle
+from ..readers.timebase.spacing import GAP, evenly_spaced
+from ..request import Request, check_size
 
-MAX_SAMPLES = 5_000_000
-GAP = 1.5  # an interval of more periods than this has lost a sample
 SAME_PERIOD = 0.1  # a --period this close to the outputs' own keeps their own sample times
 
 
@@ -29,6 +28,8 @@ class Grid:
     references: Array | None
     output_names: list[str]
     input_names: list[str]
+    doubt: Doubt | None = None  # about how the recording was read
+    own_period: float = 0.0  # of the outputs, whatever --period says
 
     def log(self, stop: int | None = None) -> Array:
         """Rows [y, u], with a row of NaN at each gap."""
@@ -55,14 +56,6 @@ def at_stride(grid: Grid, stride: int) -> Grid:
     )
 
 
-def check_size(samples: float) -> None:
-    if samples > MAX_SAMPLES:
-        raise DataError(
-            f"that makes {samples:,.0f} samples, and the limit is {MAX_SAMPLES:,}; "
-            "give a longer --period, or a window with --start and --end"
-        )
-
-
 def in_window(time: Array, request: Request) -> Mask:
     start = -np.inf if request.start is None else request.start
     end = np.inf if request.end is None else request.end
@@ -75,15 +68,15 @@ def in_window(time: Array, request: Request) -> Mask:
 def align(series: Sequence[Series], request: Request, notes: list[str]) -> Grid:
     """`series` holds the request's outputs, inputs and references, in that order."""
     p, m = len(request.outputs), len(request.inputs)
-    outputs = [_tidy(each, notes, drop_invalid=True) for each in series[:p]]
-    commands = [_tidy(each, notes, drop_invalid=False) for each in series[p:]]
+    settled = settle(series, request, notes)
+    outputs, commands = settled[:p], settled[p:]
     own_periods = [_period(each) for each in outputs]
     slowest, own = outputs[int(np.argmax(own_periods))], max(own_periods)
     period = request.period or own
     origin = slowest.time[0]
     time = slowest.time[in_window(slowest.time - origin, request)]
     if abs(period / own - 1) > SAME_PERIOD:
-        time = _evenly_spaced(time, period, GAP * max(own, period))
+        time = evenly_spaced(time, period, GAP * max(own, period))
         if period < own:
             notes.append(f"--period is shorter than the outputs' own, {own:.4g} s, so they repeat.")
     check_size(len(time))
@@ -115,25 +108,9 @@ def align(series: Sequence[Series], request: Request, notes: list[str]) -> Grid:
         np.column_stack(references) if references else None,
         [each.name for each in outputs],
         [each.name for each in commands[:m]],
+        next((each.doubt for each in series if each.doubt), None),
+        own,
     )
-
-
-def _tidy(series: Series, notes: list[str], drop_invalid: bool) -> Series:
-    """Sort by time, and keep the last value of each stamp."""
-    time, values = series.time, np.where(abs(series.values) < MAX_MAGNITUDE, series.values, np.nan)
-    keep = np.isfinite(values) if drop_invalid else np.ones(len(time), bool)
-    if invalid := np.count_nonzero(np.isnan(values)):
-        notes.append(f"{series.name}: {invalid} values are not finite")
-    zeros, later = np.count_nonzero(time == 0), np.unique(time[time > 0])
-    if zeros and len(later) > 1 and (zeros > 1 or later[0] > 10 * np.diff(later).max()):
-        notes.append(f"{series.name}: left out {zeros} values stamped zero, before the clock began")
-        keep &= time != 0
-    unique, last = np.unique(time[keep][::-1], return_index=True)
-    if repeats := np.count_nonzero(keep) - len(unique):
-        notes.append(f"{series.name}: {repeats} values repeat a stamp; the last of each was kept")
-    if not len(unique):
-        raise DataError(f"{series.name} has no finite value; select another channel")
-    return series._replace(time=unique, values=values[keep][::-1][last])
 
 
 def _period(series: Series) -> float:
@@ -143,15 +120,6 @@ def _period(series: Series) -> float:
     usual = np.sort(intervals)[(len(intervals) - 1) // 2]
     # The mean cancels jitter, which the median does not.
     return float(f"{intervals[intervals < GAP * usual].mean():.6g}")
-
-
-def _evenly_spaced(time: Array, period: float, longest_interval: float) -> Array:
-    """A regular grid over each unbroken stretch, so that a gap of any length costs nothing."""
-    breaks = np.flatnonzero(np.diff(time) > longest_interval)
-    starts, ends = time[np.append(0, breaks + 1)], time[np.append(breaks, -1)]
-    counts = np.floor((ends - starts) / period + 1e-3) + 1
-    check_size(counts.sum())
-    return np.concatenate([s + period * np.arange(n) for s, n in zip(starts, counts, strict=True)])
 
 
 def _held(series: Series, time: Array, oldest: float) -> Array:

@@ -17,16 +17,25 @@ from ...errors import DataError, ParameterError
 from ...loop import trace
 from ...settings.additions import STRIDE
 from ...settings.parameter_file import with_lists
-from ...settings.parameters import MAX_MAGNITUDE, Settings, is_unset
+from ...settings.parameters import MAX_MAGNITUDE, SCHEMA, Settings, is_unset
 from ...settings.validation import resolve
 from ..readers.bag import Bag
-from ..readers.decoding import decoder
 from ..readers.series import Series
-from ..request import Request
-from .grid import Grid, at_stride, check_size, in_window
+from ..readers.types import decoder
+from ..request import Request, check_size
+from .grid import Grid, at_stride, in_window
 
 LEAST_FIRST_HALF = 60
+RATE_LIMITS = SCHEMA["rate_hz"].low, SCHEMA["rate_hz"].high
 _STRIDE_NOTE = "The plant is slow for this rate, so each sample of the model is the mean of {}."
+
+
+class Phase(NamedTuple):
+    """A stretch of the node's run in which its status stayed the same."""
+
+    start: float
+    end: float
+    status: str
 
 
 class Playback(NamedTuple):
@@ -35,6 +44,8 @@ class Playback(NamedTuple):
     live: Array | None = None  # the node's own α, innovation and command, where it recorded them
     stride: int = 1
     exported: Callable[[], Controller] | None = None  # if not the one that was stepped
+    phases: list[Phase] | None = None  # of the node's own run; they grow as `steps` is read
+    logged: Grid | None = None  # an observed recording at its own rate, whatever the stride
 
 
 def observe(
@@ -49,7 +60,7 @@ def observe(
         **_limits(grid.inputs, given),
         **_wiring(series[:p], series[p : p + m]),
         **given,
-        **{"n_outputs": p, "n_inputs": m, "rate_hz": float(f"{1 / grid.period:.6g}")},
+        **{"n_outputs": p, "n_inputs": m, "rate_hz": nearest_rate(grid.period)},
     }
     controller = Controller(resolve(parameters))
     settings = controller.settings
@@ -84,7 +95,12 @@ def observe(
                 trace.Sample(0.0, output, observed=command, skipped=skipped).run(controller)
             yield controller, None
 
-    return Playback(grid, steps(), None, stride, strided_model)
+    return Playback(grid, steps(), None, stride, strided_model, logged=whole)
+
+
+def nearest_rate(period: float) -> float:
+    """Of those that the node can be given."""
+    return float(f"{np.clip(1 / period, *RATE_LIMITS):.6g}")
 
 
 def _learnt_at_stride(settings: Settings, grid: Grid) -> Controller:
@@ -186,7 +202,8 @@ def repeat(bag: Bag, topic: str, request: Request, notes: list[str]) -> Playback
     # Counting samples keeps time moving forward when the node's clock stepped back.
     steps = np.where((intervals > 0) & (not settings.lockstep), intervals, period)
     time = np.append(0.0, np.cumsum(steps))
-    shown = in_window(time, request) & (abs(rows[:, 2 : 2 + p]) < MAX_MAGNITUDE).all(axis=1)
+    in_view = in_window(time, request)
+    shown = in_view & (abs(rows[:, 2 : 2 + p]) < MAX_MAGNITUDE).all(axis=1)
     rows[:, 2 : 2 + p] = unwrapped(rows[:, 2 : 2 + p], rows[0, 2 : 2 + p], settings.output_wrap)
     sampled = shown & np.isfinite(rows[:, 2 + 3 * p])  # an innovation ends a sample of the model
     if stride > 1 and sampled.any():
@@ -194,6 +211,8 @@ def repeat(bag: Bag, topic: str, request: Request, notes: list[str]) -> Playback
         shown, period, kernel = sampled, period * stride, np.ones(stride) / stride
         for column in rows.T[2 : 2 + p]:
             column[:] = np.convolve(column, kernel)[: len(rows)]
+        for column in rows.T[-m:]:
+            column[:] = np.convolve(np.pad(column, (0, stride - 1), "edge"), kernel, "valid")
     check_size(shown.sum())
     _, skipped, outputs, references, live, inputs = np.split(
         rows[shown], np.cumsum([1, 1, p, p, 2 * p + m]), axis=1
@@ -207,19 +226,30 @@ def repeat(bag: Bag, topic: str, request: Request, notes: list[str]) -> Playback
         list(settings.command_fields or (f"{settings.command_topic}[{i}]" for i in range(m))),
     )
 
+    phases: list[Phase] = []
+
     def run() -> Iterator[tuple[Controller, Array]]:
-        last = np.flatnonzero(shown)[-1]
-        for is_shown, (controller, record) in zip(
-            shown[: last + 1], _records(bag, topic, []), strict=False
+        records = _records(bag, topic, [])
+        for row, (controller, record) in zip(
+            range(np.flatnonzero(in_view)[-1] + 1), records, strict=False
         ):
             command = record.sample.run(controller)
             # The recorded command is the one that acted, so rounding cannot build up.
             controller.skip(0, record.command)
-            if is_shown:
+            if in_view[row]:
+                _extend(phases, float(time[row]), controller.status.value)
+            if shown[row]:
                 yield controller, command
 
     notes.append(f"This is the controller's own run, repeated from {topic}.")
-    return Playback(grid, run(), live, stride)
+    return Playback(grid, run(), live, stride, phases=phases)
+
+
+def _extend(phases: list[Phase], time: float, status: str) -> None:
+    if phases:
+        phases[-1] = phases[-1]._replace(end=time)
+    if not phases or phases[-1].status != status:
+        phases.append(Phase(time, time, status))
 
 
 def exported_parameters(controller: Controller) -> dict[str, Any]:

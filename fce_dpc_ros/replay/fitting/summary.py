@@ -1,20 +1,22 @@
 """The figures of a replay, and the verdict drawn from them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
-from ...core.estimation.identification import identify, without_spikes
-from ...errors import DataError
 from .analysis import Analysis, Prediction
 from .changes import find_changes
+from .comparison import compare
+from .driver import driver_limit, passed_on
+from .influence import responds
+from .loads import find_loads
+from .verdict import judge
 
 Z95 = 1.959964
-TOO_SHORT, SHORT = 100, 200  # samples learnt from
-USEFUL_RATIO = 0.9  # to the error of repeating the last value, one step or T steps ahead
-LEAST_MOVES = 3
 CORRELATION_LAGS = 20
+LEAST_SCORED = 30
 
 
 def _rms(errors: Array) -> Array:
@@ -34,6 +36,12 @@ def scored_errors(analysis: Analysis, prediction: Prediction) -> tuple[Array, Ar
     naive[steps:] = grid.outputs[steps:] - grid.outputs[:-steps]
     errors = grid.outputs - prediction.mean
     unscored = (np.arange(len(errors)) < len(errors) // 2) | (grid.skipped > 0)
+    # After a gap, the model's history is partly made up.
+    model = analysis.controller.model
+    gaps = np.cumsum(grid.skipped > 0)
+    recent = np.pad(gaps, (model.structure.order if model else 0, 0))[: len(gaps)] < gaps
+    if np.count_nonzero(~unscored & ~recent) >= LEAST_SCORED:
+        unscored |= recent
     errors[unscored] = naive[unscored] = np.nan
     if np.isfinite(errors).any():
         naive[np.isnan(errors)] = np.nan
@@ -66,6 +74,7 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
     figures: dict[str, Any] = {
         "samples": len(grid.time),
         "period": grid.period,
+        "duration": grid.time[-1] - grid.time[0] + grid.period,
         "stride": analysis.stride,
         "outputs": grid.output_names,
         "inputs": grid.input_names,
@@ -82,27 +91,37 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
         "outliers": analysis.controller.alarms()["outliers"],
         "delay_samples": [[response and response.delay(i, j) for j in range(m)] for i in range(p)],
         "input_moves": np.count_nonzero(np.diff(grid.inputs, axis=0), axis=0),
-        "responds": _responds(analysis),
-        "changes": find_changes(grid, model.structure.order) if model else [],
+        "responds": responds(analysis.controller.settings, grid),
+        **_events(analysis, notes),
+        "phases": [phase._asdict() for phase in analysis.phases],
         "gaps": np.column_stack([grid.time[gaps - 1], grid.time[gaps]]),
         **_control_figures(analysis),
     }
-    trustworthy, verdict = _verdict(figures)
+    cause, verdict = judge(analysis, figures)
+    comparison = None if cause else compare(analysis, figures["changes"], figures["driver_limit"])
+    figures["comparison"] = comparison.figures() if comparison else None
+    analysis.estimate = comparison.estimate() if comparison else None
     if len(gaps):
         longest = np.diff(figures["gaps"]).max()
         notes.append(
             f"{len(gaps)} gaps in the data, the longest {longest:.3g} s; none was learnt across"
         )
-    return _plain({"verdict": verdict, "trustworthy": trustworthy, **figures, "warnings": notes})
+    judgement = {"verdict": verdict, "trustworthy": not cause, "cause": cause}
+    return _plain({**judgement, **figures, "warnings": notes})
 
 
-def _responds(analysis: Analysis) -> list[bool]:
-    settings = analysis.controller.settings
-    try:
-        log = without_spikes(analysis.grid.log(), settings.n_outputs)
-        return identify(settings, log).responds.tolist()
-    except DataError:
-        return [False] * settings.n_outputs
+def _events(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
+    grid, model = analysis.grid, analysis.controller.model
+    limits, changes = np.full(grid.inputs.shape[1], np.inf), []
+    if model:
+        limits = driver_limit(grid, model.structure.order)
+        driven = replace(grid, inputs=passed_on(grid.inputs, limits))
+        changes = find_changes(driven, model.structure.order)
+    for name, limit in zip(grid.input_names, limits / grid.period, strict=True):
+        if limit < np.inf:
+            notes.append(f"The driver seems to limit the change of {name} to {limit:.2g} a second.")
+    loads = find_loads(grid.time, analysis.load_chance, changes)
+    return {"changes": changes, "loads": loads, "driver_limit": limits / grid.period}
 
 
 def _control_figures(analysis: Analysis) -> dict[str, Any]:
@@ -125,50 +144,6 @@ def _control_figures(analysis: Analysis) -> dict[str, Any]:
         names = "alpha", "innovation", "command"
         figures["largest_difference_from_node"] = dict(zip(names, map(np.max, parts), strict=True))
     return figures
-
-
-def _verdict(figures: dict[str, Any]) -> tuple[bool, str]:
-    learnt = figures["samples_learnt"]
-    if learnt < TOO_SHORT:
-        return False, (
-            f"Too short for a trustworthy model: {learnt} of {figures['samples']} samples could be "
-            f"learnt from. Record at least {SHORT} without gaps."
-        )
-    if figures["input_moves"].min() < LEAST_MOVES or not all(figures["responds"]):
-        return False, (
-            "Too still for a trustworthy model: an input hardly moved, or an output did not "
-            "measurably follow the inputs. Record larger and more frequent moves."
-        )
-    ratios = [
-        np.max(figures[ours] / np.maximum(figures[naive], 1e-300))
-        for ours, naive in (
-            ("one_step_rmse", "persistence_rmse"),
-            ("horizon_rmse", "horizon_persistence_rmse"),
-        )
-    ]
-    comparison = (
-        f"its error is {ratios[0]:.0%} of that of repeating the last value one sample ahead"
-        + (
-            f", and {ratios[1]:.0%} of it {figures['horizon']} samples ahead."
-            if ratios[1] >= 0
-            else "."
-        )
-    )
-    if not any(ratio < USEFUL_RATIO for ratio in ratios):
-        return (
-            False,
-            f"The model predicts poorly: {comparison} Try a longer --period, or larger moves.",
-        )
-    sentences = [f"The model predicts this plant, so the controller is worth trying: {comparison}"]
-    if learnt < SHORT:
-        sentences.append("The recording is short, so start in shadow mode.")
-    count = len(figures["changes"])
-    sentences.append(
-        f"The plant's behaviour changed at {count} moment{'s' * (count > 1)}."
-        if count
-        else "No change of the plant was found."
-    )
-    return True, " ".join(sentences)
 
 
 def _plain(value: Any) -> Any:

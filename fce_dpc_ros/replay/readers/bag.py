@@ -107,15 +107,28 @@ class Bag(contextlib.ExitStack):
             for entry in info["topics_with_message_count"]:
                 name = entry["topic_metadata"]["name"]
                 self._declared[name] = self._declared.get(name, 0) + int(entry["message_count"])
-            present = {file.name.removesuffix(".zstd") for file in files}
-            for listed in info["relative_file_paths"]:
-                if Path(listed).name.removesuffix(".zstd") not in present:
-                    self._warn(f"{listed} is listed in metadata.yaml, but is missing")
+            files = self._listed(files, [Path(name).name for name in info["relative_file_paths"]])
         except FileNotFoundError:
             pass
         except (yaml.YAMLError, KeyError, TypeError, ValueError):
             self._warn("metadata.yaml cannot be read, so the counts were not checked against it")
         return sorted(files, key=split_order)
+
+    def _listed(self, files: list[Path], names: list[str]) -> list[Path]:
+        """Like rosbag2, read only what metadata.yaml lists; but all, if they were renamed."""
+        listed = {name.removesuffix(".zstd") for name in names}
+        present = {file.name.removesuffix(".zstd"): file for file in files}
+        for name in names:
+            if name.removesuffix(".zstd") not in present:
+                self._warn(f"{name} is listed in metadata.yaml, but is missing")
+        if listed.isdisjoint(present):
+            return files
+        for name in sorted(present.keys() - listed):
+            self._warn(
+                f"{present[name].name} is not listed in metadata.yaml, and was left out; "
+                "`ros2 bag reindex` adds it"
+            )
+        return [file for name, file in present.items() if name in listed]
 
     def _read(self, file: Path, wanted: Wanted) -> Iterator[Message]:
         if file not in self._plain:

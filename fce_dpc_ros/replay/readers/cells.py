@@ -8,7 +8,8 @@ from datetime import datetime, timezone
 
 MISSING = {"nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
 _SPACES = str.maketrans({"\u2212": "-", "\u00a0": "", "\u202f": "", "\u2009": "", "\u200b": ""})
-_TIME_OF_DAY = re.compile(r"(?<![\d:])(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?", re.I)
+_TIME_OF_DAY = re.compile(r"(?<![\d:])(\d+):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))?\s*([ap]m)?", re.I)
+_TRUTHS = {"true": 1.0, "false": 0.0}
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)", re.I)
 
 
@@ -29,7 +30,7 @@ def number(cell: str, decimal: str) -> float | None:
     if other in cell:
         return None
     cell = cell.replace(",", ".")
-    return float(cell) if _PLAIN.fullmatch(cell) else None
+    return float(cell) if _PLAIN.fullmatch(cell) else _TRUTHS.get(cell.lower())
 
 
 def is_value(cell: str) -> bool:

@@ -2,142 +2,140 @@
 
 import itertools
 import math
-import re
+from collections.abc import Sequence
 
 import numpy as np
 from tqdm import tqdm
 
-from ...arrays import Array
+from ...arrays import Array, Indices
 from ...errors import DataError
-from ..request import Request
+from ..request import TIME_UNITS, Request
 from .cells import MISSING, clock_time, decimal_mark, number
-from .series import Series
+from .header import simplified
+from .series import Doubt, Series
 from .table import Table
+from .time_column import clock_seconds, is_clock, joined, time_columns, with_fractions
+from .timebase.order import in_order
+from .timebase.sources import MOST_SOURCES, labelled_sources
+from .timebase.unit import Unit, unit_of
+from .validity import valid_values
 
-DAY_S = 86400.0
-_TIME_NAME = re.compile(
-    r"time|stamp|zeit|temps\b|tiempo|^(t|ts|secs?|seconds|millis|date)($|[\W_])"
-)
-_UNITS = {
-    r"ns|nsecs?|nanoseconds?": 1e-9,
-    r"[uµμ]s|usecs?|micros(econds?)?": 1e-6,
-    r"ms|msecs?|millis(econds?)?": 1e-3,
-    r"mins?|minutes?": 60.0,
-    r"h|hrs?|hours?": 3600.0,
-    r"s|secs?|seconds?": 1.0,
-}
+SPARSE_STAMPS = 0.25  # if more are blank, the logger stamps only some rows
 
 
 def read_columns(table: Table, request: Request, notes: list[str]) -> list[Series]:
     selected = [table.find(selector) for selector in request.selectors]
-    time_column = _time_column(table, request, selected)
-    cells: dict[int, list[str]] = {
-        column: [] for column in [*selected, time_column] if column is not None
-    }
-    lines = []
-    for line, row in tqdm(table.rows(), "reading", leave=False, unit=" rows", delay=1):
-        lines.append(line)
-        for column, kept in cells.items():
-            kept.append(row[column])
-    decimal, doubtful = decimal_mark(itertools.chain(*cells.values(), *table.sample()))
-    decimal = request.decimal or decimal
-    if decimal is None:
-        raise DataError(
-            f"{table.path}: in '{doubtful}' the comma could mark decimals or thousands; "
-            "give --decimal , or --decimal ."
-        )
-    names = table.columns
-
-    def parse(column: int, is_time: bool = False) -> Array:
-        values = np.full(len(lines), np.nan)
-        for index, cell in enumerate(cells[column]):
-            value = clock_time(cell) if is_time and ":" in cell else number(cell, decimal)
-            if value is not None and (math.isfinite(value) or not is_time):
-                values[index] = value
-            elif is_time or (cell and cell.lower() not in MISSING):
-                raise DataError(
-                    f"{table.path}, line {lines[index]}, column '{names[column]}': '{cell}' is not "
-                    f"a {'time' if is_time else 'number'} (with '{decimal}' as the decimal mark); "
-                    "mend or remove the line, or see --decimal and --time"
-                )
-        return values
-
-    if time_column is None:
-        assert request.period is not None
-        time = request.period * np.arange(len(lines), dtype=float)
-    else:
-        name, by_clock = names[time_column], ":" in cells[time_column][0]
-        time = _in_seconds(parse(time_column, is_time=True), name, by_clock)
-        _check_order(time, lines, name)
-        notes.append(f"Times are from the column '{name}'.")
-    series = []
+    timing = time_columns(table, request, selected)
+    labels = [k for k in _label_columns(table) if k not in (*selected, *timing)]
+    cells = _Cells(table, request, [*selected, *timing], labels)
+    rows, time, doubt = _times(cells, timing, request, notes)
+    series: list[Series] = []
     for column in selected:
         # A blank cell is a channel that was not sampled then; NaN is one that was, and failed.
-        filled = np.array([bool(cell) for cell in cells[column]])
+        filled, title = np.array([bool(cell) for cell in cells[column]])[rows], cells.names[column]
         if not filled.any():
-            raise DataError(f"{table.path}: the column '{names[column]}' is empty; select another")
+            raise DataError(f"{table.path}: the column '{title}' is empty; select another")
         if not filled.all():
-            notes.append(f"{names[column]}: {np.count_nonzero(~filled)} cells are blank")
-        name = names[column] if table.names else f"column {column + 1}"
-        series.append(Series(name, time[filled], parse(column)[filled]))
+            notes.append(f"{title}: {np.count_nonzero(~filled)} cells are blank")
+        name, values = title if table.names else f"column {column + 1}", cells.parse(column)
+        if len(series) < len(request.outputs):
+            readings = valid_values(Series(name, time, values), True, [])
+            found = (labelled_sources(cells.names[k], cells[k], readings) for k in labels)
+            doubt = next(filter(None, found), doubt)
+        series.append(Series(name, time[filled], values[rows][filled], doubt=doubt))
     return series
 
 
-def _time_column(table: Table, request: Request, selected: list[int]) -> int | None:
-    if request.time not in (None, "none"):
-        return table.find(str(request.time))
-    if request.time is None:
-        rows = [row for row in table.sample() if len(row) >= len(table.columns)]
-        for column, name in enumerate(table.columns):
-            cells = [row[column] for row in rows]
-            if column not in selected and _looks_like_time(name, cells, table, request):
-                return column
-    if request.period is None:
-        raise DataError(
-            f"{table.path} has no time column that can be recognised; give the seconds per row "
-            "with --period, or name the column with --time"
-        )
-    return None
+def _label_columns(table: Table) -> list[int]:
+    """Those with a few values, which might tell devices apart."""
+    rows = [row for row in table.sample() if len(row) >= len(table.columns)]
+    columns = enumerate(zip(*rows, strict=False))
+    return [k for k, cells in columns if 1 < len(set(cells)) <= MOST_SOURCES and any(cells)]
 
 
-def _looks_like_time(name: str, cells: list[str], table: Table, request: Request) -> bool:
-    mark = request.decimal or decimal_mark(cells)[0] or ","
-    parsed = (clock_time(cell) if ":" in cell else number(cell, mark) for cell in cells)
-    steps = np.diff([value for value in parsed if value is not None])
-    if len(steps) < max(len(cells) // 2, 1) or not (steps > 0).any():
-        return False
-    if ":" in cells[0]:
-        return True
-    if _TIME_NAME.search(name.lower()):
-        return bool(np.mean(steps >= 0) > 0.9)
-    # With no name to go by, only a steady ramp that is no row counter will do.
-    usual = np.median(steps)
-    steady = (steps > 0).all() and np.mean(abs(steps - usual) < 0.1 * usual) > 0.9
-    unnamed = name.isdecimal()
-    return bool(unnamed and request.period is None and steady and usual % 1 != 0)
+class _Cells(dict[int, list[str]]):
+    """The text of some columns, in the rows of the source that was asked for."""
+
+    def __init__(
+        self, table: Table, request: Request, numeric: Sequence[int], labels: Sequence[int]
+    ) -> None:
+        super().__init__({column: [] for column in (*numeric, *labels)})
+        self.table, self.names, self.lines = table, table.columns, []
+        label, wanted = request.source_choice
+        source, seen = table.find(label) if label else None, {}
+        for line, row in tqdm(table.rows(), "reading", leave=False, unit=" rows", delay=1):
+            if source is not None:
+                if row[source] not in seen:
+                    seen[row[source]] = _same_label(row[source], wanted)
+                if not seen[row[source]]:
+                    continue
+            self.lines.append(line)
+            for column, kept in self.items():
+                kept.append(row[column])
+        if not self.lines:
+            some = ", ".join(itertools.islice(seen, MOST_SOURCES))
+            raise DataError(f"--source: no row has '{wanted}' in '{label}'; it holds {some}")
+        written = itertools.chain(*(self[column] for column in numeric), *table.sample())
+        decimal, doubtful = decimal_mark(written)
+        if not (decimal := request.decimal or decimal):
+            raise DataError(
+                f"{table.path}: in '{doubtful}' the comma could mark decimals or thousands; "
+                "give --decimal , or --decimal ."
+            )
+        self.decimal = decimal
+
+    def parse(self, column: int, is_time: bool = False) -> Array:
+        values = np.full(len(self.lines), np.nan)
+        for index, cell in enumerate(with_fractions(self[column]) if is_time else self[column]):
+            value = clock_time(cell) if is_time and ":" in cell else number(cell, self.decimal)
+            if value is not None:
+                values[index] = value if math.isfinite(value) or not is_time else np.nan
+            elif cell and cell.lower() not in MISSING:
+                raise DataError(
+                    f"{self.table.path}, line {self.lines[index]}, column '{self.names[column]}': "
+                    f"'{cell}' is not a {'time' if is_time else 'number'} (with '{self.decimal}' "
+                    "as the decimal mark); mend or remove the line, or see --decimal and --time"
+                )
+        return values
 
 
-def _in_seconds(time: Array, name: str, by_clock: bool) -> Array:
-    if by_clock:
-        midnights = np.diff(time, prepend=time[0]) < -DAY_S / 2
-        return time + DAY_S * np.cumsum(midnights)
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-    for pattern, unit in _UNITS.items():
-        if any(re.fullmatch(pattern, word) for word in words):
-            return time * unit
-    # Unix time, and a spreadsheet's count of days, give their units away by their size.
-    size = np.median(abs(time))
-    if 2e4 < size < 8e4 and np.ptp(time) < 5e-4 * len(time):
-        return time * DAY_S
-    return time * next((unit for unit in (1e-9, 1e-6, 1e-3) if size * unit > 1e8), 1.0)
+def _same_label(cell: str, wanted: str) -> bool:
+    value = number(cell.replace(",", "."), ".")
+    return (
+        simplified(cell) == simplified(wanted) or value is not None and value == number(wanted, ".")
+    )
 
 
-def _check_order(time: Array, lines: list[int], name: str) -> None:
-    stamped = np.flatnonzero((time != 0) | (np.arange(len(time)) == 0))
-    steps = np.diff(time[stamped])
-    fix = "or ignore the column with --time none and give --period"
-    if (steps < 0).any():
-        line = lines[stamped[np.argmax(steps < 0) + 1]]
-        raise DataError(f"line {line}: '{name}' steps back; sort or split the table there, {fix}")
-    if len(steps) and np.mean(steps == 0) > 0.25:
-        raise DataError(f"'{name}' is too coarse to tell rows apart; save more digits, {fix}")
+def _times(
+    cells: _Cells, timing: list[int], request: Request, notes: list[str]
+) -> tuple[Indices, Array, Doubt | None]:
+    """The rows to use in their order, their times in seconds, and any doubt about those."""
+    every_row = np.arange(len(cells.lines))
+    if not timing:
+        assert request.period is not None
+        notes.append("Rows were taken to be --period apart.")
+        return every_row, request.period * every_row.astype(float), None
+    column, unit = timing[0], None
+    titles, times = cells.table.titles(column), cells.parse(column, is_time=True)
+    stamped = np.flatnonzero(np.isfinite(times))
+    if not len(stamped):
+        raise DataError(f"the column '{titles[0]}' holds no times; give --time or --period")
+    if len(timing) > 1:
+        times = joined(times, cells.parse(timing[1], is_time=True))
+        unit = Unit("s", "with their fractions in the next column")
+    elif is_clock(cells[column]):
+        times, unit = clock_seconds(times, cells[column], titles, request)
+    elif _is_rostopic(cells.names, column) and not request.time_unit:
+        unit = Unit("ns", "as rostopic writes them")
+    if len(stamped) < (1 - SPARSE_STAMPS) * len(times):
+        times = np.interp(every_row, stamped, times[stamped], np.nan, np.nan)
+        notes.append("Only some rows are stamped, so the others were spaced evenly between them.")
+    rows, times = in_order(times, titles[0], notes)
+    unit = unit or unit_of(times, titles, request)
+    notes.append(f"Times are from the column '{titles[0]}', in {unit.name}, {unit.why}.")
+    return rows, times * TIME_UNITS[unit.name], unit.doubt
+
+
+def _is_rostopic(names: Sequence[str], column: int) -> bool:
+    is_stamp = column == 0 or names[column].endswith(".stamp")
+    return is_stamp and names[0] == "time" and all(name.startswith("field") for name in names[1:])

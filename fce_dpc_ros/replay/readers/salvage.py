@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ...errors import require
-from .storage import Message, Topic, Wanted, zstd
+from .storage import Message, Topic, Wanted, read_messages, zstd
 
 _MCAP_SCHEMA, _MCAP_CHANNEL, _MCAP_MESSAGE, _MCAP_CHUNK, _MCAP_DATA_END = 3, 4, 5, 6, 15
 _ROS1_MESSAGE, _ROS1_CHUNK, _ROS1_CONNECTION = b"\x02", b"\x05", b"\x07"
@@ -81,22 +81,7 @@ def _mcap(path: Path, wanted: Wanted) -> Iterator[Message]:
 
 
 def _sqlite(path: Path, wanted: Wanted) -> Iterator[Message]:
-    address = f"{path.resolve().as_uri()}?immutable=1"
-    with contextlib.closing(sqlite3.connect(address, uri=True)) as database:
-        database.execute("PRAGMA writable_schema=ON")  # opens a file shorter than its header says
-        definitions = {}
-        with contextlib.suppress(sqlite3.Error):  # older bags have no such table
-            query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
-            definitions = dict(database.execute(query))
-        topics = {
-            key: topic
-            for key, name, kind in database.execute("SELECT id, name, type FROM topics").fetchall()
-            if wanted(topic := Topic(name, kind, definitions.get(kind, "")))
-        }
-        query = "SELECT topic_id, timestamp, data FROM messages ORDER BY id"
-        for key, nanoseconds, data in database.execute(query) if topics else ():
-            if key in topics and isinstance(data, bytes):
-                yield topics[key], nanoseconds, data
+    return read_messages(path, "sqlite", wanted)
 
 
 def _ros1_fields(block: bytes) -> dict[str, bytes]:

@@ -1,6 +1,7 @@
-"""One storage file of a bag, read through `rosbags`."""
+"""One storage file of a bag, read through `rosbags` or `sqlite3`."""
 
 import contextlib
+import sqlite3
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,9 +41,11 @@ def read_messages(path: Path, kind: str, wanted: Wanted) -> Iterator[Message]:
     Files are opened one by one because its readers of whole bags trust metadata.yaml, and parse
     every type definition, whether or not it is needed.
     """
+    if kind == "sqlite":
+        yield from _read_sqlite(path, wanted)
+        return
     module, name = {
         "mcap": ("rosbags.rosbag2.storage_mcap", "McapReader"),
-        "sqlite": ("rosbags.rosbag2.storage_sqlite3", "Sqlite3Reader"),
         "ros1": ("rosbags.rosbag1", "Reader"),
     }[kind]
     reader = getattr(require(module, "Reading bags"), name)(path)
@@ -63,3 +66,26 @@ def read_messages(path: Path, kind: str, wanted: Wanted) -> Iterator[Message]:
             yield topics[connection.id], nanoseconds, bytes(data)
         if count < (declared := sum(c.msgcount for c in connections)):
             raise EOFError(f"it declares {declared} messages and yields {count}")
+
+
+def _read_sqlite(path: Path, wanted: Wanted) -> Iterator[Message]:
+    """In the order of writing. `rosbags` sorts by time, which mixes two runs of one clock."""
+    address = f"{path.resolve().as_uri()}?immutable=1"
+    with contextlib.closing(sqlite3.connect(address, uri=True)) as database:
+        database.execute("PRAGMA writable_schema=ON")  # opens a file shorter than its header says
+        definitions = {}
+        with contextlib.suppress(sqlite3.Error):  # older bags have no such table
+            query = "SELECT topic_type, encoded_message_definition FROM message_definitions"
+            definitions = dict(database.execute(query))
+        topics = {
+            key: topic
+            for key, name, kind in database.execute("SELECT id, name, type FROM topics").fetchall()
+            if wanted(topic := Topic(name, kind, definitions.get(kind, "")))
+        }
+        marks = ",".join("?" * len(topics))
+        query = f"SELECT topic_id, timestamp, data FROM messages WHERE topic_id IN ({marks})"
+        for key, nanoseconds, data in database.execute(f"{query} ORDER BY id", list(topics)):
+            if isinstance(data, bytes):
+                yield topics[key], nanoseconds, data
+    with contextlib.closing(sqlite3.connect(address, uri=True)) as strict:
+        strict.execute("SELECT count(*) FROM topics")  # raises if the file is cut short

@@ -3,7 +3,6 @@
 import codecs
 import csv
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from functools import cached_property
@@ -11,8 +10,10 @@ from pathlib import Path
 
 from ...errors import DataError
 from .cells import MISSING, clock_time, is_value
+from .dialects import SNIFFED_LINES, as_plain_table
+from .header import missing_in_front, names_first, simplified
 
-SNIFFED_LINES = 300
+MOST_HEADER_ROWS = 6
 WHITESPACE = " "
 _MARKS = (
     *((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32")),
@@ -30,6 +31,7 @@ class Table:
         text = _decode(path, encoding, notes).lstrip("\ufeff").rstrip("\x1a\0")
         lines = enumerate(re.split(r"\r*\n|\r", text), 1)
         self._lines = [(number, line) for number, line in lines if line.strip(' \t,;|"\u00a0')]
+        self._lines = as_plain_table(self._lines, notes)
         self._ends_abruptly = not text.endswith(("\n", "\r"))
         sample = [line for _, line in self._lines[:SNIFFED_LINES] if not _COMMENT.match(line)]
         sample = sample[len(sample) // 3 :]  # past any title
@@ -54,25 +56,43 @@ class Table:
             return enough and len(row) >= self.width and not _COMMENT.match(line)
 
         first = next(index for index, (_, line) in enumerate(self._lines) if is_data(line))
-        self._headers: list[list[str]] = []  # a row of units may follow the names
-        for _, line in reversed(self._lines[max(first - 2, 0) : first]):
+        first = self._past_preamble(first, usual_numbers)
+        headers: list[list[str]] = []  # there may be rows of groups, of units and so on
+        for _, line in reversed(self._lines[max(first - MOST_HEADER_ROWS, 0) : first]):
             row = self._header_cells(_COMMENT.sub("", line, 1) if _COMMENT.match(line) else line)
             # A title has one cell; the line next to the data may leave names or units blank.
-            least = max(self.width - 1, 2) if self._headers else 1 + (len(row) < self.width)
-            if sum(map(bool, row)) < least:
+            least = 2 if headers else 1 + (len(row) < self.width)
+            if sum(map(bool, row)) < least or (headers and len(row) < self.width - 1):
                 break
-            self._headers.insert(0, row + [""] * (self.width - len(row)))
-        if self._headers and sum(map(bool, self._headers[0])) < 2:
-            self._headers.clear()
+            headers.insert(0, row)
         del self._lines[:first]
+        self._headers = []
+        if any(sum(map(bool, row)) > 1 for row in headers):
+            names = names_first(headers, self.width)[0]
+            shift = missing_in_front(names, self.sample(), self.width, self._notes)
+            self.width = max(self.width, len(names))
+            for row in names_first(headers, self.width):
+                row = [""] * min(shift, self.width - len(row)) + row
+                self._headers.append(row + [""] * (self.width - len(row)))
         self.names = self._headers[0] if self._headers else []
-        self.width = max(self.width, len(self.names))
+
+    def _past_preamble(self, first: int, usual_numbers: int) -> int:
+        """Lines such as `Gain,1,2` pass for data, until a header follows them."""
+        start, in_header = first, False
+        for index, (_, line) in enumerate(self._lines[first:SNIFFED_LINES], first):
+            row = self._split(line)
+            if _numbers(row) >= usual_numbers and len(row) >= self.width:
+                break
+            in_header = not _numbers(row) and (in_header or sum(map(bool, row)) >= self.width - 1)
+            start = index + 1 if in_header and len(row) > 1 else start
+        return start
 
     def _header_cells(self, line: str) -> list[str]:
         if self._separator != WHITESPACE:
             return self._split(line)
         readings = self._split(line), re.split(r"\s{2,}|\t", line.strip())
-        return next((row for row in readings if len(row) == self.width), [])
+        shorter = readings[0] if len(readings[0]) == self.width - 1 > 1 else []
+        return next((row for row in readings if len(row) == self.width), shorter)
 
     @cached_property
     def columns(self) -> list[str]:
@@ -80,6 +100,10 @@ class Table:
         names = self.names or [""] * self.width
         used = max(len(self._trimmed(row)) for row in [names, *self.sample()])
         return [name or str(number) for number, name in enumerate(names[:used], 1)]
+
+    def titles(self, column: int) -> list[str]:
+        """Its name, then whatever the other rows of the header say of it."""
+        return [self.columns[column], *(row[column] for row in self._headers[1:] if row[column])]
 
     @staticmethod
     def _trimmed(row: list[str]) -> list[str]:
@@ -92,8 +116,10 @@ class Table:
 
     def find(self, selector: str) -> int:
         """The position of a column, given its name or its number from 1."""
-        for simplify in (str, _simplified):
-            for header in self._headers:
+        columns = range(len(self.columns) if len(self._headers) > 1 else 0)
+        in_full = [[" ".join(self.titles(k)[::step]) for k in columns] for step in (1, -1)]
+        for simplify in (str, simplified):
+            for header in self._headers + in_full:
                 found = [i for i, name in enumerate(header) if simplify(name) == simplify(selector)]
                 if len(found) > 1:
                     numbers = " and ".join(str(index + 1) for index in found)
@@ -130,10 +156,6 @@ class Table:
             self._notes.append(
                 f"left out {len(skipped)} lines that are not data, from line {skipped[0]}"
             )
-
-
-def _simplified(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def _is_number(cell: str) -> bool:

@@ -1,4 +1,4 @@
-"""The report's sections, as plain data that page.js draws."""
+"""The report's sections, as plain data that charts.js hands to uPlot."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -8,14 +8,14 @@ from scipy.signal import welch
 from scipy.special import ndtri
 
 from ...arrays import Array, Indices
-from ..fitting.analysis import Analysis, Prediction
+from ..fitting.analysis import Analysis, Estimate, Prediction
 from ..fitting.responses import CYCLES_PER_SAMPLE, STEP_SAMPLES
 from ..fitting.summary import Z95, autocorrelation, share_within, standard_residuals
 
 Chart = dict[str, Any]
 POINTS = 24_000  # per line with one input and one output; this bounds the report's size
 MOST_RESPONSE_PAIRS = 9
-GREY = "#777"
+GREY, BLACK = "#777777", "#222222"
 
 
 class Section(NamedTuple):
@@ -68,6 +68,8 @@ class Charts:
     def sections(self) -> Iterator[Section]:
         analysis = self._analysis
         yield self._signals()
+        if analysis.estimate:
+            yield self._estimate(analysis.estimate)
         if analysis.controller.model is not None:
             yield self._adaptation()
             yield self._predictions(analysis.one_step)
@@ -89,15 +91,41 @@ class Charts:
             charts.append(self._timeline(name, lines))
         for j, name in self._inputs:
             charts.append(self._timeline(name, [self._over_time("input", grid.inputs[:, j])]))
-        return Section("Signals", "Amber marks a change of the plant; grey is a gap.", charts)
+        return Section("Signals", "", charts)
+
+    def _estimate(self, estimate: Estimate) -> Section:
+        grid, charts = self._grid, []
+        rows = slice(*np.searchsorted(grid.time, estimate.time[[0, -1]]))
+        sides = (
+            (self._outputs, grid.outputs, estimate.outputs),
+            (self._inputs, grid.inputs, estimate.inputs),
+        )
+        for channels, recorded, ours in sides:
+            for k, name in channels:
+                shown = rows.start + _extremes(recorded[rows, k], self._points)
+                lines = [
+                    _line("recorded", grid.time[shown], recorded[shown, k], colour=BLACK),
+                    _line("estimated", estimate.time, ours[1, :, k], ours[::2, :, k]),
+                ]
+                if recorded is grid.outputs and grid.references is not None:
+                    wanted = grid.references[shown, k]
+                    lines.append(
+                        _line("reference", grid.time[shown], wanted, colour=GREY, dashed=True)
+                    )
+                charts.append(self._timeline(name, lines))
+        text = (
+            "An estimate: this controller, simulated on the learnt model with the disturbances and "
+            "noise of the recording. The band spans draws of the model. It leaves out what no "
+            "linear model shows, such as friction."
+        )
+        return Section("If this controller had been in command", text, charts)
 
     def _adaptation(self) -> Section:
         forgetting = np.maximum(1 - self._analysis.alpha, 1e-9)
         lines = [self._over_time(name, forgetting[:, i]) for i, name in self._outputs]
         text = (
-            "1 − α is how fast old data is forgotten. The amber marks come from a separate "
-            "test: there, one model no longer fits the data on both sides. A load, or a move to "
-            "where a nonlinear plant behaves differently, counts as a change."
+            "1 − α is how fast old data is forgotten. Changes are marked by a separate test: "
+            "there, one model no longer fits the data on both sides, whatever the load."
         )
         return Section("When the plant changed", text, [self._timeline("1 − α", lines, logY=True)])
 
@@ -108,7 +136,7 @@ class Charts:
             last = np.append(np.full(steps, np.nan), measured)[: len(measured)]
             lines = [
                 self._over_time("repeating the last value", last, colour="#d9a066", dashed=True),
-                self._over_time("measured", measured, colour="#222"),
+                self._over_time("measured", measured, colour=BLACK),
                 self._over_time(
                     "predicted, 95% band", prediction.mean[:, i], prediction.deviation[:, i]
                 ),
@@ -203,7 +231,7 @@ class Charts:
         charts = []
         for j, name in self._inputs:
             lines = [
-                self._over_time("recorded", recorded[:, j], colour="#222"),
+                self._over_time("recorded", recorded[:, j], colour=BLACK),
                 self._over_time("recomputed" if own else "FCE, open loop", analysis.commands[:, j]),
             ]
             charts.append(self._timeline(name, lines))

@@ -24,6 +24,16 @@ _ADVICE = """\
 # Check before you move hardware: the topics, input_safe, and the limits, which are the range
 # that was recorded unless you gave your own. To watch first, add `shadow: true`.
 """
+_UNTRUSTED = (
+    """\
+# The recording is NOT trusted ({cause}); report.html says why. So this file has no model.
+# Set rate_hz to your sensor's rate.
+"""
+    + _ADVICE
+)
+_CAUSES_IN_TIME = (
+    *("time unit", "mixed sources", "slow sensor", "period too short", "rate out of range"),
+)
 
 
 def check_destination(request: Request) -> None:
@@ -51,8 +61,11 @@ def export(request: Request, analysis: Analysis, summary: dict[str, Any]) -> lis
             controller.frozen = False
             controller.save(folder / CHECKPOINT)
             parameters["checkpoint_file"] = str((request.out / CHECKPOINT).resolve())
+        elif summary["cause"] in _CAUSES_IN_TIME:
+            del parameters["rate_hz"]
         texts = {
-            PARAMETERS: _ADVICE + format_parameter_file(parameters),
+            PARAMETERS: (_ADVICE if summary["trustworthy"] else _UNTRUSTED.format(**summary))
+            + format_parameter_file(parameters),
             SUMMARY: json.dumps(summary, indent=1, allow_nan=False) + "\n",
             REPORT: render(request.log.resolve().name, analysis, summary),
         }

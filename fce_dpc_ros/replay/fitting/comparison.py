@@ -1,0 +1,169 @@
+"""Estimates how this controller would have done in place of the one that was recorded.
+
+The simulated output is the recorded one plus the model's response to the difference in the
+commands. So it keeps every disturbance and all the noise that the log holds.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...core.controller import LONGEST_BRIDGED_GAP, Controller
+from ...core.estimation.estimator import covariance_root
+from ...core.estimation.stride import strided
+from ...core.status import Status
+from ...errors import DataError
+from ...settings.additions import DRIVER_LIMIT, STRIDE, additions_for
+from ...settings.parameters import Settings
+from .analysis import Analysis, Estimate
+from .driver import passed_on
+
+DRAWS = 5
+MOST_LEARNT, MOST_SIMULATED, LEAST_SIMULATED = 3000, 1200, 150  # samples of the model
+WATCHED, SETTLING = 30, 30  # samples before the take-over, and after it, that are not scored
+CLEAR = 1.25  # a ratio within this factor of 1 promises nothing
+LOST = 100.0  # in the model's units; a run that strays this far ends
+_OTHERS = (Status.OBSERVING.value, Status.BASELINE.value)
+
+
+class Run(NamedTuple):
+    outputs: Array
+    inputs: Array
+
+
+class Comparison(NamedTuple):
+    time: Array
+    references: Array
+    recorded: Run
+    ours: list[Run]  # one per draw of the model
+    scale: Array  # of each output, so that their errors add up
+    moves: Array  # of each input, the range × the measurements in a sample
+
+    def error(self, run: Run) -> Array:
+        return ((run.outputs - self.references)[WATCHED + SETTLING :] ** 2).mean(axis=0)
+
+    def activity(self, run: Run) -> float:
+        return float((abs(np.diff(run.inputs[WATCHED + SETTLING :], axis=0)) / self.moves).mean())
+
+    def estimate(self) -> Estimate:
+        outputs, inputs = (_spread(np.array(each)) for each in zip(*self.ours, strict=True))
+        return Estimate(self.time, outputs, inputs)
+
+    def figures(self) -> dict[str, Any]:
+        """Each of ours is the least, the median and the largest over the draws."""
+        errors, recorded = np.array([*map(self.error, self.ours)]), self.error(self.recorded)
+        weights = self.scale**-2.0
+        ratios = _spread(errors @ weights / max(recorded @ weights, 1e-300))
+        outlook = "better" if ratios[2] < 1 / CLEAR else "worse" if ratios[0] > CLEAR else "unclear"
+        return {
+            "outlook": outlook,
+            "error_ratio": ratios,
+            "recorded_rmse": np.sqrt(recorded),
+            "estimated_rmse": np.sqrt(_spread(errors)).T,
+            "recorded_activity": self.activity(self.recorded),
+            "estimated_activity": _spread(np.array([*map(self.activity, self.ours)])),
+            "window": self.time[[WATCHED + SETTLING, -1]],
+        }
+
+
+def _spread(values: Array) -> Array:
+    return np.quantile(values, [0, 0.5, 1], axis=0)
+
+
+def compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Comparison | None:
+    """None without a long enough stretch of another controller's work towards a reference.
+
+    `slew` is the driver's limit on each input's change in a second.
+    """
+    stretch = _stretch(analysis, changes, slew)
+    if stretch is None:
+        return None
+    settings, (grid, pace) = analysis.controller.settings, analysis.finest
+    p, m = settings.n_outputs, settings.n_inputs
+    time, outputs, references, inputs, driven = np.split(stretch, np.cumsum([1, p, p, m]), axis=1)
+    rows = _typical((((outputs - references) / (outputs.std(axis=0) + 1e-300)) ** 2).sum(axis=1))
+    learnt = slice(max(rows.stop - MOST_LEARNT, 0), rows.stop)
+    trained = _trained(settings, outputs[learnt], driven[learnt])
+    if trained is None or (model := trained.model) is None:
+        return None
+    model.slew = slew * grid.period * pace
+    mean, covariance = model.estimator.moments()
+    normal = np.random.default_rng(0).standard_normal((DRAWS // 2, *mean.shape))
+    shifts = np.einsum("pij,dpj->dpi", covariance_root(covariance), normal)
+    recorded = Run(outputs[rows], driven[rows])
+    ours = [
+        _simulate(Controller.from_state(trained.state()), plant, recorded, references[rows])
+        for plant in (mean, *(mean + shifts), *(mean - shifts))
+    ]
+    moves = np.array(settings.input_range) * analysis.stride
+    recorded = Run(outputs[rows], inputs[rows])
+    return Comparison(time[rows, 0], references[rows], recorded, ours, model.output_scale, moves)
+
+
+def _stretch(analysis: Analysis, changes: Sequence[float], slew: Array) -> Array | None:
+    """Rows [time, y, reference, u, u past the driver], of the latest that is long and unbroken."""
+    grid, pace = analysis.finest
+    if grid.references is None:
+        return None
+    usable = np.isfinite(grid.references.sum(axis=1))
+    for phase in analysis.phases:
+        if phase.status not in _OTHERS:
+            usable[slice(*np.searchsorted(grid.time, phase[:2]))] = False
+    breaks = (grid.skipped > LONGEST_BRIDGED_GAP) | (np.diff(usable, prepend=False) != 0)
+    edges = np.union1d(np.flatnonzero(breaks), np.searchsorted(grid.time, changes))
+    pieces = [rows for rows in np.split(np.arange(len(usable)), edges) if usable[rows].any()]
+    enough = min(max(map(len, pieces), default=0), MOST_SIMULATED * pace // 2)
+    if enough <= LEAST_SIMULATED * pace:
+        return None
+    rows = [each for each in pieces if len(each) >= enough][-1]
+    driven = passed_on(grid.inputs[rows], slew * grid.period)
+    columns = grid.time[rows], grid.outputs[rows], grid.references[rows], grid.inputs[rows], driven
+    places = np.cumsum(grid.skipped[rows] + 1)
+    every = np.arange(places[0], places[-1] + 1)
+    filled = np.transpose([np.interp(every, places, each) for each in np.column_stack(columns).T])
+    return strided(filled, 1 + 2 * grid.outputs.shape[1], pace)
+
+
+def _typical(errors: Array) -> slice:
+    """The rows to simulate: a late window whose error is like that of the whole."""
+    length = min(len(errors), MOST_SIMULATED)
+    sums = np.append(0.0, np.cumsum(errors)) + 1e-300 * np.arange(len(errors) + 1)
+    means = (sums[length:] - sums[:-length]) / length + 1e-300
+    unlikeness = abs(np.log(means * len(errors) / sums[-1]))
+    start = int(np.flatnonzero(unlikeness <= unlikeness.min() + 0.05)[-1])
+    return slice(start, start + length)
+
+
+def _trained(settings: Settings, outputs: Array, inputs: Array) -> Controller | None:
+    """These rows are already the model's samples, and past the driver."""
+    controller = Controller(settings, additions_for(settings) - {STRIDE, DRIVER_LIMIT})
+    try:
+        controller.learn_from(outputs, inputs)
+    except DataError:
+        return None
+    return controller
+
+
+def _simulate(controller: Controller, plant: Array, recorded: Run, references: Array) -> Run:
+    """`plant` holds the coefficients of the simulated plant, in the controller's model's units."""
+    model = controller.model
+    assert model is not None
+    structure, (outputs, inputs) = model.structure, map(np.copy, recorded)
+    p, order = structure.n_outputs, structure.order
+    differences = np.zeros((order + len(outputs), structure.width))
+    flat, size = differences.ravel(), order * structure.width
+    lags, plant = structure.regressor_indices(len(outputs))[:, :size], plant[:, :size]
+    for row in range(WATCHED):
+        controller.observe(outputs[row], inputs[row])
+    for row in range(WATCHED, len(outputs)):
+        difference = differences[order + row, :p] = plant @ flat[lags[row]]
+        if not abs(difference).max() < LOST:
+            outputs[row:] += LOST * model.output_scale
+            break
+        outputs[row] += difference * model.output_scale
+        command = controller.step(outputs[row], references[row])
+        differences[order + row, p:] = (command - inputs[row]) / model.input_scale
+        inputs[row] = command
+    return Run(outputs, inputs)

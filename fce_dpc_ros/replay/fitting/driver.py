@@ -1,0 +1,25 @@
+"""Finds a driver's limit on the change of its command, in a whole recording."""
+
+import numpy as np
+
+from ...arrays import Array
+from ...core.estimation.arx import Structure
+from ...core.startup.slew import find_slew, slewed
+from .grid import Grid
+
+MOST_ROWS = 3000
+
+
+def driver_limit(grid: Grid, order: int) -> Array:
+    """Per input and sample; infinite where none shows in the stretch with the largest moves."""
+    p, m = grid.outputs.shape[1], grid.inputs.shape[1]
+    log, length = grid.log(), MOST_ROWS
+    moves = np.nan_to_num(np.diff(log[:, p:], axis=0) / (grid.inputs.std(axis=0) + 1e-300)) ** 2
+    effort = np.append(0.0, np.cumsum(moves.sum(axis=1)))
+    start = int((effort[length:] - effort[:-length]).argmax()) if len(log) > length else 0
+    structure = Structure(p, m, order, constant=True)
+    return find_slew(log[start : start + length], structure, 1, MOST_ROWS)
+
+
+def passed_on(inputs: Array, limits: Array) -> Array:
+    return slewed(inputs, 0, limits) if np.isfinite(limits).any() else inputs

@@ -1,0 +1,216 @@
+"""Whether the model can be trusted; if not, the cause, and what to record next."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ..readers.series import Doubt
+from ..readers.timebase.sources import unlabelled_sources
+from .analysis import Analysis
+from .grid import SAME_PERIOD, Grid, at_stride
+from .influence import both_ways, responds
+from .playback import RATE_LIMITS
+
+TOO_SHORT, SHORT = 100, 200  # samples learnt from
+USEFUL_RATIO = 0.9  # to the error of repeating the last value, one step or T steps ahead
+LEAST_MOVES = 3
+FAINT, DOMINANT = 0.15, 4.0  # an influence, and the ratio of one to another
+LEAST_REPEATS, REGULAR = 0.3, 0.8  # shares of the samples, and of the runs of equal ones
+SMOOTH = 0.4
+Figures = dict[str, Any]
+
+
+def judge(analysis: Analysis, figures: Figures) -> tuple[str | None, str]:
+    """The cause of distrust, if any, and the verdict."""
+    ratios = [
+        np.max(figures[ours] / np.maximum(figures[naive], 1e-300))
+        for ours, naive in (
+            ("one_step_rmse", "persistence_rmse"),
+            ("horizon_rmse", "horizon_persistence_rmse"),
+        )
+    ]
+    quality = f"its error is {ratios[0]:.0%} of that of repeating the last value one sample ahead"
+    if ratios[1] >= 0:
+        quality += f", and {ratios[1]:.0%} of it {figures['horizon']} samples ahead"
+    predicts = any(ratio < USEFUL_RATIO for ratio in ratios)
+    if doubt := next(filter(None, _doubts(analysis, figures, predicts, quality)), None):
+        return doubt
+    sentences = [f"The model predicts this plant, so the controller is worth trying: {quality}."]
+    if figures["samples_learnt"] < SHORT:
+        sentences.append("The recording is short, so start in shadow mode.")
+    changes, loads = len(figures["changes"]), len(figures["loads"])
+    sentences.append(
+        f"The plant's behaviour changed at {changes} moment{'s' * (changes > 1)}."
+        if changes
+        else "No change of the plant was found."
+    )
+    if loads:
+        sentences.append(f"A load came or went {loads} time{'s' * (loads > 1)}.")
+    return None, " ".join(sentences)
+
+
+def _doubts(
+    analysis: Analysis, figures: Figures, predicts: bool, quality: str
+) -> Iterator[Doubt | None]:
+    """Those that would explain the others come first."""
+    (grid, pace), is_own_run = analysis.finest, analysis.live is not None
+    yield grid.doubt
+    if (learnt := figures["samples_learnt"]) < TOO_SHORT:
+        yield Doubt(
+            "too short",
+            f"Too short for a trustworthy model: {learnt} of {figures['samples']} samples could be "
+            f"learnt from. Record at least {SHORT} without gaps.",
+        )
+    yield from _wrong_columns(grid)
+    moves = figures["input_moves"]
+    fails = not (predicts and all(figures["responds"]) and moves.min() >= LEAST_MOVES)
+    if not is_own_run:
+        for name, output in zip(grid.output_names, grid.outputs.T, strict=True):
+            yield unlabelled_sources(name, output, grid.inputs)
+        yield _swapped(grid, fails)
+        yield _repeats(grid, pace, fails)
+    if moves.min() < LEAST_MOVES:
+        yield Doubt(
+            "too little excitation",
+            f"Too little excitation: '{grid.input_names[moves.argmin()]}' moved only "
+            f"{moves.min()} times. Record it stepping up and down at least ten times.",
+        )
+    if fails:
+        yield _too_fast_for_the_plant(analysis)
+    if not all(figures["responds"]):
+        yield Doubt(
+            "too little excitation",
+            f"Too little excitation: '{grid.output_names[figures['responds'].index(False)]}' did "
+            "not measurably follow the inputs. If these are the right channels, record larger "
+            "steps of the inputs, or of the reference, each held until the output has moved.",
+        )
+    if fails:
+        yield Doubt(
+            "poor prediction",
+            f"The model predicts poorly: {quality}. Try a longer --period, or larger moves.",
+        )
+    if not is_own_run and not RATE_LIMITS[0] <= 1 / grid.period <= RATE_LIMITS[1]:
+        yield Doubt(
+            "rate out of range",
+            f"The node cannot run at {1 / grid.period:.4g} Hz, so no model is "
+            f"exported, though this one predicts: {quality}. Check --time-unit, or give a --period "
+            f"from {1 / RATE_LIMITS[1]:g} to {1 / RATE_LIMITS[0]:g} s.",
+        )
+
+
+def _wrong_columns(grid: Grid) -> Iterator[Doubt]:
+    names, columns = grid.input_names + grid.output_names, np.hstack([grid.inputs, grid.outputs]).T
+    for index, (name, values) in enumerate(zip(names, columns, strict=True)):
+        if not np.ptp(values):
+            yield Doubt(
+                "constant channel",
+                f"'{name}' is {values[0]:g} throughout. Select another channel, or record while "
+                "it is in use and moving.",
+            )
+        if _counts_time(values, grid.time):
+            yield Doubt(
+                "wrong channel",
+                f"'{name}' only counts time or rows. Select the signal itself; `info` lists them.",
+            )
+        earlier = zip(names, columns[:index], strict=False)
+        if twin := next((other for other, same in earlier if _is_copy(values, same)), None):
+            yield Doubt(
+                "wrong channel",
+                f"'{name}' is only a copy of '{twin}'. Select a signal that a sensor measures as "
+                "the output, and each command once as an input.",
+            )
+
+
+def _counts_time(values: Array, time: Array) -> bool:
+    return any(_is_copy(values, each) for each in (time, np.arange(len(time), dtype=float)))
+
+
+def _is_copy(values: Array, other: Array) -> bool:
+    return bool(np.ptp(other) and abs(np.corrcoef(values, other)[0, 1]) > 1 - 1e-9)
+
+
+def _repeats(grid: Grid, pace: int, fails: bool) -> Doubt | None:
+    """Whether an output is renewed only every so many samples."""
+    sample = grid.period * pace
+    if grid.period < (1 - SAME_PERIOD) * grid.own_period and (fails or sample < grid.own_period):
+        return Doubt(
+            "period too short",
+            f"The period is too short: the outputs come only every {grid.own_period:.4g} s. Leave "
+            "out --period, or give at least that.",
+        )
+    for name, output in zip(grid.output_names, grid.outputs.T, strict=True):
+        runs = np.diff(np.flatnonzero(np.diff(output)))
+        if len(runs) < 10 or runs.sum() - len(runs) < LEAST_REPEATS * runs.sum():
+            continue
+        # A coarse sensor also repeats, but for any number of samples, and for one when it is quick.
+        shortest = np.quantile(runs, 0.1, method="lower")
+        regular = (runs <= 1.2 * shortest + 1) & (runs >= shortest - 1)
+        hold = runs[regular].mean()
+        if shortest < 2:
+            is_slow = hold > 1.3 and np.mean(runs <= 2) > 0.97
+        else:
+            is_slow = np.mean(regular | (abs(runs / hold - np.rint(runs / hold)) < 0.1)) > REGULAR
+        if is_slow and (fails or pace < hold):
+            return Doubt(
+                "slow sensor",
+                f"The sensor is slower than its topic: '{name}' is renewed only every {hold:.3g} "
+                f"samples. Replay with --period {hold * grid.period:.3g}, and run the node at "
+                "that rate.",
+            )
+    return None
+
+
+def _swapped(grid: Grid, fails: bool) -> Doubt | None:
+    """Under feedback each side moves the other, so a model that predicts needs more against it."""
+    forward, backward = both_ways(grid)
+    if fails:
+        swapped = backward > max(DOMINANT * forward, FAINT) and _commands_as_outputs(grid, 1.0)
+    else:
+        swapped = backward > max(forward, FAINT) and _commands_as_outputs(grid, DOMINANT)
+    if not swapped:
+        return None
+    return Doubt(
+        "swapped",
+        f"Input and output seem swapped: '{grid.input_names[0]}' follows "
+        f"'{grid.output_names[0]}', and not the reverse. Give the command as --input and the "
+        "measurement as --output. If they are right, the log shows only feedback at one set-point: "
+        "record steps of the reference.",
+    )
+
+
+def _commands_as_outputs(grid: Grid, factor: float) -> bool:
+    """A plant smooths its input, and it is the measurement that keeps near the reference."""
+    if grid.references is not None and grid.inputs.shape == grid.outputs.shape:
+        of_inputs, of_outputs = (
+            np.nanstd(each - grid.references) for each in (grid.inputs, grid.outputs)
+        )
+        if of_outputs > DOMINANT * of_inputs > 0 or of_inputs > DOMINANT * of_outputs > 0:
+            return bool(of_outputs > of_inputs)
+    return _roughness(grid.outputs) > factor**0.5 * _roughness(grid.inputs)
+
+
+def _roughness(signals: Array) -> float:
+    """2 for white noise, and near 0 for what changes slowly."""
+    spread = np.nanvar(signals, axis=0) + 1e-300
+    return float(np.mean(np.nanvar(np.diff(signals, axis=0), axis=0) / spread))
+
+
+def _too_fast_for_the_plant(analysis: Analysis) -> Doubt | None:
+    """Whether the response shows once the samples are averaged."""
+    grid, stride = analysis.finest[0], 4
+    least = max(FAINT, DOMINANT * both_ways(grid)[0])
+    while len(grid.time) > TOO_SHORT // 2 * stride:
+        slower = at_stride(grid, stride)
+        shows = both_ways(slower)[0] > least and _roughness(slower.outputs) < SMOOTH
+        if shows and all(responds(analysis.controller.settings, slower)):
+            period = slower.period
+            return Doubt(
+                "period too short",
+                f"The period is far too short for this plant: it barely moves in {grid.period:.3g} "
+                f"s, but does in {period:.3g}. Replay with --period {period:.3g}, from a recording "
+                f"of at least {SHORT * period:.3g} s.",
+            )
+        stride *= 2
+    return None
