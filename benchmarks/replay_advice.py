@@ -19,10 +19,12 @@ from .robots.tasks import SETS, Task, drawn_task
 from .robots.trial import controller_without
 from .tables import print_table
 
-KINDS = (
-    *("load steps", "drifting load", "sines", "ramps", "smooth moves", "slow stream"),
-    *("dead stop", "rate 1", "quantised", "limited driver"),
+MOVING = (
+    *("sines", "ramps", "smooth moves", "slow stream", "jitter", "joystick", "dead stop"),
+    *("rate 1", "quantised", "limited driver"),
 )
+HOLDING = ("load steps", "drifting load") * 5
+BATCHES = {"moving reference": MOVING, "again": MOVING, "once more": MOVING, "holding": HOLDING}
 SLACKS = (1.0, 0.5)  # on the calm PID's bandwidth
 LIMITS = "/**:\n  ros__parameters: {input_min: -1.0, input_max: 1.0}\n"
 CHANGE_ROW, CHANGED_GAIN = 1000, 1.6
@@ -66,7 +68,7 @@ def row(label: str, outcomes: list[Outcome]) -> list[Any]:
     pairs = [(o.true_ratio, c) for o in outcomes if (c := o.summary["comparison"])]
     when = 0.02 * (CHANGE_ROW - drawn_task("sines", 0).lead_in)
     return [
-        *(label, len(outcomes), len(pairs)),
+        *(label, len(outcomes), sum(o.summary["trustworthy"] for o in outcomes), len(pairs)),
         sum(0.5 <= c["error_ratio"][1] / true <= 2 for true, c in pairs),
         sum(c["error_ratio"][0] <= true <= c["error_ratio"][2] for true, c in pairs),
         sum(c["outlook"] == "better" for _, c in pairs),
@@ -80,17 +82,25 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("set", nargs="?", default="kept aside", choices=SETS)
     numbers = SETS[parser.parse_args().set]
-    # Each batch of twenty has every kind of task, under both PIDs, on plants of its own.
+    # Each batch of twenty has its kinds of task under both PIDs, on plants of its own.
     jobs = [
         (kind, numbers[(index + 2 * batch + turn) % len(numbers)], slack)
-        for batch in range(3)
-        for index, kind in enumerate(KINDS)
+        for batch, kinds in enumerate(BATCHES.values())
+        for index, kind in enumerate(kinds)
         for turn, slack in enumerate(SLACKS)
     ]
     outcomes = run_all(measure, jobs, "replaying")
-    header = ["batch", "runs", "estimated", "within ×2", "truth in range", "gain promised"]
+    header = [
+        "batch",
+        "runs",
+        "trusted",
+        "estimated",
+        "within ×2",
+        "truth in range",
+        "gain promised",
+    ]
     header += ["at a loss over 20%", "false change", "gain ×1.6 found"]
-    rows = [row(str(k + 1), outcomes[20 * k : 20 * k + 20]) for k in range(3)]
+    rows = [row(name, outcomes[20 * k : 20 * k + 20]) for k, name in enumerate(BATCHES)]
     print_table("replay's advice", header, rows)
     for job, (true, summary, _) in zip(jobs, outcomes, strict=True):
         estimate = summary["comparison"] and np.round(summary["comparison"]["error_ratio"], 3)

@@ -86,6 +86,8 @@ class Learner:
         self.gave_up = bool(result.silent) and warmup.is_driving and warmup.probe.exhausted
         worth_saying = result.silent and (self.gave_up or not warmup.is_driving)
         self.problem = _silence(result.silent) if worth_saying else ""
+        if result.only_held:
+            self.problem = "the other controller only holds a set-point; change its reference"
 
     def finds_driver_limit(self, settings: Settings, frozen: bool) -> bool:
         """Call for each sample of the model. If one is found, the model is fitted anew."""

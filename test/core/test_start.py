@@ -6,7 +6,7 @@ import pytest
 from fce_dpc_ros import Controller, ParameterError, Status
 from fce_dpc_ros.core.startup.baseline import Pid
 from fce_dpc_ros.settings.validation import resolve
-from support.plants import LIMITS, Inertia, Lag, follow, run
+from support.plants import LIMITS, Inertia, Lag, Pi, closed_loop_log, follow, run
 
 PI = {**LIMITS, "baseline_p": 0.3, "baseline_i": 2.0}
 PD = {**LIMITS, "baseline_p": 6.0, "baseline_i": 1.0, "baseline_d": 1.0}
@@ -150,3 +150,15 @@ def test_a_controller_with_a_baseline_restores_exactly(tmp_path, steps):
         output = plant.measure()
         plant.apply(command := original.step(output, [2.0]))
         assert restored.step(output, [2.0]) == command
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_watching_a_pid_at_one_set_point_gives_no_model_until_its_reference_moves(seed):
+    controller, pi, plant = Controller.from_parameters(LIMITS), Pi(), Lag(pole=0.9, seed=seed)
+    rows = np.arange(1200)
+    for command, output, _ in closed_loop_log(pi, plant, 0 * rows, 0.3 * np.sin(rows / 70)):
+        controller.observe([output], [command])
+    assert controller.model is None and "only holds a set-point" in controller.learner.problem
+    for command, output, _ in closed_loop_log(pi, plant, rows // 50 % 2):
+        controller.observe([output], [command])
+    assert (controller.model.step_response(10) > 0).all()

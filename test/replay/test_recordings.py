@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from fce_dpc_ros.replay.info import describe
-from support.bags import replay
+from support.bags import refusal, replay
 
 
 @pytest.mark.parametrize(
@@ -65,3 +65,19 @@ def test_real_robots_are_replayed(recordings, tmp_path, name, trusted):
     selection = ["--input", "/cmd_vel:angular.z", "--output", "/odom:twist.twist.angular.z"]
     summary = replay(recordings / "bags" / name, tmp_path, *selection)
     assert summary["trustworthy"] is trusted and "short" in summary["verdict"]
+
+
+def test_every_loggers_table_gives_the_clean_ones_result(recordings, tmp_path, capsys):
+    tables, names = recordings / "tables", ("--input", "u", "--output", "y")
+    clean = replay(tables / "clean.csv", tmp_path, *names)["one_step_rmse"][0]
+    assert "--time-unit" in refusal(
+        capsys, tables / "micros_since_boot.csv", tmp_path / "a", *names
+    )
+    assert replay(tables / "two_devices.csv", tmp_path, *names)["cause"] == "mixed sources"
+    options = {"micros_since_boot": ["--time-unit", "us"], "two_devices": ["--source", "id=1"]}
+    for table in tables.iterdir():
+        summary = replay(table, tmp_path, *names, *options.get(table.stem, ()))
+        period = 1e-5 if table.stem == "fast" else 0.02
+        assert summary["period"] == pytest.approx(period, rel=1e-3), table
+        assert summary["one_step_rmse"][0] == pytest.approx(clean, rel=0.25), table
+        assert summary["trustworthy"] is (table.stem != "fast"), table

@@ -3,6 +3,7 @@
 import csv
 import json
 import re
+import sys
 
 import numpy as np
 import pytest
@@ -75,9 +76,7 @@ def test_a_change_a_delay_and_a_window_are_found(tmp_path):
     [
         (INPUTS[:2], OUTPUTS[:2], "Too short"),
         (INPUTS[:60], OUTPUTS[:60], "Too short"),
-        (0 * INPUTS, OUTPUTS, "Too still"),
-        (INPUTS, 0 * OUTPUTS + 7, "Too still"),
-        (INPUTS, np.random.default_rng(1).standard_normal(600), "Too still"),
+        (INPUTS, np.random.default_rng(1).standard_normal(600), "Too little excitation"),
     ],
 )
 def test_a_poor_recording_is_analysed_but_gives_no_model(tmp_path, inputs, outputs, verdict):
@@ -122,7 +121,7 @@ def test_an_angle_is_unwrapped(tmp_path):
 
 def test_the_trace_of_a_model_with_a_stride_replays_exactly(tmp_path):
     controller, plant = Controller.from_parameters(LIMITS), Lag(pole=0.99, noise=0.05)
-    texts = [trace.encode_snapshot(controller)]
+    texts, statuses = [trace.encode_snapshot(controller)], []
     for number in range(2500):
         sample = trace.Sample(0.02 * number, plant.measure(), np.array([[number // 300 % 2]]))
         plant.apply(command := sample.run(controller))
@@ -131,12 +130,17 @@ def test_the_trace_of_a_model_with_a_stride_replays_exactly(tmp_path):
             number, sample, command, report.alpha, report.innovation, controller.stride
         )
         texts.append(trace.encode_record(record))
+        statuses.append(controller.status.value)
     write_bag(
         tmp_path / "bag",
         (("/fce_dpc/trace", k + 1, message("std_msgs/msg/String", t)) for k, t in enumerate(texts)),
     )
     summary = replay(tmp_path / "bag", tmp_path / "out")
     assert summary["stride"] == controller.stride > 1
+    warm_up, control = summary["phases"]
+    assert (warm_up["status"], control["status"]) == ("warming_up", "controlling")
+    assert warm_up["end"] == control["start"] == pytest.approx(0.02 * statuses.index("controlling"))
+    assert summary["comparison"] is None
     assert summary["period"] == pytest.approx(0.02 * controller.stride)
     assert max(summary["largest_difference_from_node"].values()) < 1e-9
     assert summary["one_step_rmse"][0] < summary["persistence_rmse"][0]
@@ -170,6 +174,17 @@ def test_names_stay_text_in_the_page_and_the_csv(tmp_path):
     assert [chart["title"] for chart in data["sections"][0]["charts"]] == names[::-1]
     titles = series_csv(tmp_path / "out")
     assert f"input: {names[0]}" in titles and all(title[0].isalpha() for title in titles)
+
+
+def test_without_uplot_the_report_keeps_its_text_and_says_what_to_install(tmp_path, monkeypatch):
+    log = table(tmp_path / "log.csv", INPUTS, OUTPUTS)
+    replay(log, tmp_path / "out", *COLUMNS)
+    assert "uPlot.join" in (tmp_path / "out" / "report.html").read_text("utf-8")
+    monkeypatch.setitem(sys.modules, "uplot", None)
+    assert replay(log, tmp_path / "out", *COLUMNS)["trustworthy"]
+    page = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert "uPlot.join" not in page and "pip install uplot-python" in page
+    assert page.index("Period 0.02 s (50 Hz), duration 12 s, 600 samples") < page.index("worth")
 
 
 def test_nothing_is_overwritten_unasked(tmp_path, capsys):

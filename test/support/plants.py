@@ -39,6 +39,26 @@ class Inertia(Lag):
         self.state, self.speed = self.state + self.speed + push / 2, self.speed + push
 
 
+class Pi:
+    def __init__(self, p=0.3, i=0.03):
+        self.p, self.i, self.integral = p, i, 0.0
+
+    def step(self, output, reference):
+        error = reference - output
+        self.integral = self.integral + self.i * error
+        return self.p * error + self.integral
+
+
+def closed_loop_log(controller, plant, references, loads=0.0):
+    """Rows [u, y, reference]."""
+    rows = []
+    for reference, plant.load in np.broadcast(references, loads):
+        output = plant.measure()
+        plant.apply(command := controller.step(output, np.array([reference])))
+        rows.append([*command, *output, reference])
+    return np.array(rows)
+
+
 def follow(controller, plant, references):
     """One channel, with a set-point a sample; return the true outputs and the commands."""
     return np.reshape([run(controller, plant, [each], 1) for each in references], (-1, 2)).T

@@ -12,6 +12,7 @@ from ..estimation.identification import explodes
 from ..estimation.stride import LONGEST_STRIDE
 from ..model import Model
 from .gentle import GentleWarmup
+from .holding import held_outputs
 from .probe import QUIET_SAMPLES
 from .slew import find_slew, slewed
 from .time_scale import NOISES, ORDERS, Candidate, candidate, rescaled
@@ -25,6 +26,7 @@ NOISIEST = 0.25  # an innovation's deviation, against the early response to a sm
 class Attempt(NamedTuple):
     model: Model | None = None
     silent: tuple[int, ...] = ()  # the outputs that responded at no stride
+    only_held: bool = False  # whether another controller kept them at a set-point
 
 
 def attempt(settings: Settings, warmup: GentleWarmup, additions: frozenset[str]) -> Attempt | None:
@@ -46,6 +48,8 @@ def attempt(settings: Settings, warmup: GentleWarmup, additions: frozenset[str])
     strides = [s for s in (tempo // 4, tempo // 2, tempo, 2 * tempo) if 0 < s <= LONGEST_STRIDE]
     last_resort = STRIDE not in additions or warmup.probe.exhausted
     whole, silent = warmup.log(), set(range(settings.n_outputs))
+    if not driving and (held := held_outputs(whole, settings.n_outputs)):
+        return Attempt(None, tuple(held), only_held=True)
     for stride in strides if STRIDE in additions else [1]:
         # A signal that changes within a stride gives a model some false hints.
         aligned = warmup.samples_at_least_as_slow(stride) if driving else len(whole)

@@ -35,13 +35,13 @@ class Candidate(NamedTuple):
 
 
 def candidate(
-    settings: Settings, log: Array, stride: int, tempo: int
+    settings: Settings, log: Array, stride: int, tempo: int, most_rows: int = MOST_ROWS
 ) -> tuple[Candidate | None, Iterable[int]]:
     """A model at this stride if every output responds, and else those that do not.
 
     Below the test signal's `tempo`, a response that soon levels off is only a poor fit.
     """
-    rows = strided(log[-MOST_ROWS * stride :], settings.n_outputs, stride)
+    rows = strided(log[-most_rows * stride :], settings.n_outputs, stride)
     try:
         model, responds = model_from_warmup(settings, rows, frozenset())
     except DataError:
@@ -81,10 +81,16 @@ def _is_cramped(settings: Settings, model: Model, rows: Array) -> bool:
     return at_limit and bool(sizes[-2:].max() > 0.7 * sizes.max())
 
 
-def rescaled(settings: Settings, log: Array, found: Candidate, additions: frozenset[str]) -> Model:
+def rescaled(
+    settings: Settings,
+    log: Array,
+    found: Candidate,
+    additions: frozenset[str],
+    most_rows: int = MOST_ROWS,
+) -> Model:
     """The candidate in units that depend on the plant alone, not on the test signal or on drift."""
     stride, inputs = found.model.stride, STEP * np.array(settings.input_range)
-    rows = strided(log[-MOST_ROWS * stride :], settings.n_outputs, stride)
+    rows = strided(log[-most_rows * stride :], settings.n_outputs, stride)
     scale = np.append(settings.output_scale or found.size, inputs) if settings.scaling else None
     order = round(np.interp(np.log((found.deviation / found.size).max()), np.log(NOISES), ORDERS))
     model = model_from_warmup(settings, rows, additions, scale, order)[0]

@@ -13,8 +13,8 @@ from ...arrays import Array
 from ...core.controller import LONGEST_BRIDGED_GAP, Controller
 from ...core.estimation.estimator import covariance_root
 from ...core.estimation.stride import strided
+from ...core.startup.time_scale import candidate, rescaled
 from ...core.status import Status
-from ...errors import DataError
 from ...settings.additions import DRIVER_LIMIT, STRIDE, additions_for
 from ...settings.parameters import Settings
 from .analysis import Analysis, Estimate
@@ -24,7 +24,7 @@ DRAWS = 5
 MOST_LEARNT, MOST_SIMULATED, LEAST_SIMULATED = 3000, 1200, 150  # samples of the model
 WATCHED, SETTLING = 30, 30  # samples before the take-over, and after it, that are not scored
 CLEAR = 1.25  # a ratio within this factor of 1 promises nothing
-LOST = 100.0  # in the model's units; a run that strays this far ends
+LOST = 1000.0  # in the model's units; a run that strays this far ends
 _OTHERS = (Status.OBSERVING.value, Status.BASELINE.value)
 
 
@@ -73,7 +73,7 @@ def _spread(values: Array) -> Array:
 
 
 def compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Comparison | None:
-    """None without a long enough stretch of another controller's work towards a reference.
+    """None without a long enough stretch of another controller's work to learn and simulate.
 
     `slew` is the driver's limit on each input's change in a second.
     """
@@ -85,7 +85,7 @@ def compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Compar
     time, outputs, references, inputs, driven = np.split(stretch, np.cumsum([1, p, p, m]), axis=1)
     rows = _typical((((outputs - references) / (outputs.std(axis=0) + 1e-300)) ** 2).sum(axis=1))
     learnt = slice(max(rows.stop - MOST_LEARNT, 0), rows.stop)
-    trained = _trained(settings, outputs[learnt], driven[learnt])
+    trained = _trained(settings, np.hstack([outputs[learnt], driven[learnt]]))
     if trained is None or (model := trained.model) is None:
         return None
     model.slew = slew * grid.period * pace
@@ -97,6 +97,8 @@ def compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Compar
         _simulate(Controller.from_state(trained.state()), plant, recorded, references[rows])
         for plant in (mean, *(mean + shifts), *(mean - shifts))
     ]
+    if (abs(ours[0].outputs - recorded.outputs) > LOST / 2 * model.output_scale).any():
+        return None  # the recorded controller held this plant, so the model is at fault
     moves = np.array(settings.input_range) * analysis.stride
     recorded = Run(outputs[rows], inputs[rows])
     return Comparison(time[rows, 0], references[rows], recorded, ours, model.output_scale, moves)
@@ -136,13 +138,13 @@ def _typical(errors: Array) -> slice:
     return slice(start, start + length)
 
 
-def _trained(settings: Settings, outputs: Array, inputs: Array) -> Controller | None:
-    """These rows are already the model's samples, and past the driver."""
+def _trained(settings: Settings, log: Array) -> Controller | None:
+    """As a warm-up would leave it. These rows are the model's samples, and past the driver."""
     controller = Controller(settings, additions_for(settings) - {STRIDE, DRIVER_LIMIT})
-    try:
-        controller.learn_from(outputs, inputs)
-    except DataError:
+    found = candidate(settings, log, 1, 1, len(log))[0]
+    if found is None:
         return None
+    controller.start_with(rescaled(settings, log, found, controller.additions, len(log)))
     return controller
 
 

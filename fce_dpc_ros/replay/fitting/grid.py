@@ -108,7 +108,7 @@ def align(series: Sequence[Series], request: Request, notes: list[str]) -> Grid:
         np.column_stack(references) if references else None,
         [each.name for each in outputs],
         [each.name for each in commands[:m]],
-        next((each.doubt for each in series if each.doubt), None),
+        next((each.doubt for each in settled if each.doubt), None),
         own,
     )
 

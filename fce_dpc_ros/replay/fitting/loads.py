@@ -6,7 +6,7 @@ from scipy.ndimage import uniform_filter1d
 from ...arrays import Array
 
 LIKELY = 0.9
-LASTING, APART = 8, 15  # samples; a spike of noise is explained away sooner
+LASTING, APART = 3, 15  # samples; a spike of noise is explained away sooner
 # New dynamics pass for a load until they are learnt, and their moment is known only roughly.
 BEFORE_CHANGE, AFTER_CHANGE = 30, 100
 

@@ -3,7 +3,7 @@
 import dataclasses
 from array import array
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,7 +73,7 @@ def observe(
     stride = stride_for(settings, grid.log()) if STRIDE in controller.additions else 1
     if stride > 1:
         notes.append(_STRIDE_NOTE.format(stride))
-        strided_model = partial(_learnt_at_stride, settings, whole)
+        strided_model = cache(partial(_learnt_at_stride, settings, whole))
         grid = grid if _responds(settings, grid) else at_stride(grid, stride)
     half = max(len(grid.time) // 2, LEAST_FIRST_HALF)
     for stop in (half, None):

@@ -74,7 +74,7 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
     figures: dict[str, Any] = {
         "samples": len(grid.time),
         "period": grid.period,
-        "duration": grid.time[-1] - grid.time[0] + grid.period,
+        "duration": float(f"{grid.time[-1] - grid.time[0] + grid.period:.7g}"),
         "stride": analysis.stride,
         "outputs": grid.output_names,
         "inputs": grid.input_names,

@@ -6,19 +6,24 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
+from ...core.startup.holding import held_outputs
+from ...errors import DataError
 from ..readers.series import Doubt
 from ..readers.timebase.sources import unlabelled_sources
 from .analysis import Analysis
 from .grid import SAME_PERIOD, Grid, at_stride
 from .influence import both_ways, responds
 from .playback import RATE_LIMITS
+from .responses import responses
 
 TOO_SHORT, SHORT = 100, 200  # samples learnt from
 USEFUL_RATIO = 0.9  # to the error of repeating the last value, one step or T steps ahead
 LEAST_MOVES = 3
+SHORT_RUN = 30  # samples between gaps
 FAINT, DOMINANT = 0.15, 4.0  # an influence, and the ratio of one to another
 LEAST_REPEATS, REGULAR = 0.3, 0.8  # shares of the samples, and of the runs of equal ones
 SMOOTH = 0.4
+EARLY_SAMPLES, WIDEST_BAND = 20, 1.5  # of a step response, and against its size
 Figures = dict[str, Any]
 
 
@@ -57,6 +62,13 @@ def _doubts(
     """Those that would explain the others come first."""
     (grid, pace), is_own_run = analysis.finest, analysis.live is not None
     yield grid.doubt
+    gaps = np.count_nonzero(grid.skipped)
+    if grid.skipped.sum() > len(grid.time) and gaps > max(len(grid.time) / SHORT_RUN, LEAST_MOVES):
+        yield Doubt(
+            "unclear time",
+            f"Most of the recording is gaps, {gaps} of them, so its period may be that within a "
+            "burst. Give the sensor's real --period, and for a table --time none.",
+        )
     if (learnt := figures["samples_learnt"]) < TOO_SHORT:
         yield Doubt(
             "too short",
@@ -71,6 +83,7 @@ def _doubts(
             yield unlabelled_sources(name, output, grid.inputs)
         yield _swapped(grid, fails)
         yield _repeats(grid, pace, fails)
+        yield _only_held(grid) if all(figures["responds"]) else None
     if moves.min() < LEAST_MOVES:
         yield Doubt(
             "too little excitation",
@@ -91,6 +104,8 @@ def _doubts(
             "poor prediction",
             f"The model predicts poorly: {quality}. Try a longer --period, or larger moves.",
         )
+    if not is_own_run and (unsure := _unsure(analysis)):
+        yield _too_fast_for_the_plant(analysis) or unsure
     if not is_own_run and not RATE_LIMITS[0] <= 1 / grid.period <= RATE_LIMITS[1]:
         yield Doubt(
             "rate out of range",
@@ -160,6 +175,37 @@ def _repeats(grid: Grid, pace: int, fails: bool) -> Doubt | None:
                 "that rate.",
             )
     return None
+
+
+def _only_held(grid: Grid) -> Doubt | None:
+    held = held_outputs(grid.log(), len(grid.output_names))
+    if not held:
+        return None
+    return Doubt(
+        "too little excitation",
+        f"Too little excitation: '{grid.output_names[held[0]]}' is only held at one set-point, or "
+        "the inputs have no lasting effect on it. Such a log shows the controller and not the "
+        "plant. Record ten or more steps of the reference.",
+    )
+
+
+def _unsure(analysis: Analysis) -> Doubt | None:
+    """A few smooth moves can be predicted well by very different models."""
+    try:
+        model = (analysis.exported() if analysis.exported else analysis.controller).model
+    except DataError as error:
+        return Doubt("too little excitation", f"Too little excitation: {error}.")
+    assert model is not None
+    low, middle, high = responses(model, 0.0).step[:, :EARLY_SAMPLES] * model.input_scale
+    width, size = np.linalg.norm([high - low, middle], axis=(1, 3))
+    if (width <= WIDEST_BAND * size).all():
+        return None
+    return Doubt(
+        "too little excitation",
+        f"Too little excitation: the recording leaves open how "
+        f"'{analysis.grid.output_names[(width - WIDEST_BAND * size).argmax()]}' answers a step. "
+        "Record some quick, large steps of the inputs, or of the reference.",
+    )
 
 
 def _swapped(grid: Grid, fails: bool) -> Doubt | None:

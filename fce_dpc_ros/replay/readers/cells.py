@@ -3,12 +3,13 @@
 import contextlib
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import datetime, timezone
 
 MISSING = {"nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
 _SPACES = str.maketrans({"\u2212": "-", "\u00a0": "", "\u202f": "", "\u2009": "", "\u200b": ""})
 _TIME_OF_DAY = re.compile(r"(?<![\d:])(\d+):(\d\d?)(?::(\d\d?(?:[.,]\d+)?))?\s*([ap]m)?", re.I)
+_FOURTH_FIELD = re.compile(r"(\d:\d\d:\d\d):(\d+)$")
 _TRUTHS = {"true": 1.0, "false": 0.0}
 _PLAIN = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?)", re.I)
 
@@ -48,6 +49,14 @@ def decimal_mark(cells: Iterable[str]) -> tuple[str | None, str]:
             if "," in cell and with_point is not None:
                 doubtful = doubtful or cell
     return (None, doubtful) if doubtful else (".", "")
+
+
+def with_fractions(cells: Sequence[str]) -> Sequence[str]:
+    """hh:mm:ss:mmm as hh:mm:ss.mmm, also where the milliseconds lack their leading zeros."""
+    width = max((len(match[2]) for match in map(_FOURTH_FIELD.search, cells) if match), default=0)
+    if not width:
+        return cells
+    return [_FOURTH_FIELD.sub(lambda m: f"{m[1]}.{m[2].zfill(width)}", cell) for cell in cells]
 
 
 def clock_time(cell: str) -> float | None:

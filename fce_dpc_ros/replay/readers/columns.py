@@ -10,12 +10,12 @@ from tqdm import tqdm
 from ...arrays import Array, Indices
 from ...errors import DataError
 from ..request import TIME_UNITS, Request
-from .cells import MISSING, clock_time, decimal_mark, number
+from .cells import MISSING, clock_time, decimal_mark, number, with_fractions
 from .header import simplified
 from .series import Doubt, Series
 from .table import Table
-from .time_column import clock_seconds, is_clock, joined, time_columns, with_fractions
-from .timebase.order import in_order
+from .time_column import clock_seconds, is_clock, joined, time_columns
+from .timebase.order import disorder, in_order, with_lost_rows
 from .timebase.sources import MOST_SOURCES, labelled_sources
 from .timebase.unit import Unit, unit_of
 from .validity import valid_values
@@ -42,7 +42,9 @@ def read_columns(table: Table, request: Request, notes: list[str]) -> list[Serie
             readings = valid_values(Series(name, time, values), True, [])
             found = (labelled_sources(cells.names[k], cells[k], readings) for k in labels)
             doubt = next(filter(None, found), doubt)
-        series.append(Series(name, time[filled], values[rows][filled], doubt=doubt))
+        series.append(
+            Series(name, time[filled], np.append(values, np.nan)[rows][filled], doubt=doubt)
+        )
     return series
 
 
@@ -130,10 +132,11 @@ def _times(
     if len(stamped) < (1 - SPARSE_STAMPS) * len(times):
         times = np.interp(every_row, stamped, times[stamped], np.nan, np.nan)
         notes.append("Only some rows are stamped, so the others were spaced evenly between them.")
-    rows, times = in_order(times, titles[0], notes)
-    unit = unit or unit_of(times, titles, request)
+    rows, ordered = in_order(times, titles[0], notes)
+    unit = unit or unit_of(ordered, titles, request)
     notes.append(f"Times are from the column '{titles[0]}', in {unit.name}, {unit.why}.")
-    return rows, times * TIME_UNITS[unit.name], unit.doubt
+    doubt = disorder(times[rows], titles[0]) or unit.doubt
+    return *with_lost_rows(rows, ordered * TIME_UNITS[unit.name]), doubt
 
 
 def _is_rostopic(names: Sequence[str], column: int) -> bool:

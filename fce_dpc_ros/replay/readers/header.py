@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-from .cells import clock_time, number
+from .cells import clock_time, number, with_fractions
 
 Row = list[str]
 TIME_NAME = re.compile(
@@ -34,7 +34,7 @@ def missing_in_front(names: Row, rows: Sequence[Row], width: int, notes: list[st
     missing = width - len(names)
     if missing <= 0 or not any(_value(cell) is not None for row in rows for cell in row[-missing:]):
         return 0
-    columns = [[_value(cell) for cell in column] for column in zip(*rows, strict=True)]
+    columns = [[*map(_value, with_fractions(column))] for column in zip(*rows, strict=True)]
     time = next((index for index, name in enumerate(names) if _names_time(name)), None)
     if time is None:
         shifted = missing == 1 and _counts(columns[0])

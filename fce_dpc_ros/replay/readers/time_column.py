@@ -8,14 +8,13 @@ import numpy as np
 from ...arrays import Array
 from ...errors import DataError
 from ..request import TIME_UNITS, Request
-from .cells import clock_time, decimal_mark, number
+from .cells import clock_time, decimal_mark, number, with_fractions
 from .header import TIME_NAME
 from .series import Doubt
 from .table import Table
 from .timebase.unit import Unit
 
 DAY_S = 86400.0
-_FOURTH_FIELD = re.compile(r"(\d:\d\d:\d\d):(\d+)$")
 _TWO_FIELDS = re.compile(r"\d+:\d\d")
 
 
@@ -89,14 +88,6 @@ def _looks_like_time(titles: Sequence[str], cells: list[str], request: Request) 
 def is_clock(cells: Sequence[str]) -> bool:
     written = [cell for cell in cells[:100] if cell]
     return 2 * sum(":" in cell for cell in written) > len(written)
-
-
-def with_fractions(cells: Sequence[str]) -> Sequence[str]:
-    """hh:mm:ss:mmm as hh:mm:ss.mmm, also where the milliseconds lack their leading zeros."""
-    width = max((len(match[2]) for match in map(_FOURTH_FIELD.search, cells) if match), default=0)
-    if not width:
-        return cells
-    return [_FOURTH_FIELD.sub(lambda m: f"{m[1]}.{m[2].zfill(width)}", cell) for cell in cells]
 
 
 def clock_seconds(

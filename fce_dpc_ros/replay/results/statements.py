@@ -23,7 +23,7 @@ def estimate(summary: dict[str, Any]) -> list[str]:
         if "tracking_rmse" not in summary or "largest_difference_from_node" in summary:
             return []
         reason = (
-            "no stretch without a change or a long gap is long enough to learn and simulate"
+            "no stretch between changes and long gaps gives a model that can be simulated"
             if summary["trustworthy"]
             else "the model is not trusted"
         )

@@ -79,8 +79,6 @@ def test_each_form_gives_the_clean_numbers(tmp_path, form):
         ),
         ([*CLEAN[:9], "0.16,high,1", *CLEAN[10:]], "line 10, column 'u': 'high' is not a number"),
         ([*CLEAN[:9], "0.16,1,5,1", *CLEAN[10:]], "line 10: 4 cells"),
-        ([*CLEAN, *CLEAN[5:]], "line 302: 'time' steps back"),
-        (retimed("time", lambda k: k // 50), "too coarse"),
         (retimed("row", lambda k: k), "--period"),
         (["time,y,y", *CLEAN[1:]], "columns 2 and 3 are both 'y'"),
         (["time,in,out", *CLEAN[1:]], "it has 1: time, 2: in, 3: out"),

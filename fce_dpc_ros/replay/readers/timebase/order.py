@@ -3,11 +3,13 @@
 import numpy as np
 
 from ....arrays import Array, Indices, Mask
+from ..series import Doubt
 
 # Counters of so many bits, also after a division by 1,000 or 1,000,000; then clocks' faces.
 WRAPS = np.append(np.outer([1, 1e-3, 1e-6], 2.0 ** np.array([15, 16, 24, 31, 32])), [60, 3600])
 WRAPS = np.append(WRAPS, [43200, 86400, 1e3, 1e6, 1e9])
 NEARBY = 20  # rows; one that is out of place by more was stamped by another run of the clock
+LEAST_DISORDER, RARE_GAPS = 5, 3
 
 
 def in_order(times: Array, name: str, notes: list[str]) -> tuple[Indices, Array]:
@@ -26,13 +28,37 @@ def in_order(times: Array, name: str, notes: list[str]) -> tuple[Indices, Array]
     return rows, continued(times[rows], name, notes)
 
 
+def with_lost_rows(rows: Indices, times: Array) -> tuple[Indices, Array]:
+    """Row −1 stands for each that was left out, so that a count of rows still measures time."""
+    steps = np.diff(rows)
+    if not len(steps) or ((steps > 0).any() and (steps < 0).any()):
+        return rows, times
+    places = np.repeat(np.arange(1, len(rows)), abs(steps) - 1)
+    return np.insert(rows, places, -1), np.insert(times, places, times[places - 1])
+
+
+def disorder(stamps: Array, name: str) -> Doubt | None:
+    """`stamps` are as they were written, in the order that is used."""
+    back = np.count_nonzero(np.diff(stamps) < 0)
+    if back < max(LEAST_DISORDER, len(stamps) / NEARBY):
+        return None
+    return Doubt(
+        "mixed sources",
+        f"'{name}' steps back {back} times, so the recording mixes several clocks. Pick one device "
+        "with --source, or name another time column with --time.",
+    )
+
+
 def continued(times: Array, name: str, notes: list[str], slack: float = 0.0) -> Array:
     """Keeps the order of the file. Steps back within `slack` are left as they are."""
     steps = np.diff(times)
     back = np.flatnonzero(steps < -slack)
     if not len(back) or not (steps > 0).any():
         return times
-    usual = np.quantile(steps[steps > 0], 0.9)
+    forward = np.sort(steps[steps > 0])
+    forward = forward[: max(len(forward) - RARE_GAPS, len(forward) // 2 + 1)]
+    # The step in which most of the time passes: under bursts, the wait between them.
+    usual = max(np.quantile(forward, 0.9), forward[np.cumsum(forward) >= forward.sum() / 2][0])
     after = steps[back, None] + WRAPS
     fits = (after >= 0) & (after <= 1.5 * usual) & (NEARBY * usual < WRAPS)
     wrapped, shifts = fits.any(axis=1), np.zeros(len(times))

@@ -7,12 +7,17 @@ import numpy as np
 from ....arrays import Array, Indices
 from ....errors import DataError
 from ...request import Request
-from ..series import Series
+from ..series import Doubt, Series
 from ..validity import valid_values
-from .spacing import evened, evenly_spaced, longest_step, uneven_period
+from .spacing import evened, evenly_spaced, longest_step, rate_is_unclear, uneven_period
 
 COPIES = 0.9  # if this share of the rows that repeat a stamp repeat its values, they are copies
 MOST_SHARED = 0.25  # of an output's values may share a stamp with another
+_UNCLEAR_RATE = Doubt(
+    "unclear time",
+    "The stamps are too uneven to tell late samples from lost ones. For a table whose rows are "
+    "evenly spaced, give --time none and --period; for a bag, try --stamps.",
+)
 
 
 def settle(series: Sequence[Series], request: Request, notes: list[str]) -> list[Series]:
@@ -26,17 +31,17 @@ def settle(series: Sequence[Series], request: Request, notes: list[str]) -> list
         table = np.column_stack([values[k] for k in group])
         rows = _stamped_rows(first, notes)
         rows = rows[_originals(first.time[rows], table[rows], first.name, notes)]
-        time = first.time[rows]
+        time, doubt = first.time[rows], None
         # Commands may come when they please, so theirs are in doubt only if the outputs' were.
         if index < p or outputs_were_late:
             steady = evened(time, table[rows, 0] if index < p else None)
             if steady is not None:
                 notes.append(_lateness_note(first.name, time))
+                doubt = _UNCLEAR_RATE if index < p and rate_is_unclear(time, steady) else None
                 time, outputs_were_late = steady, True
         for k in group:
-            one = _one_per_stamp(
-                series[k]._replace(time=time, values=values[k][rows]), k < p, notes
-            )
+            one = series[k]._replace(time=time, values=values[k][rows])
+            one = _one_per_stamp(one._replace(doubt=one.doubt or doubt), k < p, notes)
             settled[k] = _resampled(one, request, notes) if k < p else one
     return [settled[index] for index in range(len(series))]
 

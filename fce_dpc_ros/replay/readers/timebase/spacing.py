@@ -12,6 +12,7 @@ LONGEST_BURST, LONGEST_WAIT_S = 64, 2.0  # past both, a burst is a recording of 
 REAL_TIME = 5.0  # a signal moves this much further over long intervals if they are real
 GAP = 1.5  # an interval of more periods than this has lost a sample
 WANTED_SAMPLES = 300
+UNCLEAR = 0.015  # of the duration
 
 
 def evened(time: Array, signal: Array | None) -> Array | None:
@@ -45,7 +46,9 @@ def evened(time: Array, signal: Array | None) -> Array | None:
 
 def _burst_ends(steps: Array) -> Indices:
     usual = np.median(steps)
-    ends = np.flatnonzero(steps > 3 * usual)
+    # Rounded stamps may tick within a burst, though most of its steps are zero.
+    ticks = np.minimum(steps, np.quantile(steps[steps > 0], 0.9)).mean() / 2
+    ends = np.flatnonzero(steps > max(3 * usual, ticks))
     mostly_waits = len(ends) > 2 and len(ends) * np.median(steps[ends]) > len(steps) * usual
     return ends if mostly_waits else np.flatnonzero(steps > usual / 2)
 
@@ -68,6 +71,14 @@ def _least_late(time: Array, period: float, window: int) -> Array:
     lost = np.cumsum(jumps * (jumps > period * (1.25 + 0.02 * window)))
     drift = uniform_filter1d(least - lost, 4 * window, mode="nearest")
     return np.maximum.accumulate(time[0] + steady + lost + drift)
+
+
+def rate_is_unclear(stamps: Array, steady: Array) -> bool:
+    """Whether `evened` found much loss, in gaps so short that they may only be lateness."""
+    steps = np.diff(steady)
+    longest_wait = np.quantile(np.diff(np.unique(stamps)), 0.9)
+    lost = (steps - np.median(steps))[(steps > GAP * np.median(steps)) & (steps < 2 * longest_wait)]
+    return bool(len(lost) > 2 and lost.sum() > UNCLEAR * np.ptp(steady))
 
 
 def uneven_period(time: Array) -> float | None:
