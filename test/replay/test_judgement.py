@@ -10,7 +10,7 @@ from support.plants import Lag, Pi, closed_loop_log
 
 ROWS = np.arange(900)
 STEPS = np.random.default_rng(0).uniform(-1, 1, 15).repeat(60)
-LOADS = 0.3 * (ROWS // 200 % 2)
+LOADS = 0.3 * ((ROWS + 30) // 240 % 2)
 NOISE = np.random.default_rng(1).standard_normal(900)
 
 
@@ -82,10 +82,13 @@ def test_loads_are_marked_as_loads_and_a_new_gain_as_a_change(tmp_path):
     plant, pi = Lag(noise=0.003), Pi()
     before = closed_loop_log(pi, plant, STEPS, LOADS)
     summary = judged(tmp_path, before.T[:2])
-    assert summary["changes"] == [] and summary["loads"] == pytest.approx([4, 8, 12, 16], abs=0.1)
+    assert summary["changes"] == [] and summary["loads"] == pytest.approx([4.2, 9, 13.8], abs=0.1)
     plant.gain = 1.6 * plant.gain
     summary = judged(tmp_path, np.vstack([before, closed_loop_log(pi, plant, STEPS)]).T[:2])
-    assert summary["changes"] == [pytest.approx(18, abs=1)] and len(summary["loads"]) == 4
+    assert summary["changes"] == [pytest.approx(18, abs=1)] and len(summary["loads"]) == 3
+    model = Controller.load(tmp_path / "out" / "model.fce").model
+    first_move = model.step_response(1) * model.output_scale / model.input_scale
+    assert first_move.item() == pytest.approx(0.2 * 3.2, rel=0.05)
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -141,7 +141,8 @@ def test_the_trace_of_a_model_with_a_stride_replays_exactly(tmp_path):
     assert (warm_up["status"], control["status"]) == ("warming_up", "controlling")
     assert warm_up["end"] == control["start"] == pytest.approx(0.02 * statuses.index("controlling"))
     assert summary["comparison"] is None
-    assert summary["period"] == pytest.approx(0.02 * controller.stride)
+    assert (summary["samples"], summary["period"]) == (2500, 0.02)
+    assert summary["analysed_period"] == pytest.approx(0.02 * controller.stride)
     assert max(summary["largest_difference_from_node"].values()) < 1e-9
     assert summary["one_step_rmse"][0] < summary["persistence_rmse"][0]
 

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, Mask
 from ...errors import DataError
-from ...settings.additions import STRIDE
+from ...settings.additions import GENTLE_START, STRIDE
 from ...settings.parameters import Settings
 from ..estimation.identification import largest_order
 from ..estimation.stride import LONGEST_STRIDE, strided
 from ..model import Model
 from .first_model import blank_model, model_from_warmup, unresponsive
 
-MOST_ROWS, LEAST_LOGGED_ROWS = 400, 150
+MOST_ROWS, LEAST_LOGGED_ROWS, MOST_LOGGED_ROWS = 400, 150, 3000
 # A step of a tenth of the input range must move each output by VISIBLE deviations of its
 # innovation within RISE samples of starting to, or else have made MUCH of its whole move by then.
 STEP, VISIBLE, RISE, MUCH = 0.1, 4.0, 4, 0.4
@@ -22,6 +22,7 @@ LONGEST_DELAY, SUDDEN = 25, 12
 SIZE_SAMPLES = 5  # of the response to that step, which set an output's scale
 # The noisier an output is against that scale, the more lags it takes to average the noise.
 NOISES, ORDERS = (0.01, 0.15), (6, 15)
+LEAST_LOGGED_ORDER = 10  # the paper's
 
 
 class Candidate(NamedTuple):
@@ -89,9 +90,9 @@ def rescaled(
     most_rows: int = MOST_ROWS,
 ) -> Model:
     """The candidate in units that depend on the plant alone, not on the test signal or on drift."""
-    stride, inputs = found.model.stride, STEP * np.array(settings.input_range)
+    stride = found.model.stride
     rows = strided(log[-most_rows * stride :], settings.n_outputs, stride)
-    scale = np.append(settings.output_scale or found.size, inputs) if settings.scaling else None
+    scale = _scale(settings, found) if settings.scaling else None
     order = round(np.interp(np.log((found.deviation / found.size).max()), np.log(NOISES), ORDERS))
     model = model_from_warmup(settings, rows, additions, scale, order)[0]
     model.set_stride(stride)
@@ -103,15 +104,15 @@ def rescaled(
     return model
 
 
+def _scale(settings: Settings, found: Candidate) -> Array:
+    return np.append(settings.output_scale or found.size, STEP * np.array(settings.input_range))
+
+
 def stride_for(settings: Settings, log: Array) -> int:
     """For a finished log. It is 1 if no stride that the log is long enough for will do."""
     strides = [1 << power for power in range(LONGEST_STRIDE.bit_length())]
     for stride in strides:
-        # The liveliest stretch, since a long log may well end at rest.
-        length = MOST_ROWS * stride
-        starts = range(0, max(len(log) - length, 0) + 1, length // 2)
-        pieces = (log[start : start + length] for start in starts)
-        piece = max(pieces, key=lambda rows: _liveliness(rows[:, settings.n_outputs :]))
+        piece = _liveliest(log, settings.n_outputs, MOST_ROWS * stride)
         if len(piece) < LEAST_LOGGED_ROWS * stride:
             break
         found = candidate(settings, piece, stride, 1)[0]
@@ -120,15 +121,36 @@ def stride_for(settings: Settings, log: Array) -> int:
     return 1
 
 
+def _liveliest(log: Array, n_outputs: int, length: int) -> Array:
+    """A long log may well end at rest."""
+    starts = range(0, max(len(log) - length, 0) + 1, length // 2)
+    pieces = (log[start : start + length] for start in starts)
+    return max(pieces, key=lambda rows: _liveliness(rows[:, n_outputs:]))
+
+
 def _liveliness(inputs: Array) -> float:
     known = inputs[np.isfinite(inputs).all(axis=1)]
     return float(known.std(axis=0).prod()) if len(known) else 0.0
 
 
+def blank_for_log(settings: Settings, rows: Array, additions: frozenset[str]) -> tuple[Model, Mask]:
+    """Like `blank_model`, but in the units that a warm-up would give.
+
+    In those of the signals' spread, a new gain passes for a load at every move, and is not learnt.
+    """
+    found = None
+    if GENTLE_START in additions and settings.scaling and settings.has_limits:
+        piece = _liveliest(rows, settings.n_outputs, MOST_LOGGED_ROWS)
+        found = candidate(settings, piece, 1, 1, MOST_LOGGED_ROWS)[0]
+    if found is None:
+        return blank_model(settings, rows, additions)
+    return blank_model(settings, rows, additions, _scale(settings, found), LEAST_LOGGED_ORDER)
+
+
 def model_from_log(settings: Settings, log: Array, additions: frozenset[str]) -> Model:
     """At the prior, with the log's stride, scales, order and σ²."""
     stride = stride_for(settings, log) if STRIDE in additions else 1
-    model, responds = blank_model(settings, strided(log, settings.n_outputs, stride), additions)
+    model, responds = blank_for_log(settings, strided(log, settings.n_outputs, stride), additions)
     if silent := unresponsive(settings, responds):
         raise DataError(f"output {silent[0]} does not respond to the inputs; log larger moves")
     model.set_stride(stride)

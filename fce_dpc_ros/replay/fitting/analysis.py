@@ -56,9 +56,9 @@ class Analysis:
     controller: Controller = field(init=False)
 
     @property
-    def finest(self) -> tuple[Grid, int]:
-        """The grid with the shortest period, and how many of its rows make a model's sample."""
-        return (self.logged, self.stride) if self.logged else (self.grid, 1)
+    def recording(self) -> Grid:
+        """At its own rate, where `grid` may be at the stride."""
+        return self.logged or self.grid
 
 
 def analyse(playback: Playback) -> Analysis:

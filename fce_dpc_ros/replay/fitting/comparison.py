@@ -80,7 +80,7 @@ def compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Compar
     stretch = _stretch(analysis, changes, slew)
     if stretch is None:
         return None
-    settings, (grid, pace) = analysis.controller.settings, analysis.finest
+    settings = analysis.controller.settings
     p, m = settings.n_outputs, settings.n_inputs
     time, outputs, references, inputs, driven = np.split(stretch, np.cumsum([1, p, p, m]), axis=1)
     rows = _typical((((outputs - references) / (outputs.std(axis=0) + 1e-300)) ** 2).sum(axis=1))
@@ -88,7 +88,7 @@ def compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Compar
     trained = _trained(settings, np.hstack([outputs[learnt], driven[learnt]]))
     if trained is None or (model := trained.model) is None:
         return None
-    model.slew = slew * grid.period * pace
+    model.slew = slew * analysis.recording.period * analysis.stride
     mean, covariance = model.estimator.moments()
     normal = np.random.default_rng(0).standard_normal((DRAWS // 2, *mean.shape))
     shifts = np.einsum("pij,dpj->dpi", covariance_root(covariance), normal)
@@ -106,7 +106,7 @@ def compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Compar
 
 def _stretch(analysis: Analysis, changes: Sequence[float], slew: Array) -> Array | None:
     """Rows [time, y, reference, u, u past the driver], of the latest that is long and unbroken."""
-    grid, pace = analysis.finest
+    grid, stride = analysis.recording, analysis.stride
     if grid.references is None:
         return None
     usable = np.isfinite(grid.references.sum(axis=1))
@@ -116,8 +116,8 @@ def _stretch(analysis: Analysis, changes: Sequence[float], slew: Array) -> Array
     breaks = (grid.skipped > LONGEST_BRIDGED_GAP) | (np.diff(usable, prepend=False) != 0)
     edges = np.union1d(np.flatnonzero(breaks), np.searchsorted(grid.time, changes))
     pieces = [rows for rows in np.split(np.arange(len(usable)), edges) if usable[rows].any()]
-    enough = min(max(map(len, pieces), default=0), MOST_SIMULATED * pace // 2)
-    if enough <= LEAST_SIMULATED * pace:
+    enough = min(max(map(len, pieces), default=0), MOST_SIMULATED * stride // 2)
+    if enough <= LEAST_SIMULATED * stride:
         return None
     rows = [each for each in pieces if len(each) >= enough][-1]
     driven = passed_on(grid.inputs[rows], slew * grid.period)
@@ -125,7 +125,7 @@ def _stretch(analysis: Analysis, changes: Sequence[float], slew: Array) -> Array
     places = np.cumsum(grid.skipped[rows] + 1)
     every = np.arange(places[0], places[-1] + 1)
     filled = np.transpose([np.interp(every, places, each) for each in np.column_stack(columns).T])
-    return strided(filled, 1 + 2 * grid.outputs.shape[1], pace)
+    return strided(filled, 1 + 2 * grid.outputs.shape[1], stride)
 
 
 def _typical(errors: Array) -> slice:

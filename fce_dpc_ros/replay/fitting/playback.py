@@ -12,7 +12,7 @@ from ...arrays import Array
 from ...core.angles import nearest, unwrapped
 from ...core.controller import LONGEST_BRIDGED_GAP, Controller
 from ...core.startup.first_model import blank_model
-from ...core.startup.time_scale import stride_for
+from ...core.startup.time_scale import blank_for_log, stride_for
 from ...errors import DataError, ParameterError
 from ...loop import trace
 from ...settings.additions import STRIDE
@@ -45,7 +45,7 @@ class Playback(NamedTuple):
     stride: int = 1
     exported: Callable[[], Controller] | None = None  # if not the one that was stepped
     phases: list[Phase] | None = None  # of the node's own run; they grow as `steps` is read
-    logged: Grid | None = None  # an observed recording at its own rate, whatever the stride
+    logged: Grid | None = None  # the recording at its own rate, whatever the stride
 
 
 def observe(
@@ -78,7 +78,7 @@ def observe(
     half = max(len(grid.time) // 2, LEAST_FIRST_HALF)
     for stop in (half, None):
         try:
-            model, responds = blank_model(controller.settings, grid.log(stop))
+            model, responds = blank_for_log(settings, grid.log(stop), controller.additions)
         except DataError:
             continue
         controller.start_with(model)
@@ -205,27 +205,18 @@ def repeat(bag: Bag, topic: str, request: Request, notes: list[str]) -> Playback
     in_view = in_window(time, request)
     shown = in_view & (abs(rows[:, 2 : 2 + p]) < MAX_MAGNITUDE).all(axis=1)
     rows[:, 2 : 2 + p] = unwrapped(rows[:, 2 : 2 + p], rows[0, 2 : 2 + p], settings.output_wrap)
+    check_size(shown.sum())
+    whole = grid = _traced_grid(rows[shown], time[shown], period, settings)
     sampled = shown & np.isfinite(rows[:, 2 + 3 * p])  # an innovation ends a sample of the model
     if stride > 1 and sampled.any():
         notes.append(_STRIDE_NOTE.format(stride))
-        shown, period, kernel = sampled, period * stride, np.ones(stride) / stride
+        shown, kernel = sampled, np.ones(stride) / stride
         for column in rows.T[2 : 2 + p]:
             column[:] = np.convolve(column, kernel)[: len(rows)]
         for column in rows.T[-m:]:
             column[:] = np.convolve(np.pad(column, (0, stride - 1), "edge"), kernel, "valid")
-    check_size(shown.sum())
-    _, skipped, outputs, references, live, inputs = np.split(
-        rows[shown], np.cumsum([1, 1, p, p, 2 * p + m]), axis=1
-    )
-    skipped[0] = 0
-    references = nearest(references, outputs, settings.output_wrap)
-    grid = Grid(
-        *(period, time[shown], skipped[:, 0].astype(int), outputs, inputs),
-        references if np.isfinite(references).any() else None,
-        list(settings.output_fields or (f"{settings.output_topic}[{i}]" for i in range(p))),
-        list(settings.command_fields or (f"{settings.command_topic}[{i}]" for i in range(m))),
-    )
-
+        grid = _traced_grid(rows[shown], time[shown], period * stride, settings)
+    live = rows[shown, 2 + 2 * p : -m]
     phases: list[Phase] = []
 
     def run() -> Iterator[tuple[Controller, Array]]:
@@ -242,7 +233,20 @@ def repeat(bag: Bag, topic: str, request: Request, notes: list[str]) -> Playback
                 yield controller, command
 
     notes.append(f"This is the controller's own run, repeated from {topic}.")
-    return Playback(grid, run(), live, stride, phases=phases)
+    return Playback(grid, run(), live, stride, phases=phases, logged=whole)
+
+
+def _traced_grid(rows: Array, time: Array, period: float, settings: Settings) -> Grid:
+    p, m = settings.n_outputs, settings.n_inputs
+    skipped, outputs = rows[:, 1].astype(int), rows[:, 2 : 2 + p]
+    skipped[0] = 0
+    references = nearest(rows[:, 2 + p : 2 + 2 * p], outputs, settings.output_wrap)
+    return Grid(
+        *(period, time, skipped, outputs, rows[:, -m:]),
+        references if np.isfinite(references).any() else None,
+        list(settings.output_fields or (f"{settings.output_topic}[{i}]" for i in range(p))),
+        list(settings.command_fields or (f"{settings.command_topic}[{i}]" for i in range(m))),
+    )
 
 
 def _extend(phases: list[Phase], time: float, status: str) -> None:

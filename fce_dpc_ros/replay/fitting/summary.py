@@ -64,17 +64,18 @@ def share_within(residuals: Array, deviations: float) -> Array:
 
 def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
     """Plain data for summary.json, in which null stands for what could not be measured."""
-    grid, model = analysis.grid, analysis.controller.model
+    grid, whole, model = analysis.grid, analysis.recording, analysis.controller.model
     p, m = grid.outputs.shape[1], grid.inputs.shape[1]
     errors, naive = scored_errors(analysis, analysis.one_step)
     ahead_errors, ahead_naive = scored_errors(analysis, analysis.ahead)
     residuals = standard_residuals(analysis)
-    gaps = np.flatnonzero(grid.skipped)
+    gaps = np.flatnonzero(whole.skipped)
     response = analysis.responses[-1] if analysis.responses else None
     figures: dict[str, Any] = {
-        "samples": len(grid.time),
-        "period": grid.period,
-        "duration": float(f"{grid.time[-1] - grid.time[0] + grid.period:.7g}"),
+        "samples": len(whole.time),
+        "period": whole.period,
+        "duration": float(f"{np.ptp(whole.time) + whole.period:.7g}"),
+        "analysed_period": grid.period,
         "stride": analysis.stride,
         "outputs": grid.output_names,
         "inputs": grid.input_names,
@@ -94,7 +95,7 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
         "responds": responds(analysis.controller.settings, grid),
         **_events(analysis, notes),
         "phases": [phase._asdict() for phase in analysis.phases],
-        "gaps": np.column_stack([grid.time[gaps - 1], grid.time[gaps]]),
+        "gaps": np.column_stack([whole.time[gaps - 1], whole.time[gaps]]),
         **_control_figures(analysis),
     }
     cause, verdict = judge(analysis, figures)
@@ -112,15 +113,15 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
 
 def _events(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
     grid, model = analysis.grid, analysis.controller.model
-    limits, changes = np.full(grid.inputs.shape[1], np.inf), []
+    limits, changes, loads = np.full(grid.inputs.shape[1], np.inf), [], []
     if model:
         limits = driver_limit(grid, model.structure.order)
         driven = replace(grid, inputs=passed_on(grid.inputs, limits))
         changes = find_changes(driven, model.structure.order)
+        loads = find_loads(grid, analysis.load_chance, model.structure.order, changes)
     for name, limit in zip(grid.input_names, limits / grid.period, strict=True):
         if limit < np.inf:
             notes.append(f"The driver seems to limit the change of {name} to {limit:.2g} a second.")
-    loads = find_loads(grid.time, analysis.load_chance, changes)
     return {"changes": changes, "loads": loads, "driver_limit": limits / grid.period}
 
 

@@ -12,7 +12,7 @@ from ..readers.series import Doubt
 from ..readers.timebase.sources import unlabelled_sources
 from .analysis import Analysis
 from .grid import SAME_PERIOD, Grid, at_stride
-from .influence import both_ways, responds
+from .influence import both_ways, influence, responds
 from .playback import RATE_LIMITS
 from .responses import responses
 
@@ -60,7 +60,7 @@ def _doubts(
     analysis: Analysis, figures: Figures, predicts: bool, quality: str
 ) -> Iterator[Doubt | None]:
     """Those that would explain the others come first."""
-    (grid, pace), is_own_run = analysis.finest, analysis.live is not None
+    grid, is_own_run = analysis.recording, analysis.live is not None
     yield grid.doubt
     gaps = np.count_nonzero(grid.skipped)
     if grid.skipped.sum() > len(grid.time) and gaps > max(len(grid.time) / SHORT_RUN, LEAST_MOVES):
@@ -82,7 +82,7 @@ def _doubts(
         for name, output in zip(grid.output_names, grid.outputs.T, strict=True):
             yield unlabelled_sources(name, output, grid.inputs)
         yield _swapped(grid, fails)
-        yield _repeats(grid, pace, fails)
+        yield _repeats(grid, analysis.stride, fails)
         yield _only_held(grid) if all(figures["responds"]) else None
     if moves.min() < LEAST_MOVES:
         yield Doubt(
@@ -127,7 +127,8 @@ def _wrong_columns(grid: Grid) -> Iterator[Doubt]:
         if _counts_time(values, grid.time):
             yield Doubt(
                 "wrong channel",
-                f"'{name}' only counts time or rows. Select the signal itself; `info` lists them.",
+                f"'{name}' only counts up or down, as time does. Select another channel or, if "
+                "this is the right one, record it stepping to and fro.",
             )
         earlier = zip(names, columns[:index], strict=False)
         if twin := next((other for other, same in earlier if _is_copy(values, same)), None):
@@ -146,9 +147,9 @@ def _is_copy(values: Array, other: Array) -> bool:
     return bool(np.ptp(other) and abs(np.corrcoef(values, other)[0, 1]) > 1 - 1e-9)
 
 
-def _repeats(grid: Grid, pace: int, fails: bool) -> Doubt | None:
+def _repeats(grid: Grid, stride: int, fails: bool) -> Doubt | None:
     """Whether an output is renewed only every so many samples."""
-    sample = grid.period * pace
+    sample = grid.period * stride
     if grid.period < (1 - SAME_PERIOD) * grid.own_period and (fails or sample < grid.own_period):
         return Doubt(
             "period too short",
@@ -167,7 +168,7 @@ def _repeats(grid: Grid, pace: int, fails: bool) -> Doubt | None:
             is_slow = hold > 1.3 and np.mean(runs <= 2) > 0.97
         else:
             is_slow = np.mean(regular | (abs(runs / hold - np.rint(runs / hold)) < 0.1)) > REGULAR
-        if is_slow and (fails or pace < hold):
+        if is_slow and (fails or stride < hold):
             return Doubt(
                 "slow sensor",
                 f"The sensor is slower than its topic: '{name}' is renewed only every {hold:.3g} "
@@ -245,11 +246,13 @@ def _roughness(signals: Array) -> float:
 
 def _too_fast_for_the_plant(analysis: Analysis) -> Doubt | None:
     """Whether the response shows once the samples are averaged."""
-    grid, stride = analysis.finest[0], 4
+    grid, stride = analysis.recording, 4
     least = max(FAINT, DOMINANT * both_ways(grid)[0])
     while len(grid.time) > TOO_SHORT // 2 * stride:
         slower = at_stride(grid, stride)
-        shows = both_ways(slower)[0] > least and _roughness(slower.outputs) < SMOOTH
+        # Feedback within a sample would pass for a response, so its latest input is left out.
+        lasting = influence(slower.inputs[:-1], slower.outputs[1:])
+        shows = lasting > least and _roughness(slower.outputs) < SMOOTH
         if shows and all(responds(analysis.controller.settings, slower)):
             period = slower.period
             return Doubt(

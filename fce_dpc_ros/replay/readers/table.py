@@ -64,6 +64,8 @@ class Table:
             least = 2 if headers else 1 + (len(row) < self.width)
             if sum(map(bool, row)) < least or (headers and len(row) < self.width - 1):
                 break
+            if len(row) < self.width and _numbers(row) == len(row):  # a capture began mid-line
+                break
             headers.insert(0, row)
         del self._lines[:first]
         self._headers = []

@@ -47,6 +47,7 @@ FORMS = {
     "units": ([CLEAN[0], "-,V,rad/s", *CLEAN[1:]], {}),
     "commented header": (["# a log", "# time u y", *table_lines(" ")[1:]], {}),
     "no header": (CLEAN[1:], {"names": ("2", "3")}),
+    "cut first line": (["34,0.5", *CLEAN[1:]], {"names": ("2", "3")}),
     "title and no header": (["Bench 3,,", *CLEAN[1:]], {"names": ("2", "3")}),
     "no time": ([line.partition(",")[2] for line in CLEAN], {"period": 0.02}),
     "blank rows": ([row for line in CLEAN for row in (line, "", ",,")], {}),
