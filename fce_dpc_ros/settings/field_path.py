@@ -40,8 +40,10 @@ def is_list(value: Any) -> bool:
 
 
 def element_names(message: Any) -> Sequence[str]:
-    lists = (getattr(message, field, "") for field in NAME_LISTS)
-    return next((names for names in lists if is_list(names)), ())
+    for field in NAME_LISTS:
+        if is_list(names := getattr(message, field, "")):
+            return names
+    return ()
 
 
 def own_name(element: Any) -> str | None:
@@ -112,8 +114,10 @@ class FieldPath:
                     continue
                 owner, value = value, getattr(value, name)
                 if key is not None:
-                    named = owner if len(element_names(owner)) else message
+                    named = owner if owner is message or len(element_names(owner)) else message
                     value = value[self._position(key, value, named, names)]
+            if isinstance(value, float):
+                return float(value)
             if isinstance(value, str):
                 raise TypeError(value)
             return float(value if isinstance(value, Real) else self._only_element(value))
@@ -136,7 +140,7 @@ class FieldPath:
     ) -> int:
         if isinstance(key, str):
             known = list(element_names(message) if names is None else names)
-            if len(values) and own_name(values[0]) is not None:
+            if len(values) and not isinstance(values[0], float) and own_name(values[0]) is not None:
                 known = [own_name(element) or "" for element in values]
             if key not in known:
                 raise AbsentError(

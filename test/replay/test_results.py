@@ -10,12 +10,13 @@ import pytest
 
 from fce_dpc_ros import Controller
 from fce_dpc_ros.loop import trace
+from fce_dpc_ros.replay.fitting import playback
 from fce_dpc_ros.replay.fitting.grid import align
 from fce_dpc_ros.replay.readers.series import Series
 from fce_dpc_ros.replay.request import Request
 from fce_dpc_ros.settings.parameter_file import read_parameter_file
 from support.bags import INPUTS, OUTPUTS, message, refusal, replay, write_bag
-from support.plants import LIMITS, Lag, open_loop_log, run
+from support.plants import LIMITS, Lag, Pi, closed_loop_log, open_loop_log, run
 
 COLUMNS = ["--input", "1", "--output", "2", "--period", "0.02"]
 
@@ -195,3 +196,18 @@ def test_nothing_is_overwritten_unasked(tmp_path, capsys):
     (tmp_path / "out" / "model.fce").write_text("mine")
     assert "--overwrite" in refusal(capsys, log, tmp_path / "out", *COLUMNS)
     assert [file.read_text() for file in (tmp_path / "out").iterdir()] == ["mine"]
+
+
+def test_a_long_recording_is_coasted_through_with_the_same_findings(tmp_path, monkeypatch):
+    loads = 0.3 * (np.arange(8000) // 2470 % 2)
+    references = np.random.default_rng(0).uniform(-1, 1, 80).repeat(100)
+    log = table(tmp_path / "log.csv", closed_loop_log(Pi(), Lag(), references, loads))
+    stepped = replay(log, tmp_path / "out", *COLUMNS)
+    monkeypatch.setattr(playback, "LONG", 7999)
+    monkeypatch.setattr(playback, "FIRST_LEARNT", 1000)
+    coasted = replay(log, tmp_path / "out", *COLUMNS)
+    assert coasted["samples_learnt"] < stepped["samples_learnt"] / 2
+    assert coasted["loads"] == stepped["loads"] == pytest.approx([49.4, 98.8, 148.2], abs=0.1)
+    for key in ("one_step_rmse", "band_95_holds", "outliers", "changes"):
+        assert coasted[key] == pytest.approx(stepped[key], rel=0.02), key
+    assert np.isfinite(series_csv(tmp_path / "out")["predicted: column 2"][1:]).all()

@@ -12,6 +12,7 @@ from ...core.controller import Controller
 from ...core.model import Model
 from ...core.planning.planner import Planner
 from ...core.planning.predictor import Predictor
+from .coasting import Coasted
 from .grid import Grid
 from .playback import Phase, Playback
 from .responses import Response, responses
@@ -82,32 +83,38 @@ def analyse(playback: Playback) -> Analysis:
     )
     result.load_chance = blank()
     every = 1 + count // MOST_FORECASTS
-    response_rows = {count * (k + 1) // RESPONSE_TIMES - 1 for k in range(RESPONSE_TIMES)}
+    response_rows = [count * (k + 1) // RESPONSE_TIMES - 1 for k in range(RESPONSE_TIMES)]
     lookout: _Lookout | None = None
-    scaled_by, scales = None, blank()
-    steps = tqdm(playback.steps, "analysing", count, leave=False, unit=" samples", delay=1)
-    for row, (controller, command) in enumerate(steps):
-        result.controller, model = controller, controller.model
-        if command is not None:
-            result.commands[row] = command
+    scaled_by, scales, row = None, blank(), -1
+    # Until the end these hold errors and their variances, in the model's units.
+    _, innovation, variance = result.one_step
+    progress = tqdm(None, "analysing", count, leave=False, unit=" samples", delay=1)
+    for controller, step in playback.steps:
+        result.controller, model, row = controller, controller.model, row + 1
+        if isinstance(step, Coasted):
+            rows = slice(row, row + len(step.innovation))
+            (innovation[rows], variance[rows]), row = step, rows.stop - 1
+            continue
+        if step is not None:
+            result.commands[row] = step
         if model is None:
             continue
-        # The report of each sample, in the model's units, which are cheaper to convert at the end.
         if model is not scaled_by:
             scaled_by, scales[row:] = model, model.output_scale
-        result.one_step.mean[row] = model.innovation
-        result.one_step.deviation[row] = model.innovation_variance
+        innovation[row], variance[row] = model.innovation, model.innovation_variance
         result.alpha[row] = model.estimator.alpha
         result.load_chance[row] = model.estimator.load_chances()
         if row % every == 0 and model.history.whole:
+            progress.update(row - progress.n)
             if lookout is None or lookout.model is not model:
                 lookout = _Lookout(controller, model)
             lookout.forecast(grid, row, result.ahead)
-            if command is None and grid.references is not None:
+            if step is None and grid.references is not None:
                 result.commands[row] = lookout.command(grid, row)
-        if row in response_rows:
+        if response_rows and row >= response_rows[0]:
+            response_rows = [later for later in response_rows if later > row]
             result.responses.append(responses(model, float(grid.time[row])))
-    _, innovation, variance = result.one_step
+    progress.close()
     result.one_step = Prediction(1, grid.outputs - innovation * scales, np.sqrt(variance) * scales)
     return result
 

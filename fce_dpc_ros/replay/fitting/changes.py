@@ -7,6 +7,8 @@ bear it out. One odd manoeuvre cannot do that, and nor can a spell of rest.
 None of this relies on α, which also moves with noise and with the size of the signals.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.special import fdtrc
 
@@ -22,6 +24,7 @@ LEAST_GROWTH, LEAST_EXCESS = 1.5, 16.0
 LEAST_VOICES, MAJORITY = 3, 4  # on each side: blocks that speak for it, and per one against
 NEIGHBOURHOOD = 60  # blocks on each side that are asked
 LEAST_BLOCK, MOST_BLOCKS, MOST_NUMBERS = 12, 400, 4_000_000
+LOAD_ROWS = np.array([-2, 4])  # around the one at which a load is noticed
 
 
 class _Blocks:
@@ -55,9 +58,15 @@ class _Blocks:
             self.sums[block], self.rows[block] = level.T @ level, len(pieces) * (LEAST_BLOCK - 2)
 
 
-def find_changes(grid: Grid, order: int) -> list[float]:
-    """The moments, in seconds. A slow drift shows as a run of them."""
+def find_changes(grid: Grid, order: int, loads: Sequence[float] = ()) -> list[float]:
+    """The moments, in seconds. A slow drift shows as a run of them.
+
+    The blocks in which `loads` set in are left out, since no model fits those.
+    """
     blocks = _Blocks(grid, order)
+    for moment in loads:
+        first, last = np.searchsorted(blocks.times, moment + grid.period * LOAD_ROWS, "right")
+        blocks.sums[max(first - 1, 0) : last] = blocks.rows[max(first - 1, 0) : last] = 0
     edges, stretches = [], [(0, len(blocks.rows))]
     while stretches:
         first, last = stretches.pop()

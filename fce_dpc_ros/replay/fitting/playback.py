@@ -2,6 +2,7 @@
 
 import dataclasses
 from array import array
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
@@ -23,6 +24,7 @@ from ..readers.bag import Bag
 from ..readers.series import Series
 from ..readers.types import decoder
 from ..request import Request, check_size
+from .coasting import FIRST_LEARNT, LEARNT, LONG, Coasted, coast
 from .grid import Grid, at_stride, in_window
 
 LEAST_FIRST_HALF = 60
@@ -40,7 +42,8 @@ class Phase(NamedTuple):
 
 class Playback(NamedTuple):
     grid: Grid
-    steps: Iterator[tuple[Controller, Array | None]]  # per row, with any recomputed command
+    # Per row, with any recomputed command; or once for many rows that were coasted through.
+    steps: Iterator[tuple[Controller, Array | Coasted | None]]
     live: Array | None = None  # the node's own α, innovation and command, where it recorded them
     stride: int = 1
     exported: Callable[[], Controller] | None = None  # if not the one that was stepped
@@ -73,7 +76,7 @@ def observe(
     stride = stride_for(settings, grid.log()) if STRIDE in controller.additions else 1
     if stride > 1:
         notes.append(_STRIDE_NOTE.format(stride))
-        strided_model = cache(partial(_learnt_at_stride, settings, whole))
+        strided_model = cache(partial(_learnt_at_stride, settings, whole, stride))
         grid = grid if _responds(settings, grid) else at_stride(grid, stride)
     half = max(len(grid.time) // 2, LEAST_FIRST_HALF)
     for stop in (half, None):
@@ -88,14 +91,30 @@ def observe(
             )
         if responds.all():
             break
+    if len(grid.time) > LONG:
+        notes.append("The recording is long, so the model rests while its errors stay as usual.")
+    return Playback(grid, _observed(controller, grid), None, stride, strided_model, logged=whole)
 
-    def steps() -> Iterator[tuple[Controller, None]]:
-        for output, command, skipped in zip(grid.outputs, grid.inputs, grid.skipped, strict=True):
-            if controller.model is not None:
-                trace.Sample(0.0, output, observed=command, skipped=skipped).run(controller)
-            yield controller, None
 
-    return Playback(grid, steps(), None, stride, strided_model, logged=whole)
+def _observed(controller: Controller, grid: Grid) -> Iterator[tuple[Controller, Coasted | None]]:
+    model, count, row = controller.model, len(grid.time), 0
+    may_coast = count > LONG and not any(controller.settings.output_wrap)
+    next_try = FIRST_LEARNT if may_coast else count
+    while row < count:
+        if model and row >= next_try:
+            if coasted := coast(model, grid, row):
+                yield controller, coasted
+                row += len(coasted.innovation)
+                controller.clear_history()
+                for earlier in range(row - model.structure.order, row):
+                    controller.observe(grid.outputs[earlier], grid.inputs[earlier])
+            next_try = row + LEARNT
+        if model:
+            if skipped := grid.skipped[row]:
+                controller.skip(skipped)
+            controller.observe(grid.outputs[row], grid.inputs[row])
+        yield controller, None
+        row += 1
 
 
 def nearest_rate(period: float) -> float:
@@ -103,9 +122,13 @@ def nearest_rate(period: float) -> float:
     return float(f"{np.clip(1 / period, *RATE_LIMITS):.6g}")
 
 
-def _learnt_at_stride(settings: Settings, grid: Grid) -> Controller:
-    controller = Controller(settings)
-    controller.learn_from(*np.split(grid.log(), [settings.n_outputs], axis=1))
+def _learnt_at_stride(settings: Settings, grid: Grid, stride: int) -> Controller:
+    controller, slower = Controller(settings), at_stride(grid, stride)
+    model = blank_for_log(settings, slower.log(), controller.additions)[0]
+    controller.start_with(model)
+    deque(_observed(controller, slower), maxlen=0)
+    model.set_stride(stride)
+    controller.clear_history()
     return controller
 
 

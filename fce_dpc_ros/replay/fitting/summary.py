@@ -11,7 +11,7 @@ from .changes import find_changes
 from .comparison import compare
 from .driver import driver_limit, passed_on
 from .influence import responds
-from .loads import find_loads
+from .loads import apart_from, find_loads
 from .verdict import judge
 
 Z95 = 1.959964
@@ -117,8 +117,9 @@ def _events(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
     if model:
         limits = driver_limit(grid, model.structure.order)
         driven = replace(grid, inputs=passed_on(grid.inputs, limits))
-        changes = find_changes(driven, model.structure.order)
-        loads = find_loads(grid, analysis.load_chance, model.structure.order, changes)
+        onsets = find_loads(analysis, model.structure.order)
+        changes = find_changes(driven, model.structure.order, grid.time[onsets].tolist())
+        loads = apart_from(changes, grid.time, onsets)
     for name, limit in zip(grid.input_names, limits / grid.period, strict=True):
         if limit < np.inf:
             notes.append(f"The driver seems to limit the change of {name} to {limit:.2g} a second.")
