@@ -21,6 +21,7 @@ _MARKS = (
 )
 # A spreadsheet's errors, such as #N/A and #DIV/0!, are cells and not comments.
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?])|%|//)")
+_COLOUR = re.compile("\x1b\\[[0-9;]*m")  # as a terminal's capture has them
 
 
 class Table:
@@ -29,7 +30,7 @@ class Table:
     def __init__(self, path: Path, encoding: str | None, notes: list[str]) -> None:
         self.path, self._notes = path, notes
         text = _decode(path, encoding, notes).lstrip("\ufeff").rstrip("\x1a\0")
-        lines = enumerate(re.split(r"\r*\n|\r", text), 1)
+        lines = enumerate(re.split(r"\r*\n|\r", _COLOUR.sub("", text)), 1)
         self._lines = [(number, line) for number, line in lines if line.strip(' \t,;|"\u00a0')]
         self._lines = as_plain_table(self._lines, notes)
         self._ends_abruptly = not text.endswith(("\n", "\r"))

@@ -50,6 +50,7 @@ FORMS = {
     "cut first line": (["34,0.5", *CLEAN[1:]], {"names": ("2", "3")}),
     "title and no header": (["Bench 3,,", *CLEAN[1:]], {"names": ("2", "3")}),
     "no time": ([line.partition(",")[2] for line in CLEAN], {"period": 0.02}),
+    "coloured": ([f"\x1b[1;32m{line}\x1b[0m" for line in CLEAN], {}),
     "blank rows": ([row for line in CLEAN for row in (line, "", ",,")], {}),
     "trailing separators": ([line + ",," for line in CLEAN], {}),
     "repeated header and footer": ([*CLEAN[:99], CLEAN[0], *CLEAN[99:], "end of log"], {}),

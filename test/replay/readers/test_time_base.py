@@ -15,7 +15,7 @@ NAMES = ["--input", "u", "--output", "y"]
 
 def written(tmp_path, header, form, rows=range(400)):
     lines = [header, *(form(k, INPUTS[k], OUTPUTS[k]) for k in rows)]
-    (tmp_path / "log.csv").write_text("\n".join(lines) + "\n")
+    (tmp_path / "log.csv").write_text("\n".join(lines) + "\n", encoding="utf-8")
     return tmp_path / "log.csv"
 
 
@@ -55,8 +55,9 @@ def test_an_absurd_period_asks_for_the_unit_and_then_takes_it(tmp_path, capsys):
     assert "Period 0.01 s (100 Hz), duration 4 s, 400 samples." in capsys.readouterr().out
 
 
-def test_a_doubtful_period_reaches_no_parameter_file(tmp_path):
-    log = written(tmp_path, "time,u,y", lambda k, u, y: f"{83_211 + 20 * k},{u},{y}")
+@pytest.mark.parametrize("header, start", [("time,u,y", 83_211), ("time (мс),u,y", 0)])
+def test_a_doubtful_period_reaches_no_parameter_file(tmp_path, header, start):
+    log = written(tmp_path, header, lambda k, u, y: f"{start + 20 * k},{u},{y}")
     summary = replay(log, tmp_path / "out", *NAMES)
     assert summary["cause"] == "time unit" and "--time-unit" in summary["verdict"]
     assert "rate_hz" not in read_parameter_file(tmp_path / "out" / "params.yaml")

@@ -66,14 +66,15 @@ def unit_of(times: Array, titles: Sequence[str], request: Request) -> Unit:
             return Unit(name, "as only that agrees with --period")
 
     question = (
-        f"'{titles[0]}' states no unit, and its rows are {step:.6g} apart. Give --time-unit: "
+        f"'{titles[0]}' states no known unit, and its rows are {step:.6g} apart. Give --time-unit: "
         "s, ms, us or ns"
     )
     if step >= ABSURD_STEP and not _is_usual(step):
         raise DataError(question)
     late = times[0] > LATE_START * step
     jitters = np.mean(abs(steps / step - 1) > JITTER) > 0.1 and (steps > 0).all()
-    if not _is_usual(step) or (step >= LEAST_COUNTER_STEP and (late or jitters)):
+    unknown_unit = len(titles) > 1 or re.search(r"[(\[].+[)\]]", titles[0])
+    if not _is_usual(step) or (step >= LEAST_COUNTER_STEP and (late or jitters or unknown_unit)):
         doubt = Doubt("time unit", f"The time may not be in seconds: {question}.")
         return Unit("s", "for want of a unit", doubt)
     return Unit("s", "which is plausible; if not, give --time-unit")
