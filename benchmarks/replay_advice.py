@@ -15,7 +15,7 @@ from fce_dpc_ros.sim.parallel import run_all
 
 from .robots.calm_pid import Pid
 from .robots.rivals import CALM, rival
-from .robots.tasks import SETS, Task, drawn_task
+from .robots.tasks import Task, drawn_task
 from .robots.trial import controller_without
 from .tables import print_table
 
@@ -24,7 +24,7 @@ MOVING = (
     *("rate 1", "quantised", "limited driver"),
 )
 HOLDING = ("load steps", "drifting load") * 5
-BATCHES = {"moving reference": MOVING, "again": MOVING, "once more": MOVING, "holding": HOLDING}
+BATCHES = {"moving 1": MOVING, "moving 2": MOVING, "moving 3": MOVING, "one set-point": HOLDING}
 SLACKS = (1.0, 0.5)  # on the calm PID's bandwidth
 LIMITS = "/**:\n  ros__parameters: {input_min: -1.0, input_max: 1.0}\n"
 CHANGE_ROW, CHANGED_GAIN = 1000, 1.6
@@ -80,8 +80,8 @@ def row(label: str, outcomes: list[Outcome]) -> list[Any]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("set", nargs="?", default="kept aside", choices=SETS)
-    numbers = SETS[parser.parse_args().set]
+    parser.add_argument("--first", type=int, default=2400, help="number of the first plant drawn")
+    numbers = range(first := parser.parse_args().first, first + 12)
     # Each batch of twenty has its kinds of task under both PIDs, on plants of its own.
     jobs = [
         (kind, numbers[(index + 2 * batch + turn) % len(numbers)], slack)

@@ -87,7 +87,7 @@ class Learner:
         worth_saying = result.silent and (self.gave_up or not warmup.is_driving)
         self.problem = _silence(result.silent) if worth_saying else ""
         if result.only_held:
-            self.problem = "the other controller only holds a set-point; change its reference"
+            self.problem = "the other controller only holds a set-point; step its reference"
 
     def finds_driver_limit(self, settings: Settings, frozen: bool) -> bool:
         """Call for each sample of the model. If one is found, the model is fitted anew."""

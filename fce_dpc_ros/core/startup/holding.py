@@ -11,7 +11,7 @@ from ...arrays import Array, Mask
 SEGMENTS = (4, 12)
 WANDERS, STAYS = 0.6, 0.4  # the spread of the segments' levels, against that of the signal
 PID_LAGS = 2
-UNEXPLAINED = 1e-5  # of what an input's own past leaves; even a slow, smooth reference adds more
+UNEXPLAINED = 1e-5  # of what an input's own past leaves; a reference that adds less teaches nothing
 LEAST_ROWS, MOST_ROWS = 50, 50_000
 
 

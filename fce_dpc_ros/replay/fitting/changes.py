@@ -22,6 +22,7 @@ FALSE_ALARM_CHANCE = 1e-6  # per candidate moment
 # this many times the variance.
 LEAST_GROWTH, LEAST_EXCESS = 1.5, 16.0
 LEAST_VOICES, MAJORITY = 3, 4  # on each side: blocks that speak for it, and per one against
+CLEAR_GROWTH, SLIGHT_DISCOUNT = 1.25, 3  # of one model's error over two's; and on voices, below it
 NEIGHBOURHOOD = 60  # blocks on each side that are asked
 LEAST_BLOCK, MOST_BLOCKS, MOST_NUMBERS = 12, 400, 4_000_000
 LOAD_ROWS = np.array([-2, 4])  # around the one at which a load is noticed
@@ -141,4 +142,10 @@ def _support(blocks: _Blocks, first: int, edge: int, last: int) -> float:
             for a, b in ((ours, theirs), (theirs, ours))
         )
         support.append(in_favour - MAJORITY * against)
-    return float(np.min(support, axis=0).max())
+    # Under smooth signals a fit follows their spectrum a little, which a few blocks can show.
+    pooled, *apart = (
+        _misfit(each, _fit(each, blocks.size), np.array(1))
+        for each in (totals[0] + totals[1], *totals)
+    )
+    slight = pooled < CLEAR_GROWTH * (apart[0] + apart[1])
+    return float((np.min(support, axis=0) / np.where(slight, SLIGHT_DISCOUNT, 1)).max())

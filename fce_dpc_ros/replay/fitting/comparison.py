@@ -77,7 +77,9 @@ def compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Compar
 
     `slew` is the driver's limit on each input's change in a second.
     """
-    stretch = _stretch(analysis, changes, slew)
+    # Feedback within a sample biases a model of means, and less so at a shorter stride.
+    stride = max(analysis.stride // 2, 1)
+    stretch = _stretch(analysis, stride, changes, slew)
     if stretch is None:
         return None
     settings = analysis.controller.settings
@@ -88,7 +90,7 @@ def compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Compar
     trained = _trained(settings, np.hstack([outputs[learnt], driven[learnt]]))
     if trained is None or (model := trained.model) is None:
         return None
-    model.slew = slew * analysis.recording.period * analysis.stride
+    model.slew = slew * analysis.recording.period * stride
     mean, covariance = model.estimator.moments()
     normal = np.random.default_rng(0).standard_normal((DRAWS // 2, *mean.shape))
     shifts = np.einsum("pij,dpj->dpi", covariance_root(covariance), normal)
@@ -99,14 +101,16 @@ def compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Compar
     ]
     if (abs(ours[0].outputs - recorded.outputs) > LOST / 2 * model.output_scale).any():
         return None  # the recorded controller held this plant, so the model is at fault
-    moves = np.array(settings.input_range) * analysis.stride
+    moves = np.array(settings.input_range) * stride
     recorded = Run(outputs[rows], inputs[rows])
     return Comparison(time[rows, 0], references[rows], recorded, ours, model.output_scale, moves)
 
 
-def _stretch(analysis: Analysis, changes: Sequence[float], slew: Array) -> Array | None:
+def _stretch(
+    analysis: Analysis, stride: int, changes: Sequence[float], slew: Array
+) -> Array | None:
     """Rows [time, y, reference, u, u past the driver], of the latest that is long and unbroken."""
-    grid, stride = analysis.recording, analysis.stride
+    grid = analysis.recording
     if grid.references is None:
         return None
     usable = np.isfinite(grid.references.sum(axis=1))
@@ -129,12 +133,17 @@ def _stretch(analysis: Analysis, changes: Sequence[float], slew: Array) -> Array
 
 
 def _typical(errors: Array) -> slice:
-    """The rows to simulate: a late window whose error is like that of the whole."""
-    length = min(len(errors), MOST_SIMULATED)
-    sums = np.append(0.0, np.cumsum(errors)) + 1e-300 * np.arange(len(errors) + 1)
-    means = (sums[length:] - sums[:-length]) / length + 1e-300
-    unlikeness = abs(np.log(means * len(errors) / sums[-1]))
-    start = int(np.flatnonzero(unlikeness <= unlikeness.min() + 0.05)[-1])
+    """The rows to simulate: a late window whose error is like that of the whole.
+
+    It should begin calmly, or the score would cut through the answer to a step.
+    """
+    length, lead = min(len(errors), MOST_SIMULATED), WATCHED + SETTLING
+    sums = np.append(0.0, np.cumsum(errors / (errors.mean() + 1e-300)))
+    starts = np.arange(len(errors) - length + 1)
+    before = (sums[starts + lead] - sums[starts]) / lead
+    scored = (sums[starts + length] - sums[starts + lead]) / (length - lead)
+    unlikeness = abs(np.log(scored + 1e-9)) + np.maximum(before - 1, 0)
+    start = int(starts[unlikeness <= unlikeness.min() + 0.05][-1])
     return slice(start, start + length)
 
 

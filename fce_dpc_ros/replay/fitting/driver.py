@@ -8,6 +8,7 @@ from ...core.startup.slew import find_slew, slewed
 from .grid import Grid
 
 MOST_ROWS = 3000
+TIGHT = 0.3  # of the largest move; a looser limit may only be clipping noise
 
 
 def driver_limit(grid: Grid, order: int) -> Array:
@@ -18,7 +19,9 @@ def driver_limit(grid: Grid, order: int) -> Array:
     effort = np.append(0.0, np.cumsum(moves.sum(axis=1)))
     start = int((effort[length:] - effort[:-length]).argmax()) if len(log) > length else 0
     structure = Structure(p, m, order, constant=True)
-    return find_slew(log[start : start + length], structure, 1, MOST_ROWS)
+    limits = find_slew(log[start : start + length], structure, 1, MOST_ROWS)
+    largest = abs(np.diff(grid.inputs, axis=0)).max(axis=0)
+    return np.where(limits < TIGHT * largest, limits, np.inf)
 
 
 def passed_on(inputs: Array, limits: Array) -> Array:

@@ -184,9 +184,9 @@ def _only_held(grid: Grid) -> Doubt | None:
         return None
     return Doubt(
         "too little excitation",
-        f"Too little excitation: '{grid.output_names[held[0]]}' is only held at one set-point, or "
-        "the inputs have no lasting effect on it. Such a log shows the controller and not the "
-        "plant. Record ten or more steps of the reference.",
+        f"Too little excitation: '{grid.output_names[held[0]]}' is only held at a set-point or on "
+        "a very smooth path, or the inputs have no lasting effect on it. Such a log shows the "
+        "controller and not the plant. Record ten or more steps of the reference.",
     )
 
 
