@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fce_dpc_ros import Controller, ParameterError, Status
+from fce_dpc_ros.core.planning.stream import Stream
 from fce_dpc_ros.core.estimation.stride import Averager, strided
 from support.plants import LIMITS, Inertia, Lag, follow, open_loop_log, run, settled
 
@@ -170,3 +171,16 @@ def test_an_angle_takes_the_short_way_round_and_may_turn_for_ever():
 def test_an_angle_cannot_have_soft_limits():
     with pytest.raises(ParameterError, match="^output_wrap: "):
         Controller.from_parameters({"output_wrap": 6.28, "output_max": 1})
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_stream_that_pauses_or_changes_its_rate_is_never_predicted_far_off(seed):
+    random, stream, now, value = np.random.default_rng(seed), Stream(), 0, 0.0
+    for _ in range(12):
+        now += random.integers(35)
+        every, change = random.choice([1, 1, 2, 5, 12]), random.choice([-1.0, 1.0])
+        for _ in range(random.integers(1, 30)):
+            now, value = now + every, value + change
+            stream.observe(value, now)
+            if stream.is_moving(now):
+                assert abs(stream.ahead(now, np.zeros(1))[0] - value) < 4

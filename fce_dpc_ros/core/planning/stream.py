@@ -23,6 +23,7 @@ JUMP = 6.0  # a change this many times the usual one is a step
 # Set-points this far apart may be meant as steps, so a filter must beat holding by far.
 SPARSE, PROOF = 8, 0.1
 CLOCK_PULL, LOYALTY = 0.06, 0.8
+MOST_LATE = 3.0  # intervals
 SLOWEST = 30  # samples between set-points; sparser ones are steps
 
 
@@ -103,7 +104,8 @@ class Stream(Stateful):
         errors = value - terms[0]
         stopping = self._changes > 3 and self._is_stopping(errors)
         self._terms = terms + _GAINS * errors / [[1], [self._interval], [self._interval**2]]
-        if stopping:
+        # So far off the steady clock, the stream has a new rate, or its first interval was a pause.
+        if stopping or abs(late) > MOST_LATE * self._interval:
             self._restart(value)
         elif self._changes == 1:
             self._terms[0], self._terms[2] = value, 0.0

@@ -23,7 +23,7 @@ from .driver import passed_on
 DRAWS = 5
 MOST_LEARNT, MOST_SIMULATED, LEAST_SIMULATED = 3000, 1200, 150  # samples of the model
 WATCHED, SETTLING = 30, 30  # samples before the take-over, and after it, that are not scored
-CLEAR = 1.25  # a ratio within this factor of 1 promises nothing
+MARGIN = 1.25  # on the range of the error, for what the model's coefficients do not cover
 LOST = 1000.0  # in the model's units; a run that strays this far ends
 _OTHERS = (Status.OBSERVING.value, Status.BASELINE.value)
 
@@ -56,7 +56,8 @@ class Comparison(NamedTuple):
         errors, recorded = np.array([*map(self.error, self.ours)]), self.error(self.recorded)
         weights = self.scale**-2.0
         ratios = _spread(errors @ weights / max(recorded @ weights, 1e-300))
-        outlook = "better" if ratios[2] < 1 / CLEAR else "worse" if ratios[0] > CLEAR else "unclear"
+        ratios *= [1 / MARGIN, 1, MARGIN]
+        outlook = "better" if ratios[2] < 1 else "worse" if ratios[0] > 1 else "unclear"
         return {
             "outlook": outlook,
             "error_ratio": ratios,

@@ -34,7 +34,7 @@ def estimate(summary: dict[str, Any]) -> list[str]:
         f"mean squared error would be {_short(usual)} times the recorded one ({_short(least)} to "
         f"{_short(most)} over the model's uncertainty). The command would move by "
         f"{figures['estimated_activity'][1]:.2%} of its range a sample, against "
-        f"{figures['recorded_activity']:.2%}. A real run can differ by a factor of two, or more."
+        f"{figures['recorded_activity']:.2%}. A real run can still fall outside that range."
     ]
 
 
