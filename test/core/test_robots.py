@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from fce_dpc_ros import Controller, ParameterError, Status
-from fce_dpc_ros.core.planning.stream import Stream
 from fce_dpc_ros.core.estimation.stride import Averager, strided
+from fce_dpc_ros.core.planning.stream import Stream
 from support.plants import LIMITS, Inertia, Lag, follow, open_loop_log, run, settled
 
 

@@ -9,8 +9,6 @@ from trajectory_msgs.msg import JointTrajectoryPoint
 
 from support.rig import QUICK, Robot
 
-actions = pytest.importorskip("control_msgs.action", reason="control_msgs is not installed")
-messages = pytest.importorskip("control_msgs.msg")
 JOINT = {
     **{"output_type": "sensor_msgs/msg/JointState", "output_fields": ["position[knee]"]},
     "reference_type": "trajectory_msgs/msg/JointTrajectory",
@@ -19,6 +17,9 @@ JOINT = {
 
 
 def test_goals_from_end_to_end(rig):
+    # Not at the top: under launch_testing's plugin, that would skip other files' tests too.
+    actions = pytest.importorskip("control_msgs.action", reason="control_msgs is not installed")
+    messages = pytest.importorskip("control_msgs.msg")
     robot, kind, feedback = Robot(rig, kind=JointState), actions.FollowJointTrajectory, []
     robot.encode = lambda y: [JointState(name=["knee"], position=[y])]
     process = rig.start({**QUICK, **JOINT})

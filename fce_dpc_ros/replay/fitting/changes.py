@@ -8,6 +8,8 @@ None of this relies on α, which also moves with noise and with the size of the 
 """
 
 from collections.abc import Sequence
+from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import fdtrc
@@ -22,7 +24,7 @@ FALSE_ALARM_CHANCE = 1e-6  # per candidate moment
 # this many times the variance.
 LEAST_GROWTH, LEAST_EXCESS = 1.5, 16.0
 LEAST_VOICES, MAJORITY = 3, 4  # on each side: blocks that speak for it, and per one against
-CLEAR_GROWTH, SLIGHT_DISCOUNT = 1.25, 3  # of one model's error over two's; and on voices, below it
+CLEAR_GROWTH, SLIGHT_DISCOUNT = 1.25, 3  # below that growth, it takes this many times the voices
 NEIGHBOURHOOD = 60  # blocks on each side that are asked
 LEAST_BLOCK, MOST_BLOCKS, MOST_NUMBERS = 12, 400, 4_000_000
 LOAD_ROWS = np.array([-2, 4])  # around the one at which a load is noticed
@@ -75,16 +77,34 @@ def find_changes(grid: Grid, order: int, loads: Sequence[float] = ()) -> list[fl
             edges.append(split)
             # The change itself lies inside one of the two blocks that meet here.
             stretches += [(first, split - 1), (split + 1, last)]
-    edges = [0, *sorted(edges), len(blocks.rows)]
-    known: dict[tuple[int, int, int], float] = {}
-    while len(edges) > 2:
-        spans = list(zip(edges, edges[1:], edges[2:], strict=False))
-        known.update({span: _support(blocks, *span) for span in spans if span not in known})
-        weakest = min(spans, key=known.__getitem__)
-        if known[weakest] >= LEAST_VOICES:
-            break
-        edges.remove(weakest[1])
-    return [float(blocks.times[edge]) for edge in edges[1:-1]]
+    return [float(blocks.times[edge]) for edge in _borne_out(blocks, sorted(edges))]
+
+
+class _Evidence(NamedTuple):
+    voices: float
+    growth: float  # one model's error on both sides, over that of two
+
+
+def _borne_out(blocks: _Blocks, proposed: list[int]) -> list[int]:
+    weigh = cache(partial(_evidence, blocks))
+
+    def evidence(edges: list[int]) -> dict[int, _Evidence]:
+        ends = [0, *edges, len(blocks.rows)]
+        return {span[1]: weigh(*span) for span in zip(ends, ends[1:], ends[2:], strict=False)}
+
+    kept, at_first = list(proposed), evidence(proposed)
+    while weak := {edge: e for edge, e in evidence(kept).items() if e.voices < LEAST_VOICES}:
+        kept.remove(min(weak, key=lambda edge: weak[edge].growth))
+    # Within a drift no side has one model to speak for, so its marks lean on their neighbours.
+    return [
+        edge
+        for k, edge in enumerate(proposed)
+        if edge in kept
+        or (
+            at_first[edge].growth > CLEAR_GROWTH
+            and set(proposed[max(k - 1, 0) : k + 2]) & set(kept)
+        )
+    ]
 
 
 def _fit(sums: Array, size: int) -> Array:
@@ -116,8 +136,8 @@ def _best_split(blocks: _Blocks, first: int, last: int) -> int | None:
     return first + 1 + int(splits[ratio.max(axis=1).argmax()]) if significant else None
 
 
-def _support(blocks: _Blocks, first: int, edge: int, last: int) -> float:
-    """How many blocks speak for their own side's model, on the weaker side, for some output."""
+def _evidence(blocks: _Blocks, first: int, edge: int, last: int) -> _Evidence:
+    """A voice is a block that speaks for its side's model. The weaker side counts."""
     sides = (
         slice(max(first + (first > 0), edge - NEIGHBOURHOOD), edge - 1),
         slice(edge + 1, min(last - (last < len(blocks.rows)), edge + NEIGHBOURHOOD)),
@@ -147,5 +167,6 @@ def _support(blocks: _Blocks, first: int, edge: int, last: int) -> float:
         _misfit(each, _fit(each, blocks.size), np.array(1))
         for each in (totals[0] + totals[1], *totals)
     )
-    slight = pooled < CLEAR_GROWTH * (apart[0] + apart[1])
-    return float((np.min(support, axis=0) / np.where(slight, SLIGHT_DISCOUNT, 1)).max())
+    growth = pooled / (apart[0] + apart[1])
+    voices = np.min(support, axis=0) / np.where(growth > CLEAR_GROWTH, 1, SLIGHT_DISCOUNT)
+    return _Evidence(float(voices.max()), float(growth.max()))
