@@ -32,7 +32,7 @@ class Prediction(NamedTuple):
 
 
 class Estimate(NamedTuple):
-    """How this controller would have done. The first axis is the least, median and largest."""
+    """How this controller would have done. The first axis is least, likeliest and largest."""
 
     time: Array
     outputs: Array

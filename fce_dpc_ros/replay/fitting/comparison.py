@@ -37,7 +37,7 @@ class Comparison(NamedTuple):
     time: Array
     references: Array
     recorded: Run
-    ours: list[Run]  # one per draw of the model
+    ours: list[Run]  # on the model itself, then on each draw of it
     scale: Array  # of each output, so that their errors add up
     moves: Array  # of each input, the range × the measurements in a sample
 
@@ -52,7 +52,7 @@ class Comparison(NamedTuple):
         return Estimate(self.time, outputs, inputs)
 
     def figures(self) -> dict[str, Any]:
-        """Each of ours is the least, the median and the largest over the draws."""
+        """Each of ours is the least over the draws, that on the model itself, and the largest."""
         errors, recorded = np.array([*map(self.error, self.ours)]), self.error(self.recorded)
         weights = self.scale**-2.0
         ratios = _spread(errors @ weights / max(recorded @ weights, 1e-300))
@@ -70,7 +70,7 @@ class Comparison(NamedTuple):
 
 
 def _spread(values: Array) -> Array:
-    return np.quantile(values, [0, 0.5, 1], axis=0)
+    return np.array([values.min(axis=0), values[0], values.max(axis=0)])
 
 
 def compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Comparison | None:
