@@ -173,7 +173,7 @@ def _repeats(grid: Grid, stride: int, fails: bool) -> Doubt | None:
                 "slow sensor",
                 f"The sensor is slower than its topic: '{name}' is renewed only every {hold:.3g} "
                 f"samples. Replay with --period {hold * grid.period:.3g}, and run the node at "
-                "that rate.",
+                "that rate. If it is a set-point or a command, select the measurement instead.",
             )
     return None
 
