@@ -50,7 +50,7 @@ def identify(settings: Settings, log: Array, least_order: int = 1) -> Identified
         spread[:p] = settings.output_scale
     structure = Structure(p, m, order, settings.offset_variance > 0)
     regressors, outputs = _regression(structure, (log - centre) / spread)
-    noise = _misfit(regressors, outputs) / (len(outputs) - structure.size)
+    noise = misfit(regressors, outputs) / (len(outputs) - structure.size)
     return Identified(centre, spread, order, np.maximum(noise, NOISE_FLOOR), responds)
 
 
@@ -118,7 +118,7 @@ def _regression(structure: Structure, log: Array) -> tuple[Array, Array]:
     return np.vstack(regressors), np.vstack(outputs)
 
 
-def _misfit(regressors: Array, outputs: Array) -> Array:
+def misfit(regressors: Array, outputs: Array) -> Array:
     """Each output's least-squares sum of squared residuals."""
     coefficients = np.linalg.lstsq(regressors, outputs, rcond=None)[0]
     return ((outputs - regressors @ coefficients) ** 2).sum(axis=0)
@@ -143,8 +143,8 @@ def _responds(structure: Structure, log: Array) -> Mask:
     """An F test: do past inputs predict each output better than its own past alone?"""
     regressors, outputs = _regression(structure, log)
     floor = len(outputs) * NOISE_FLOOR
-    with_inputs = _misfit(regressors, outputs) + floor
-    without = _misfit(np.delete(regressors, structure.input_block, axis=1), outputs) + floor
+    with_inputs = misfit(regressors, outputs) + floor
+    without = misfit(np.delete(regressors, structure.input_block, axis=1), outputs) + floor
     added, spare = structure.order * structure.n_inputs, len(outputs) - structure.size
     statistic = np.maximum(without / with_inputs - 1, 0.0) * spare / added
     return fdtrc(added, spare, statistic) < FALSE_RESPONSE_CHANCE

@@ -7,6 +7,7 @@ not the plant.
 import numpy as np
 
 from ...arrays import Array, Mask
+from ..estimation.identification import misfit
 
 SEGMENTS = (4, 12)
 WANDERS, STAYS = 0.6, 0.4  # the spread of the segments' levels, against that of the signal
@@ -52,8 +53,4 @@ def _is_pure_feedback(log: Array, n_outputs: int) -> bool:
     windows, inputs = windows[rows], inputs[rows]
     own = np.hstack([windows[:, n_outputs:, 1:-1].reshape(len(rows), -1), np.ones((len(rows), 1))])
     both = np.hstack([own, windows[:, :n_outputs].reshape(len(rows), -1)])
-    alone, helped = (
-        ((inputs - each @ np.linalg.lstsq(each, inputs, rcond=None)[0]) ** 2).sum(axis=0)
-        for each in (own, both)
-    )
-    return bool((helped < UNEXPLAINED * alone).all())
+    return bool((misfit(both, inputs) < UNEXPLAINED * misfit(own, inputs)).all())

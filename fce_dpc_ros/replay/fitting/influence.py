@@ -4,7 +4,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...core.estimation.arx import Structure
-from ...core.estimation.identification import NOISE_FLOOR, identify, without_spikes
+from ...core.estimation.identification import NOISE_FLOOR, identify, misfit, without_spikes
 from ...errors import DataError
 from ...settings.parameters import Settings
 from .grid import Grid
@@ -28,9 +28,7 @@ def influence(causes: Array, effects: Array) -> float:
     if len(outputs) < 2 * structure.size:
         return 0.0
     alone, helped = (
-        ((outputs - each @ np.linalg.lstsq(each, outputs, rcond=None)[0]) ** 2).sum(axis=0)
-        / (len(each) - each.shape[1])
-        + NOISE_FLOOR
+        misfit(each, outputs) / (len(each) - each.shape[1]) + NOISE_FLOOR
         for each in (np.delete(regressors, structure.input_block, axis=1), regressors)
     )
     return float(np.log(alone / helped).mean())

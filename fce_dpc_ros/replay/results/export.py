@@ -32,14 +32,12 @@ _UNTRUSTED = (
     + _ADVICE
 )
 _CAUSES_IN_TIME = (
-    *(
-        "time unit",
-        "unclear time",
-        "mixed sources",
-        "slow sensor",
-        "period too short",
-        "rate out of range",
-    ),
+    "time unit",
+    "unclear time",
+    "mixed sources",
+    "slow sensor",
+    "period too short",
+    "rate out of range",
 )
 
 
