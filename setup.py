@@ -38,6 +38,9 @@ setup(
     ],
     install_requires=[
         "daqp>=0.7",
+        # Later releases would replace the NumPy 1.21 that Humble's Python 3.10 comes with.
+        'numba>=0.55,<0.58; python_version < "3.11"',
+        'numba>=0.57; python_version >= "3.11"',
         "numpy>=1.21",
         "pyyaml",
         "rosbags>=0.11.9,<0.12",

@@ -9,17 +9,19 @@ from typing import Any
 
 # A released module, and the modules that hold its names today.
 MOVED = {
-    "core.adaptation": ["core.estimation.adaptation"],
+    "core.adaptation": ["core.estimation.adaptation", "core.estimation.kernels"],
     "core.arx": ["core.estimation.arx", "arrays"],
     "core.checkpoint": ["storage.checkpoint"],
     "core.controller": ["core.pilot"],
     "core.errors": ["errors"],
+    "core.estimation.adaptation": ["core.estimation.kernels"],
+    "core.estimation.split_bank": ["core.estimation.kernels"],
     "core.estimator": ["core.estimation.estimator"],
     "core.fce": ["core.planning.fce"],
     "core.field_path": ["settings.field_path"],
     "core.history": ["core.estimation.history"],
     "core.identification": ["core.estimation.identification"],
-    "core.model": ["core.guards.outliers"],
+    "core.model": ["core.guards.outliers", "core.estimation.kernels"],
     "core.parameter_file": ["settings.parameter_file"],
     "core.parameters": ["settings.parameters"],
     "core.planner": ["core.planning.planner"],

@@ -14,10 +14,19 @@ from fce_dpc_ros.moved import MOVED
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "fce_dpc_ros"
-LIBRARIES = {"numpy", "scipy", "yaml", "tqdm"}
+LIBRARIES = {"numba", "numpy", "scipy", "yaml", "tqdm"}
 # A part may import those before it. A module belongs to the longest name that it starts with.
 CORE = [
-    *("errors", "arrays", "threads", "settings", "storage", "core.estimation", "core.guards"),
+    *(
+        "errors",
+        "arrays",
+        "compiled",
+        "threads",
+        "settings",
+        "storage",
+        "core.estimation",
+        "core.guards",
+    ),
     *("core.model", "core.planning", "core.startup", "core"),
 ]
 CHAINS = [

@@ -81,9 +81,7 @@ class Controller(Steering):
         return self._command.copy()
 
     def finish(self) -> None:
-        """Call once the command is out, to do the work that the next `step` would start with."""
-        if self.model:
-            self.model.estimator.finish()
+        """`step` leaves no work for later, so this need not be called."""
 
     def planned_inputs(self) -> Array:
         """What to send, one row a sample, if no measurement follows the latest `step`.

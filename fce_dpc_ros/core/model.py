@@ -8,6 +8,7 @@ from ..settings.parameters import MAX_MAGNITUDE, Settings
 from ..settings.validation import FIRST_BANK
 from ..storage.checkpoint import fill_arrays
 from ..storage.stateful import Stateful
+from .estimation import kernels
 from .estimation.adaptation import BankEstimator, Estimator, NewtonEstimator
 from .estimation.arx import Structure
 from .estimation.estimator import batch_posterior
@@ -20,7 +21,6 @@ from .guards.outliers import OutlierGate
 
 LARGEST_SIGNAL = 1e9  # in the model's units; a value past this cannot be a measurement
 LARGEST_COEFFICIENT = 1e8
-LARGEST_NOISE_STEP = 9.0  # ε²/Λ is clipped here, so that one sample barely moves σ²
 LONGEST_EXTRAPOLATION = 5
 DOUBT_AFTER_RESCALING = 1e-3  # share of the prior
 FURTHEST_FROM_CENTRE = 0.3  # in the model's units
@@ -239,29 +239,33 @@ class Model:
         if restarted:
             history.refill(output)
             gate.calm = 0
-        predicted, spread = self.estimator.project(history.regressor())
+        predicted = self.estimator.project(history.regressor())[0]
         if self._blind:
             output, learn = output.copy(), False
             output[self._blind] = predicted[self._blind].clip(-LARGEST_SIGNAL, LARGEST_SIGNAL)
-        innovation, variance = output - predicted, spread + self.noise
+        innovation, variance, surprise = self._compare(output)
         self.innovation = innovation * np.nan if restarted else innovation
         self.innovation_variance = variance
         if gate.doubting and gate.restores(history, self.estimator, output, innovation, variance):
             if learn and history.real > self.structure.order:
-                predicted, spread = self.estimator.project(gate.regressor)
-                self._learn(gate.output, gate.output - predicted, spread + self.noise)
-            predicted, spread = self.estimator.project(history.regressor())
-            innovation, variance = output - predicted, spread + self.noise
+                self.estimator.project(gate.regressor)
+                self._learn(gate.output, *self._compare(gate.output)[:2])
+            self.estimator.project(history.regressor())
+            innovation, variance, surprise = self._compare(output)
 
-        if not magnitude(innovation * innovation / variance) < np.inf:
+        if not surprise < np.inf:
             self.repair()
             history.push_guess(output)
-        elif not gate.doubts(history, output, predicted, variance):
+        elif not gate.doubts(history, output, output - innovation, variance):
             if history.guessed:
                 history.mend(innovation.clip(-LARGEST_SIGNAL, LARGEST_SIGNAL))
             elif learn and history.whole:
                 self._learn(output, innovation, variance)
             history.push(output)
+
+    def _compare(self, output: Array) -> tuple[Array, Array, float]:
+        """ε, Λ and Σ ε²/Λ, against the latest projection."""
+        return kernels.compare(output, self.estimator.filter.mixed, self.noise)
 
     def _guess_sample(self) -> None:
         history = self.history
@@ -278,14 +282,7 @@ class Model:
         self.estimator.learn(output, self.noise)
         self.learnt += 1
         if rate := self._settings.noise_adaptation:
-            # Fast forgetting can pass off any noise as drift, and would then learn from it.
-            # Capping the model's share of Λ makes σ² rise instead.
-            columns = (each.tolist() for each in (innovation, variance, self.noise))
-            noises = []
-            for error, spread, noise in zip(*columns, strict=True):
-                surprise = min(error * error / min(spread, 2 * noise), LARGEST_NOISE_STEP)
-                noises.append(noise * (surprise * rate + (1 - rate)))
-            self.noise = np.maximum(noises, self.least_noise)
+            kernels.track_noise(self.noise, innovation, variance, self.least_noise, rate)
 
     def _new_estimator(self, prior: Prior) -> Estimator:
         s = self._settings

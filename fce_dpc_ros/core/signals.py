@@ -35,6 +35,6 @@ def shares_moved(new: Array, old: Array, ranges: Sequence[float]) -> list[float]
 
 def _as_array(values: ArrayLike, name: str) -> Array:
     try:
-        return np.asarray(values, dtype=float)
+        return np.array(values, dtype=float, order="C")  # the kernels take no other layout
     except (TypeError, ValueError, OverflowError) as error:
         raise DataError(f"{name} must hold numbers only: {error}") from error

@@ -218,7 +218,6 @@ class ControlLoop:
 
     def after_step(self, sample: Sample, command: Array) -> None:
         self.loop.latency = time.perf_counter() - self._started
-        self.loop.controller.finish()
         self.loop.note_step_time(time.perf_counter() - self._started)
         self._telemetry.trace(self.loop.controller, sample, command)
         self._on_change()

@@ -10,7 +10,6 @@ import pytest
 
 from fce_dpc_ros import Controller
 from fce_dpc_ros.loop import trace
-from fce_dpc_ros.replay.fitting import playback
 from fce_dpc_ros.replay.fitting.grid import align
 from fce_dpc_ros.replay.readers.series import Series
 from fce_dpc_ros.replay.request import Request
@@ -198,16 +197,10 @@ def test_nothing_is_overwritten_unasked(tmp_path, capsys):
     assert [file.read_text() for file in (tmp_path / "out").iterdir()] == ["mine"]
 
 
-def test_a_long_recording_is_coasted_through_with_the_same_findings(tmp_path, monkeypatch):
-    loads = 0.3 * (np.arange(8000) // 2470 % 2)
-    references = np.random.default_rng(0).uniform(-1, 1, 80).repeat(100)
+def test_every_sample_of_a_long_recording_is_learnt_from(tmp_path):
+    loads = 0.3 * (np.arange(52_000) // 15_470 % 2)
+    references = np.random.default_rng(0).uniform(-1, 1, 520).repeat(100)
     log = table(tmp_path / "log.csv", closed_loop_log(Pi(), Lag(), references, loads))
-    stepped = replay(log, tmp_path / "out", *COLUMNS)
-    monkeypatch.setattr(playback, "LONG", 7999)
-    monkeypatch.setattr(playback, "FIRST_LEARNT", 1000)
-    coasted = replay(log, tmp_path / "out", *COLUMNS)
-    assert coasted["samples_learnt"] < stepped["samples_learnt"] / 2
-    assert coasted["loads"] == stepped["loads"] == pytest.approx([49.4, 98.8, 148.2], abs=0.1)
-    for key in ("one_step_rmse", "band_95_holds", "outliers", "changes"):
-        assert coasted[key] == pytest.approx(stepped[key], rel=0.02), key
-    assert np.isfinite(series_csv(tmp_path / "out")["predicted: column 2"][1:]).all()
+    summary = replay(log, tmp_path / "out", *COLUMNS)
+    assert summary["samples_learnt"] > 51_900
+    assert summary["loads"] == pytest.approx([309.4, 618.8, 928.2], abs=0.1)

@@ -8,82 +8,65 @@ Arrays have a leading axis of filters, one per candidate α, then an axis of out
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.linalg.blas import daxpy, dgemm, dscal
 
 from ...arrays import Array
+from . import kernels
 from .prior import Prior
 
 _SMALLEST_EIGENVALUE = 1e-13  # relative to the largest, after a repair
 
 
 class InvariantFilter:
-    """Holds θ̂_{t|t−1} (`mean`) and Σ_{t|t−1} (`covariance`).
+    """Holds θ̂_{t|t−1} (`mean`) and Σ_{t|t−1} (`covariance`) of one filter or several.
 
-    At these sizes the cost of a step is that of its calls, so everything is updated in place,
-    by BLAS, through views that are made once.
+    `steps[f, k]` holds the innovation ε, its variance Λ and the rate α for `advance`.
     """
 
     def __init__(self, prior: Prior, filters: int = 1) -> None:
-        self.prior = prior
-        size = prior.mean.shape[1]
-        vectors = np.zeros((2, filters, *prior.mean.shape))
-        self.mean, direction = vectors  # the second is Σ Cᵀ
-        self.mean[:], self.direction = prior.mean, direction
-        self.covariance = np.repeat(prior.covariance[None], filters, axis=0)
-        self._vectors, self._directions = vectors.reshape(-1, size), direction.reshape(-1)
-        self._rows = self.covariance.reshape(-1, size)
-        self._projections = np.zeros(len(self._vectors))
-        self.projections = self._projections.reshape(vectors.shape[:-1])
+        self.prior = prior = Prior(*(np.array(moment, float, order="C") for moment in prior))
+        self.mean, self.covariance = (np.repeat(moment[None], filters, 0) for moment in prior)
+        outputs = len(prior.mean)
+        self.regressors = np.ones_like(prior.mean)  # C, per output
+        self.direction = np.zeros_like(self.mean)  # Σ Cᵀ
+        self.projections, self.scores = np.zeros((2, 2, filters, outputs))
         self.predicted, self.spread = self.projections
-        self._flat_spread = self.spread.reshape(-1)
-        self._views = [
-            (
-                self.mean[index],
-                direction[index][:, None],
-                self.covariance[index].T,
-                self.covariance[index].reshape(-1),
-                prior.mean[index[1]] if prior.mean[index[1]].any() else None,
-                prior.covariance[index[1]].reshape(-1),
-            )
-            for index in np.ndindex(self.spread.shape)
-        ]
+        self.losses, self.weights = self.scores  # −2 log likelihood, less the best filter's
+        self.weights[:] = 1 / filters
+        self.mixed = np.zeros((2, outputs))  # the mean and variance of the weighted predictions
+        self.steps = np.zeros((filters, outputs, 3))
 
     def project(self, regressor: Array) -> None:
-        """Set `predicted` to C θ̂ and `spread` to C Σ Cᵀ."""
-        self._rows.dot(regressor, self._directions)
-        self._vectors.dot(regressor, self._projections)
-        if min(self._flat_spread.tolist()) < 0 and np.isfinite(self.covariance).all():
+        """Set `predicted` to C θ̂ and `spread` to C Σ Cᵀ. A short C is filled up with ones."""
+        self.regressors[:, : regressor.shape[-1]] = regressor
+        if self._project() and np.isfinite(self.covariance).all():
             self.repair()
-            self._rows.dot(regressor, self._directions)
-            self._vectors.dot(regressor, self._projections)
-            np.maximum(self.spread, 0.0, out=self.spread)
+            self._project()
+
+    def _project(self) -> bool:
+        return kernels.project(
+            self.mean,
+            self.covariance,
+            self.regressors,
+            self.weights,
+            self.direction,
+            self.projections,
+            self.mixed,
+        )
 
     def update(self, steps: Iterable[tuple[float, float, float]]) -> None:
-        """Learn from the projected sample, then move one step on.
+        """`advance` with these steps: filter by filter and, within each, output by output."""
+        self.steps.reshape(-1, 3)[:] = list(steps)
+        self.advance()
 
-        `steps` gives the innovation ε, its variance Λ and the rate α, filter by filter and,
-        within each, output by output.
-        """
-        for index, (innovation, variance, alpha) in enumerate(steps):
-            mean, direction, matrix, flat, prior_mean, prior_covariance = self._views[index]
-            daxpy(direction, mean, len(mean), innovation / variance)
-            dscal(alpha, mean)
-            if prior_mean is not None:
-                daxpy(prior_mean, mean, len(mean), 1 - alpha)
-            # Σ ← α²(Σ − ΣCᵀCΣ/Λ) + (1 − α²)Q. One vector times itself keeps Σ symmetric.
-            kept = alpha * alpha
-            dgemm(-kept / variance, direction, direction, kept, matrix, 0, 1, 1)
-            daxpy(prior_covariance, flat, len(flat), 1 - kept)
+    def advance(self) -> None:
+        """Learn from the projected sample, then move one step on."""
+        kernels.update(self.mean, self.covariance, self.direction, *self.prior, self.steps)
 
     def shift(self, lags: Array, outputs: Array) -> None:
-        """Change variables, to regressors less `lags` and outputs less `outputs`.
-
-        Only the constant term, which follows the lags, changes.
-        """
-        n = len(lags)
-        self.mean[..., n] += self.mean[..., :n].dot(lags) - outputs
-        self.covariance[..., n] += self.covariance[..., :n] @ lags
-        self.covariance[..., n, :] += lags @ self.covariance[..., :n, :]
+        """Change variables, to regressors less `lags` and outputs less `outputs`."""
+        each = np.empty((len(outputs), lags.shape[-1]))
+        each[:] = lags
+        kernels.shift(self.mean, self.covariance, each, outputs)
 
     def repair(self) -> None:
         """Make Σ positive again, should rounding on extreme signals have broken it."""

@@ -15,16 +15,15 @@ class History:
 
     def __init__(self, structure: Structure) -> None:
         self._order, p = structure.order, structure.n_outputs
-        self.flat = np.zeros(structure.order * structure.width + 1)
+        lagged = structure.order * structure.width
+        self.flat = np.zeros(lagged + structure.known * p + 1)
         self.flat[-1] = 1.0
-        self.window = self.flat[:-1].reshape(structure.order, structure.width)
+        self.window = self.flat[:lagged].reshape(structure.order, structure.width)
+        self.known = self.flat[lagged:-1]  # the known signals of the sample to come
         self.outputs, self.inputs = self.window[:, :p], self.window[:, p:]
         self.last_output, self.last_input = self.outputs[-1], self.inputs[-1]
-        self._older, self._newer = (
-            self.flat[: -1 - structure.width],
-            self.flat[structure.width : -1],
-        )
-        self._indices = structure.regressor_indices(1)[0]
+        self._older, self._newer = self.window[:-1].ravel(), self.window[1:].ravel()
+        self._indices = structure.regressor_indices(1)[..., 0, :]
         self.real = structure.order
         self.guessed = 0  # rows since the last measured one
         self.cleared = False

@@ -11,6 +11,7 @@ from .arx import Structure
 
 DRAWS = 100
 DRAW_SEED = 0
+KNOWN_VARIANCE = 0.1  # of the coefficient of each known signal
 
 
 class Prior(NamedTuple):
@@ -38,9 +39,13 @@ def build_prior(settings: Settings, structure: Structure, scale: Array) -> Prior
 
     The DC prior gives every channel the same kernel, and nothing across channels.
     """
-    p, lagged = structure.n_outputs, structure.order * structure.width
+    p, lagged = structure.n_outputs, structure.input_block.stop
     mean, covariance = np.zeros((p, structure.size)), np.zeros((p, structure.size, structure.size))
-    covariance[:, lagged:, lagged:] = settings.offset_variance
+    known = np.arange(structure.size)[structure.known_block]
+    covariance[:, known, known] = KNOWN_VARIANCE
+    covariance[:, structure.known_block.stop :, structure.known_block.stop :] = (
+        settings.offset_variance
+    )
     units = structure.per_coefficient(scale) / scale[:p, None]
     if settings.prior_mean:
         mean[:, :lagged] = np.reshape(settings.prior_mean, (p, lagged)) * units
@@ -53,6 +58,6 @@ def build_prior(settings: Settings, structure: Structure, scale: Array) -> Prior
             structure.order, settings.prior_scale, settings.prior_decay, settings.prior_correlation
         )
         outputs, inputs = structure.output_block, structure.input_block
-        covariance[:, outputs, outputs] = np.kron(kernel, np.eye(p))
-        covariance[:, inputs, inputs] = np.kron(kernel, np.eye(structure.n_inputs))
+        covariance[:, outputs, outputs] = np.kron(kernel, np.eye(structure.own[0]))
+        covariance[:, inputs, inputs] = np.kron(kernel, np.eye(structure.own[1]))
     return Prior(mean, covariance)

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import ddot
 from scipy.special import ndtri
 
 from ...arrays import Array, magnitude
@@ -98,10 +97,11 @@ class Planner:
                 *model.scaled(self._output_range).clip(-LARGEST_SIGNAL, LARGEST_SIGNAL)
             )
 
-        mean, covariance = model.estimator.moments()
+        # Algorithm 1 learns after it plans, so there the plan needs moments of its own.
+        mean, covariance = model.estimator.present() if self._lead else model.estimator.moments()
         past = model.history.window.copy()
         factor = self._noise_factor if calm is None else calm
-        extra_move = factor * ddot(self._noise_weights, model.noise)
+        extra_move = factor * self._noise_weights.dot(model.noise)
         prediction = self._predictor.predict(
             mean, past, reference, model.estimator.offsets(self.horizon)
         )
@@ -145,17 +145,17 @@ class Planner:
 
         The deviation under the plan itself would make the problem no longer a QP.
         """
-        rows, held = self._limited, np.tile(self._model.history.last_input, self.horizon)
+        held = np.tile(self._model.history.last_input, self.horizon)
         _, variance = self._predictor.forecast(
             prediction, covariance, self._model.noise, past, held
         )
-        lowest, highest = np.tile(self._model.scaled(self._output_range), self.horizon)[:, rows]
-        margin = self._deviations * np.sqrt(variance.ravel()[rows])
+        lowest, highest = np.tile(self._model.scaled(self._output_range), self.horizon)
+        margin = self._deviations * np.sqrt(variance.ravel())
         margin = np.minimum(margin, 0.499 * (highest - lowest))
-        free = prediction.reference.ravel()[rows] + prediction.effect[rows, -1]
+        free = prediction.reference.ravel() + prediction.effect[:, -1]
         weight = self._cost.weights.output.max()
         return OutputLimits(
-            prediction.effect[rows, :-1], lowest + margin - free, highest - margin - free, weight
+            prediction.effect[:, :-1], lowest + margin - free, highest - margin - free, weight
         )
 
     def outlook(self, plan: Plan) -> Outlook:

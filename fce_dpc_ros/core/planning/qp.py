@@ -3,14 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dposv
 
 from ...arrays import Array, magnitude
 from ...errors import require
 from ...settings.parameters import MAX_MAGNITUDE
+from . import kernels
 
 # The cost of passing an output limit, relative to the largest tracking weight.
 SOFT_LIMIT_WEIGHT = 1e4
+TOLERANCE = 1e-4  # of a hard limit, in the model's units; the command itself is clipped exactly
 
 
 class OutputLimits(NamedTuple):
@@ -21,18 +22,42 @@ class OutputLimits(NamedTuple):
     upper: Array
     weight: float
 
+    def hold(self, plan: Array) -> bool:
+        reached = self.response @ plan
+        return bool(((self.lower <= reached) & (reached <= self.upper)).all())
+
+    def of_model(self, model: int, models: int) -> "OutputLimits":
+        """Its rows that have a limit."""
+        limited = np.isfinite(self.lower) | np.isfinite(self.upper)
+        rows = limited & (np.arange(len(limited)) * models // len(limited) == model)
+        return OutputLimits(self.response[rows], self.lower[rows], self.upper[rows], self.weight)
+
+
+class _Limits(NamedTuple):
+    """The hard limits of one model's plan."""
+
+    lower: Array
+    upper: Array
+    move_rows: Array
+    max_moves: Array
+
+    def excess(self, plan: Array) -> float:
+        beyond = np.maximum(self.lower - plan, plan - self.upper).max()
+        if not len(self.max_moves):
+            return float(beyond)
+        return float(max(beyond, (abs(self.move_rows @ plan) - self.max_moves).max()))
+
 
 class Solver:
     """Solves min uᵀHu + 2gᵀu. DAQP is called only when the free minimum breaks a limit."""
 
-    def __init__(self, horizon: int, max_move: Array, constrained: bool) -> None:
+    def __init__(self, horizon: int, max_move: Array, constrained: bool, models: int = 1) -> None:
         self._daqp = require("daqp", "Control with limits") if constrained else None
-        m = len(max_move)
+        self._max_move, m = np.array(max_move, float), len(max_move) // models
         # The first move starts from the last input, so its limit arrives as a bound on u.
-        moves = np.tile(max_move, horizon - 1)
         difference = (np.eye(horizon * m) - np.eye(horizon * m, k=-m))[m:]
-        self._move_rows = difference[np.isfinite(moves)]
-        self._max_moves = moves[np.isfinite(moves)]
+        moves = np.tile(self._max_move.reshape(models, m), horizon - 1)
+        self._moves = [(difference[np.isfinite(own)], own[np.isfinite(own)]) for own in moves]
 
     def solve(
         self,
@@ -43,14 +68,32 @@ class Solver:
         outputs: OutputLimits | None = None,
     ) -> Array | None:
         """Return the minimiser, or None when there is no trustworthy one."""
-        _, plan, failed = dposv(hessian, -gradient)
-        if failed or not magnitude(plan) < MAX_MAGNITUDE:
+        plan = np.empty(len(gradient))
+        verdict = kernels.free_minimum(hessian, gradient, lower, upper, self._max_move, plan)
+        if verdict == kernels.FAILED:
             return None
-        if self._daqp is None or self._is_feasible(plan, lower, upper, outputs):
+        if self._daqp is None or (verdict == kernels.SOLVED and outputs is None):
             return plan
+        size = hessian.shape[1]
+        for model, moves in enumerate(self._moves):
+            own = slice(model * size, (model + 1) * size)
+            limits = _Limits(lower[own], upper[own], *moves)
+            soft = outputs and outputs.of_model(model, len(self._moves))
+            if limits.excess(plan[own]) > 0 or (soft and not soft.hold(plan[own])):
+                solution = self._limited(hessian[own], gradient[own], limits, soft)
+                if solution is None:
+                    return None
+                plan[own] = solution
+        return plan
 
-        size, rows, hessian = len(plan), self._move_rows, np.ascontiguousarray(hessian)
-        lowers, uppers = [lower, -self._max_moves], [upper, self._max_moves]
+    def _limited(
+        self, hessian: Array, gradient: Array, limits: _Limits, outputs: OutputLimits | None
+    ) -> Array | None:
+        assert self._daqp is not None
+        size, rows = len(gradient), limits.move_rows
+        lowers, uppers = [limits.lower, -limits.max_moves], [limits.upper, limits.max_moves]
+        # DAQP's tolerances are absolute, so the cost is brought to a size that suits them.
+        unit = hessian.diagonal().max()
         if outputs is not None:
             slacks = len(outputs.lower)
             extended = np.diag(np.full(size + slacks, SOFT_LIMIT_WEIGHT * outputs.weight))
@@ -63,18 +106,7 @@ class Solver:
             uppers.append(outputs.upper)
         # DAQP reads the bounds that outnumber the rows as bounds on the first variables.
         solution, _, flag, _ = self._daqp.solve(
-            hessian, gradient, rows, np.concatenate(uppers), np.concatenate(lowers)
+            hessian / unit, gradient / unit, rows, np.concatenate(uppers), np.concatenate(lowers)
         )
-        return solution[:size] if flag > 0 and magnitude(solution) < MAX_MAGNITUDE else None
-
-    def _is_feasible(
-        self, plan: Array, lower: Array, upper: Array, outputs: OutputLimits | None
-    ) -> bool:
-        if any(((plan < lower) | (plan > upper)).tolist()):
-            return False
-        if len(self._max_moves) and (abs(self._move_rows @ plan) > self._max_moves).any():
-            return False
-        if outputs is None:
-            return True
-        reached = outputs.response @ plan
-        return bool(((outputs.lower <= reached) & (reached <= outputs.upper)).all())
+        solved = flag > 0 and magnitude(solution) < MAX_MAGNITUDE
+        return solution[:size] if solved and limits.excess(solution[:size]) < TOLERANCE else None

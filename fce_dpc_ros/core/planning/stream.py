@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from ...arrays import Array
+from ...compiled import Matrix, Vector, kernel
 from ...storage.stateful import Stateful
 
 # Degree, and the share of its past that each filter keeps at a change.
@@ -41,6 +42,29 @@ _GAINS = np.array([_gains(*each) for each in 2 * FILTERS]).T
 _STEADY = np.arange(2 * len(FILTERS)) >= len(FILTERS)
 # A filter that is jerked about by each error is worse further ahead than one change shows.
 _PENALTY = 1 + 0.1 * np.dot([1, 2, 4], _GAINS) ** 2
+
+
+@kernel
+def _advance(
+    terms: Matrix, value: float, elapsed: float, steady: float, interval: float, errors: Vector
+) -> None:
+    """Move each filter's level, slope and bend on to a new set-point, and correct them."""
+    for f in range(len(errors)):
+        time = steady if _STEADY[f] else elapsed
+        errors[f] = value - terms[0, f] - time * (terms[1, f] + time * terms[2, f])
+        terms[0, f] = value - (1 - _GAINS[0, f]) * errors[f]
+        terms[1, f] += 2 * time * terms[2, f] + _GAINS[1, f] * errors[f] / interval
+        terms[2, f] += _GAINS[2, f] * errors[f] / interval**2
+
+
+@kernel
+def _choose(scores: Vector, errors: Vector, best: int) -> int:
+    """Filters differ a little, so each switch between them jolts the command."""
+    least = 0
+    for f in range(len(scores)):
+        scores[f] = SCORE_DISCOUNT * scores[f] + _PENALTY[f] * errors[f] * errors[f]
+        least = f if scores[f] < scores[least] else least
+    return least if scores[least] < LOYALTY * scores[best] else best
 
 
 class Stream(Stateful):
@@ -81,12 +105,10 @@ class Stream(Stateful):
         self._terms[:], self._scores[:], self._changes = 0.0, 0.0, 0
         self._terms[0], self._best = value, 0
 
-    def _is_stopping(self, errors: Array) -> bool:
+    def _is_stopping(self, error: float, slope: float) -> bool:
         """Whether the latest set-point falls short, by far more than the best filter ever errs."""
-        best = self._best
-        error = errors.item(best)
-        short = error * self._terms[1, best] < 0 and abs(error) > 0.1 * self._usual
-        return short and error * error > SURPRISE * self._scores[best]
+        short = error * slope < 0 and abs(error) > 0.1 * self._usual
+        return short and error * error > SURPRISE * self._scores.item(self._best)
 
     def _follow(self, value: float, change: float, elapsed: float) -> None:
         self._changes += 1
@@ -96,14 +118,12 @@ class Stream(Stateful):
         self._patience = max(elapsed, (self._patience - 0.02) * (self._changes > 1))
         late = self._late + elapsed - self._interval if self._changes > 1 else 0.0
         steady = self._interval + CLOCK_PULL * late
-        self._late, times = (1 - CLOCK_PULL) * late, np.where(_STEADY, steady, elapsed)
-        terms = self._terms
-        bent = times * terms[2]
-        terms[0] += times * (terms[1] + bent)
-        terms[1] += 2 * bent
-        errors = value - terms[0]
-        stopping = self._changes > 3 and self._is_stopping(errors)
-        self._terms = terms + _GAINS * errors / [[1], [self._interval], [self._interval**2]]
+        self._late, errors = (1 - CLOCK_PULL) * late, np.empty(len(self._scores))
+        slope, bend = self._terms[1:, self._best].tolist()
+        _advance(self._terms, value, elapsed, steady, self._interval, errors)
+        stopping = self._changes > 3 and self._is_stopping(
+            errors.item(self._best), slope + 2 * elapsed * bend
+        )
         # So far off the steady clock, the stream has a new rate, or its first interval was a pause.
         if stopping or abs(late) > MOST_LATE * self._interval:
             self._restart(value)
@@ -111,10 +131,7 @@ class Stream(Stateful):
             self._terms[0], self._terms[2] = value, 0.0
             self._terms[1] = (_GAINS[1] > 0) * errors / elapsed
         else:
-            self._scores = SCORE_DISCOUNT * self._scores + _PENALTY * errors * errors
-            # Filters differ a little, so each switch between them jolts the command.
-            if self._scores.min() < LOYALTY * self._scores[self._best]:
-                self._best = int(self._scores.argmin())
+            self._best = _choose(self._scores, errors, self._best)
 
     def is_moving(self, now: float) -> bool:
         """Otherwise the latest set-point holds."""

@@ -12,7 +12,6 @@ from ...core.controller import Controller
 from ...core.model import Model
 from ...core.planning.planner import Planner
 from ...core.planning.predictor import Predictor
-from .coasting import Coasted
 from .grid import Grid
 from .playback import Phase, Playback
 from .responses import Response, responses
@@ -91,10 +90,6 @@ def analyse(playback: Playback) -> Analysis:
     progress = tqdm(None, "analysing", count, leave=False, unit=" samples", delay=1)
     for controller, step in playback.steps:
         result.controller, model, row = controller, controller.model, row + 1
-        if isinstance(step, Coasted):
-            rows = slice(row, row + len(step.innovation))
-            (innovation[rows], variance[rows]), row = step, rows.stop - 1
-            continue
         if step is not None:
             result.commands[row] = step
         if model is None:

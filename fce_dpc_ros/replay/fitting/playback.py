@@ -24,7 +24,6 @@ from ..readers.bag import Bag
 from ..readers.series import Series
 from ..readers.types import decoder
 from ..request import Request, check_size
-from .coasting import FIRST_LEARNT, LEARNT, LONG, Coasted, coast
 from .grid import Grid, at_stride, in_window
 
 LEAST_FIRST_HALF = 60
@@ -42,8 +41,7 @@ class Phase(NamedTuple):
 
 class Playback(NamedTuple):
     grid: Grid
-    # Per row, with any recomputed command; or once for many rows that were coasted through.
-    steps: Iterator[tuple[Controller, Array | Coasted | None]]
+    steps: Iterator[tuple[Controller, Array | None]]  # per row, with any recomputed command
     live: Array | None = None  # the node's own α, innovation and command, where it recorded them
     stride: int = 1
     exported: Callable[[], Controller] | None = None  # if not the one that was stepped
@@ -91,30 +89,16 @@ def observe(
             )
         if responds.all():
             break
-    if len(grid.time) > LONG:
-        notes.append("The recording is long, so the model rests while its errors stay as usual.")
     return Playback(grid, _observed(controller, grid), None, stride, strided_model, logged=whole)
 
 
-def _observed(controller: Controller, grid: Grid) -> Iterator[tuple[Controller, Coasted | None]]:
-    model, count, row = controller.model, len(grid.time), 0
-    may_coast = count > LONG and not any(controller.settings.output_wrap)
-    next_try = FIRST_LEARNT if may_coast else count
-    while row < count:
-        if model and row >= next_try:
-            if coasted := coast(model, grid, row):
-                yield controller, coasted
-                row += len(coasted.innovation)
-                controller.clear_history()
-                for earlier in range(row - model.structure.order, row):
-                    controller.observe(grid.outputs[earlier], grid.inputs[earlier])
-            next_try = row + LEARNT
-        if model:
-            if skipped := grid.skipped[row]:
+def _observed(controller: Controller, grid: Grid) -> Iterator[tuple[Controller, None]]:
+    for skipped, output, sent in zip(grid.skipped.tolist(), grid.outputs, grid.inputs, strict=True):
+        if controller.model:
+            if skipped:
                 controller.skip(skipped)
-            controller.observe(grid.outputs[row], grid.inputs[row])
+            controller.observe(output, sent)
         yield controller, None
-        row += 1
 
 
 def nearest_rate(period: float) -> float:

@@ -1,5 +1,6 @@
 """Runs the two nodes as separate processes, as the launch file does, where there is no `launch`."""
 
+import importlib
 import os
 import signal
 import subprocess
@@ -19,6 +20,8 @@ CLOSING_TIME_S = 10
 
 def prepare(arguments: Mapping[str, str], folder: Path) -> tuple[dict[str, Path], dict[str, str]]:
     """Write each node's parameter file into `folder`; return them, and the nodes' environment."""
+    # A first start compiles. Here it does so once, and before the plant begins to wait.
+    importlib.import_module("fce_dpc_ros.core.controller")
     files = {}
     for node, parameters in zip(("controller", "plant"), node_parameters(arguments), strict=True):
         files[node] = folder / f"{node}.yaml"
