@@ -10,6 +10,7 @@ from .tasks import Task
 
 # Candidates in the first and in each later generation, and the number of generations.
 SEARCH = {True: (2000, 300, 9), False: (80, 30, 7)}
+JOINT_TRIALS = 80
 
 
 class Pid:
@@ -18,7 +19,7 @@ class Pid:
     """
 
     def __init__(self, task: Task, gains: Array) -> None:
-        self._low, self._high = task.low, task.high
+        self._low, self._high, self._mixing = task.low, task.high, task.mixing
         self._p, self._i, self._d, smoothing, self._share = gains
         self._pull, self._integral = 1 / (1 + smoothing), task.initial + 0 * self._p
         self._last: Array | None = None
@@ -32,7 +33,9 @@ class Pid:
         wanted = self._p * error + self._integral + step + self._d * self._slope
         command = np.minimum(np.maximum(wanted, self._low), self._high)
         self._integral = self._integral + step * ((wanted - command) * error <= 0)
-        return command
+        if self._mixing is None:
+            return command
+        return (self._mixing @ command).clip(self._low, self._high)
 
 
 def _gains(task: Task, points: Array, as_baseline: bool) -> Array:
@@ -65,8 +68,28 @@ def _figures(task: Task, points: Array, as_baseline: bool) -> tuple[Array, Array
     return error / scored, 100 * moves / scored / (task.high - task.low)
 
 
+def _tune_joints(task: Task, bound: float) -> Array:
+    """Every joint tries its own changes in the same run, and keeps those that helped it."""
+    random, bandwidth = np.random.default_rng(0), 0.08  # rad a sample
+    p = task.inertias * (bandwidth * task.hz) ** 2
+    best = np.array([p, p * bandwidth / 4, 1.6 * p / bandwidth])
+    least, whole = np.full(len(p), np.inf), (np.inf, best)
+    for attempt in range(JOINT_TRIALS):
+        p, i, d = tried = best * np.exp(random.normal(0, 0.25, best.shape) * (attempt > 0))
+        gains = np.array([p, i, d, np.minimum(DERIVATIVE_FILTER * d / p, 2), 1 + 0 * p])
+        outputs, commands = run(task, Pid(task, gains), 0)
+        errors = ((outputs - task.target)[task.lead_in :] ** 2).mean(axis=0)
+        activity = 100 * abs(np.diff(commands, axis=0)).mean(axis=0) / (task.high - task.low)
+        errors[activity > bound] = np.inf
+        best, least = np.where(errors < least, tried, best), np.minimum(errors, 1.02 * least)
+        whole = min(whole, (errors.sum(), gains), key=lambda pair: pair[0])
+    return whole[1]
+
+
 def tune(task: Task, bound: float, as_baseline: bool = False) -> Array:
     """A cross-entropy search, from a wide random start. A baseline has only p, i and d."""
+    if task.inertias is not None:
+        return _tune_joints(task, bound)
     first, later, generations = SEARCH[task.in_bulk]
     random, channels = np.random.default_rng(0), len(task.low)
     low, high = np.log([[0.01, 1e-4, 0.01, 0.05, 0.02], [100, 10, 1000, 10 * task.rate, 20]])

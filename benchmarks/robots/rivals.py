@@ -8,6 +8,7 @@ import numpy as np
 
 from fce_dpc_ros.arrays import Array
 
+from ..hardware.tasks import MACHINES, hardware_task
 from ..peers import RlsMpc
 from .calm_pid import Pid, tune
 from .outside import outside_task
@@ -19,6 +20,8 @@ CALM, FREE, BASELINE, RLS = "calm PID", "PID with no bound", "baseline PID", "RL
 
 
 def find_task(kind: str, number: int) -> Task:
+    if kind in MACHINES:
+        return hardware_task(kind, number)
     return drawn_task(kind, number) if kind in (*KINDS, PRECISE) else outside_task(kind)
 
 

@@ -16,6 +16,8 @@ class Score(NamedTuple):
     activity: float  # mean |Δu| a sample, in % of the range
     excursion: float  # furthest from the reference during the lead-in, in spans
     overshoot: float  # furthest past a reference that has stopped, in spans
+    largest_move: float  # of |Δu|, in % of the range
+    start_move: float  # the same during the lead-in
 
 
 def run(task: Task, policy: Any, seed: int) -> tuple[Array, Array]:
@@ -37,9 +39,12 @@ def score(task: Task, outputs: Array, commands: Array) -> Score:
     moves = np.sign(np.diff(task.target, axis=0, prepend=task.target[:1]))
     latest = np.maximum.accumulate(np.arange(len(moves))[:, None] * (moves != 0))
     past = errors * np.take_along_axis(moves, latest, axis=0) * (moves == 0)
+    changes = 100 * abs(np.diff(commands, axis=0)) / (task.high - task.low)
     return Score(
         float((errors[start:] ** 2).sum(axis=1).mean()),
-        float(100 * (abs(np.diff(commands[start:], axis=0)) / (task.high - task.low)).mean()),
+        float(changes[start:].mean()),
         float(abs(errors[:start]).max() / task.span),
         float(past[start:].max() / task.span),
+        float(changes[start - 1 :].max()),
+        float(changes[: start - 1].max()),
     )

@@ -36,12 +36,15 @@ class Task(NamedTuple):
     rate: int = 1
     in_bulk: bool = True  # whether the plant can be copied
     activity_bound: float = 2.0
+    hz: float = 50.0
+    mixing: Array | None = None  # from a PID per output to the inputs
+    inertias: Array | None = None  # of an arm's joints, from which its PIDs' search starts
 
     @property
     def parameters(self) -> dict[str, Any]:
         counts = {"n_inputs": len(self.low), "n_outputs": self.target.shape[1]}
         limits = {"input_min": self.low, "input_max": self.high}
-        return {**counts, **limits, "input_initial": self.initial}
+        return {**counts, **limits, "input_initial": self.initial, "rate_hz": self.hz}
 
 
 def names(numbers: range) -> list[tuple[str, int]]:

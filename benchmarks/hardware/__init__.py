@@ -1,0 +1,1 @@
+"""Models of real machines: servos, gear motors, arms, a base, a boat and tanks."""
