@@ -8,7 +8,7 @@ import numpy as np
 
 from fce_dpc_ros import Controller, Status
 from fce_dpc_ros.arrays import Array
-from fce_dpc_ros.core.startup.baseline import Pid
+from fce_dpc_ros.core.baseline import Pid
 from fce_dpc_ros.settings.validation import resolve
 from fce_dpc_ros.sim.parallel import run_all
 
@@ -37,7 +37,7 @@ class BaselineAlone:
         self._pid = Pid(self._settings, self._settings.period)
 
     def step(self, output: Array, reference: Array) -> Array:
-        return self._pid.step(self._settings, reference[0] - output)
+        return self._pid.step(self._settings, reference[0] - output, reference[0])
 
 
 class Amplified:

@@ -12,7 +12,7 @@ MOVED = {
     "core.adaptation": ["core.estimation.adaptation", "core.estimation.kernels"],
     "core.arx": ["core.estimation.arx", "arrays"],
     "core.checkpoint": ["storage.checkpoint"],
-    "core.controller": ["core.pilot"],
+    "core.controller": ["core.planning.policy"],
     "core.errors": ["errors"],
     "core.estimation.adaptation": ["core.estimation.kernels"],
     "core.estimation.split_bank": ["core.estimation.kernels"],
@@ -21,15 +21,22 @@ MOVED = {
     "core.field_path": ["settings.field_path"],
     "core.history": ["core.estimation.history"],
     "core.identification": ["core.estimation.identification"],
-    "core.model": ["core.guards.outliers", "core.estimation.kernels"],
+    "core.guards": ["core.supervision"],
+    "core.guards.freezes": ["core.supervision.freezes"],
+    "core.guards.glitches": ["core.supervision.glitches"],
+    "core.guards.outliers": ["core.estimation.outliers"],
+    "core.model": ["core.estimation.outliers", "core.estimation.kernels"],
     "core.parameter_file": ["settings.parameter_file"],
     "core.parameters": ["settings.parameters"],
     "core.planner": ["core.planning.planner"],
+    "core.planning.stream": ["core.reference.stream"],
     "core.predictor": ["core.planning.predictor"],
     "core.prior": ["core.estimation.prior"],
     "core.qp": ["core.planning.qp"],
+    "core.response": ["core.supervision.response"],
     "core.schema": ["settings.schema"],
     "core.start": ["core.startup.first_model"],
+    "core.startup.baseline": ["core.baseline", "core.supervision.baseline_watch"],
     "core.trace": ["loop.trace"],
     "core.validation": ["settings.validation"],
     "core.warmup": ["core.startup.warmup"],
@@ -70,7 +77,9 @@ class _Finder:
         package, _, released = name.partition(".")
         if package != __package__ or released not in MOVED:
             return None
-        present = PathFinder.find_spec(name, path)
+        # A moved package has its new home's path, where a module must not be loaded a second time.
+        parent = sys.modules[name.rpartition(".")[0]].__name__
+        present = PathFinder.find_spec(name, path) if name.startswith(f"{parent}.") else None
         homes = [f"{package}.{home}" for home in MOVED[released]]
         spec = present or ModuleSpec(name, None)
         spec.loader = _Loader(homes, spec.loader)  # type: ignore[assignment]

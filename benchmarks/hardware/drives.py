@@ -43,7 +43,7 @@ def draw_gearbox(random: np.random.Generator, loaded: bool) -> Gearbox:
     )
 
 
-@numba.njit
+@numba.njit(cache=True)
 def _turn(box: Gearbox, angle: Array, speed: Array, volts: Array, duration: float) -> None:
     step = duration / SUBSTEPS
     for c in range(len(angle)):

@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 from fce_dpc_ros import Controller
-from fce_dpc_ros.settings.additions import additions_for
 from fce_dpc_ros.settings.validation import resolve
 
 from .rivals import find_task
@@ -17,7 +16,9 @@ class Trial(NamedTuple):
 
 def controller_without(parameters: dict[str, Any], addition: str = "") -> Controller:
     settings = resolve(parameters)
-    return Controller(settings, additions_for(settings) - {addition})
+    if addition:
+        vars(settings)[addition] = False  # where the cached property would keep its value
+    return Controller(settings)
 
 
 def raised(controller: Controller) -> dict[str, Any]:

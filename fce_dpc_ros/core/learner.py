@@ -6,12 +6,10 @@ import numpy as np
 
 from ..arrays import Array, State, magnitude
 from ..errors import DataError
-from ..settings.additions import DRIVER_LIMIT, GENTLE_START, STRIDE, additions_for
 from ..settings.parameters import LONGEST_DEFAULT_WARMUP, MAX_MAGNITUDE, Settings
-from .model import LARGEST_SIGNAL, Model
+from .model import Model
 from .startup.first_model import model_from_prior, model_from_warmup, unresponsive
 from .startup.gentle import GentleWarmup
-from .startup.probe import Probe
 from .startup.readiness import attempt
 from .startup.slew import SlewWatch, find_slew, slewed
 from .startup.warmup import LONGEST_LOG, Warmup
@@ -29,44 +27,62 @@ def _silence(outputs: Iterable[int]) -> str:
 class Learner:
     """`problem` says why there is no model yet; `gave_up` that more excitation will not help."""
 
-    def __init__(self, settings: Settings, additions: frozenset[str] | None = None) -> None:
-        self._additions = additions = additions_for(settings) if additions is None else additions
-        gentle = GENTLE_START in additions
-        self.warmup = GentleWarmup(settings, STRIDE in additions) if gentle else Warmup(settings)
+    def __init__(self, settings: Settings) -> None:
         self.model: Model | None = None
         width = settings.n_outputs + settings.n_inputs
-        self._slew_watch = SlewWatch(width) if DRIVER_LIMIT in additions else None
-        self.problem = ""
-        self.gave_up = False
-        self._just_warmed_up = False
+        self._slew_watch = SlewWatch(width) if settings.seeks_driver_limit else None
+        self.start_again(settings, 1)
 
-    def accept(self, settings: Settings, output: Array) -> Array | None:
-        """Return the output in the model's units, or None if it cannot be a measurement.
+    def start_again(self, settings: Settings, hold: int) -> None:
+        """`hold` measurements repeat each of the sensor's readings."""
+        gentle = settings.has_own_start or settings.has_baseline
+        self.warmup = GentleWarmup(settings, settings.chooses_stride) if gentle else Warmup(settings)
+        self.hold, self.problem = hold, ""
+        self.gave_up = self._just_warmed_up = False
 
-        This is also where the first model is made, once the data allows.
-        """
+    @property
+    def tempo(self) -> int:
+        """Measurements in a beat of the test signal."""
+        return self.hold * (self.warmup.probe.tempo if isinstance(self.warmup, GentleWarmup) else 1)
+
+    def accepts_output(self, output: Array) -> bool:
+        """Whether it can be a measurement at all."""
+        if self.model is None:
+            return magnitude(output) < MAX_MAGNITUDE
+        return self.model.can_measure(output)
+
+    def prepare(self, settings: Settings, output: Array, frozen: bool = False) -> None:
+        """Get ready to learn from a reading. The first model is made here, once the data allows."""
         self._just_warmed_up = False
-        if not magnitude(output) < MAX_MAGNITUDE:
-            return None
-        if self.model is None and not self.gave_up:
+        if self.model is not None:
+            if not frozen:
+                self.model.follow(output)
+        elif not self.gave_up:
             if isinstance(self.warmup, GentleWarmup) and settings.warmup_length:
                 self._try_gently(settings, self.warmup)
             else:
                 self._try_to_start(settings, output)
-        if self.model is None:
-            return output
-        scaled = self.model.scaled(output)
-        return scaled if magnitude(scaled) < LARGEST_SIGNAL else None
+
+    def accept(self, settings: Settings, output: Array) -> Array | None:
+        """`prepare`, and return the output in the model's units; None if it is no measurement."""
+        if not self.accepts_output(output):
+            return None
+        self.prepare(settings, output)
+        return self.model.scaled(output) if self.model else output
+
+    def shift(self, change: Array) -> None:
+        """The zero of each channel of [y, u] has moved."""
+        (self.model or self.warmup).shift(change)
 
     def _try_to_start(self, settings: Settings, output: Array) -> None:
         warmup, length = self.warmup, settings.warmup_length
         if length == 0:
-            self.model = model_from_prior(settings, output, self._additions)
+            self.model = model_from_prior(settings, output)
             return
         if warmup.samples < length or (warmup.samples - length) % RETRY_SAMPLES:
             return
         try:
-            model, responds = model_from_warmup(settings, warmup.log(), self._additions)
+            model, responds = model_from_warmup(settings, warmup.log())
         except DataError as error:
             self.problem = f"too many gaps in the measurements: {error}"
             self.gave_up = warmup.excited >= LONGEST_LOG * length
@@ -79,10 +95,12 @@ class Learner:
             self._just_warmed_up = warmup.excited >= length
 
     def _try_gently(self, settings: Settings, warmup: GentleWarmup) -> None:
-        result = attempt(settings, warmup, self._additions)
+        result = attempt(settings, warmup)
         if result is None:
             return
         self.model, self._just_warmed_up = result.model, warmup.is_driving
+        if self.model:
+            self.model.hold = self.hold
         self.gave_up = bool(result.silent) and warmup.is_driving and warmup.probe.exhausted
         worth_saying = result.silent and (self.gave_up or not warmup.is_driving)
         self.problem = _silence(result.silent) if worth_saying else ""
@@ -93,7 +111,7 @@ class Learner:
         """Call for each sample of the model. If one is found, the model is fitted anew."""
         model, watch = self.model, self._slew_watch
         assert model is not None
-        if watch is None or watch.is_done or frozen or min(model.slew.tolist()) < np.inf:
+        if watch is None or watch.is_done or frozen or model.has_slew:
             return False
         ranges = np.array(settings.input_range)
         if not watch.is_due(model.latest_output, model.latest_input, ranges):
@@ -114,14 +132,14 @@ class Learner:
             )
         return ""
 
-    def test_signal(self, settings: Settings, random: np.random.Generator, later: Probe) -> Array:
-        """To add to a baseline's command. `later` is kept ready to carry the signal on."""
+    def test_signal(self, settings: Settings, random: np.random.Generator) -> Array:
+        """To add to the baseline's command; with no baseline, the whole input."""
         warmup = self.warmup
-        if not isinstance(warmup, GentleWarmup):
-            return warmup.signal(settings, random) - warmup.centre(settings)
-        signal = warmup.test_signal(settings, random)
-        later.tempo, later.share[:] = warmup.probe.tempo, warmup.probe.share
-        return signal
+        if not settings.has_baseline:
+            return warmup.signal(settings, random)
+        if isinstance(warmup, GentleWarmup):
+            return warmup.test_signal(settings, random)
+        return warmup.signal(settings, random) - warmup.centre(settings)
 
     def sensor_noise(self) -> Array:
         """A deviation per output, as far as it is known."""
@@ -154,8 +172,7 @@ class Learner:
             self.model.clear_history()
 
     def accepts_input(self, applied: Array) -> bool:
-        size = LARGEST_SIGNAL * self.model.input_scale if self.model else MAX_MAGNITUDE
-        return bool((abs(applied - (self.model.input_centre if self.model else 0)) < size).all())
+        return self.model.can_apply(applied) if self.model else magnitude(applied) < MAX_MAGNITUDE
 
     def distrust_input(self) -> None:
         """The latest input is unknown, so no regressor that holds it may be learnt from."""
@@ -170,15 +187,15 @@ class Learner:
                 "model": self.model.state(),
                 "slew": self._slew_watch and self._slew_watch.state(),
             }
-        return {"warmup": self.warmup.state(), "problem": self.problem, "gave_up": self.gave_up}
+        return {"warmup": self.warmup.state(), "problem": self.problem, "gave_up": self.gave_up, "hold": self.hold}
 
     @classmethod
-    def from_state(
-        cls, settings: Settings, state: State, additions: frozenset[str] | None = None
-    ) -> "Learner":
-        learner = cls(settings, additions)
+    def from_state(cls, settings: Settings, state: State) -> "Learner":
+        learner = cls(settings)
+        learner.hold = state.get("hold", 1)
         if "model" in state:
-            learner.model = Model.from_state(settings, state["model"], additions)
+            learner.model = Model.from_state(settings, state["model"])
+            learner.hold = learner.model.hold
             if learner._slew_watch and state.get("slew"):
                 learner._slew_watch.restore(state["slew"])
         else:

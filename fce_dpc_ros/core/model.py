@@ -1,9 +1,11 @@
 """The model that learns as samples arrive. It is given signals in their own units."""
 
+import copy
+import dataclasses
+
 import numpy as np
 
 from ..arrays import Array, State, magnitude
-from ..settings.additions import MOVING_CENTRE, SPLIT_FORGETTING, additions_for
 from ..settings.parameters import MAX_MAGNITUDE, Settings
 from ..settings.validation import FIRST_BANK
 from ..storage.checkpoint import fill_arrays
@@ -14,15 +16,17 @@ from .estimation.arx import Structure
 from .estimation.estimator import batch_posterior
 from .estimation.history import History
 from .estimation.identification import NOISE_FLOOR, USUAL_HORIZON, choose_horizon, explodes
+from .estimation.outliers import OutlierGate
 from .estimation.prior import Prior, build_prior
 from .estimation.split_bank import SplitBank
 from .estimation.stride import Averager
-from .guards.outliers import OutlierGate
 
 LARGEST_SIGNAL = 1e9  # in the model's units; a value past this cannot be a measurement
 LARGEST_COEFFICIENT = 1e8
 LONGEST_EXTRAPOLATION = 5
 DOUBT_AFTER_RESCALING = 1e-3  # share of the prior
+import os
+LEAST_MOTION = float(os.environ.get("LM",0.3))  # over a window, in the model's units
 FURTHEST_FROM_CENTRE = 0.3  # in the model's units
 
 
@@ -41,20 +45,21 @@ class Model:
         centre: Array,
         scale: Array,
         prior: Prior | None = None,
-        additions: frozenset[str] | None = None,
+        structure: Structure | None = None,
     ) -> None:
         p, m = settings.n_outputs, settings.n_inputs
-        additions = additions_for(settings) if additions is None else additions
         self._settings = settings
-        self.structure = structure = Structure(p, m, order, settings.offset_variance > 0)
-        self.centre, self.scale = centre.copy(), scale
+        self.structure = structure = structure or Structure(
+            p, m, order, settings.offset_variance > 0, separate=settings.separates_channels
+        )
+        self.centre, self.scale = np.array(centre, float), np.array(scale, float)
         self.output_centre, self.input_centre = self.centre[:p], self.centre[p:]
-        self.output_scale, self.input_scale = scale[:p], scale[p:]
-        self._splits = SPLIT_FORGETTING in additions and structure.constant
-        self._roams = (
-            MOVING_CENTRE in additions or any(settings.output_wrap)
-        ) and structure.constant
+        self.output_scale, self.input_scale = self.scale[:p], self.scale[p:]
+        self._splits, self._roams = settings.splits_forgetting, settings.moves_centre
         self._rescales = bool(centre.any() or (scale != 1).any() or self._roams)
+        # Under a feedforward, the input roams with the output.
+        self._roaming = np.append(np.ones(p), np.not_equal(settings.feedforward, 0))
+        self._note_structure()
         self.history = History(structure)
         prior = prior or build_prior(settings, structure, scale)
         self.estimator = self._new_estimator(prior)
@@ -63,9 +68,12 @@ class Model:
         self.latest_output, self.latest_input = self.output_centre.copy(), self.input_centre.copy()
         self.slew = np.full(m, np.inf)  # a driver's own limit on the change of each input
         self.learnt = self.samples = 0
+        self._resting: list[bool] | None = None
+        self.hold = 1  # measurements that repeat each reading of a slow sensor
+        self.surprise = 0.0  # the largest ε²/σ² of the latest sample
         self._gate = OutlierGate(structure, settings.outlier_threshold or 0.0)
         self._averager = Averager(1, p, m)
-        self._blind: list[int] = []
+        self._blind: dict[int, int] = {}  # a silent output, and its input
 
     @property
     def outliers(self) -> int:
@@ -73,8 +81,22 @@ class Model:
 
     @property
     def stride(self) -> int:
-        """How many measurements make one of the model's samples."""
+        """How many readings make one of the model's samples."""
         return self._averager.stride
+
+    @property
+    def measurements(self) -> int:
+        """Per sample of the model."""
+        return self._averager.stride * self.hold
+
+    @property
+    def has_slew(self) -> bool:
+        return min(self.slew.tolist()) < np.inf
+
+    @property
+    def present_output(self) -> Array:
+        """The latest sample, or what stands in for it."""
+        return self.history.last_output * self.output_scale + self.output_centre
 
     @property
     def phase(self) -> int:
@@ -91,6 +113,19 @@ class Model:
     def scaled(self, output: Array) -> Array:
         return (output - self.output_centre) / self.output_scale if self._rescales else output
 
+    def can_measure(self, output: Array) -> bool:
+        return kernels.is_near(output, self.output_centre, self.output_scale, LARGEST_SIGNAL, MAX_MAGNITUDE)
+
+    def can_apply(self, applied: Array) -> bool:
+        return kernels.is_near(applied, self.input_centre, self.input_scale, LARGEST_SIGNAL, MAX_MAGNITUDE)
+
+    def scaled_input(self, applied: Array) -> Array:
+        return (applied - self.input_centre) / self.input_scale if self._rescales else applied
+
+    def squared_error(self, reference: Array) -> float:
+        """The largest of the outputs', in σ²."""
+        return kernels.largest_square(self.scaled(reference), self.history.last_output, self.noise)
+
     def unscaled_input(self, scaled: Array) -> Array:
         return scaled * self.input_scale + self.input_centre if self._rescales else scaled
 
@@ -99,8 +134,9 @@ class Model:
         window = (log - self.centre) / self.scale
         if learn:
             regressors, outputs = self.structure.regression(window)
-            priors = zip(*self.estimator.prior, outputs.T, self.noise, strict=True)
-            posteriors = [batch_posterior(m, q, regressors, y, noise) for m, q, y, noise in priors]
+            each = np.broadcast_to(regressors, (len(self.noise), *regressors.shape[-2:]))
+            problems = zip(*self.estimator.prior, each, outputs.T, self.noise, strict=True)
+            posteriors = [batch_posterior(*problem) for problem in problems]
             self.estimator.set_moments(*map(np.array, zip(*posteriors, strict=True)))
             self.learnt = len(outputs)
         tail = window[-self.structure.order :]
@@ -108,6 +144,20 @@ class Model:
             self.history.window[:] = tail
         else:
             self.history.clear()
+
+    def add_known_signals(self, count: int) -> None:
+        """Give each output `count` further regressors, whose coefficients start at their prior."""
+        old, history, moments = self.structure, self.history, self.estimator.moments()
+        self.structure = new = dataclasses.replace(old, known=count)
+        kept = np.delete(np.arange(new.size), new.known_block)
+        prior, present = (build_prior(self._settings, new, self.scale) for _ in range(2))
+        for larger, (mean, covariance) in ((prior, self.estimator.prior), (present, moments)):
+            larger.mean[:, kept], larger.covariance[:, kept[:, None], kept] = mean, covariance
+        self.estimator = self._new_estimator(prior)
+        self.estimator.set_moments(*present)
+        self.history = history.with_structure(new)
+        self._gate.restart(new)
+        self._note_structure()
 
     def step_response(self, length: int) -> Array:
         """In the model's units and samples: (length, outputs, inputs)."""
@@ -130,15 +180,9 @@ class Model:
         sizes = abs(np.diff(steps, 2, axis=0)).max(axis=0) @ (moves / self.input_scale)
         return sizes * self.output_scale
 
-    def own_lags(self) -> Array:
-        """Each output's coefficients on its own past: (outputs, order)."""
-        p, mean = self.structure.n_outputs, self.estimator.coefficients()
-        return mean[:, self.structure.output_block].reshape(p, -1, p).diagonal(0, 0, 2).T
-
     def set_input(self, applied: Array) -> None:
         """Record the input that acts from the latest measurement to the next."""
-        if self._rescales:
-            applied = (applied - self.input_centre) / self.input_scale
+        applied = self.scaled_input(applied)
         self._averager.acting[...] = applied
         if not self._averager.count:
             self.history.last_input[...] = applied
@@ -149,13 +193,28 @@ class Model:
         if not self._roams or max(map(abs, last.tolist())) <= FURTHEST_FROM_CENTRE:
             return
         if self.history.whole and not self._gate.doubting and magnitude(output) < MAX_MAGNITUDE:
-            shift = last.copy()
-            row = np.append(shift, np.zeros(self.structure.n_inputs))
-            self.estimator.shift(self.structure.per_coefficient(row), shift)
+            shift, p = self.history.window[-1] * self._roaming, len(last)
+            self.estimator.shift(shift[self._lag_channels] * self._is_lag, shift[:p])
             self._move_centre(shift)
 
-    def measure(self, output: Array, learn: bool = True) -> None:
-        """Take the next output, in the model's units."""
+    def _note_structure(self) -> None:
+        """Which channel of [y, u] each coefficient before the constant multiplies, if any."""
+        structure = self.structure
+        channels = structure.per_coefficient(np.arange(structure.width, dtype=float)).astype(int)
+        known = [(0, 0)] * (channels.ndim - 1) + [(0, structure.known * structure.own[0])]
+        self._lag_channels, self._is_lag = np.pad(channels, known), np.pad(channels * 0 + 1.0, known)
+
+    def shift(self, change: Array) -> None:
+        """The zero of each channel of [y, u] has moved by this, and the plant has not."""
+        self.centre += change
+
+    def measure(self, output: Array, learn: bool = True, resting: list[bool] | None = None) -> None:
+        """Take the next output, in the model's units.
+
+        An output that is meant to be `resting`, and hardly moves, teaches only its offset. It may be
+        held by friction, and would otherwise teach that the inputs do nothing.
+        """
+        self._resting = resting
         if self.stride == 1 or self.history.cleared:
             self._take_sample(output, learn)
         else:
@@ -188,7 +247,9 @@ class Model:
 
     def recall(self, memory: "Memory") -> None:
         """Undo all learning since `memory`."""
-        self._move_centre((memory.centre - self.centre)[: len(self.noise)] / self.output_scale)
+        if memory.mean.shape != self.estimator.prior.mean.shape:  # from before its known signals
+            return
+        self._move_centre((memory.centre - self.centre) / self.scale)
         self.estimator.set_moments(memory.mean, memory.covariance)
         self.noise = memory.noise.copy()
 
@@ -201,23 +262,31 @@ class Model:
         self.estimator.set_moments(mean, covariance)
 
     def go_blind(self, output: int, channel: int, memory: "Memory") -> None:
-        """Go back to `memory`, and from then imagine one output and its input."""
+        """Go back to `memory`, and from then take one output and its input to stay as in it."""
         if not self._blind:
             self.recall(memory)
         columns = [output, len(self.noise) + channel]
-        self.history.window[:, columns] = ((memory.window - self.centre) / self.scale)[:, columns]
+        means = (memory.window.mean(axis=0) - self.centre) / self.scale
+        self.history.window[:, columns] = means[columns]
         self._gate.doubting = False
-        self._blind.append(output)
+        self._blind[output] = channel
+
+    def where_blind(self, reference: Array) -> Array:
+        """The reference, but with no error for a silent output."""
+        reference = reference.copy()
+        reference[:, list(self._blind)] = self.present_output[list(self._blind)]
+        return reference
 
     def see_again(self, output: int) -> None:
-        self._blind.remove(output)
-        self.history.outputs[:, output] = self.scaled(self.latest_output)[output]
+        channel = self._blind.pop(output)
+        self.history.outputs[:, output] = np.nan_to_num(self.scaled(self.latest_output)[output])
+        self.history.inputs[:, channel] = self._averager.acting[channel]
         self.history.real = 0
 
     def _move_centre(self, shift: Array) -> None:
-        self.history.outputs -= shift
+        self.history.window -= shift
         self._averager.shift(-shift)
-        self.output_centre += shift * self.output_scale
+        self.centre += shift * self.scale
 
     def _average(self, output: Array | None, learn: bool) -> None:
         if not self._averager.add(output):
@@ -239,13 +308,14 @@ class Model:
         if restarted:
             history.refill(output)
             gate.calm = 0
-        predicted = self.estimator.project(history.regressor())[0]
         if self._blind:
-            output, learn = output.copy(), False
-            output[self._blind] = predicted[self._blind].clip(-LARGEST_SIGNAL, LARGEST_SIGNAL)
+            output, learn, inputs = output.copy(), False, list(self._blind.values())
+            output[list(self._blind)] = history.last_output[list(self._blind)]
+            history.last_input[inputs] = history.inputs[0, inputs]
+        self.estimator.filter.project(history.regressor())
         innovation, variance, surprise = self._compare(output)
         self.innovation = innovation * np.nan if restarted else innovation
-        self.innovation_variance = variance
+        self.innovation_variance, self.surprise = variance, 0.0 if restarted else surprise
         if gate.doubting and gate.restores(history, self.estimator, output, innovation, variance):
             if learn and history.real > self.structure.order:
                 self.estimator.project(gate.regressor)
@@ -256,7 +326,7 @@ class Model:
         if not surprise < np.inf:
             self.repair()
             history.push_guess(output)
-        elif not gate.doubts(history, output, output - innovation, variance):
+        elif not (gate.is_on and gate.doubts(history, output, output - innovation, variance)):
             if history.guessed:
                 history.mend(innovation.clip(-LARGEST_SIGNAL, LARGEST_SIGNAL))
             elif learn and history.whole:
@@ -264,7 +334,7 @@ class Model:
             history.push(output)
 
     def _compare(self, output: Array) -> tuple[Array, Array, float]:
-        """ε, Λ and Σ ε²/Λ, against the latest projection."""
+        """ε, Λ and the largest ε²/σ², against the latest projection."""
         return kernels.compare(output, self.estimator.filter.mixed, self.noise)
 
     def _guess_sample(self) -> None:
@@ -279,6 +349,9 @@ class Model:
             history.push_guess(history.last_output.copy())
 
     def _learn(self, output: Array, innovation: Array, variance: Array) -> None:
+        self.estimator.still[:] = self._resting or 0
+        if self._resting:
+            kernels.keep_still(self.history.window, output, LEAST_MOTION, self.estimator.still)
         self.estimator.learn(output, self.noise)
         self.learnt += 1
         if rate := self._settings.noise_adaptation:
@@ -316,15 +389,19 @@ class Model:
             "samples": self.samples,
             "slew": self.slew,
             "least_noise": self.least_noise,
-            "blind": list(self._blind),
+            "blind_inputs": [list(pair) for pair in self._blind.items()],
+            "layout": [self.structure.known, self.structure.separate, self.hold],
+            "known": history.known.copy(),
         }
 
     @classmethod
-    def from_state(
-        cls, settings: Settings, state: State, additions: frozenset[str] | None = None
-    ) -> "Model":
-        prior = Prior(state["prior_mean"], state["prior_covariance"])
-        model = cls(settings, state["order"], state["centre"], state["scale"], prior, additions)
+    def from_state(cls, settings: Settings, state: State) -> "Model":
+        prior, order = Prior(state["prior_mean"], state["prior_covariance"]), state["order"]
+        known, separate, hold = state.get("layout", (0, False, 1))
+        shape = settings.n_outputs, settings.n_inputs, order, settings.offset_variance > 0
+        structure = Structure(*shape, known, separate)
+        model = cls(settings, order, state["centre"], state["scale"], prior, structure)
+        model.hold, model.history.known[:] = hold, state.get("known", 0.0)
         fill_arrays(model._arrays(), state)
         if model._splits and "merged_mean" not in state:
             earlier = BankEstimator(prior, FIRST_BANK, settings.bank_discount)
@@ -339,14 +416,15 @@ class Model:
         if "averager" in state:
             model._averager.restore(state["averager"])
             model.samples, model.slew = state["samples"], state["slew"]
-            model.least_noise, model._blind = state["least_noise"], list(state["blind"])
+            model.least_noise = state["least_noise"]
+        model._blind = dict(state.get("blind_inputs", ()))
         return model
 
 
 class Memory(Stateful):
     """The model as it was, with its history in the signals' own units."""
 
-    SAVED = ("mean", "covariance", "noise", "centre", "window")
+    SAVED = ("mean", "covariance", "noise", "centre", "window", "deviations")
 
     def __init__(self, model: Model) -> None:
         self.mean, self.covariance = model.estimator.moments()
@@ -354,3 +432,9 @@ class Memory(Stateful):
             self.mean[:, -1] += pending[0]
         self.noise, self.centre = model.noise.copy(), model.centre.copy()
         self.window = model.history.window * model.scale + model.centre
+        self.deviations = (np.sqrt(model.noise) * model.output_scale).tolist()
+
+    def shifted(self, change: Array) -> "Memory":
+        memory = copy.copy(self)
+        memory.centre, memory.window = self.centre + change, self.window + change
+        return memory

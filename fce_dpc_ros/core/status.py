@@ -4,7 +4,6 @@ from enum import Enum
 from typing import NamedTuple
 
 from ..arrays import Array
-from .planning.planner import Outlook
 
 
 class Status(str, Enum):
@@ -13,13 +12,23 @@ class Status(str, Enum):
     OBSERVING = "observing"
     CONTROLLING = "controlling"
     DOUBTING = "doubting"  # controlling on a prediction, in place of an impossible reading
-    RELEARNING = "relearning"  # controlling with small moves, since the model went wrong
+    RELEARNING = "relearning"  # controlling, though the model's latest predictions failed
     NO_EFFECT = "no_effect"  # an output ignores the commands, which are kept calm
     INVALID_REFERENCE = "invalid_reference"  # controlling to the last valid one
     INVALID_MEASUREMENT = "invalid_measurement"
     SOLVER_FAILED = "solver_failed"
     NO_RESPONSE = "no_response"
     RUNAWAY = "runaway"  # the warm-up or the baseline could not hold the plant
+    TRIPPED = "tripped"  # by `trip_error`
+
+
+class Outlook(NamedTuple):
+    """What a plan expects. The costs are in the model's units, the rest in the outputs' own."""
+
+    cost: float  # J
+    regulariser: float  # r
+    outputs: Array  # (T, p)
+    deviation: Array  # (T, p), from the model's uncertainty and from future noise
 
 
 class Report(NamedTuple):

@@ -65,6 +65,15 @@ class Settings:
     input_safe: Numbers | None = _per_input(
         None, "The command on a fault. Unset: `input_initial`.", live=True
     )
+    hold_on_fault: bool = declare(
+        bool,
+        False,
+        "The command on a fault is the last one sent, and none before the first: for a driver "
+        "that takes positions.",
+    )
+    stop_at_zero: bool = declare(
+        bool, False, "While every reference is exactly zero, so is every command: for a base."
+    )
     output_min: Numbers = _per_output(-math.inf, "Soft lower limit.", **_LIMIT)
     output_max: Numbers = _per_output(math.inf, "Soft upper limit.", **_LIMIT)
     output_confidence: float = declare(
@@ -78,11 +87,25 @@ class Settings:
     output_wrap: Numbers = _per_output(
         0.0, "Period after which the output repeats, such as 6.283185; 0 is none.", low=0
     )
+    counter_wrap: Numbers = _per_output(
+        0.0,
+        "Range after which the sensor's counter overflows, such as 65536; 0 is none. Unlike with "
+        "`output_wrap`, the reference is taken as it is.",
+        low=0,
+    )
 
+    tightness: float = declare(
+        float,
+        0.5,
+        "From gentle, 0, to tight, 1. Tighter tracks better, with a busier command. It has no "
+        "effect once `move_weight` is given.",
+        **_FRACTION,
+        live=True,
+    )
     output_weight: Numbers = _per_output(1.0, "Weight on the tracking error.", **_WEIGHT)
     move_weight: Numbers | None = _per_input(
         None,
-        "Weight on input changes. Unset: as little as keeps the command from buzzing.",
+        "Weight on input changes. Unset: it follows `tightness`.",
         paper=0.0,
         **_WEIGHT,
     )
@@ -114,7 +137,8 @@ class Settings:
     )
     dither_std: Numbers | None = _per_input(
         None,
-        "Noise added to each command. Unset: 0.2% of the input range.",
+        "Noise added to each command. Unset: none, or 0.2% of the input range if `move_weight` is "
+        "given.",
         low=0,
         paper=0.1,
         live=True,
@@ -200,10 +224,23 @@ class Settings:
     baseline_d: Numbers | None = _per_input(
         None, "Its gain on that error's derivative. Unset: 0.", unit="input·s/output"
     )
-    handover_steps: int = declare(
+    baseline_feedforward: Numbers | None = _per_input(
+        None,
+        "Its gain on the reference itself; 1 passes the reference through. Unset: 0.",
+        unit="input/output",
+    )
+    max_correction: Numbers | None = _per_input(
+        None,
+        "The command is never further than this from the baseline's. Unset: a quarter of the "
+        "input range; it must be given if the baseline has no feedback.",
+        low=0,
+        live=True,
+    )
+    handover_steps: int | None = declare(
         int,
-        8,
-        "Samples over which the command's freedom widens when control begins.",
+        None,
+        "Samples over which the command's freedom widens when control begins. Unset: 0, or 8 if "
+        "`move_weight` is given.",
         unit="samples",
         low=0,
         high=10_000,
@@ -283,6 +320,15 @@ class Settings:
         unit="Hz",
         low=1e-4,
         high=10_000,
+    )
+    trip_error: Numbers | None = _per_output(
+        None,
+        "An error past this that has not shrunk for `trip_error_s` latches a fault. Unset: none.",
+        **_POSITIVE,
+        **_LIMIT,
+    )
+    trip_error_s: float | None = declare(
+        float, None, "That time. It must be given with `trip_error`.", unit="s", low=0, live=True
     )
 
     # The rest concerns the node alone.
@@ -388,12 +434,15 @@ class Settings:
 
     @cached_property
     def initial(self) -> Numbers:
+        if any(self.feedforward):
+            return self.input_initial or (0.0,) * self.n_inputs
         limits = zip(self.input_min, self.input_max, strict=True)
         return self.input_initial or tuple(min(max(0.0, low), high) for low, high in limits)
 
     @cached_property
     def safe(self) -> Numbers:
-        return self.input_safe or self.initial
+        limits = zip(self.initial, self.input_min, self.input_max, strict=True)
+        return self.input_safe or tuple(min(max(each, low), high) for each, low, high in limits)
 
     @cached_property
     def input_range(self) -> Numbers:
@@ -402,12 +451,44 @@ class Settings:
         return tuple(high - low if high - low < math.inf else 2.0 for low, high in limits)
 
     @cached_property
+    def correction_bound(self) -> Numbers:
+        return self.max_correction or tuple(span / 4 for span in self.input_range)
+
+    @cached_property
+    def span(self) -> Numbers:
+        """The range that moves are measured against: less than the input's under a tight bound."""
+        if not (self.has_baseline and self.max_correction):
+            return self.input_range
+        limits = zip(self.input_min, self.input_max, self.max_correction, self.input_range, strict=True)
+        return tuple(min(high - low, 4 * bound) or whole for low, high, bound, whole in limits)
+
+    @cached_property
     def amplitude(self) -> Numbers:
-        return self.warmup_amplitude or tuple(0.1 * span for span in self.input_range)
+        """The most that the test signal may grow to. Under a baseline it is never a jolt."""
+        if self.warmup_amplitude or not self.has_baseline:
+            return self.warmup_amplitude or tuple(0.1 * span for span in self.input_range)
+        bounds = zip(self.input_range, self.correction_bound, strict=True)
+        return tuple(min(0.035 * span, 0.5 * bound) or 1e-9 * span for span, bound in bounds)
 
     @cached_property
     def dither(self) -> Numbers:
-        return self.dither_std or tuple(0.002 * span for span in self.input_range)
+        share = 0.0 if self.shapes_effort else 0.002
+        return self.dither_std or tuple(share * span for span in self.span)
+
+    @cached_property
+    def handover(self) -> int:
+        if self.handover_steps is None:
+            return 0 if self.shapes_effort else 8
+        return self.handover_steps
+
+    @cached_property
+    def periods(self) -> Numbers:
+        """After which each measurement repeats, or 0."""
+        return tuple(a or b for a, b in zip(self.counter_wrap, self.output_wrap, strict=True))
+
+    @cached_property
+    def feedforward(self) -> Numbers:
+        return self.baseline_feedforward or (0.0,) * self.n_inputs
 
     @property
     def baseline(self) -> tuple[Numbers, ...]:
@@ -415,9 +496,61 @@ class Settings:
         given = self.baseline_p, self.baseline_i, self.baseline_d
         return tuple(gains or (0.0,) * self.n_inputs for gains in given)
 
-    @property
-    def has_baseline(self) -> bool:
+    @cached_property
+    def has_feedback(self) -> bool:
         return any(map(any, self.baseline))
+
+    @cached_property
+    def has_baseline(self) -> bool:
+        return self.has_feedback or any(self.feedforward)
+
+    # What `auto` does beyond its parameters. Each steps aside for a setting that it would override.
+
+    @cached_property
+    def splits_forgetting(self) -> bool:
+        return self.adaptation == "bank" and not self.bank_forgetting and self.offset_variance > 0
+
+    @cached_property
+    def has_own_prior(self) -> bool:
+        return self.splits_forgetting and self.scaling and not (self.prior_mean or self.prior_covariance)
+
+    @cached_property
+    def moves_centre(self) -> bool:
+        return self.has_own_prior or (any(self.periods) and self.offset_variance > 0)
+
+    @cached_property
+    def learns_friction(self) -> bool:
+        return self.has_own_prior and self.use_latest_output
+
+    @cached_property
+    def separates_channels(self) -> bool:
+        return self.has_own_prior and self.has_baseline and self.n_inputs > 1
+
+    @cached_property
+    def shapes_effort(self) -> bool:
+        return self.move_weight is None
+
+    @cached_property
+    def has_own_start(self) -> bool:
+        plain = self.warmup_steps is None and self.warmup_signal == "binary" and self.warm_start
+        return plain and self.watches_response
+
+    @cached_property
+    def chooses_stride(self) -> bool:
+        in_samples = self.order or self.horizon or self.noise_variance
+        return self.has_own_start and self.use_latest_output and not in_samples
+
+    @cached_property
+    def seeks_driver_limit(self) -> bool:
+        return self.has_own_start and self.has_limits and not self.has_baseline
+
+    @cached_property
+    def doubts_glitches(self) -> bool:
+        return self.preset == "auto" and self.outlier_threshold != 0
+
+    @cached_property
+    def watches_response(self) -> bool:
+        return self.preset == "auto" and self.check_response
 
     def response_samples(self, stride: int) -> float:
         if self.response_timeout_s is None:

@@ -28,8 +28,9 @@ def resolve(parameters: Mapping[str, Any]) -> Settings:
     _check_limits(settings)
     _check_sizes(settings)
     _check_start(settings)
+    _check_safeguards(settings)
     _check_prior(settings)
-    if settings.has_limits:
+    if settings.has_limits or settings.has_baseline:
         require("daqp", "Control with limits")
     return settings
 
@@ -67,7 +68,9 @@ def _check_limits(s: Settings) -> None:
         low, high = getattr(s, f"{side}_min"), getattr(s, f"{side}_max")
         problem = f"{list(low)} must be below {side}_max, {list(high)}"
         _demand(np.less(low, high), f"{side}_min", problem)
-    for name, value in (("input_initial", s.initial), ("input_safe", s.safe)):
+    # Beside a feedforward, `input_initial` is only an offset.
+    centres = [] if any(s.feedforward) else [("input_initial", s.initial)]
+    for name, value in (*centres, ("input_safe", s.safe)):
         _demand(
             np.less_equal(s.input_min, value) & np.less_equal(value, s.input_max),
             name,
@@ -133,6 +136,37 @@ def _check_start(s: Settings) -> None:
         s.warmup_length >= needed,
         "warmup_steps",
         f"{s.warmup_length} is too few for order {order}; give at least {needed}",
+    )
+
+
+def _check_safeguards(s: Settings) -> None:
+    if s.has_baseline and s.max_correction is None:
+        _demand(
+            np.any(s.baseline, axis=0) | np.equal(s.feedforward, 0),
+            "max_correction",
+            "must be given when the baseline has no feedback; say how far the command may stray "
+            "from the reference, in the input's units",
+        )
+    _demand(
+        s.has_baseline or s.max_correction is None,
+        "max_correction",
+        "bounds the distance from a baseline, but there is none; give baseline_p, baseline_i, "
+        "baseline_d or baseline_feedforward, or bound the command with input_min and input_max",
+    )
+    _demand(
+        not s.stop_at_zero or np.less_equal(s.input_min, 0) & np.less_equal(0, s.input_max),
+        "stop_at_zero",
+        "needs 0 to lie within input_min and input_max",
+    )
+    _demand(
+        not (s.hold_on_fault and s.input_safe),
+        "hold_on_fault",
+        "sends the last command on a fault, in place of input_safe; give only one of them",
+    )
+    _demand(
+        s.trip_error is None or s.trip_error_s is not None,
+        "trip_error_s",
+        "must be given with trip_error: the seconds for which such an error may fail to shrink",
     )
 
 

@@ -20,6 +20,7 @@ class Estimator(ABC):
 
     def __init__(self, prior: Prior, filters: int) -> None:
         self.filter, self.prior = InvariantFilter(prior, filters), prior
+        self.still = np.zeros(len(prior.mean))  # 1 for an output that is to teach its offset alone
 
     @property
     @abstractmethod

@@ -2,7 +2,7 @@
 
 Each output has its own θ: the output lags 1 … ρ̂, the input lags 1 … ρ̂, any known signals, and an
 optional constant. Within a lag the channels are in order. A *window* is an array with one row
-[y, u, known signals] per sample, oldest first.
+[y, u] per sample, oldest first.
 """
 
 from dataclasses import dataclass
@@ -84,10 +84,12 @@ class Structure:
         return indices if self.separate else indices[0]
 
     def regression(self, window: Array) -> tuple[Array, Array]:
-        """Return the regressors and the outputs they predict, for every stretch without a NaN."""
+        """Return the regressors and the outputs they predict, for every stretch without a NaN.
+
+        The known signals are left at zero.
+        """
         count, signals = max(len(window) - self.order, 0), self.known * self.n_outputs
-        known = window[self.order :, self.width : self.width + signals]
-        flat = np.concatenate([window[:, : self.width].ravel(), known.ravel(), [1.0]])
+        flat = np.concatenate([window.ravel(), np.zeros(count * signals), [1.0]])
         regressors = flat[self.regressor_indices(count)]
         outputs = window[self.order :, : self.n_outputs]
         whole = np.isfinite(regressors).all(axis=-1).reshape(self.models, count).all(axis=0)

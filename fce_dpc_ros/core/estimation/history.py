@@ -32,6 +32,12 @@ class History:
     def whole(self) -> bool:
         return self.real >= self._order
 
+    def with_structure(self, structure: Structure) -> "History":
+        history = History(structure)
+        history.window[:] = self.window
+        history.real, history.guessed, history.cleared = self.real, self.guessed, self.cleared
+        return history
+
     def regressor(self) -> Array:
         return self.flat[self._indices]
 

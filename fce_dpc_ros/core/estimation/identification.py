@@ -34,24 +34,30 @@ class Identified(NamedTuple):
 
 def identify(settings: Settings, log: Array, least_order: int = 1) -> Identified:
     """Raises `DataError` when the log holds too few unbroken stretches."""
-    p, m = settings.n_outputs, settings.n_inputs
+    p, m, separate = settings.n_outputs, settings.n_inputs, settings.separates_channels
     candidates = largest_order(settings, log)
     centre, spread = np.nanmean(log, axis=0), np.nanstd(log, axis=0)
     still = spread <= 1e-13 * abs(centre)  # nothing but rounding
     spread[still] = np.append(np.ones(p), settings.amplitude)[still]
     standard = np.where(still, 0.0 * log, (log - centre) / spread)
-    order = settings.order or _order_by_aic(Structure(p, m, candidates, constant=True), standard)
-    responds = _responds(Structure(p, m, order, constant=True), standard) & ~still[:p]
-    order = min(max(order, LEAST_ORDER, least_order), candidates)
+    models = [[k, p + k] for k in range(p)] if separate else [list(range(p + m))]
+    own = (1, 1) if separate else (p, m)
+    orders = [
+        settings.order or _order_by_aic(Structure(*own, candidates, True), standard[:, columns])
+        for columns in models
+    ]
+    fits = zip(orders, models, strict=True)
+    responds = np.hstack([_responds(Structure(*own, n, True), standard[:, at]) for n, at in fits])
+    order = min(max(*orders, LEAST_ORDER, least_order), candidates)
 
     if not settings.scaling:
         centre, spread = np.zeros(p + m), np.ones(p + m)
     if settings.output_scale:
         spread[:p] = settings.output_scale
-    structure = Structure(p, m, order, settings.offset_variance > 0)
-    regressors, outputs = _regression(structure, (log - centre) / spread)
-    noise = misfit(regressors, outputs) / (len(outputs) - structure.size)
-    return Identified(centre, spread, order, np.maximum(noise, NOISE_FLOOR), responds)
+    structure, scaled = Structure(*own, order, settings.offset_variance > 0), (log - centre) / spread
+    rows = [_regression(structure, scaled[:, columns]) for columns in models]
+    noise = np.hstack([misfit(x, y) / (len(y) - structure.size) for x, y in rows])
+    return Identified(centre, spread, order, np.maximum(noise, NOISE_FLOOR), responds & ~still[:p])
 
 
 def without_spikes(log: Array, n_outputs: int) -> Array:
@@ -96,9 +102,10 @@ def _whole_rows(log: Array, order: int) -> int:
 def largest_order(settings: Settings, log: Array) -> int:
     """The largest order that the unbroken stretches of the log can support."""
     largest = min(LARGEST_AIC_ORDER, settings.largest_order)
+    width = 2 if settings.separates_channels else log.shape[1]
     for order in [settings.order] if settings.order else range(largest, 0, -1):
         rows_per_unknown = 1 if settings.order or order == 1 else 2
-        needed = rows_per_unknown * (order * log.shape[1] + 1) + SPARE_ROWS
+        needed = rows_per_unknown * (order * width + 1) + SPARE_ROWS
         if _whole_rows(log, order) >= needed:
             return order
     raise DataError(

@@ -69,6 +69,18 @@ def _correct(
 
 
 @helper
+def _correct_offset(
+    mean: Vector, covariance: Matrix, direction: Vector, innovation: float, variance: float
+) -> None:
+    """The same with a gain of zero for all but the last two states, as in Schmidt's filter."""
+    for i in range(len(mean) - 2, len(mean)):
+        mean[i] += direction[i] * innovation / variance
+        for j in range(i + 1):
+            covariance[i, j] -= direction[i] * direction[j] / variance
+            covariance[j, i] = covariance[i, j]
+
+
+@helper
 def _pull(values: Vector, target: Vector, share: float) -> None:
     for i in range(len(values)):
         values[i] = (1 - share) * values[i] + share * target[i]
@@ -254,13 +266,18 @@ def update_split(
     weights: Matrix,
     hypotheses: Matrix,
     noise: Vector,
+    still: Vector,
     centre: Matrix,
     spread: Array3,
 ) -> None:
     """Correct each filter, merge them into `centre` and `spread`, blend, and move one step on."""
     for k in range(len(noise)):
         for f in range(len(mean)):
-            _correct(mean[f, k], covariance[f, k], direction[f, k], steps[f, k, 0], steps[f, k, 1])
+            innovation, variance = steps[f, k, 0], steps[f, k, 1]
+            if still[k]:
+                _correct_offset(mean[f, k], covariance[f, k], direction[f, k], innovation, variance)
+            else:
+                _correct(mean[f, k], covariance[f, k], direction[f, k], innovation, variance)
         _merge_output(mean, covariance, weights, k, centre[k], spread[k])
         prior = prior_covariance[k, -2, -2]
         for f in range(len(mean)):
@@ -268,9 +285,8 @@ def update_split(
             share = hypotheses[f, BLENDING] * STALE_WEIGHT / (STALE_WEIGHT + weights[f, k])
             _pull(mean[f, k], centre[k], share)
             _pull(covariance[f, k].ravel(), spread[k].ravel(), share)
-            _forget(
-                mean[f, k], covariance[f, k], prior_mean[k], prior_covariance[k], steps[f, k, 2]
-            )
+            alpha = 1.0 if still[k] else steps[f, k, 2]
+            _forget(mean[f, k], covariance[f, k], prior_mean[k], prior_covariance[k], alpha)
             sudden = min(hypotheses[f, JUMPS] * noise[k] / prior, FASTEST_OFFSET)
             gradual = min(hypotheses[f, DRIFT] * noise[k] / prior, FASTEST_OFFSET)
             _forget_offset(mean[f, k], covariance[f, k], sudden, gradual, prior)
@@ -297,12 +313,37 @@ def shift(mean: Array3, covariance: Array4, lags: Matrix, outputs: Vector) -> No
 
 @kernel
 def compare(output: Vector, mixed: Matrix, noise: Vector) -> tuple[Vector, Vector, float]:
-    """ε, Λ and Σ ε²/Λ. The last is not finite if anything has overflowed."""
-    innovation, variance, surprise = np.empty(len(output)), np.empty(len(output)), 0.0
+    """ε, Λ and the largest ε²/σ². The last is not finite if anything has overflowed."""
+    innovation, variance, surprise = np.full(len(output), np.nan), np.full(len(output), np.nan), 0.0
     for k in range(len(output)):
         innovation[k], variance[k] = output[k] - mixed[PREDICTED, k], mixed[SPREAD, k] + noise[k]
-        surprise += innovation[k] * innovation[k] / variance[k]
+        surprise = max(surprise, innovation[k] * innovation[k] / noise[k])
+        if not math.isfinite(innovation[k] + variance[k]):
+            return innovation, variance, np.inf
     return innovation, variance, surprise
+
+
+@kernel
+def keep_still(window: Matrix, output: Vector, least_motion: float, still: Vector) -> None:
+    for k in range(len(output)):
+        lowest, highest = min(window[:, k].min(), output[k]), max(window[:, k].max(), output[k])
+        still[k] *= highest - lowest < least_motion
+
+
+@kernel
+def is_near(values: Vector, centre: Vector, scale: Vector, scales: float, largest: float) -> bool:
+    near = True
+    for k in range(len(values)):
+        near &= abs(values[k] - centre[k]) < scales * scale[k] and abs(values[k]) < largest
+    return near
+
+
+@kernel
+def largest_square(a: Vector, b: Vector, noise: Vector) -> float:
+    largest = 0.0
+    for k in range(len(a)):
+        largest = max(largest, (a[k] - b[k]) ** 2 / noise[k])
+    return largest
 
 
 @kernel

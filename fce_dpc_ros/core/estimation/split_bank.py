@@ -76,6 +76,7 @@ class SplitBank(BankEstimator):
             bank.weights,
             self._hypotheses,
             noise,
+            self.still,
             *self._merged,
         )
 

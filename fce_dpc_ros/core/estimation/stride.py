@@ -39,7 +39,11 @@ class Averager(Stateful):
         return output, applied
 
     def shift(self, change: Array) -> None:
-        self._outputs += self._measured * change
+        """Of each channel of [y, u]."""
+        p = len(self._outputs)
+        self._outputs += self._measured * change[:p]
+        self._inputs += self.count * change[p:]
+        self.acting += change[p:]
 
 
 def strided(log: Array, n_outputs: int, stride: int) -> Array:

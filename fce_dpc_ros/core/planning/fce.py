@@ -34,6 +34,10 @@ class FceCost:
         self._output_weights = np.array(weights.output, float)
         self._input_terms = np.array(weights.input, float), np.array(weights.input_reference, float)
 
+    def pull_inputs_to(self, inputs: Array) -> None:
+        self.weights = self.weights._replace(input_reference=inputs)
+        self._input_terms = self._input_terms[0], inputs
+
     def quadratic(
         self,
         prediction: Prediction,

@@ -12,6 +12,7 @@ import numpy as np
 from ...compiled import Array3, Matrix, Vector, add_scaled, dot, helper, kernel
 
 LARGEST_PLAN = 1e100  # so that its square stays finite
+SMOOTHING_TRIES = 10  # each may raise a weight a hundredfold
 SOLVED, BEYOND_LIMITS, FAILED = range(3)
 
 
@@ -250,6 +251,64 @@ def _solve(hessian: Matrix, gradient: Vector, plan: Vector) -> bool:
         plan[i] /= root[i, i]
         add_scaled(plan, -plan[i], root[i, :i])
     return dot(plan, plan) < LARGEST_PLAN * LARGEST_PLAN
+
+
+@helper
+def _add_moves(hessian: Matrix, gradient: Vector, moves: Matrix, weights: Vector) -> None:
+    """Add ‖`moves` [u, 1]‖², with a weight per input."""
+    size = len(gradient)
+    for row in range(size):
+        move, weight = moves[row], weights[row % len(weights)]
+        for i in range(size):
+            if move[i] and weight:
+                add_scaled(hessian[i], weight * move[i], move[:size])
+                gradient[i] += weight * move[i] * move[size]
+
+
+@kernel
+def smooth(
+    hessians: Matrix, gradients: Vector, parts: Matrix, last: Vector, weights: Vector, region: Vector
+) -> None:
+    """Add a cost on the moves of `parts` [u, 1], from `last`. Raise its `weights`, one per input,
+    until every move of the unconstrained plan is within `region`.
+    """
+    size = hessians.shape[1]
+    models = len(gradients) // size
+    m = len(last) // models
+    plan, excess = np.empty(size), np.empty(m)
+    for model in range(models):
+        rows, own = slice(model * size, (model + 1) * size), slice(model * m, (model + 1) * m)
+        moves, extra = parts[rows].copy(), weights[own].copy()
+        for row in range(size - 1, m - 1, -1):
+            add_scaled(moves[row], -1.0, moves[row - m])
+        for a in range(m):
+            moves[a, size] -= last[model * m + a]
+        for attempt in range(SMOOTHING_TRIES + 1):
+            _add_moves(hessians[rows], gradients[rows], moves, extra)
+            if attempt == SMOOTHING_TRIES or not _solve(hessians[rows], gradients[rows], plan):
+                break
+            excess[:] = 0.0
+            for row in range(size):
+                move = abs(dot(plan, moves[row]) + moves[row, size]) / region[model * m + row % m]
+                excess[row % m] = max(excess[row % m], move)
+            if excess.max() <= 1:
+                break
+            for a in range(m):  # a move shrinks about as the root of its weight
+                growth = min(1.2 * excess[a] ** 2.5, 100.0) if excess[a] > 1 else 1.0
+                extra[a] = weights[model * m + a] * (growth - 1)
+                weights[model * m + a] += extra[a]
+
+
+@kernel
+def first_parts(parts: Matrix, plan: Vector, scale: Vector) -> Vector:
+    """`parts` [u, 1] at the first step, times `scale`."""
+    size, first = parts.shape[1] - 1, np.empty(len(scale))
+    m = len(scale) // (len(plan) // size)
+    for k in range(len(scale)):
+        start = k // m * size
+        row = parts[start + k % m]
+        first[k] = scale[k] * (dot(plan[start : start + size], row) + row[size])
+    return first
 
 
 @kernel

@@ -9,10 +9,16 @@ from ...arrays import Array, magnitude
 from ...settings.parameters import Settings
 from ..estimation.identification import LONGEST_CHOSEN_HORIZON
 from ..model import LARGEST_SIGNAL, Model
+from ..status import Outlook
+from . import kernels
+from .correction import Correction, corrections
+from .effort import Allowance
 from .fce import FceCost, Weights
 from .predictor import Prediction, Predictor
 from .qp import OutputLimits, Solver
 
+from .effort import P
+RINGING = P("RING", 1.0)
 SIZEABLE_MOVE = 0.2  # of the input range
 
 
@@ -24,21 +30,13 @@ class Plan(NamedTuple):
     covariance: Array
     past: Array
     extra_move: Array | float
-    centre: Array  # of the outputs, which may since have moved
-
-
-class Outlook(NamedTuple):
-    """What a plan expects. The costs are in the model's units, the rest in the outputs' own."""
-
-    cost: float  # J
-    regulariser: float  # r
-    outputs: Array  # (T, p)
-    deviation: Array  # (T, p), from the model's uncertainty and from future noise
+    centre: Array  # of [y, u], which may since have moved
+    corrections: Array | None = None  # V, with v = V [u, 1]
 
 
 def _horizon_for(settings: Settings, model: Model) -> int:
     """Long enough, too, for a driver that limits its input's change to make a sizeable one."""
-    slewing = SIZEABLE_MOVE * (settings.input_range / model.slew).max() / model.stride
+    slewing = SIZEABLE_MOVE * (settings.input_range / model.slew).max() / model.measurements
     longest = min(LONGEST_CHOSEN_HORIZON, settings.longest_horizon)
     return int(min(max(model.suitable_horizon(), slewing), longest))
 
@@ -48,8 +46,8 @@ class Planner:
 
     def __init__(self, settings: Settings, model: Model, horizon: int | None = None) -> None:
         """`horizon` is one chosen earlier; without it or a setting, one is chosen for the model."""
-        horizon = settings.horizon or horizon or _horizon_for(settings, model)
-        self._model, self.horizon = model, horizon
+        horizon = settings.horizon or int(P("HOR",0)) or horizon or _horizon_for(settings, model)
+        self._settings, self._model, self.horizon = settings, model, horizon
         self._lead = int(settings.use_latest_output)
         self._predictor = Predictor(model.structure, horizon, self._lead)
         weights = Weights(
@@ -63,13 +61,14 @@ class Planner:
         self._noise_weights = weights.output / len(weights.output)
         self._noise_factor = settings.move_noise_weight
 
-        self._lower = np.tile(self._scaled_input(settings.input_min), horizon)
-        self._upper = np.tile(self._scaled_input(settings.input_max), horizon)
-        self._max_move = (
-            model.stride * np.minimum(settings.input_max_move, model.slew) / model.input_scale
-        )
+        structure, self._centre = model.structure, [np.nan]
+        self._max_move = model.stride * np.minimum(model.hold * np.array(settings.input_max_move), model.slew) / model.input_scale
         self._rate_limited = bool(np.isfinite(self._max_move).any())
-        self._solver = Solver(horizon, self._max_move, settings.has_limits or self._rate_limited)
+        limited = settings.has_limits or self._rate_limited or settings.has_baseline
+        self._solver = Solver(horizon, self._max_move, limited, structure.models)
+        self._correction_bound = self._along_horizon(settings.correction_bound / model.input_scale)
+        self._soft_weight, size = max(settings.output_weight), horizon * structure.own[1]
+        self._inputs = np.tile(np.eye(size, size + 1), (structure.models, 1))
 
         self._output_range = np.array([settings.output_min, settings.output_max])
         self._limited = np.flatnonzero(
@@ -81,14 +80,31 @@ class Planner:
     def _scaled_input(self, values: Array | tuple[float, ...]) -> Array:
         return (values - self._model.input_centre) / self._model.input_scale
 
+    def _along_horizon(self, row: Array) -> Array:
+        return self._model.structure.stacked(np.tile(row, (self.horizon, 1)))
+
+    def _recentre(self) -> None:
+        settings, self._centre = self._settings, self._model.input_centre.tolist()
+        self._range = self._scaled_input(np.array([settings.input_min, settings.input_max]))
+        self._lower, self._upper = map(self._along_horizon, self._range)
+        self._cost.pull_inputs_to(self._scaled_input(settings.input_reference or settings.initial))
+
     def plan(
-        self, preview: Array, last_command: Array, reach: Array | None, calm: Array | None = None
+        self,
+        preview: Array,
+        last_command: Array,
+        reach: Array | None,
+        allowance: Allowance | None = None,
+        known: Array | None = None,
+        correction: Correction | None = None,
     ) -> Plan | None:
         """Solve for the next inputs, or return None.
 
-        `reach`, of shape (T, m), bounds how far each may be from `last_command`. `calm`
-        replaces `move_noise_weight`, input by input.
+        `reach`, of shape (T, m), bounds how far each may be from `last_command`. `allowance`
+        replaces `move_noise_weight`. `known` has the known signals, a row per predicted output.
         """
+        if self._model.input_centre.tolist() != self._centre:
+            self._recentre()
         model = self._model
         reference = model.scaled(preview)
         reference = reference.take(self._rows, 0, None, "clip")
@@ -100,42 +116,63 @@ class Planner:
         # Algorithm 1 learns after it plans, so there the plan needs moments of its own.
         mean, covariance = model.estimator.present() if self._lead else model.estimator.moments()
         past = model.history.window.copy()
-        factor = self._noise_factor if calm is None else calm
-        extra_move = factor * self._noise_weights.dot(model.noise)
-        prediction = self._predictor.predict(
-            mean, past, reference, model.estimator.offsets(self.horizon)
-        )
-        hessian, gradient = self._cost.quadratic(
-            prediction, covariance, model.history.last_input, extra_move
-        )
-        lower, upper = self._bounds(last_command, reach)
-        outputs = self._output_limits(prediction, covariance, past) if len(self._limited) else None
-        inputs = self._solver.solve(hessian, gradient, lower, upper, outputs)
-        return (
-            None
-            if inputs is None
-            else Plan(inputs, prediction, covariance, past, extra_move, model.output_centre.copy())
-        )
+        offsets, noise = model.estimator.offsets(self.horizon), self._noise_weights.dot(model.noise)
+        prediction = self._predictor.predict(mean, past, reference, offsets, known)
+        extra_move = 0.0 if allowance else self._noise_factor * noise
+        last = model.history.last_input
+        hessian, gradient = self._cost.quadratic(prediction, covariance, last, extra_move)
+        soft = self._output_limits(prediction, covariance, past) if len(self._limited) else None
+        parts = None
+        if correction:
+            parts = corrections(model, prediction, preview, correction, self._lead)
+            last, band = correction.latest / model.input_scale, self._band(parts)
+            soft = soft.joined(band, model.structure.models) if soft else band
+        if allowance:
+            noise = model.noise * self._cost.weights.output if model.structure.separate else noise
+            weights, region = allowance.weights * noise, allowance.region / model.input_scale
+            if self._rate_limited and parts is None:
+                region = np.minimum(region, RINGING * self._max_move)
+            kernels.smooth(hessian, gradient, self._inputs if parts is None else parts, last, weights, region)
+            extra_move = weights if parts is None else 0.0
+        inputs = self._solver.solve(hessian, gradient, *self._bounds(last_command, reach), soft)
+        if inputs is None:
+            return None
+        return Plan(inputs, prediction, covariance, past, extra_move, model.centre.copy(), parts)
+
+    def _rows_of(self, plan: Plan) -> Array:
+        """In the inputs' own units."""
+        model, rows = self._model, self._model.structure.by_time(plan.inputs, self.horizon)
+        return rows * model.input_scale + plan.centre[model.structure.n_outputs :]
 
     def first_input(self, plan: Plan) -> Array:
         """The input to apply now, in its own units."""
-        return self._model.unscaled_input(plan.inputs[: self._model.structure.n_inputs])
+        structure = self._model.structure
+        first = plan.inputs[:: self.horizon] if structure.separate else plan.inputs[: structure.n_inputs]
+        return self._model.unscaled_input(first.copy())
+
+    def first_correction(self, plan: Plan) -> Array:
+        """What that input adds to the baseline's."""
+        assert plan.corrections is not None
+        return kernels.first_parts(plan.corrections, plan.inputs, self._model.input_scale)
 
     def later_inputs(self, plan: Plan) -> Array:
         """The inputs after the first, up to half the horizon: those near its end are myopic."""
-        rows = plan.inputs.reshape(self.horizon, -1)
-        return self._model.unscaled_input(rows[1 : 1 + self.horizon // 2])
+        return self._rows_of(plan)[1 : 1 + self.horizon // 2]
+
+    def _band(self, parts: Array) -> OutputLimits:
+        """`max_correction` is soft here, so that a plan always exists. `Limits` makes it hard."""
+        bound, free = self._correction_bound, parts[:, -1]
+        return OutputLimits(parts[:, :-1], -bound - free, bound - free, self._soft_weight)
 
     def _bounds(self, last_command: Array, reach: Array | None) -> tuple[Array, Array]:
         if reach is None and not self._rate_limited:
             return self._lower, self._upper
-        m = len(last_command)
-        room = np.full((self.horizon, m), np.inf) if reach is None else reach
-        room = room / self._model.input_scale
+        room = np.full((self.horizon, len(last_command)), np.inf) if reach is None else reach
+        room, stacked = room / self._model.input_scale, self._model.structure.stacked
         room[0] = np.minimum(room[0], self._max_move)
         # Limits that changed under a running controller may exclude its last command.
-        last = self._scaled_input(last_command).clip(self._lower[:m], self._upper[:m])
-        lower, upper = (last - room).ravel(), (last + room).ravel()
+        last = self._scaled_input(last_command).clip(*self._range)
+        lower, upper = stacked(last - room), stacked(last + room)
         return np.maximum(lower, self._lower), np.minimum(upper, self._upper)
 
     def _output_limits(
@@ -145,24 +182,25 @@ class Planner:
 
         The deviation under the plan itself would make the problem no longer a QP.
         """
-        held = np.tile(self._model.history.last_input, self.horizon)
+        held, stacked = self._along_horizon(self._model.history.last_input), self._model.structure.stacked
         _, variance = self._predictor.forecast(
             prediction, covariance, self._model.noise, past, held
         )
-        lowest, highest = np.tile(self._model.scaled(self._output_range), self.horizon)
-        margin = self._deviations * np.sqrt(variance.ravel())
+        lowest, highest = map(self._along_horizon, self._model.scaled(self._output_range))
+        margin = self._deviations * np.sqrt(stacked(variance))
         margin = np.minimum(margin, 0.499 * (highest - lowest))
-        free = prediction.reference.ravel() + prediction.effect[:, -1]
-        weight = self._cost.weights.output.max()
+        free = stacked(prediction.reference) + prediction.effect[:, -1]
         return OutputLimits(
-            prediction.effect[:, :-1], lowest + margin - free, highest - margin - free, weight
+            prediction.effect[:, :-1], lowest + margin - free, highest - margin - free, self._soft_weight
         )
 
     def outlook(self, plan: Plan) -> Outlook:
         model, predictor, prediction = self._model, self._predictor, plan.prediction
-        inputs = plan.inputs.reshape(self.horizon, -1)
-        last_input = plan.past[-1, model.structure.n_outputs :]
+        inputs, p = model.structure.by_time(plan.inputs, self.horizon), model.structure.n_outputs
+        last_input = plan.past[-1, p:]
         regressors = predictor.regressors(plan.past, prediction.reference, inputs)
+        known = model.structure.known_block
+        regressors[:, known] = prediction.regressors[:, known]
         uncertain = predictor.model_variance(prediction.propagation, regressors, plan.covariance)
         outputs, variance = predictor.forecast(
             prediction, plan.covariance, model.noise, plan.past, plan.inputs
@@ -170,6 +208,6 @@ class Planner:
         return Outlook(
             self._cost.certain_cost(prediction, inputs, last_input, plan.extra_move),
             self._cost.regulariser(uncertain),
-            outputs * model.output_scale + plan.centre,
+            outputs * model.output_scale + plan.centre[:p],
             np.sqrt(variance) * model.output_scale,
         )

@@ -22,15 +22,25 @@ class OutputLimits(NamedTuple):
     upper: Array
     weight: float
 
-    def hold(self, plan: Array) -> bool:
-        reached = self.response @ plan
-        return bool(((self.lower <= reached) & (reached <= self.upper)).all())
-
     def of_model(self, model: int, models: int) -> "OutputLimits":
         """Its rows that have a limit."""
         limited = np.isfinite(self.lower) | np.isfinite(self.upper)
         rows = limited & (np.arange(len(limited)) * models // len(limited) == model)
         return OutputLimits(self.response[rows], self.lower[rows], self.upper[rows], self.weight)
+
+    def broken(self, plans: Array) -> list[bool]:
+        """For each model's plan."""
+        response = self.response.reshape(len(plans), -1, plans.shape[1])
+        reached = (response @ plans[..., None]).ravel()
+        beyond = (reached < self.lower) | (reached > self.upper)
+        return [any(own) for own in beyond.reshape(len(plans), -1).tolist()]
+
+    def joined(self, other: "OutputLimits", models: int) -> "OutputLimits":
+        response, lower, upper = (
+            np.concatenate([a.reshape(models, -1, *a.shape[1:]), b.reshape(models, -1, *b.shape[1:])], 1).reshape(-1, *a.shape[1:])
+            for a, b in zip(self[:3], other[:3], strict=True)
+        )
+        return OutputLimits(response, lower, upper, self.weight)
 
 
 class _Limits(NamedTuple):
@@ -74,12 +84,15 @@ class Solver:
             return None
         if self._daqp is None or (verdict == kernels.SOLVED and outputs is None):
             return plan
-        size = hessian.shape[1]
+        size, models = hessian.shape[1], len(self._moves)
+        broken = outputs.broken(plan.reshape(models, size)) if outputs else [False] * models
+        if verdict == kernels.SOLVED and not any(broken):
+            return plan
         for model, moves in enumerate(self._moves):
             own = slice(model * size, (model + 1) * size)
             limits = _Limits(lower[own], upper[own], *moves)
-            soft = outputs and outputs.of_model(model, len(self._moves))
-            if limits.excess(plan[own]) > 0 or (soft and not soft.hold(plan[own])):
+            if broken[model] or limits.excess(plan[own]) > 0:
+                soft = outputs.of_model(model, models) if outputs else None
                 solution = self._limited(hessian[own], gradient[own], limits, soft)
                 if solution is None:
                     return None

@@ -11,14 +11,13 @@ from ..model import Model
 def blank_model(
     settings: Settings,
     log: Array,
-    additions: frozenset[str] | None = None,
     scale: Array | None = None,
     least_order: int = 1,
 ) -> tuple[Model, Mask]:
     """A model at the prior, with the log's scales, order and σ²; and which outputs respond."""
     found, p = identify(settings, _cleaned(settings, log), least_order), settings.n_outputs
     scale = found.scale if scale is None else scale
-    model = Model(settings, found.order, found.centre, scale, None, additions)
+    model = Model(settings, found.order, found.centre, scale)
     noise = np.maximum(found.noise * (found.scale[:p] / scale[:p]) ** 2, NOISE_FLOOR)
     model.noise[:] = _given_noise(settings, model) if settings.noise_variance else noise
     return model, found.responds
@@ -27,17 +26,16 @@ def blank_model(
 def model_from_warmup(
     settings: Settings,
     log: Array,
-    additions: frozenset[str] | None = None,
     scale: Array | None = None,
     least_order: int = 1,
 ) -> tuple[Model, Mask]:
-    model, responds = blank_model(settings, log, additions, scale, least_order)
+    model, responds = blank_model(settings, log, scale, least_order)
     model.start_from(_cleaned(settings, log), settings.warm_start)
     return model, responds
 
 
 def model_from_prior(
-    settings: Settings, output: Array, additions: frozenset[str] | None = None
+    settings: Settings, output: Array
 ) -> Model:
     """With no data, the plant is taken to have been at rest: at `output`, or unscaled at zero."""
     assert settings.order is not None
@@ -46,7 +44,7 @@ def model_from_prior(
     if settings.scaling:
         centre, scale[p:] = np.append(output, settings.initial), settings.amplitude
     scale[:p] = settings.output_scale or 1.0
-    model = Model(settings, settings.order, centre, scale, None, additions)
+    model = Model(settings, settings.order, centre, scale)
     model.noise[:] = _given_noise(settings, model)
     return model
 

@@ -15,7 +15,6 @@ from .warmup import GROWTH, LOOK_AHEAD, SHRINKAGE, SMALLEST_SHARE, USABLE_ROOM, 
 
 LISTENING_BEATS, LAG = 24, 3  # movement is the spread of second differences over this lag
 REFIT_BEATS, FITTED_BEATS = 5, 120
-UNDER_BASELINE = 0.5  # the largest share of the amplitude
 SOFTER = CAUTIOUS = 0.2
 USE_MEMORY, ROWS_PER_UNKNOWN = 0.98, 3
 UNSTABLE_GROWTH = 3.5  # the logarithm of what an unstable mode has grown by
@@ -65,6 +64,10 @@ class GentleWarmup(Stateful, Warmup):
             self._rows[-1][: self._p] = np.nan
             del self._rows[: -self._capacity]
 
+    def shift(self, change: Array) -> None:
+        super().shift(change)
+        self._start = self._start + change[: self._p]
+
     def soften(self) -> None:
         self.softened_at, self._ceiling = self.samples, self._ceiling * SOFTER
 
@@ -101,14 +104,13 @@ class GentleWarmup(Stateful, Warmup):
             jerks = _whole(np.diff(self.log(LISTENING_BEATS)[:, : self._p], 3, axis=0))
             if len(jerks) > LISTENING_BEATS / 2:
                 self._noise = np.minimum(self._noise, 2 * jerks.std(axis=0) / math.sqrt(20))
-            largest = UNDER_BASELINE if settings.has_baseline else 1.0
             movement = self._movement(settings)
             if self._nears_limit(settings) or self.softened_at:
                 movement[:] = AMPLE
             if settings.warmup_amplitude:
-                self.probe.share[:] = largest = 1.0
+                self.probe.share[:] = 1.0
                 movement = np.minimum(movement, AMPLE)
-            self.probe.beat(movement, random, largest)
+            self.probe.beat(movement, random)
             if self.probe.tempo > 1 << len(self._slowed_at):
                 self._slowed_at.append(self.samples)
         return self._ceiling * self.probe.signal * settings.amplitude

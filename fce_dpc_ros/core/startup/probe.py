@@ -31,10 +31,10 @@ class Probe(Stateful):
         self.share, self.signal = np.full(n_inputs, FIRST_SHARE), np.zeros(n_inputs)
         self._queues: list[list[float]] = [[] for _ in range(n_inputs)]
 
-    def beat(self, movement: Array, random: np.random.Generator, largest: float = 1.0) -> None:
+    def beat(self, movement: Array, random: np.random.Generator) -> None:
         """`movement` is that of the output which each input is to stir."""
         self.beats += 1
-        self._full_beats += bool(self.share.max() >= largest)
+        self._full_beats += bool(self.share.max() >= 1)
         overdue = self.beats > PATIENT_BEATS
         if overdue or (movement.min() < ENOUGH and self._full_beats > SLOWING_BEATS):
             if self.tempo < self._slowest:
@@ -48,8 +48,8 @@ class Probe(Stateful):
             if not queue:
                 growth = min(max(wanted / (movement[channel] + 1e-9), 1 / GROWTH), GROWTH)
                 share = self.share[channel] * (growth if self.beats * self.tempo != 1 else 1)
-                self.share[channel] = share = min(max(share, least), largest)
-                hold = random.choice(HOLDS[:2] if growth == GROWTH and share < largest else HOLDS)
+                self.share[channel] = share = min(max(share, least), 1.0)
+                hold = random.choice(HOLDS[:2] if growth == GROWTH and share < 1 else HOLDS)
                 pulse = (self.tempo > 1 or self.beats > BALANCED_BEATS) and random.random() < PULSES
                 short = pulse and movement[channel] > AMPLE / 2  # it leaves the plant displaced
                 shape = PATTERN[: 1 if pulse else None].repeat(min(hold, 2) if short else hold)

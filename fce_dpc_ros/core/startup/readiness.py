@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
-from ...settings.additions import DRIVER_LIMIT, STRIDE
 from ...settings.parameters import Settings
 from ..estimation.identification import explodes
 from ..estimation.stride import LONGEST_STRIDE
@@ -29,11 +28,11 @@ class Attempt(NamedTuple):
     only_held: bool = False  # whether another controller kept them at a set-point
 
 
-def attempt(settings: Settings, warmup: GentleWarmup, additions: frozenset[str]) -> Attempt | None:
+def attempt(settings: Settings, warmup: GentleWarmup) -> Attempt | None:
     """Under our own signal, or while watching another controller. None if it is not yet time."""
     enough, driving = settings.warmup_length, warmup.is_driving
     if driving:
-        tempo, least = warmup.probe.tempo, 40 + 30 * settings.n_inputs
+        tempo, least = warmup.probe.tempo, 40 + 30 * (1 if settings.separates_channels else settings.n_inputs)
     else:
         tempo, least = (
             min(1 << (warmup.samples // enough // 2).bit_length(), LONGEST_STRIDE),
@@ -46,11 +45,11 @@ def attempt(settings: Settings, warmup: GentleWarmup, additions: frozenset[str])
         return None
 
     strides = [s for s in (tempo // 4, tempo // 2, tempo, 2 * tempo) if 0 < s <= LONGEST_STRIDE]
-    last_resort = STRIDE not in additions or warmup.probe.exhausted
+    last_resort = not settings.chooses_stride or warmup.probe.exhausted
     whole, silent = warmup.log(), set(range(settings.n_outputs))
     if not driving and (held := held_outputs(whole, settings.n_outputs)):
         return Attempt(None, tuple(held), only_held=True)
-    for stride in strides if STRIDE in additions else [1]:
+    for stride in strides if settings.chooses_stride else [1]:
         # A signal that changes within a stride gives a model some false hints.
         aligned = warmup.samples_at_least_as_slow(stride) if driving else len(whole)
         log = whole[-aligned:] if stride > 1 and aligned > least * stride else whole
@@ -76,7 +75,7 @@ def attempt(settings: Settings, warmup: GentleWarmup, additions: frozenset[str])
             # No plant that explodes would have lasted through a warm-up with no baseline.
             if driving and not settings.has_baseline and explodes(found.model.step_response(60)):
                 continue
-            return Attempt(_finished(settings, warmup, additions, log, found))
+            return Attempt(_finished(settings, warmup, log, found))
         if aligned >= len(log):
             break
     return Attempt(None, tuple(sorted(silent)))
@@ -108,12 +107,11 @@ def _is_contradicted(settings: Settings, log: Array, found: Candidate, tempo: in
 def _finished(
     settings: Settings,
     warmup: GentleWarmup,
-    additions: frozenset[str],
     log: Array,
     found: Candidate,
 ) -> Model | None:
     slew, stride = np.full(settings.n_inputs, np.inf), found.model.stride
-    if DRIVER_LIMIT in additions:
+    if settings.seeks_driver_limit:
         slew = find_slew(log, found.model.structure, stride)
     if np.isfinite(slew).any():
         if warmup.is_driving and not warmup.softened_at:
@@ -123,6 +121,6 @@ def _finished(
         log = slewed(log, settings.n_outputs, slew)
         again = (candidate(settings, log, s, stride)[0] for s in (stride // 2, stride) if s)
         found = next((each for each in again if each and each.quick), found)
-    model = rescaled(settings, log, found, additions)
+    model = rescaled(settings, log, found)
     model.slew = slew
     return model

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...arrays import Array, Mask
 from ...errors import DataError
-from ...settings.additions import GENTLE_START, STRIDE
 from ...settings.parameters import Settings
 from ..estimation.identification import largest_order
 from ..estimation.stride import LONGEST_STRIDE, strided
@@ -44,7 +43,7 @@ def candidate(
     """
     rows = strided(log[-most_rows * stride :], settings.n_outputs, stride)
     try:
-        model, responds = model_from_warmup(settings, rows, frozenset())
+        model, responds = model_from_warmup(settings, rows)
     except DataError:
         return None, range(settings.n_outputs)
     if silent := unresponsive(settings, responds):
@@ -55,7 +54,7 @@ def candidate(
 
 def _judged(settings: Settings, model: Model, rows: Array, may_level_off: bool) -> Candidate:
     steps, visible = model.step_response(60), min(VISIBLE * model.stride**0.5, 2 * VISIBLE)
-    response = steps * STEP * settings.input_range / model.input_scale
+    response = steps * STEP * settings.span / model.input_scale
     quick, sizes = [], []
     rises = np.maximum.accumulate(abs(response).max(axis=2))
     for rise, noise in zip(rises.T, np.sqrt(model.noise), strict=True):
@@ -86,7 +85,6 @@ def rescaled(
     settings: Settings,
     log: Array,
     found: Candidate,
-    additions: frozenset[str],
     most_rows: int = MOST_ROWS,
 ) -> Model:
     """The candidate in units that depend on the plant alone, not on the test signal or on drift."""
@@ -94,7 +92,7 @@ def rescaled(
     rows = strided(log[-most_rows * stride :], settings.n_outputs, stride)
     scale = _scale(settings, found) if settings.scaling else None
     order = round(np.interp(np.log((found.deviation / found.size).max()), np.log(NOISES), ORDERS))
-    model = model_from_warmup(settings, rows, additions, scale, order)[0]
+    model = model_from_warmup(settings, rows, scale, order)[0]
     model.set_stride(stride)
     # A quantised sensor falls silent at rest, and each flicker would then pass for a load.
     changes = abs(np.diff(log[:, : settings.n_outputs], axis=0)) / model.output_scale
@@ -105,7 +103,7 @@ def rescaled(
 
 
 def _scale(settings: Settings, found: Candidate) -> Array:
-    return np.append(settings.output_scale or found.size, STEP * np.array(settings.input_range))
+    return np.append(settings.output_scale or found.size, STEP * np.array(settings.span))
 
 
 def stride_for(settings: Settings, log: Array) -> int:
@@ -133,24 +131,24 @@ def _liveliness(inputs: Array) -> float:
     return float(known.std(axis=0).prod()) if len(known) else 0.0
 
 
-def blank_for_log(settings: Settings, rows: Array, additions: frozenset[str]) -> tuple[Model, Mask]:
+def blank_for_log(settings: Settings, rows: Array) -> tuple[Model, Mask]:
     """Like `blank_model`, but in the units that a warm-up would give.
 
     In those of the signals' spread, a new gain passes for a load at every move, and is not learnt.
     """
     found = None
-    if GENTLE_START in additions and settings.scaling and settings.has_limits:
+    if (settings.has_own_start or settings.has_baseline) and settings.scaling and settings.has_limits:
         piece = _liveliest(rows, settings.n_outputs, MOST_LOGGED_ROWS)
         found = candidate(settings, piece, 1, 1, MOST_LOGGED_ROWS)[0]
     if found is None:
-        return blank_model(settings, rows, additions)
-    return blank_model(settings, rows, additions, _scale(settings, found), LEAST_LOGGED_ORDER)
+        return blank_model(settings, rows)
+    return blank_model(settings, rows, _scale(settings, found), LEAST_LOGGED_ORDER)
 
 
-def model_from_log(settings: Settings, log: Array, additions: frozenset[str]) -> Model:
+def model_from_log(settings: Settings, log: Array) -> Model:
     """At the prior, with the log's stride, scales, order and σ²."""
-    stride = stride_for(settings, log) if STRIDE in additions else 1
-    model, responds = blank_for_log(settings, strided(log, settings.n_outputs, stride), additions)
+    stride = stride_for(settings, log) if settings.chooses_stride else 1
+    model, responds = blank_for_log(settings, strided(log, settings.n_outputs, stride))
     if silent := unresponsive(settings, responds):
         raise DataError(f"output {silent[0]} does not respond to the inputs; log larger moves")
     model.set_stride(stride)

@@ -43,6 +43,9 @@ class Warmup:
         if self._rows:
             self._rows[-1][self._p :] = applied
 
+    def shift(self, change: Array) -> None:
+        self._rows = [row + change for row in self._rows]
+
     @staticmethod
     def centre(settings: Settings) -> Array:
         """Next to a limit the centre moves inwards, so that both levels fit."""

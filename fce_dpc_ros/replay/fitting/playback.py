@@ -16,7 +16,6 @@ from ...core.startup.first_model import blank_model
 from ...core.startup.time_scale import blank_for_log, stride_for
 from ...errors import DataError, ParameterError
 from ...loop import trace
-from ...settings.additions import STRIDE
 from ...settings.parameter_file import with_lists
 from ...settings.parameters import MAX_MAGNITUDE, SCHEMA, Settings, is_unset
 from ...settings.validation import resolve
@@ -71,7 +70,7 @@ def observe(
     if grid.references is not None:
         grid.references = nearest(grid.references, grid.outputs, settings.output_wrap)
     whole, strided_model = grid, None
-    stride = stride_for(settings, grid.log()) if STRIDE in controller.additions else 1
+    stride = stride_for(settings, grid.log()) if settings.chooses_stride else 1
     if stride > 1:
         notes.append(_STRIDE_NOTE.format(stride))
         strided_model = cache(partial(_learnt_at_stride, settings, whole, stride))
@@ -79,7 +78,7 @@ def observe(
     half = max(len(grid.time) // 2, LEAST_FIRST_HALF)
     for stop in (half, None):
         try:
-            model, responds = blank_for_log(settings, grid.log(stop), controller.additions)
+            model, responds = blank_for_log(settings, grid.log(stop))
         except DataError:
             continue
         controller.start_with(model)
@@ -108,7 +107,7 @@ def nearest_rate(period: float) -> float:
 
 def _learnt_at_stride(settings: Settings, grid: Grid, stride: int) -> Controller:
     controller, slower = Controller(settings), at_stride(grid, stride)
-    model = blank_for_log(settings, slower.log(), controller.additions)[0]
+    model = blank_for_log(settings, slower.log())[0]
     controller.start_with(model)
     deque(_observed(controller, slower), maxlen=0)
     model.set_stride(stride)

@@ -1,4 +1,4 @@
-"""The user's own PID, which commands until the learnt controller has earned its place."""
+"""Notices a baseline with the wrong sign, or one that is unstable."""
 
 import numpy as np
 
@@ -6,12 +6,10 @@ from ...arrays import Array, Mask
 from ...settings.parameters import Settings
 from ...storage.stateful import Stateful
 from ..model import Model
-from .runaway import FAR, PUSHED_BEATS, SWING, SWINGS
+from ..startup.runaway import FAR, PUSHED_BEATS, SWING, SWINGS
 
-DERIVATIVE_FILTER = 0.1  # its time constant, as a share of d/p
 MEAN_SAMPLES, QUIET_BEATS = 200, 25
 SWAYING, DYING = 2, 0.93  # half periods; and the ratio of peaks a period apart
-FADING = 0.7  # per sample, of the gap to the last command when it takes over
 
 
 def opposed_channel(settings: Settings, model: Model) -> int | None:
@@ -19,49 +17,8 @@ def opposed_channel(settings: Settings, model: Model) -> int | None:
     p, i, _ = np.array(settings.baseline)
     response = model.step_response(model.suitable_horizon())[-1]
     own = response.diagonal()
-    wrong = (own * np.where(p != 0, p, i) < 0) & (abs(own) >= abs(response).max(axis=1))
+    wrong = (own * np.where(p != 0, p, np.where(i != 0, i, settings.feedforward)) < 0) & (abs(own) >= abs(response).max(axis=1))
     return int(wrong.argmax()) if wrong.any() else None
-
-
-class Pid(Stateful):
-    """u = `input_initial` + p e + i ∫e dt + d de/dt, for input k and output k."""
-
-    SAVED = ("_integral", "_slope", "_error", "_gap", "_primed")
-
-    def __init__(self, settings: Settings, period: float) -> None:
-        m, self._period = settings.n_inputs, period
-        self._p, self._i, self._d = np.array(settings.baseline)
-        lead = abs(self._d) / np.where(self._p != 0, abs(self._p), np.inf)
-        # A long filter would undo a large derivative gain, so it is two samples at most.
-        self._pull = period / (period + np.minimum(DERIVATIVE_FILTER * lead, 2 * settings.period))
-        self._integral, self._slope, self._error, self._gap = (np.zeros(m) for _ in range(4))
-        self._primed = False
-
-    def step(self, settings: Settings, error: Array) -> Array:
-        step = self._i * self._period * error
-        wanted = self._without_integral(settings, error) + self._integral + step + self._gap
-        self._gap = FADING * self._gap
-        command = np.clip(wanted, settings.input_min, settings.input_max)
-        self._integral = self._integral + step * ((wanted - command) * step <= 0)
-        return command
-
-    def track(self, settings: Settings, error: Array, command: Array, rate: float) -> None:
-        """Keep ready to take over from `command`, whose slow mean becomes the integral."""
-        rest = self._without_integral(settings, error)
-        # A weak integrator would take for ever to unwind what it was given.
-        pace = np.minimum(rate, 4 * abs(self._i) * self._period / (abs(self._p) + 1e-300))
-        self._integral = self._integral + pace * (command - settings.initial - self._integral)
-        self._gap = FADING * (command - rest - self._integral)
-
-    def interrupt(self) -> None:
-        self._primed, self._slope, self._gap = False, 0 * self._slope, 0 * self._gap
-
-    def _without_integral(self, settings: Settings, error: Array) -> Array:
-        if self._primed:
-            change = (error - self._error) / self._period
-            self._slope = self._slope + self._pull * (change - self._slope)
-        self._error, self._primed = error, True
-        return settings.initial + self._p * error + self._d * self._slope
 
 
 class BaselineWatch(Stateful):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..settings.parameters import Settings
-from ..storage.stateful import Stateful
-from .angles import unwrapped
-from .planning.stream import Stream
+from ...arrays import Array
+from ...settings.parameters import Settings
+from ...storage.stateful import Stateful
+from ..angles import unwrapped
+from .stream import Stream
 
 
 class Target(Stateful):
@@ -36,17 +36,25 @@ class Target(Stateful):
                     self._changed_at[channel] = self._time
         self.setpoint = preview[:1].copy()
 
+    def resting(self, samples: int) -> list[bool]:
+        """Whether each set-point has stayed as it is for this long."""
+        return [self._time - at > samples for at in self._changed_at]
+
     def pass_samples(self, samples: int) -> None:
         self._time += samples
 
-    def rows(self, horizon: int, stride: int, predict: bool) -> Array:
-        """A row per sample of the model, from the present one. The last holds."""
+    def rows(self, horizon: int, stride: int, predict: bool, averaged: int = 0) -> Array:
+        """A row per sample of the model, from the present one. The last holds.
+
+        A sample spans `stride` measurements, and is the mean of `averaged` readings among them.
+        """
         assert self.setpoint is not None
-        preview, lag = self._preview, (stride - 1) / 2  # a mean is older than its last measurement
+        preview, every = self._preview, stride // (averaged or stride)
+        lag = (stride - every) / 2  # a mean is older than its last reading
         if preview is not None and len(preview) > 1:
             if stride == 1:
                 return preview[: horizon + 1]
-            rows = np.arange(horizon + 1)[:, None] * stride - np.arange(stride)
+            rows = np.arange(horizon + 1)[:, None] * stride - np.arange(0, stride, every)
             return preview.take(rows, 0, mode="clip").mean(axis=1)
         if not predict:
             return self.setpoint

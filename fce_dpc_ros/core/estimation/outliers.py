@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...arrays import Array
-from ..estimation.adaptation import Estimator
-from ..estimation.arx import Structure
-from ..estimation.history import History
+from .adaptation import Estimator
+from .arx import Structure
+from .history import History
 
 CALM_SAMPLES = 3  # a surprise is doubted only after this many ordinary samples in a row
 
@@ -14,17 +14,17 @@ class OutlierGate:
     """While `doubting`, the history's last row holds a prediction in place of `output`."""
 
     def __init__(self, structure: Structure, threshold: float) -> None:
-        self._gate = threshold**2
-        self.rejected = 0
-        self.calm = 0
-        self.doubting = False
+        self._gate, self.is_on = threshold**2, threshold > 0
+        self.rejected = self.calm = 0
         self.output = np.zeros(structure.n_outputs)
-        self.regressor = np.zeros(structure.size)
+        self.restart(structure)
+
+    def restart(self, structure: Structure) -> None:
+        self.doubting = False
+        self.regressor = np.zeros(structure.regressor_indices(1)[..., 0, :].shape)
 
     def doubts(self, history: History, output: Array, predicted: Array, variance: Array) -> bool:
         """Return whether the sample is doubted, in which case its stand-in is in the history."""
-        if not self._gate:
-            return False
         surprise = (output - predicted) ** 2 / variance
         if max(surprise.tolist()) <= self._gate:
             self.calm += 1

@@ -30,11 +30,6 @@ class GlitchGate(Stateful):
         self._gains, self._noise, self._calibrated = [0.0] * n_outputs, [0.0] * n_outputs, False
         self._largest_move = self._recent_move = 0.0
 
-    @property
-    def expected(self) -> Array:
-        """The latest reading, or what stands in for it."""
-        return np.array(self._level)
-
     def calibrate(self, gains: Array, deviations: Array) -> None:
         """`gains` are the largest bends after a move over the inputs' whole range."""
         self._gains, self._noise = gains.tolist(), (NOISE_MARGIN * deviations).tolist()
@@ -49,35 +44,31 @@ class GlitchGate(Stateful):
         self._largest_move = max(self._largest_move, share)
         self._recent_move = max(0.9 * self._recent_move, share)
 
-    def believes(self, output: Array) -> bool:
-        values = output.tolist()
-        self._samples, self._unbroken = self._samples + 1, self._unbroken + 1
-        expected = [level + slope for level, slope in zip(self._level, self._slope, strict=True)]
-        bends = [abs(value - guess) for value, guess in zip(values, expected, strict=True)]
-        armed = self._unbroken > 2 and (self._calibrated or self._samples > LEAST_SAMPLES)
-        impossible = armed and self._exceeds(bends)
-        if impossible and self.run < LONGEST_RUN:
-            self.run, self.rejected, self._level = self.run + 1, self.rejected + 1, expected
-            return False
-        if self._unbroken > 2 and not self.run:
-            kept = MEMORY if self._calibrated else 1.0
-            self._bends = [
-                max(kept * old, new) for old, new in zip(self._bends, bends, strict=True)
-            ]
-        if self.run or self._unbroken == 1:
-            self._slope = [0.0] * len(values)
-            self._unbroken = 1 if impossible else self._unbroken
-        else:
-            self._slope = [new - old for new, old in zip(values, self._level, strict=True)]
-        self._level, self.run = values, 0
-        return True
+    def impossible_jumps(self, output: Array) -> list[float]:
+        """From where each output was heading, or 0 where that is possible. Empty if all are."""
+        if self._unbroken < 2 or not (self._calibrated or self._samples >= LEAST_SAMPLES):
+            return []
+        push, jumps = max(LARGEST_LOAD, GAIN_MARGIN * self._recent_move), output.tolist()
+        for k, seen in enumerate(self._bends):
+            gain = self._gains[k] if self._calibrated else seen / (self._largest_move or 1e-9)
+            bound = (self._noise[k] + 3 * seen + push * gain) * (1 + self.run)
+            jumps[k] -= self._level[k] + self._slope[k]
+            jumps[k] *= 0 < bound < abs(jumps[k])
+        return jumps if any(jumps) else []
 
-    def _exceeds(self, bends: list[float]) -> bool:
-        push = max(LARGEST_LOAD, GAIN_MARGIN * self._recent_move)
-        for bend, seen, gain, noise in zip(
-            bends, self._bends, self._gains, self._noise, strict=True
-        ):
-            gain = gain if self._calibrated else seen / (self._largest_move or 1e-9)
-            if 0 < (noise + 3 * seen + push * gain) * (1 + self.run) < bend:
-                return True
-        return False
+    def set_aside(self) -> Array:
+        """Returns what stands in for the reading."""
+        self.run, self.rejected = self.run + 1, self.rejected + 1
+        self._level = [level + slope for level, slope in zip(self._level, self._slope, strict=True)]
+        return np.array(self._level)
+
+    def accept(self, output: Array, jumps: list[float]) -> None:
+        """`jumps` are those of the sensor's zero, if it has moved."""
+        self._samples, self._unbroken = self._samples + 1, self._unbroken + 1
+        values, kept = output.tolist(), MEMORY if self._calibrated else 1.0
+        for k, value in enumerate(values):
+            change = value - self._level[k] - (jumps[k] if jumps else 0.0)
+            if self._unbroken > 2 and not self.run:
+                self._bends[k] = max(kept * self._bends[k], abs(change - self._slope[k]))
+            self._slope[k] = 0.0 if (self.run and not jumps) or self._unbroken == 1 else change
+        self._level, self.run = values, 0

@@ -1,1 +1,0 @@
-"""Whether to believe a sample, or the model."""

@@ -1,0 +1,86 @@
+"""The screening stage: from a measurement to a reading that the other stages can rely on."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...settings.parameters import Settings
+from ...storage.stateful import Stateful
+from ..angles import nearest
+from .glitches import LONGEST_RUN, GlitchGate
+
+SAME_JUMP = 0.1  # relative difference between a count's jump and its set-point's
+OVERFLOW_MATCH = 0.03  # relative; the count also moves a little as it overflows
+SMALLEST_COUNTER = 256
+
+
+class Reading(NamedTuple):
+    output: Array  # unwrapped; a prediction, if the measurement is not believed
+    believed: bool
+    shift: Array | None = None  # the sensor's zero has moved by this, and the machine has not
+
+
+def is_overflow(before: float, after: float) -> bool:
+    """Whether a jump is across zero by equal parts, or is a power of two."""
+    size = abs(after - before)
+    if abs(after + before) < OVERFLOW_MATCH * size:
+        return True
+    return size >= SMALLEST_COUNTER * (1 - OVERFLOW_MATCH) and abs(math.log2(size) - round(math.log2(size))) < OVERFLOW_MATCH
+
+
+def overflow_advice(output: int, before: float, after: float) -> str:
+    return (
+        f"output {output} jumped from {before:g} to {after:g}, as a counter does when it "
+        "overflows; set counter_wrap to the counter's whole range, such as 65536"
+    )
+
+
+class Screen(Stateful):
+    """`problem` says why the sensor cannot be used as it is set up."""
+
+    SAVED = ("glitches", "latest", "problem", "_setpoints", "_last_jump")
+
+    def __init__(self, settings: Settings) -> None:
+        self.glitches, self.problem = GlitchGate(settings.n_outputs), ""
+        self.latest = np.full(settings.n_outputs, np.nan)  # of those that were believed
+        self._setpoints: list[list[float]] = []
+        self._last_jump = np.zeros(settings.n_outputs)
+
+    def unwrapped(self, settings: Settings, output: Array) -> Array:
+        return nearest(output, self.latest, settings.periods)
+
+    def read(self, settings: Settings, output: Array, rows: Array | None) -> Reading:
+        """`output` is finite and unwrapped. `rows` are the reference that came with it."""
+        if not settings.doubts_glitches:
+            self.latest = output
+            return Reading(output, True)
+        gate, shift = self.glitches, None
+        if rows is not None:
+            self._setpoints.append(rows[0].tolist())
+            del self._setpoints[: -LONGEST_RUN - 2]
+        if jumps := gate.impossible_jumps(output):
+            shift = np.array(jumps)
+            if not self._follows_setpoint(shift):
+                if gate.run < LONGEST_RUN:
+                    return Reading(gate.set_aside(), False)
+                self._check_for_overflow(output, shift)
+        gate.accept(output, jumps)
+        self.latest = output
+        return Reading(output, True, shift)
+
+    def _follows_setpoint(self, jumps: Array) -> bool:
+        """As when homing zeroes both. They may come a few samples apart."""
+        if not self._setpoints:
+            return False
+        moves = np.subtract(self._setpoints[-1], self._setpoints[0])
+        return bool((abs(moves - jumps) < SAME_JUMP * abs(jumps))[jumps != 0].all())
+
+    def _check_for_overflow(self, output: Array, jumps: Array) -> None:
+        again = abs(jumps - self._last_jump) < OVERFLOW_MATCH * abs(jumps)
+        for k in np.flatnonzero(jumps).tolist():
+            before, after = self.latest.item(k), output.item(k)
+            if again[k] or is_overflow(before, after):
+                self.problem = overflow_advice(k, before, after)
+        self._last_jump = jumps

@@ -1,0 +1,104 @@
+"""Whether the correction is helping, and when it may try again if it is not."""
+
+import numpy as np
+
+from ...arrays import Array, magnitude
+from ...compiled import Array3, Matrix, Vector, kernel
+from ...settings.parameters import Settings
+from ...storage.stateful import Stateful
+from ..baseline import Pid
+from ..model import Model
+
+SCORE_SAMPLES, LEAST_SCORED = 300, 60  # over which errors are compared
+WORSE = 1.15  # ratio of mean square errors at which the correction gives way
+FIRST_WAIT, LONGEST_WAIT = 150, 5000  # samples before another try; it doubles each time
+AT_BOUND = 0.98  # of `max_correction`
+LIMITING = 0.5  # share of the recent squared error that came while at the bound
+OFTEN = 0.1  # share of the recent samples at the bound
+
+
+@kernel
+def _next_difference(mean: Matrix, lags: Array3, newest_input: Vector, separate: bool) -> Vector:
+    """One step of the model, on `lags` [outputs or inputs, lag, channel], which it moves on."""
+    order, channels = lags.shape[1:]
+    own, output = 1 if separate else channels, np.zeros(channels)
+    lags[1, 1:], lags[1, 0] = lags[1, :-1].copy(), newest_input
+    for k in range(channels):
+        for i in range(2 * order * own):
+            side, lag, source = i // (order * own), i // own % order, k if separate else i % own
+            output[k] += mean[k, i] * lags[side, lag, source]
+        output[k] = min(max(output[k], -1e6), 1e6)
+    lags[0, 1:], lags[0, 0] = lags[0, :-1].copy(), output
+    return output
+
+
+class Worth(Stateful):
+    """Compares our error with what the baseline alone would have made of the same disturbances.
+
+    The model is linear, so only the difference that the baseline's commands make is simulated.
+    """
+
+    SAVED = (
+        *("handbacks", "reason", "at_bound", "_wait", "_bound_error", "_error", "_rival"),
+        *("_lags", "_command", "_squares", "_samples"),
+    )
+
+    def __init__(self, settings: Settings) -> None:
+        p = settings.n_outputs
+        self.handbacks, self._wait, self._samples, self.reason = 0, 0, 0, ""
+        self.at_bound, self._bound_error, self._error = ([0.0] * p for _ in range(3))
+        self._rival, self._command = Pid(settings, settings.period), np.zeros(p)
+        self._lags, self._squares = np.zeros((2, 1, p)), [0.0, 0.0]
+
+    @property
+    def limited_input(self) -> int | None:
+        """One whose bound is what limits the tracking."""
+        shares = zip(self._bound_error, self._error, self.at_bound, strict=True)
+        limited = (part > LIMITING * whole and time > OFTEN for part, whole, time in shares)
+        return next((k for k, is_limited in enumerate(limited) if is_limited), None)
+
+    def note_correction(self, settings: Settings, correction: Array, error: Array) -> None:
+        for k, (part, size) in enumerate(zip(correction.tolist(), error.tolist(), strict=True)):
+            bound = abs(part) >= AT_BOUND * settings.correction_bound[k]
+            self.at_bound[k] += (bound - self.at_bound[k]) / SCORE_SAMPLES
+            self._error[k] += (size * size - self._error[k]) / SCORE_SAMPLES
+            self._bound_error[k] += (bound * size * size - self._bound_error[k]) / SCORE_SAMPLES
+
+    def restart(self) -> None:
+        self._samples = 0
+
+    def give_way(self, reason: str) -> None:
+        self._wait = min(FIRST_WAIT << min(self.handbacks, 10), LONGEST_WAIT)
+        self.reason, self.handbacks, self._samples = reason, self.handbacks + 1, 0
+
+    def has_rested(self) -> bool:
+        """Call for each sample of the model."""
+        self._wait = max(self._wait - 1, 0)
+        return not self._wait
+
+    def baseline_is_better(self, settings: Settings, model: Model, pid: Pid, setpoint: Array) -> bool:
+        """Call for each sample of the model."""
+        structure, error = model.structure, setpoint - model.latest_output
+        if not magnitude(error) < np.inf:
+            return False
+        if not self._samples:
+            self.use_period(settings, model)
+            self._rival.restore(pid.state())
+            self._lags, self._command = np.zeros((2, structure.order, len(error))), model.latest_input
+        moved = (self._command - model.latest_input) / model.input_scale
+        extra = _next_difference(model.estimator.present()[0], self._lags, moved, structure.separate)
+        rival_error = error - extra * model.output_scale
+        self._command = self._rival.step(settings, rival_error, setpoint)
+        self._samples += 1
+        weights = settings.output_weight / model.output_scale**2
+        for who, each in enumerate((error, rival_error)):
+            change = float(weights.dot(each * each)) - self._squares[who]
+            self._squares[who] += change / min(self._samples, SCORE_SAMPLES)
+        # Both errors hold the sensor's noise, which is no controller's doing.
+        noise = min(model.noise.dot(settings.output_weight), *self._squares) / 2
+        ours, theirs = self._squares
+        return self._samples > LEAST_SCORED and bool(ours - noise > WORSE * (theirs - noise))
+
+    def use_period(self, settings: Settings, model: Model) -> None:
+        saved, self._rival = self._rival.state(), Pid(settings, settings.period * model.measurements)
+        self._rival.restore(saved)
