@@ -17,18 +17,27 @@ PACKAGE = ROOT / "fce_dpc_ros"
 LIBRARIES = {"numba", "numpy", "scipy", "yaml", "tqdm"}
 # A part may import those before it. A module belongs to the longest name that it starts with.
 CORE = [
-    *(
-        "errors",
-        "arrays",
-        "compiled",
-        "threads",
-        "settings",
-        "storage",
-        "core.estimation",
-        "core.guards",
-    ),
-    *("core.model", "core.planning", "core.startup", "core"),
+    *("errors", "arrays", "compiled", "threads", "settings", "storage"),
+    *("core.angles", "core.signals", "core.status", "core.modes", "core.limits", "core.baseline"),
+    *("core.estimation", "core.reference", "core.model", "core.planning", "core.startup"),
+    *("core.supervision", "core"),
 ]
+# What each stage may touch, as docs/architecture.md lists it.
+STAGES = {
+    "core.baseline": set(),
+    "core.limits": set(),
+    "core.estimation": set(),
+    "core.reference": {"core.angles"},
+    "core.startup": {"core.estimation", "core.model"},
+    "core.supervision": {
+        "core.angles",
+        "core.status",
+        "core.modes",
+        "core.baseline",
+        "core.model",
+        "core.startup",
+    },
+}
 CHAINS = [
     [
         *CORE,
@@ -81,6 +90,14 @@ def test_imports_run_one_way_and_are_declared(part):
     if part.startswith("ros"):
         allowed |= set(re.findall("<exec_depend>(.*)<", (ROOT / "package.xml").read_text()))
     assert set(imported(part)) - sys.stdlib_module_names <= allowed
+
+
+@pytest.mark.parametrize("stage", STAGES)
+def test_each_stage_touches_only_what_it_may(stage):
+    assert {part for part in imported(stage) if part and part.startswith("core")} <= {
+        stage,
+        *STAGES[stage],
+    }
 
 
 @pytest.mark.parametrize("part", [*CORE, "loop"])

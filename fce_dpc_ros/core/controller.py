@@ -191,7 +191,9 @@ class Controller:
             raise DataError(f"outputs has {len(y)} rows and inputs {len(u)}; give as many of each")
         y = unwrapped(y, y[0], self.settings.periods)
         log = np.hstack([y, u])
-        self.start_with(model_from_log(self.settings, np.where(abs(log) < MAX_MAGNITUDE, log, np.nan)))
+        self.start_with(
+            model_from_log(self.settings, np.where(abs(log) < MAX_MAGNITUDE, log, np.nan))
+        )
         for row in zip(y, u, strict=True):
             self.observe(*row)
         self.clear_history()

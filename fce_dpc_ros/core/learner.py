@@ -11,7 +11,6 @@ from .model import Model
 from .startup.first_model import model_from_prior, model_from_warmup, unresponsive
 from .startup.gentle import GentleWarmup
 from .startup.readiness import attempt
-from .startup.slew import SlewWatch, find_slew, slewed
 from .startup.warmup import LONGEST_LOG, Warmup
 
 RETRY_SAMPLES = 25  # between attempts at a first model
@@ -29,14 +28,14 @@ class Learner:
 
     def __init__(self, settings: Settings) -> None:
         self.model: Model | None = None
-        width = settings.n_outputs + settings.n_inputs
-        self._slew_watch = SlewWatch(width) if settings.seeks_driver_limit else None
         self.start_again(settings, 1)
 
     def start_again(self, settings: Settings, hold: int) -> None:
         """`hold` measurements repeat each of the sensor's readings."""
         gentle = settings.has_own_start or settings.has_baseline
-        self.warmup = GentleWarmup(settings, settings.chooses_stride) if gentle else Warmup(settings)
+        self.warmup = (
+            GentleWarmup(settings, settings.chooses_stride) if gentle else Warmup(settings)
+        )
         self.hold, self.problem = hold, ""
         self.gave_up = self._just_warmed_up = False
 
@@ -107,22 +106,6 @@ class Learner:
         if result.only_held:
             self.problem = "the other controller only holds a set-point; step its reference"
 
-    def finds_driver_limit(self, settings: Settings, frozen: bool) -> bool:
-        """Call for each sample of the model. If one is found, the model is fitted anew."""
-        model, watch = self.model, self._slew_watch
-        assert model is not None
-        if watch is None or watch.is_done or frozen or model.has_slew:
-            return False
-        ranges = np.array(settings.input_range)
-        if not watch.is_due(model.latest_output, model.latest_input, ranges):
-            return False
-        slew = find_slew(watch.log, model.structure, 1)
-        if found := bool(np.isfinite(slew).any()):
-            learnt, model.slew = model.learnt, slew / model.stride
-            model.start_from(slewed(watch.log, settings.n_outputs, slew), learn=True)
-            model.learnt = learnt
-        return found
-
     @property
     def runaway(self) -> str:
         if isinstance(self.warmup, GentleWarmup) and self.warmup.ran_away:
@@ -183,11 +166,13 @@ class Learner:
 
     def state(self) -> State:
         if self.model is not None:
-            return {
-                "model": self.model.state(),
-                "slew": self._slew_watch and self._slew_watch.state(),
-            }
-        return {"warmup": self.warmup.state(), "problem": self.problem, "gave_up": self.gave_up, "hold": self.hold}
+            return {"model": self.model.state()}
+        return {
+            "warmup": self.warmup.state(),
+            "problem": self.problem,
+            "gave_up": self.gave_up,
+            "hold": self.hold,
+        }
 
     @classmethod
     def from_state(cls, settings: Settings, state: State) -> "Learner":
@@ -196,8 +181,6 @@ class Learner:
         if "model" in state:
             learner.model = Model.from_state(settings, state["model"])
             learner.hold = learner.model.hold
-            if learner._slew_watch and state.get("slew"):
-                learner._slew_watch.restore(state["slew"])
         else:
             if "probe" not in state["warmup"]:
                 learner.warmup = Warmup.from_state(settings, state["warmup"])

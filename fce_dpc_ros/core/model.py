@@ -13,7 +13,7 @@ from ..storage.stateful import Stateful
 from .estimation import kernels
 from .estimation.adaptation import BankEstimator, Estimator, NewtonEstimator
 from .estimation.arx import Structure
-from .estimation.estimator import batch_posterior
+from .estimation.estimator import batch_posterior, covariance_root
 from .estimation.history import History
 from .estimation.identification import NOISE_FLOOR, USUAL_HORIZON, choose_horizon, explodes
 from .estimation.outliers import OutlierGate
@@ -24,9 +24,13 @@ from .estimation.stride import Averager
 LARGEST_SIGNAL = 1e9  # in the model's units; a value past this cannot be a measurement
 LARGEST_COEFFICIENT = 1e8
 LONGEST_EXTRAPOLATION = 5
+DRAWS = 24
 DOUBT_AFTER_RESCALING = 1e-3  # share of the prior
-import os
-LEAST_MOTION = float(os.environ.get("LM",0.3))  # over a window, in the model's units
+# Samples at rest that still teach the dynamics, or else a new operating point keeps a small offset.
+# A baseline's integral removes that.
+SETTLING = 30
+SURPRISE = 25.0  # ε²/σ² of a prediction that has failed
+LEAST_MOTION = 0.3  # over a window, in the model's units
 FURTHEST_FROM_CENTRE = 0.3  # in the model's units
 
 
@@ -69,8 +73,9 @@ class Model:
         self.slew = np.full(m, np.inf)  # a driver's own limit on the change of each input
         self.learnt = self.samples = 0
         self._resting: list[bool] | None = None
+        self._still_for = np.zeros(p)
         self.hold = 1  # measurements that repeat each reading of a slow sensor
-        self.surprise = 0.0  # the largest ε²/σ² of the latest sample
+        self.predicted = True  # whether the latest sample came as no surprise
         self._gate = OutlierGate(structure, settings.outlier_threshold or 0.0)
         self._averager = Averager(1, p, m)
         self._blind: dict[int, int] = {}  # a silent output, and its input
@@ -114,10 +119,14 @@ class Model:
         return (output - self.output_centre) / self.output_scale if self._rescales else output
 
     def can_measure(self, output: Array) -> bool:
-        return kernels.is_near(output, self.output_centre, self.output_scale, LARGEST_SIGNAL, MAX_MAGNITUDE)
+        return kernels.is_near(
+            output, self.output_centre, self.output_scale, LARGEST_SIGNAL, MAX_MAGNITUDE
+        )
 
     def can_apply(self, applied: Array) -> bool:
-        return kernels.is_near(applied, self.input_centre, self.input_scale, LARGEST_SIGNAL, MAX_MAGNITUDE)
+        return kernels.is_near(
+            applied, self.input_centre, self.input_scale, LARGEST_SIGNAL, MAX_MAGNITUDE
+        )
 
     def scaled_input(self, applied: Array) -> Array:
         return (applied - self.input_centre) / self.input_scale if self._rescales else applied
@@ -163,6 +172,14 @@ class Model:
         """In the model's units and samples: (length, outputs, inputs)."""
         return self.structure.step_response(self.estimator.coefficients(), length)
 
+    def likely_responses(self, length: int) -> Array:
+        """Step responses of models drawn from the posterior: (draws, length, outputs, inputs)."""
+        mean, covariance = self.estimator.moments()
+        noise = np.random.default_rng(0).standard_normal((DRAWS, *mean.shape, 1))
+        return self.structure.step_response(
+            mean + (covariance_root(covariance) @ noise)[..., 0], length
+        )
+
     def suitable_horizon(self) -> int:
         response = self.step_response(60)
         # Its start would pass for dead time, and a long horizon would make the plan singular.
@@ -179,6 +196,19 @@ class Model:
         steps = np.pad(self.step_response(self.structure.order + 2), ((2, 0), (0, 0), (0, 0)))
         sizes = abs(np.diff(steps, 2, axis=0)).max(axis=0) @ (moves / self.input_scale)
         return sizes * self.output_scale
+
+    def disturbance(self) -> float:
+        """The variance of the innovation that is no sensor's noise, roughly.
+
+        Such noise is as large at the highest frequency as the innovation is. The more the model
+        damps that frequency, the more of the innovation is a real disturbance.
+        """
+        structure = self.structure
+        lags = self.estimator.present()[0][:, structure.output_block]
+        if not structure.separate:
+            lags = lags.reshape(len(lags), -1, len(lags)).diagonal(0, 0, 2).T
+        damping = abs(1 + lags @ (-1.0) ** np.arange(structure.order))
+        return float((self.noise * np.maximum(damping - 2, 0) ** 2).mean())
 
     def set_input(self, applied: Array) -> None:
         """Record the input that acts from the latest measurement to the next."""
@@ -202,7 +232,10 @@ class Model:
         structure = self.structure
         channels = structure.per_coefficient(np.arange(structure.width, dtype=float)).astype(int)
         known = [(0, 0)] * (channels.ndim - 1) + [(0, structure.known * structure.own[0])]
-        self._lag_channels, self._is_lag = np.pad(channels, known), np.pad(channels * 0 + 1.0, known)
+        self._lag_channels, self._is_lag = (
+            np.pad(channels, known),
+            np.pad(channels * 0 + 1.0, known),
+        )
 
     def shift(self, change: Array) -> None:
         """The zero of each channel of [y, u] has moved by this, and the plant has not."""
@@ -315,7 +348,7 @@ class Model:
         self.estimator.filter.project(history.regressor())
         innovation, variance, surprise = self._compare(output)
         self.innovation = innovation * np.nan if restarted else innovation
-        self.innovation_variance, self.surprise = variance, 0.0 if restarted else surprise
+        self.innovation_variance, self.predicted = variance, restarted or surprise < SURPRISE
         if gate.doubting and gate.restores(history, self.estimator, output, innovation, variance):
             if learn and history.real > self.structure.order:
                 self.estimator.project(gate.regressor)
@@ -349,9 +382,12 @@ class Model:
             history.push_guess(history.last_output.copy())
 
     def _learn(self, output: Array, innovation: Array, variance: Array) -> None:
-        self.estimator.still[:] = self._resting or 0
-        if self._resting:
-            kernels.keep_still(self.history.window, output, LEAST_MOTION, self.estimator.still)
+        if self._splits and self._resting and any(self._resting):
+            kernels.count_still(self.history.window, output, LEAST_MOTION, self._still_for)
+            self._still_for *= self._resting
+            self.estimator.still[...] = self._still_for > SETTLING * (not self._settings.has_baseline)
+        else:
+            self._still_for[...] = self.estimator.still[...] = 0.0
         self.estimator.learn(output, self.noise)
         self.learnt += 1
         if rate := self._settings.noise_adaptation:
@@ -391,6 +427,8 @@ class Model:
             "least_noise": self.least_noise,
             "blind_inputs": [list(pair) for pair in self._blind.items()],
             "layout": [self.structure.known, self.structure.separate, self.hold],
+            "predicted": self.predicted,
+            "still_for": self._still_for.copy(),
             "known": history.known.copy(),
         }
 
@@ -417,6 +455,8 @@ class Model:
             model._averager.restore(state["averager"])
             model.samples, model.slew = state["samples"], state["slew"]
             model.least_noise = state["least_noise"]
+        model.predicted = state.get("predicted", True)
+        model._still_for[:] = state.get("still_for", 0.0)
         model._blind = dict(state.get("blind_inputs", ()))
         return model
 

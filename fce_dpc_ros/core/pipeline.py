@@ -1,6 +1,6 @@
 """One sample, from a measurement to a command. Each stage owns its state.
 
-    measurement ─► screening ─► estimation ─► supervision ─► planning ─► + baseline ─► limits
+measurement ─► screening ─► estimation ─► supervision ─► planning ─► + baseline ─► limits
 """
 
 import numpy as np
@@ -41,7 +41,7 @@ class Pipeline:
         self.frozen, self.parked, self.has_sent = False, False, command is not None
         self.command = np.array(settings.initial) if command is None else command
         self.part = 0 * self.command if self.pid else self.command
-        self.output, self._is_usable = np.full(settings.n_outputs, np.nan), False  # the latest
+        self.output, self._is_usable = np.zeros(settings.n_outputs), False  # the latest
 
     def use(self, settings: Settings) -> None:
         self.settings, self.limits = settings, Limits(settings)
@@ -52,6 +52,7 @@ class Pipeline:
     def safe(self) -> Array:
         return self.command if self.settings.hold_on_fault else np.array(self.settings.safe)
 
+    @np.errstate(all="ignore")  # overflow shows as a failed solve, and is handled as one
     def step(self, measured: Array, rows: Array | None, applied: Array | None) -> Array:
         refused = rows is not None and not magnitude(rows) < MAX_MAGNITUDE
         reading = self._screen(measured, None if refused else rows, applied)
@@ -86,7 +87,9 @@ class Pipeline:
             learner.start_again(settings, self.renewals.hold)
             screen.glitches.restart()
         elif learner.hold > 1:
-            if (mean := self.renewals.take(output, self.command if applied is None else applied)) is None:
+            if (
+                mean := self.renewals.take(output, self.command if applied is None else applied)
+            ) is None:
                 return None
             self.record_input(mean)
         reading = screen.read(settings, output, rows)
@@ -115,7 +118,7 @@ class Pipeline:
             rows = np.zeros((1, settings.n_outputs))
         target.set(rows, self.screen.latest)
         if target.setpoint is None and self._is_usable and (self.pid or self.learner.model):
-            target.setpoint = self.learner.resting_output(self.output)[None]
+            target.hold(self.learner.resting_output(self.output))
         if settings.stop_at_zero:
             parked = target.setpoint is not None and not target.setpoint.any()
             if parked and not self.parked and self.learner.model is None:
@@ -131,6 +134,8 @@ class Pipeline:
             self.heed(Verdict(Event.FAULT, self.screen.problem))
         elif model is None:
             self._start(reading)
+        elif self.mode is Mode.STARTING and self.supervision.is_swaying:
+            self.part = 0 * self.part  # a loop that only rang with the test signal will settle
         elif self.mode is Mode.STARTING:
             self.heed(self.supervision.check_sign(settings, model) or Verdict(Event.MODEL_READY))
             if self.policy.planner is None:
@@ -181,9 +186,6 @@ class Pipeline:
         self.supervision.hear(settings, model, output)
         if model.samples == samples:
             return
-        if self.learner.finds_driver_limit(settings, self.frozen):
-            self.policy.planner = self.supervision.response = None
-            self.command = self.part = model.unscaled_input(model.history.last_input.copy())
         if model.samples % CALIBRATION_SAMPLES == 1 and settings.doubts_glitches:
             bends = model.largest_bends(np.array(settings.input_range))
             self.screen.glitches.calibrate(bends, self.learner.sensor_noise())
@@ -249,9 +251,10 @@ class Pipeline:
         wanted = self.part if baseline is None else baseline + self.part
         if model and model.has_slew and not self.policy.failures:
             wanted = wanted.clip(self.command - model.slew, self.command + model.slew)
-        if model and model.is_blind and response:
+        if model and model.is_blind and response and self.target.setpoint is not None:
             wanted, self.policy.plan = wanted.copy(), None
-            wanted[list(response.held)] = list(response.held.values())
+            held = response.held(self.settings, self.target.setpoint[0])
+            wanted[list(held)] = list(held.values())
         return wanted
 
     def _limit(self, wanted: Array, baseline: Array | None) -> Array:

@@ -19,6 +19,13 @@ def _parts(stages: Pipeline) -> dict[str, Stateful]:
     return {name: part for name in names if (part := getattr(stages, name))}
 
 
+def _completed(saved: State, fresh: State) -> State:
+    return fresh | {
+        name: _completed(value, fresh[name]) if isinstance(fresh.get(name), dict) else value
+        for name, value in saved.items()
+    }
+
+
 def taken(stages: Pipeline) -> State:
     planner = stages.policy.planner
     return {
@@ -42,7 +49,7 @@ def restore(stages: Pipeline, state: State, saved: Settings) -> None:
     model = stages.learner.model
     stages.supervision.resume(state["supervision"], settings, model)
     for name, part in _parts(stages).items():
-        part.restore(part.state() | state.get(name, {}))
+        part.restore(_completed(state.get(name, {}), part.state()))
     arrays = {name: np.empty_like(getattr(stages, name)) for name in ("command", "part", "output")}
     fill_arrays(arrays, state)
     vars(stages).update(arrays)

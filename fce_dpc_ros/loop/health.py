@@ -72,13 +72,14 @@ class Health:
             "step_time_s": loop.step_time,
             "reason": controller.reason,
             **controller.alarms(),
+            **{k: v for k, v in controller.correction().items() if k != "limiting"},
             **loop.supervisor.scores(),
         }
         if model := controller.model:
             report = controller.report(outlook=False)
             values.update(
                 learnt=model.learnt,
-                stride=model.stride,
+                stride=controller.stride,
                 order=model.structure.order,
                 horizon=controller.horizon,
                 alpha=report.alpha.tolist(),

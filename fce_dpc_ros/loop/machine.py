@@ -153,7 +153,7 @@ class Loop:
         # Before any measurement, the topic may well be another controller's.
         known = self._time - self._activated_at > DISCOVERY_S and not self.graph.has_rivals
         if self.active and (self.measured or known):
-            self._send(np.array(self.settings.safe))
+            self._send(self.controller.safe_command)
         if self.active:
             self.host.after_safe()
 
@@ -240,8 +240,9 @@ class Loop:
             self.host.set_late_alarm(True)
             # Keeps the driver's own timeout fed. A late sample gets one tick's grace.
             if waited and not self._follow_plan(now):
-                held = self.settings.safe if self.supervisor.fault else self.command
-                self._send(np.clip(held, self.settings.input_min, self.settings.input_max))
+                held = self.controller.safe_command if self.supervisor.fault else self.command
+                if held is not None:
+                    self._send(held.clip(self.settings.input_min, self.settings.input_max))
 
     @event
     def on_late(self, now: float) -> None:
@@ -353,7 +354,7 @@ class Loop:
         self.host.before_step()
         command = sample.run(self.controller)
         supervisor.review(sample)
-        self._send(np.array(self.settings.safe) if supervisor.fault else command)
+        self._send(self.controller.safe_command if supervisor.fault else command)
         self._bridge.following = not supervisor.fault
         self.host.set_late_alarm(False)
         self.steps += 1
@@ -379,7 +380,7 @@ class Loop:
             applied = self.applied.value if self.hears_applied else unknown
         return Sample(now, output, preview, applied, None, missed, sent)
 
-    def _send(self, command: Array) -> None:
-        if not self.supervisor.shadow:
+    def _send(self, command: Array | None) -> None:
+        if command is not None and not self.supervisor.shadow:
             self.command = command
             self.host.send(command)

@@ -68,7 +68,7 @@ class Supervisor:
         least, self._least_skip, self.passing = self._least_skip, 0, ""
         if not least:
             return sample
-        sent = sample.observed if self.shadow else np.array(self.controller.settings.safe)
+        sent = sample.observed if self.shadow else self.controller.safe_command
         if sample.sent is not None and sent is not None:
             sent = np.vstack([sample.sent, sent])
         return sample._replace(skipped=max(sample.skipped, least), sent=sent)
@@ -80,7 +80,7 @@ class Supervisor:
             self.interrupt(
                 f"invalid measurement: {sample.output.tolist()} is out of all proportion"
             )
-        elif controller.status in (Status.NO_RESPONSE, Status.RUNAWAY):
+        elif controller.status in (Status.NO_RESPONSE, Status.RUNAWAY, Status.TRIPPED):
             self.latch(controller.reason)
         elif self.shadow and controller.model is not None:
             innovation = controller.model.innovation * controller.model.output_scale
@@ -126,6 +126,11 @@ class Supervisor:
             return Level.WARN, "doubting: a reading is impossible, so a prediction stands in for it"
         if controller.status is Status.BASELINE:
             return Level.WARN if controller.alarms()["handbacks"] else Level.OK, explained
-        if controller.learner.problem:
-            return Level.WARN, controller.learner.problem
-        return Level.OK, "observing" if self.shadow else controller.status.value
+        if problem := controller.learner.problem or (self.shadow and controller.reason):
+            return Level.WARN, problem
+        if self.shadow:
+            ready = "; the model is ready, so ~/take_over may be called" if controller.model else ""
+            return Level.OK, f"observing{ready}"
+        if (k := controller.correction().get("limiting")) is not None:
+            return Level.WARN, f"controlling, but max_correction of input {k} limits the tracking"
+        return Level.OK, controller.status.value

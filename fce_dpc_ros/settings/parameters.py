@@ -236,11 +236,10 @@ class Settings:
         low=0,
         live=True,
     )
-    handover_steps: int | None = declare(
+    handover_steps: int = declare(
         int,
-        None,
-        "Samples over which the command's freedom widens when control begins. Unset: 0, or 8 if "
-        "`move_weight` is given.",
+        8,
+        "Samples over which the command's freedom widens when control begins.",
         unit="samples",
         low=0,
         high=10_000,
@@ -459,7 +458,9 @@ class Settings:
         """The range that moves are measured against: less than the input's under a tight bound."""
         if not (self.has_baseline and self.max_correction):
             return self.input_range
-        limits = zip(self.input_min, self.input_max, self.max_correction, self.input_range, strict=True)
+        limits = zip(
+            self.input_min, self.input_max, self.max_correction, self.input_range, strict=True
+        )
         return tuple(min(high - low, 4 * bound) or whole for low, high, bound, whole in limits)
 
     @cached_property
@@ -476,12 +477,6 @@ class Settings:
         return self.dither_std or tuple(share * span for span in self.span)
 
     @cached_property
-    def handover(self) -> int:
-        if self.handover_steps is None:
-            return 0 if self.shapes_effort else 8
-        return self.handover_steps
-
-    @cached_property
     def periods(self) -> Numbers:
         """After which each measurement repeats, or 0."""
         return tuple(a or b for a, b in zip(self.counter_wrap, self.output_wrap, strict=True))
@@ -490,7 +485,7 @@ class Settings:
     def feedforward(self) -> Numbers:
         return self.baseline_feedforward or (0.0,) * self.n_inputs
 
-    @property
+    @cached_property
     def baseline(self) -> tuple[Numbers, ...]:
         """The gains p, i and d."""
         given = self.baseline_p, self.baseline_i, self.baseline_d
@@ -512,7 +507,11 @@ class Settings:
 
     @cached_property
     def has_own_prior(self) -> bool:
-        return self.splits_forgetting and self.scaling and not (self.prior_mean or self.prior_covariance)
+        return (
+            self.splits_forgetting
+            and self.scaling
+            and not (self.prior_mean or self.prior_covariance)
+        )
 
     @cached_property
     def moves_centre(self) -> bool:

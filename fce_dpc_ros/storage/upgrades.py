@@ -39,9 +39,11 @@ def _from_version_2(state: State) -> State:
         "stopped": state.get("stopped"),
         "flags": [state["frozen"], False, bool(np.isfinite(latest).all())],
         "part": 0 * command if authority else command,
-        "output": latest,
+        "output": np.nan_to_num(latest),
         "screen": {**screen, "latest": latest},
         "policy": {"wanted": command, **{name: pilot[name] for name in kept if name in pilot}},
-        "pid": {"terms": np.array([authority["pid"]["integral"], 0 * command, unknown])} if authority else {},
+        "pid": {"terms": np.array([authority["pid"]["integral"], 0 * command, unknown])}
+        if authority
+        else {},
         "supervision": supervision,
     }

@@ -5,7 +5,7 @@ import pytest
 
 from fce_dpc_ros import Controller, ParameterError, Status
 from fce_dpc_ros.core.estimation.stride import Averager, strided
-from fce_dpc_ros.core.planning.stream import Stream
+from fce_dpc_ros.core.reference.stream import Stream
 from support.plants import LIMITS, Inertia, Lag, follow, open_loop_log, run, settled
 
 
@@ -83,9 +83,11 @@ def test_noise_on_either_signal_does_not_make_the_command_buzz(sensor, joystick)
 def test_a_given_move_weight_or_bank_is_used_as_it_is():
     controller, _ = settled(move_weight=[0.1], bank_forgetting=[1e-6, 1e-3])
     assert controller.model.estimator.filter.mean.shape[0] == 2
-    assert not {"calming", "split forgetting"} & controller.additions
+    gentle = Controller.from_state(controller.state())
+    gentle.update_parameters({"tightness": 0})
+    assert gentle.step([0.5], [1.0]) == controller.step([0.5], [1.0])
     controller.update_parameters({"move_weight": None})
-    assert "calming" in controller.additions
+    assert gentle.step([0.5], [1.0]) != controller.step([0.5], [1.0])
 
 
 def step_error(rate, plant):

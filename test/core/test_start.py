@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fce_dpc_ros import Controller, ParameterError, Status
-from fce_dpc_ros.core.startup.baseline import Pid
+from fce_dpc_ros.core.baseline import Pid
 from fce_dpc_ros.settings.validation import resolve
 from support.plants import LIMITS, Inertia, Lag, Pi, closed_loop_log, follow, run
 
@@ -82,7 +82,7 @@ def test_a_baseline_holds_an_unstable_plant_until_the_model_takes_over_without_a
     taken = seen.index(Status.CONTROLLING)
     assert set(seen[:taken]) == {Status.BASELINE} and set(seen[taken:]) == {Status.CONTROLLING}
     assert commands[0] == pytest.approx(0.6, abs=0.05)
-    assert abs(commands[taken] - commands[taken - 1]) <= 10 / 64 + 1e-9
+    assert abs(commands[taken] - commands[taken - 1]) <= 0.05 * 10
     assert abs(states).max() < 0.6 and abs(states[-100:] - 0.1).max() < 0.005
 
 

@@ -104,5 +104,4 @@ def test_commands_with_no_effect_are_an_error_that_latches_and_a_reset_keeps_the
 def test_diagnostics_say_when_the_baseline_commands_and_why():
     bench = Bench(baseline_p=0.3, baseline_i=3.0)
     bench.until_status("baseline: there is no model yet", Level.OK)
-    bench.until_status("baseline: the model is on trial", Level.OK)
     bench.until_status("controlling", Level.OK)

@@ -62,7 +62,7 @@ def test_dropouts_and_jitter_cost_little(seed):
 
 
 def test_a_full_move_is_not_held_through_a_dropout():
-    bench = tracking(warmup_steps=150)
+    bench = tracking(warmup_steps=150, move_weight=0.0)
     healthy = bench.encode
     bench.commands.clear()
     bench.encode = lambda y: healthy(y) * (min(bench.commands, default=0) > -4)

@@ -198,9 +198,9 @@ def test_nothing_is_overwritten_unasked(tmp_path, capsys):
 
 
 def test_every_sample_of_a_long_recording_is_learnt_from(tmp_path):
-    loads = 0.3 * (np.arange(52_000) // 15_470 % 2)
+    loads = 0.3 * (np.arange(52_000) // 20_470 % 2)
     references = np.random.default_rng(0).uniform(-1, 1, 520).repeat(100)
     log = table(tmp_path / "log.csv", closed_loop_log(Pi(), Lag(), references, loads))
     summary = replay(log, tmp_path / "out", *COLUMNS)
     assert summary["samples_learnt"] > 51_900
-    assert summary["loads"] == pytest.approx([309.4, 618.8, 928.2], abs=0.1)
+    assert summary["loads"] == pytest.approx([409.4, 818.8], abs=0.1)

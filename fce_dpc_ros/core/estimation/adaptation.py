@@ -165,6 +165,7 @@ class BankEstimator(Estimator):
             self._hypotheses,
             output,
             noise,
+            self.still,
             self._discount,
             self._limit,
             bank.steps,

@@ -54,7 +54,10 @@ def identify(settings: Settings, log: Array, least_order: int = 1) -> Identified
         centre, spread = np.zeros(p + m), np.ones(p + m)
     if settings.output_scale:
         spread[:p] = settings.output_scale
-    structure, scaled = Structure(*own, order, settings.offset_variance > 0), (log - centre) / spread
+    structure, scaled = (
+        Structure(*own, order, settings.offset_variance > 0),
+        (log - centre) / spread,
+    )
     rows = [_regression(structure, scaled[:, columns]) for columns in models]
     noise = np.hstack([misfit(x, y) / (len(y) - structure.size) for x, y in rows])
     return Identified(centre, spread, order, np.maximum(noise, NOISE_FLOOR), responds & ~still[:p])
@@ -71,6 +74,18 @@ def without_spikes(log: Array, n_outputs: int) -> Array:
     cleaned = log.copy()
     cleaned[1:-1, :n_outputs][direction[:-1] * direction[1:] < 0] = np.nan
     return cleaned
+
+
+def liveliest(inputs: Array, length: int) -> slice:
+    """The stretch in which the inputs vary most. A long log may well end at rest."""
+
+    def spread(start: int) -> float:
+        rows = inputs[start : start + length]
+        known = rows[np.isfinite(rows).all(axis=1)]
+        return float(known.std(axis=0).prod()) if len(known) else 0.0
+
+    start = max(range(0, max(len(inputs) - length, 0) + 1, length // 2), key=spread)
+    return slice(start, start + length)
 
 
 def explodes(step_response: Array) -> bool:

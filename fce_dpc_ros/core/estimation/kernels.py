@@ -179,26 +179,31 @@ def weigh(
     hypotheses: Matrix,
     output: Vector,
     noise: Vector,
+    still: Vector,
     discount: float,
     limit: float,
     steps: Array3,
 ) -> None:
     """Weight a bank's filters by their discounted likelihoods, and set their `steps`."""
     losses, weights = scores[LOSS], scores[WEIGHT]
+    idle = np.zeros(len(losses), np.bool_)
     for k in range(len(output)):
         least, total = np.inf, 0.0
         for f in range(len(losses)):
             innovation = output[k] - projections[PREDICTED, f, k]
             variance, squared = projections[SPREAD, f, k] + noise[k], innovation * innovation
             before = min(losses[f, k] + hypotheses[f, TAX], hypotheses[f, HANDICAP])
-            losses[f, k] = discount * before + math.log(variance) + squared / variance
-            least = min(least, losses[f, k])
+            loss = discount * before + math.log(variance) + squared / variance
+            # While an output is still, nothing can show that its dynamics have changed.
+            idle[f] = still[k] and hypotheses[f, HANDICAP] == np.inf
+            losses[f, k] = max(losses[f, k], hypotheses[0, HANDICAP]) if idle[f] else loss
+            least = least if idle[f] else min(least, loss)
             if limit:
                 variance = max(variance, squared / (limit * limit))
             steps[f, k, 0], steps[f, k, 1] = innovation, variance
             steps[f, k, 2] = math.sqrt(1 - hypotheses[f, FORGETTING])
         for f in range(len(losses)):
-            losses[f, k] -= least
+            losses[f, k] -= 0.0 if idle[f] else least
             weights[f, k] = math.exp(-losses[f, k] / 2)
             total += weights[f, k]
         for f in range(len(losses)):
@@ -324,10 +329,11 @@ def compare(output: Vector, mixed: Matrix, noise: Vector) -> tuple[Vector, Vecto
 
 
 @kernel
-def keep_still(window: Matrix, output: Vector, least_motion: float, still: Vector) -> None:
+def count_still(window: Matrix, output: Vector, least_motion: float, counts: Vector) -> None:
+    """Count the samples in a row over whose window an output has hardly moved."""
     for k in range(len(output)):
         lowest, highest = min(window[:, k].min(), output[k]), max(window[:, k].max(), output[k])
-        still[k] *= highest - lowest < least_motion
+        counts[k] = counts[k] + 1 if highest - lowest < least_motion else 0.0
 
 
 @kernel

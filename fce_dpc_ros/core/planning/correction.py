@@ -5,22 +5,65 @@ along the horizon on the predicted outputs, which makes v affine in the planned 
 are what cost effort, so a cautious plan falls back on the PID, and not on an input that stands still.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
 from ...compiled import Array3, Matrix, Vector, add_scaled, dot, kernel
-from ..baseline import FEEDFORWARD, GAIN_D, GAIN_I, GAIN_P, HIGH, INITIAL, INTEGRAL, LOW, PULL, SLOPE, Pid
+from ...settings.parameters import Settings
+from ...storage.stateful import Stateful
+from ..baseline import (
+    FEEDFORWARD,
+    GAIN_D,
+    GAIN_I,
+    GAIN_P,
+    HIGH,
+    INITIAL,
+    INTEGRAL,
+    LOW,
+    PULL,
+    SLOPE,
+    Pid,
+)
 from ..model import Model
 from .predictor import Prediction
+
+
+UNWOUND, AT_BOUND = 0.4, 0.98  # shares of `max_correction`
+LEANING = 3.0  # deviations of the noise
+
+
+class Unwinding(Stateful):
+    """A PID's integral can hold the correction at its bound, where it acts one way only.
+
+    The integral is the PID's own, and moves only on an error. So the plan leaves a slight one,
+    until the correction is back in the middle.
+    """
+
+    SAVED = ("_sides",)
+
+    def __init__(self, n_inputs: int) -> None:
+        self._sides = [0.0] * n_inputs
+
+    def aim(self, settings: Settings, model: Model, reference: Array, latest: Array) -> Array:
+        for k, part in enumerate(latest.tolist()):
+            gain, bound = settings.baseline[1][k], settings.correction_bound[k]
+            if abs(part) >= AT_BOUND * bound and gain:
+                self._sides[k] = math.copysign(1.0, part * gain)
+            elif self._sides[k] * math.copysign(1.0, gain) * part < UNWOUND * bound:
+                self._sides[k] = 0.0
+        if not any(self._sides):
+            return reference
+        return reference - LEANING * np.sqrt(model.noise) * model.output_scale * self._sides
 
 
 class Correction(NamedTuple):
     """The state that a plan starts from, in the signals' own units."""
 
     pid: Pid  # before its step for this sample
-    setpoint: Array
+    reference: Array  # a row per sample from the present one, as the PID will see it
     earlier_error: Array  # at the model's previous sample
     latest: Array  # v
 
@@ -71,12 +114,18 @@ def _simulate(
     for t in range(horizon):
         for k in range(channels):
             gain, at, path = gains[:, k], t * m + k % m, paths[k // m]
-            centre, scale, row = units[0, channels + k], units[1, channels + k], parts[k // m * size + at]
+            centre, scale, row = (
+                units[0, channels + k],
+                units[1, channels + k],
+                parts[k // m * size + at],
+            )
             growth, pull = gain[GAIN_I] * period, 1.0 if blend else gain[PULL]
             for i in range(size + 1):
                 error = errors[t, k, i] + blend * (errors[t + 1, k, i] - errors[t, k, i])
                 slope[k, i] += pull * ((error - before[k, i]) / period - slope[k, i])
-                row[i] = integral[k, i] + (gain[GAIN_P] + growth) * error + gain[GAIN_D] * slope[k, i]
+                row[i] = (
+                    integral[k, i] + (gain[GAIN_P] + growth) * error + gain[GAIN_D] * slope[k, i]
+                )
                 before[k, i] = error
             reference = wanted[t, k] + blend * (wanted[t + 1, k] - wanted[t, k])
             row[size] += gain[INITIAL] + gain[FEEDFORWARD] * reference
@@ -92,14 +141,14 @@ def _simulate(
     return parts
 
 
-def corrections(
-    model: Model, prediction: Prediction, reference: Array, start: Correction, lead: int
-) -> Array:
-    """V, with v = V [u, 1] in the model's units. `reference` starts at the present sample."""
-    wanted = reference.take(np.arange(len(prediction.reference) + 1), 0, mode="clip")
-    if model.stride == 1:
-        wanted[0] = start.setpoint  # the PID sees it as it came, not smoothed
+def corrections(model: Model, prediction: Prediction, start: Correction, lead: int) -> Array:
+    """V, with v = V [u, 1] in the model's units."""
+    wanted = start.reference.take(np.arange(len(prediction.reference) + 1), 0, mode="clip")
     pid, units = start.pid, np.array([model.centre, model.scale])
-    errors = _errors(prediction.effect, prediction.reference, wanted, model.present_output, units, lead)
+    errors = _errors(
+        prediction.effect, prediction.reference, wanted, model.present_output, units, lead
+    )
     timing = pid.period * model.measurements, 1 - 1 / model.stride
-    return _simulate(errors, wanted, pid.gains, pid.terms, start.earlier_error, start.latest, units, *timing)
+    return _simulate(
+        errors, wanted, pid.gains, pid.terms, start.earlier_error, start.latest, units, *timing
+    )

@@ -1,8 +1,9 @@
 """The one rule for effort: how much each move of the plan costs, and how large it may be.
 
-The cost rises until the command no longer buzzes. It is raised further, for one sample, until every
-move of the whole plan lies in a region. A bound on the first move alone would make a plant with
-inertia ring, since its plan would count on later moves that it is never allowed.
+The cost rises while the command buzzes, and falls only while there is an error to be had for it.
+It is raised further, for one sample, until every move of the whole plan lies in a region. A bound on
+the first move alone would make a plant with inertia ring, since its plan would count on later moves
+that it is never allowed.
 """
 
 import math
@@ -13,24 +14,35 @@ import numpy as np
 from ...arrays import Array
 from ...settings.parameters import Settings
 from ...storage.stateful import Stateful
+from ..model import Model
 
-import os
-def P(n, d): return float(os.environ.get(n, d))
-# As shares of an input's span, at a `tightness` of a half, and the factor on them at 1.
-BUZZ, TIGHT_BUZZ = P("BUZZ", 0.004), 2.75  # the mean to-and-fro a sample
-REGION, TIGHT_REGION = P("REGION", 0.1), 5.0  # the largest move
-RATE = P("RATE", 0.05)  # of the weight's logarithm, per sample
+
+class Manner(NamedTuple):
+    """Shares of an input's span, at a `tightness` of a half."""
+
+    buzz: float  # the aim for the mean to-and-fro a sample
+    region: float  # the largest move
+
+
+ALONE = Manner(0.004, 0.1)
+CORRECTING = Manner(0.0015, 0.05)  # the baseline has moves of its own
+THROUGH_A_DRIVE = Manner(0.0008, 0.05)  # the drive's own loop multiplies each move
+TIGHT = Manner(2.75, 5.0)  # factors on those at a `tightness` of 1; 0 divides by them
+
+RATE = 0.05  # of the weight's logarithm, per sample
 LOUDEST = 4.0  # in aims; a few large moves are no buzz
-LEAST, FIRST, MOST = math.log(P("LEAST", 0.5)), math.log(P("FIRST", 1000)), math.log(1e9)  # weights, in σ²
-STEP_ROOM = P("STEP_ROOM", 1.0)  # regions that a step of one unit of the model's output adds
-ROOM_MEMORY, BEND_MEMORY = P("ROOM_MEMORY", 0.85), 0.95  # per sample
-USUAL_BENDS = 4.0  # a reference that bends this much more than usual has stepped
-URGENT = P("URGENT", 4)
-IDLE = P("IDLE", 0.375)
-EARN = P("EARN", 2)
-NEED = P("NEED", 1.0)
-ALLOW = P("ALLOW", 0.5)
-FALL = P("FALL", 1.0)
+LEAST, FIRST, MOST = 0.5, 1e3, 1e9  # weights, in σ²
+URGENT = 4.0  # squared error, in σ², that halves the weight; and that counts as a need in full
+NOISE_ALONE = 1.5  # a mean square error, in σ², that is no reason to move more
+IDLE = 0.1  # the weight is divided by this while moving buys nothing
+MEMORY = 0.95  # per sample, of the need and of the reference's usual surprise
+USUAL_SURPRISES = 4.0  # a reference that strays this much more than usual has stepped
+CLOSING = 0.87  # per sample, of the room that a step or a good prediction has opened
+EARNED = 2.0  # a move that was predicted well may be followed by one this much larger
+# A plant that is really being pushed about is worth more effort than a noisy sensor. Each such
+# variance, in the model's units, adds the aim again, up to a number of times.
+NOTABLE_DISTURBANCE, MOST_SHAKEN = 1e-3, 3.0
+REVIEW_SAMPLES = 25  # between looks at that
 
 
 class Allowance(NamedTuple):
@@ -40,41 +52,57 @@ class Allowance(NamedTuple):
     region: Array  # in the input's own units
 
 
+def manner_for(settings: Settings) -> Manner:
+    usual = (
+        CORRECTING if settings.has_feedback else THROUGH_A_DRIVE if settings.has_baseline else ALONE
+    )
+    power = 2 * settings.tightness - 1
+    return Manner(usual.buzz * TIGHT.buzz**power, usual.region * TIGHT.region**power)
+
+
 class Effort(Stateful):
     """Its moves are those of the correction, if there is a baseline."""
 
-    SAVED = ("_logs", "_moves", "_room", "_usual_bend", "_need", "_earned")
+    SAVED = ("_weights", "_moves", "_room", "_earned", "_usual", "_need", "_shaken")
 
-    def __init__(self, n_inputs: int) -> None:
-        self._logs, self._moves = [FIRST] * n_inputs, [0.0] * n_inputs
-        self._room = self._usual_bend = self._need = self._earned = 0.0
+    def __init__(self, settings: Settings) -> None:
+        self._weights, self._moves = [FIRST] * settings.n_inputs, [0.0] * settings.n_inputs
+        self._room = self._earned = self._usual = self._shaken = 0.0
+        self._need = URGENT
+        self.use(settings)
 
-    def allow(self, settings: Settings, bend: float, error: float, surprise: float) -> Allowance:
-        """`bend` is the reference's, in the model's units, and `error` is in σ²."""
-        step = bend - USUAL_BENDS * self._usual_bend
-        self._usual_bend += (1 - BEND_MEMORY) * (bend - self._usual_bend)
-        self._room = max(ROOM_MEMORY * self._room, STEP_ROOM * step)
-        self._need += 0.05 * (min(error, 4) + 4 * (bend > 0) - self._need)
-        region = REGION * TIGHT_REGION ** (2 * settings.tightness - 1)
-        moved = max(map(abs, self._moves)) / region
-        self._earned = max(0.9 * self._earned, EARN * moved - 1) if surprise < 25 else 0.5 * self._earned
-        region *= 1 + max(self._room, self._earned)
-        if settings.has_baseline:
-            region *= ALLOW
-        ease = 1 + error / URGENT
-        return Allowance(
-            np.array([max(math.exp(log) / ease, 0.5) for log in self._logs]),
-            np.array([region * span for span in settings.span]),
-        )
+    def use(self, settings: Settings) -> None:
+        self._manner, self._alone = manner_for(settings), not settings.has_baseline
+        self._region = self._manner.region * np.array(settings.span)
 
-    def hear(self, settings: Settings, moves: list[float], stride: int) -> None:
+    @property
+    def _wanted(self) -> float:
+        """From 0, when the error is only noise and the reference rests, to 1."""
+        return min(max(self._need - NOISE_ALONE, 0), 1)
+
+    def allow(self, model: Model, setpoint: Array, surprise: float, bend: float) -> Allowance:
+        """`surprise` and `bend` are the reference's, in the model's units."""
+        error = model.squared_error(setpoint)
+        self._room = max(CLOSING * self._room, surprise - USUAL_SURPRISES * self._usual, bend)
+        self._usual += (1 - MEMORY) * (surprise - self._usual)
+        need = min(error + URGENT * (surprise + bend > 0), URGENT)
+        self._need += (1 - MEMORY) * (need - self._need)
+        ease = max(self._wanted, IDLE)
+        if self._alone:  # otherwise it is for the baseline to answer a sudden error
+            earned = EARNED * max(map(abs, self._moves)) / self._manner.region - 1
+            self._earned = max(CLOSING * self._earned, earned) if model.predicted else self._earned / 2
+            ease += (error + bend * bend / model.noise.item(0)) / URGENT
+            if model.samples % REVIEW_SAMPLES == 1:
+                self._shaken = min(model.disturbance() / NOTABLE_DISTURBANCE, MOST_SHAKEN)
+        weights = np.array([max(weight / ease, LEAST) for weight in self._weights])
+        return Allowance(weights, self._region * (1 + max(self._room, self._earned)))
+
+    def hear(self, moves: list[float], measurements: int) -> None:
         """`moves` are shares of the span. A steady run of them is motion, not buzz."""
-        aim = BUZZ * TIGHT_BUZZ ** (2 * settings.tightness - 1) * math.sqrt(stride)
-        aim *= IDLE if settings.has_baseline else 1
-        if self._room < 0.1:
-            for channel, move in enumerate(moves):
-                buzz = min(abs(move), abs(move - self._moves[channel]))
-                change = min(buzz / aim, LOUDEST) - 1
-                log = self._logs[channel] + RATE * (change if change > 0 else change * FALL * min(max(self._need - NEED, 0), 1))
-                self._logs[channel] = min(max(log, LEAST), MOST)
+        aim = self._manner.buzz * (1 + self._shaken) * math.sqrt(measurements)
+        unwanted = self._room < 1 - CLOSING  # the answer to a step is no buzz
+        for k, move in enumerate(moves):
+            excess = min(min(abs(move), abs(move - self._moves[k])) / aim, LOUDEST) - 1
+            factor = math.exp(RATE * excess * (unwanted if excess > 0 else self._wanted))
+            self._weights[k] = min(max(self._weights[k] * factor, LEAST), MOST)
         self._moves = moves

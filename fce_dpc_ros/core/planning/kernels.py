@@ -267,7 +267,12 @@ def _add_moves(hessian: Matrix, gradient: Vector, moves: Matrix, weights: Vector
 
 @kernel
 def smooth(
-    hessians: Matrix, gradients: Vector, parts: Matrix, last: Vector, weights: Vector, region: Vector
+    hessians: Matrix,
+    gradients: Vector,
+    parts: Matrix,
+    last: Vector,
+    weights: Vector,
+    region: Vector,
 ) -> None:
     """Add a cost on the moves of `parts` [u, 1], from `last`. Raise its `weights`, one per input,
     until every move of the unconstrained plan is within `region`.

@@ -17,8 +17,7 @@ from .fce import FceCost, Weights
 from .predictor import Prediction, Predictor
 from .qp import OutputLimits, Solver
 
-from .effort import P
-RINGING = P("RING", 1.0)
+HASTE = 3.0  # times `input_max_move` that the unconstrained plan may ask for; more would ring
 SIZEABLE_MOVE = 0.2  # of the input range
 
 
@@ -46,7 +45,7 @@ class Planner:
 
     def __init__(self, settings: Settings, model: Model, horizon: int | None = None) -> None:
         """`horizon` is one chosen earlier; without it or a setting, one is chosen for the model."""
-        horizon = settings.horizon or int(P("HOR",0)) or horizon or _horizon_for(settings, model)
+        horizon = settings.horizon or horizon or _horizon_for(settings, model)
         self._settings, self._model, self.horizon = settings, model, horizon
         self._lead = int(settings.use_latest_output)
         self._predictor = Predictor(model.structure, horizon, self._lead)
@@ -62,7 +61,11 @@ class Planner:
         self._noise_factor = settings.move_noise_weight
 
         structure, self._centre = model.structure, [np.nan]
-        self._max_move = model.stride * np.minimum(model.hold * np.array(settings.input_max_move), model.slew) / model.input_scale
+        self._max_move = (
+            model.stride
+            * np.minimum(model.hold * np.array(settings.input_max_move), model.slew)
+            / model.input_scale
+        )
         self._rate_limited = bool(np.isfinite(self._max_move).any())
         limited = settings.has_limits or self._rate_limited or settings.has_baseline
         self._solver = Solver(horizon, self._max_move, limited, structure.models)
@@ -124,15 +127,17 @@ class Planner:
         soft = self._output_limits(prediction, covariance, past) if len(self._limited) else None
         parts = None
         if correction:
-            parts = corrections(model, prediction, preview, correction, self._lead)
+            parts = corrections(model, prediction, correction, self._lead)
             last, band = correction.latest / model.input_scale, self._band(parts)
             soft = soft.joined(band, model.structure.models) if soft else band
         if allowance:
             noise = model.noise * self._cost.weights.output if model.structure.separate else noise
             weights, region = allowance.weights * noise, allowance.region / model.input_scale
             if self._rate_limited and parts is None:
-                region = np.minimum(region, RINGING * self._max_move)
-            kernels.smooth(hessian, gradient, self._inputs if parts is None else parts, last, weights, region)
+                region = np.minimum(region, HASTE * self._max_move)
+            kernels.smooth(
+                hessian, gradient, self._inputs if parts is None else parts, last, weights, region
+            )
             extra_move = weights if parts is None else 0.0
         inputs = self._solver.solve(hessian, gradient, *self._bounds(last_command, reach), soft)
         if inputs is None:
@@ -147,7 +152,11 @@ class Planner:
     def first_input(self, plan: Plan) -> Array:
         """The input to apply now, in its own units."""
         structure = self._model.structure
-        first = plan.inputs[:: self.horizon] if structure.separate else plan.inputs[: structure.n_inputs]
+        first = (
+            plan.inputs[:: self.horizon]
+            if structure.separate
+            else plan.inputs[: structure.n_inputs]
+        )
         return self._model.unscaled_input(first.copy())
 
     def first_correction(self, plan: Plan) -> Array:
@@ -182,7 +191,10 @@ class Planner:
 
         The deviation under the plan itself would make the problem no longer a QP.
         """
-        held, stacked = self._along_horizon(self._model.history.last_input), self._model.structure.stacked
+        held, stacked = (
+            self._along_horizon(self._model.history.last_input),
+            self._model.structure.stacked,
+        )
         _, variance = self._predictor.forecast(
             prediction, covariance, self._model.noise, past, held
         )
@@ -191,7 +203,10 @@ class Planner:
         margin = np.minimum(margin, 0.499 * (highest - lowest))
         free = stacked(prediction.reference) + prediction.effect[:, -1]
         return OutputLimits(
-            prediction.effect[:, :-1], lowest + margin - free, highest - margin - free, self._soft_weight
+            prediction.effect[:, :-1],
+            lowest + margin - free,
+            highest - margin - free,
+            self._soft_weight,
         )
 
     def outlook(self, plan: Plan) -> Outlook:

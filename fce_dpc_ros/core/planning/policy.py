@@ -10,7 +10,7 @@ from ..model import Model
 from ..reference.known import SIGNALS, KnownSignals
 from ..reference.target import Target
 from ..signals import shares_moved
-from .correction import Correction
+from .correction import Correction, Unwinding
 from .effort import Effort
 from .planner import Plan, Planner
 
@@ -24,14 +24,15 @@ class Policy(Stateful):
     With a baseline, `wanted` is the correction. With none, it is the whole input.
     """
 
-    SAVED = ("handover", "failures", "wanted", "_effort", "_known", "_planned_at", "_error")
+    SAVED = ("handover", "failures", "wanted", "_effort", "_known", "_planned_at", "_error", "_unwinding")
 
     def __init__(self, settings: Settings) -> None:
         self.planner: Planner | None = None
         self.plan: Plan | None = None
         self.handover, self.failures, self._planned_at = 0, 0, -1
         self.wanted, self._error = np.zeros(settings.n_inputs), np.zeros(settings.n_outputs)
-        self._effort, self._known = Effort(settings.n_inputs), KnownSignals(settings.n_outputs)
+        self._effort, self._known = Effort(settings), KnownSignals(settings.n_outputs)
+        self._unwinding = Unwinding(settings.n_inputs)
 
     def restart(self) -> None:
         """The command has been somebody else's, or the history is lost."""
@@ -46,6 +47,7 @@ class Policy(Stateful):
         if settings.learns_friction and not model.structure.known and horizon is None:
             model.add_known_signals(SIGNALS)
         self.planner, self.plan = Planner(settings, model, horizon), None
+        self._effort.use(settings)
         return self.planner
 
     def is_due(self, model: Model) -> bool:
@@ -62,23 +64,31 @@ class Policy(Stateful):
     ) -> None:
         """Set `wanted`. `last` holds the latest command, and the learnt part of it."""
         planner, (command, part) = self.planner or self.prepare(settings, model), last
-        reference = target.rows(planner.horizon, model.measurements, settings.predict_reference, model.stride)
+        reference = target.rows(
+            planner.horizon, model.measurements, settings.predict_reference, model.stride
+        )
         if model.is_blind:
             reference = model.where_blind(reference)
         known = allowance = start = None
         if model.structure.known or settings.shapes_effort:
-            signals, bend = self._known.read(reference, model.output_scale, planner.horizon)
+            signals, bends = self._known.read(reference, model.output_scale, planner.horizon)
         if model.structure.known:
             known, model.history.known[...] = signals, signals[0]
         if settings.shapes_effort:
-            allowance = self._effort.allow(settings, bend, model.squared_error(reference[0]), model.surprise)
+            allowance = self._effort.allow(model, reference[0], *bends)
         if pid:
             assert target.setpoint is not None
-            error = (target.setpoint if model.stride == 1 else reference)[0] - model.present_output
+            seen = reference.copy()
+            if model.stride == 1:
+                seen[0] = target.setpoint[0]  # as it came, not smoothed
+            error = seen[0] - model.present_output
             earlier, self._error = error if self._planned_at < 0 else self._error, error
-            start = Correction(pid, target.setpoint[0], earlier, part)
+            start = Correction(pid, seen, earlier, part)
+            reference = self._unwinding.aim(settings, model, reference, part)
         reach, self._planned_at = self._reach(settings, planner.horizon), model.samples
-        self.plan = planner.plan(reference, command, reach, allowance, known, start)
+        if pid and allowance and reach is not None:
+            allowance = allowance._replace(region=np.minimum(allowance.region, reach[0]))
+        self.plan = planner.plan(reference, command, None if pid else reach, allowance, known, start)
         if self.plan is None:
             self.failures += 1
             model.repair()
@@ -92,7 +102,7 @@ class Policy(Stateful):
         if reach is not None:
             self.wanted = self.wanted.clip(part - reach[0], part + reach[0])
         if allowance:
-            self._effort.hear(settings, shares_moved(self.wanted, part, settings.span), model.measurements)
+            self._effort.hear(shares_moved(self.wanted, part, settings.span), model.measurements)
 
     def later_inputs(self, model: Model, command: Array) -> Array:
         """One row per measurement to come."""
@@ -103,8 +113,8 @@ class Policy(Stateful):
 
     def _reach(self, settings: Settings, horizon: int) -> Array | None:
         """How far the plan may move, while `handover_steps` narrows that."""
-        if self.handover >= settings.handover:
+        if self.handover >= settings.handover_steps:
             return None
         self.handover += 1
-        share = ((self.handover + np.arange(horizon)) / settings.handover) ** 2
-        return np.outer(share, settings.input_range)
+        share = ((self.handover + np.arange(horizon)) / settings.handover_steps) ** 2
+        return np.outer(share, settings.span)

@@ -37,7 +37,9 @@ class OutputLimits(NamedTuple):
 
     def joined(self, other: "OutputLimits", models: int) -> "OutputLimits":
         response, lower, upper = (
-            np.concatenate([a.reshape(models, -1, *a.shape[1:]), b.reshape(models, -1, *b.shape[1:])], 1).reshape(-1, *a.shape[1:])
+            np.concatenate(
+                [a.reshape(models, -1, *a.shape[1:]), b.reshape(models, -1, *b.shape[1:])], 1
+            ).reshape(-1, *a.shape[1:])
             for a, b in zip(self[:3], other[:3], strict=True)
         )
         return OutputLimits(response, lower, upper, self.weight)

@@ -19,13 +19,13 @@ _BRISK, _LARGE, _DIRECTION, _EXPECTED = range(4)
 
 
 @kernel
-def _read(rows: Matrix, scale: Vector, memory: Matrix, signals: Matrix) -> float:
-    last, bend = len(rows) - 1, 0.0
+def _read(rows: Matrix, scale: Vector, memory: Matrix, signals: Matrix) -> tuple[float, float]:
+    last, surprise, bend = len(rows) - 1, 0.0, 0.0
     for k in range(len(scale)):
         own, earlier = memory[k], memory[k, _DIRECTION]
         brisk, large, before = PEAK_MEMORY * own[_BRISK], PEAK_MEMORY * own[_LARGE], 0.0
         if not math.isnan(own[_EXPECTED]):
-            bend = max(bend, abs(rows[0, k] - own[_EXPECTED]) / scale[k])
+            surprise = max(surprise, abs(rows[0, k] - own[_EXPECTED]) / scale[k])
         for t in range(last):
             change = rows[t + 1, k] - rows[t, k]
             brisk = max(brisk, min(abs(change), abs(before)))  # a step is no speed
@@ -39,7 +39,7 @@ def _read(rows: Matrix, scale: Vector, memory: Matrix, signals: Matrix) -> float
             signals[t, SIGNALS * k], signals[t, SIGNALS * k + 1] = direction, earlier
             signals[t, SIGNALS * k + 2], earlier = sign, direction
         own[_DIRECTION], own[_EXPECTED] = signals[0, SIGNALS * k], rows[min(1, last), k]
-    return bend
+    return surprise, bend
 
 
 class KnownSignals(Stateful):
@@ -54,9 +54,9 @@ class KnownSignals(Stateful):
     def restart(self) -> None:
         self._memory[:, _EXPECTED] = np.nan
 
-    def read(self, rows: Array, scale: Array, horizon: int) -> tuple[Array, float]:
-        """A row of signals for each predicted output; and the reference's sharpest bend, in
-        `scale`s. A step is a bend of its own size.
+    def read(self, rows: Array, scale: Array, horizon: int) -> tuple[Array, tuple[float, float]]:
+        """A row of signals for each predicted output. And, in `scale`s, how far the reference is
+        from where it was heading, and its sharpest bend ahead: a step is a bend of its own size.
         """
         signals = np.empty((horizon, SIGNALS * len(scale)))
         return signals, _read(rows, scale, self._memory, signals)

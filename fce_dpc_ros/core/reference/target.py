@@ -36,6 +36,10 @@ class Target(Stateful):
                     self._changed_at[channel] = self._time
         self.setpoint = preview[:1].copy()
 
+    def hold(self, output: Array) -> None:
+        """For want of a reference."""
+        self.setpoint, self._changed_at = output[None], [self._time] * len(output)
+
     def resting(self, samples: int) -> list[bool]:
         """Whether each set-point has stayed as it is for this long."""
         return [self._time - at > samples for at in self._changed_at]

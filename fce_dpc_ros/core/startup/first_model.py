@@ -34,9 +34,7 @@ def model_from_warmup(
     return model, responds
 
 
-def model_from_prior(
-    settings: Settings, output: Array
-) -> Model:
+def model_from_prior(settings: Settings, output: Array) -> Model:
     """With no data, the plant is taken to have been at rest: at `output`, or unscaled at zero."""
     assert settings.order is not None
     p = settings.n_outputs

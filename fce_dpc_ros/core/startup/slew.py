@@ -6,42 +6,11 @@ No linear model can describe one. Once it is known, the plan simply keeps within
 import numpy as np
 
 from ...arrays import Array
-from ...storage.stateful import Stateful
 from ..estimation.arx import Structure
 from ..estimation.stride import strided
 
 WORTHWHILE = 25.0  # the gain in log likelihood that a limit must bring
 MOST_ROWS, COARSE, FINE = 300, 9, 7
-LARGE_MOVE = 0.3  # of the range
-LOOKS, LOOK_AFTER = 4, 40
-
-
-class SlewWatch(Stateful):
-    """A limit may not show under a small test signal, so the first large moves are tried too."""
-
-    SAVED = ("log", "_looks", "_countdown")
-
-    def __init__(self, width: int) -> None:
-        self.log = np.full((MOST_ROWS, width), np.nan)
-        self._looks = self._countdown = 0
-
-    @property
-    def is_done(self) -> bool:
-        return self._looks >= LOOKS
-
-    def is_due(self, output: Array, applied: Array, ranges: Array) -> bool:
-        """Call for each sample of the model. `applied` acted before `output`."""
-        p, log = len(output), self.log
-        moved = max((abs(applied - log[-1, p:]) / ranges).tolist()) > LARGE_MOVE
-        log[:-1] = log[1:]
-        log[-2:, p:], log[-1, :p] = applied, output
-        if not self._countdown:
-            self._countdown = LOOK_AFTER * moved
-            return False
-        self._countdown -= 1
-        due = not self._countdown
-        self._looks += due
-        return due
 
 
 def slewed(log: Array, n_outputs: int, limits: Array) -> Array:

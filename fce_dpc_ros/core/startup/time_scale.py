@@ -8,10 +8,11 @@ import numpy as np
 from ...arrays import Array, Mask
 from ...errors import DataError
 from ...settings.parameters import Settings
-from ..estimation.identification import largest_order
+from ..estimation.identification import largest_order, liveliest
 from ..estimation.stride import LONGEST_STRIDE, strided
 from ..model import Model
 from .first_model import blank_model, model_from_warmup, unresponsive
+from .holding import held_outputs
 
 MOST_ROWS, LEAST_LOGGED_ROWS, MOST_LOGGED_ROWS = 400, 150, 3000
 # A step of a tenth of the input range must move each output by VISIBLE deviations of its
@@ -110,7 +111,7 @@ def stride_for(settings: Settings, log: Array) -> int:
     """For a finished log. It is 1 if no stride that the log is long enough for will do."""
     strides = [1 << power for power in range(LONGEST_STRIDE.bit_length())]
     for stride in strides:
-        piece = _liveliest(log, settings.n_outputs, MOST_ROWS * stride)
+        piece = log[liveliest(log[:, settings.n_outputs :], MOST_ROWS * stride)]
         if len(piece) < LEAST_LOGGED_ROWS * stride:
             break
         found = candidate(settings, piece, stride, 1)[0]
@@ -119,26 +120,18 @@ def stride_for(settings: Settings, log: Array) -> int:
     return 1
 
 
-def _liveliest(log: Array, n_outputs: int, length: int) -> Array:
-    """A long log may well end at rest."""
-    starts = range(0, max(len(log) - length, 0) + 1, length // 2)
-    pieces = (log[start : start + length] for start in starts)
-    return max(pieces, key=lambda rows: _liveliness(rows[:, n_outputs:]))
-
-
-def _liveliness(inputs: Array) -> float:
-    known = inputs[np.isfinite(inputs).all(axis=1)]
-    return float(known.std(axis=0).prod()) if len(known) else 0.0
-
-
 def blank_for_log(settings: Settings, rows: Array) -> tuple[Model, Mask]:
     """Like `blank_model`, but in the units that a warm-up would give.
 
     In those of the signals' spread, a new gain passes for a load at every move, and is not learnt.
     """
     found = None
-    if (settings.has_own_start or settings.has_baseline) and settings.scaling and settings.has_limits:
-        piece = _liveliest(rows, settings.n_outputs, MOST_LOGGED_ROWS)
+    if (
+        (settings.has_own_start or settings.has_baseline)
+        and settings.scaling
+        and settings.has_limits
+    ):
+        piece = rows[liveliest(rows[:, settings.n_outputs :], MOST_LOGGED_ROWS)]
         found = candidate(settings, piece, 1, 1, MOST_LOGGED_ROWS)[0]
     if found is None:
         return blank_model(settings, rows)
@@ -151,5 +144,10 @@ def model_from_log(settings: Settings, log: Array) -> Model:
     model, responds = blank_for_log(settings, strided(log, settings.n_outputs, stride))
     if silent := unresponsive(settings, responds):
         raise DataError(f"output {silent[0]} does not respond to the inputs; log larger moves")
+    if settings.check_response and (held := held_outputs(log, settings.n_outputs)):
+        raise DataError(
+            f"output {held[0]} is only held at a set-point, so the log shows the controller and "
+            "not the plant; log ten or more steps of the reference"
+        )
     model.set_stride(stride)
     return model

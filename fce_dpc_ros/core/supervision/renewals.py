@@ -36,7 +36,9 @@ class Renewals(Stateful):
             del self._gaps[:-WITNESSES], self._sizes[:-WITNESSES]
             self._quick += self._age == 1
         self._last, self._age, gaps = values, 0, self._gaps
-        regular = len(gaps) == WITNESSES and 1 < min(gaps) <= max(gaps) <= min(2 * min(gaps), LONGEST)
+        regular = len(gaps) == WITNESSES and 1 < min(gaps) <= max(gaps) <= min(
+            2 * min(gaps), LONGEST
+        )
         # An encoder that creeps also changes at intervals, but always by one count.
         if not regular or self._quick or max(self._sizes) < 1.5 * min(self._sizes):
             return False

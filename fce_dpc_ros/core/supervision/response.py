@@ -17,8 +17,10 @@ from .freezes import FreezeGuard
 MEMORY_SAMPLES = 25  # between copies of the model; the older of two is the good one
 BAND = 5.0  # deviations of the innovation, within which an output counts as not moving
 STUCK_SAMPLES, LONGEST_CASE = 8, 60  # beyond the dead time: before a verdict, and in its evidence
+ONSETS = 8  # samples by which a fault may precede the error that it causes
 # Shares of the input's span, from its usual value.
-TRAVEL, TRAVEL_TO_LIMIT = 0.25, 0.05  # a push that must get an answer, and one that ends at a limit
+TRAVEL, TRAVEL_TO_LIMIT = 0.2, 0.05  # a push that must get an answer, and one that ends at a limit
+AT_LIMIT = 0.02
 PUSH = 0.1  # what a silent output keeps getting
 DEAD, ALIVE = 0.2, 0.5  # shares of the good model's response
 WELL, ANSWERED, SILENT = range(3)
@@ -27,16 +29,22 @@ WELL, ANSWERED, SILENT = range(3)
 class Channel(Stateful):
     """One output's case. Times are in samples of the model."""
 
-    SAVED = ("phase", "stuck", "unanswered", "anchor", "side", "input", "held", "frozen")
+    SAVED = ("phase", "stuck", "unanswered", "anchor", "side", "input", "held", "frozen", "onset")
 
     def __init__(self) -> None:
         self.phase, self.frozen = WELL, False
         self.stuck = self.unanswered = self.input = 0
         self.anchor = self.side = self.held = 0.0
+        self.onset: list[float] = []  # the inputs just before it stuck
+
+    def give_ground(self, output: float) -> None:
+        """The anchor follows an output that falls back, but not each dip of the noise."""
+        if self.side * (output - self.anchor) < 0:
+            self.anchor += (output - self.anchor) / STUCK_SAMPLES
 
 
 class ResponseGuard(Stateful):
-    """Works in the signals' own units. `held` has the value of each silent output's input."""
+    """Works in the signals' own units."""
 
     SAVED = ("_channels", "_freezes", "_rows", "_good", "_newer", "_age", "_delay", "count")
 
@@ -45,16 +53,20 @@ class ResponseGuard(Stateful):
         self._channels = [Channel() for _ in range(settings.n_outputs)]
         self._freezes = FreezeGuard(settings.n_outputs)
         self._good, self._newer, self._age = model.remember(), model.remember(), 0
-        self._rows = np.full((2 * structure.order + LONGEST_CASE, structure.width), np.nan)
+        self._rows = np.full((2 * structure.order + LONGEST_CASE + ONSETS, structure.width), np.nan)
         self._delay, self.count = model.dead_time(), 0
 
     @property
     def silent(self) -> list[int]:
         return [k for k, channel in enumerate(self._channels) if channel.phase == SILENT]
 
-    @property
-    def held(self) -> dict[int, float]:
-        return {self._channels[k].input: self._channels[k].held for k in self.silent}
+    def held(self, settings: Settings, reference: Array) -> dict[int, float]:
+        """The value to which each silent output's input is limited."""
+        channels = {k: self._channels[k] for k in self.silent}
+        return {
+            c.input: c.held + settings.feedforward[c.input] * reference.item(k)
+            for k, c in channels.items()
+        }
 
     @property
     def silent_samples(self) -> int:
@@ -105,10 +117,12 @@ class ResponseGuard(Stateful):
             if channel.phase == SILENT:
                 returned |= self._listen(k, error, band, frozen)
             elif frozen:
-                self._declare(settings, k, frozen=True)
+                self._declare(settings, k, reference.item(k), frozen=True)
             elif self._is_stuck(channel, output, error, band) and channel.phase == WELL:
-                self._judge(settings, k, band)
-            calm &= channel.phase != SILENT and not (channel.phase == WELL and channel.stuck > STUCK_SAMPLES)
+                self._judge(settings, k, reference.item(k), band)
+            calm &= channel.phase != SILENT and not (
+                channel.phase == WELL and channel.stuck > STUCK_SAMPLES
+            )
         self._age = self._age + 1 if calm else 0
         if self._age >= MEMORY_SAMPLES + self._delay:
             self._good, self._newer, self._age = self._newer, model.remember(), 0
@@ -122,26 +136,41 @@ class ResponseGuard(Stateful):
             channel.unanswered *= not (channel.stuck and onwards > band)
             channel.phase, channel.stuck = WELL, int(abs(error) >= band / 2)
             channel.anchor, channel.side = output, side
+            channel.onset = self._rows[-2, len(self._channels) :].tolist()
         else:
             channel.stuck += 1
-            channel.anchor = output if onwards < 0 else channel.anchor
+            channel.give_ground(output)
         return channel.stuck > STUCK_SAMPLES + self._delay
 
-    def _judge(self, settings: Settings, k: int, band: float) -> None:
-        channel = self._channels[k]
-        j = channel.input = self._strongest_input(settings, k)
+    def _was_pushed(self, settings: Settings, k: int, reference: float, band: float) -> bool:
+        """Far enough, and for long enough, for the lack of an answer to mean something."""
+        channel, j = self._channels[k], self._channels[k].input
         pushes = self._rows[-2 - STUCK_SAMPLES // 2 - self._delay : -1, len(self._channels) + j]
-        travel = abs(pushes - self._usual_input(j)).min() / settings.span[j]
+        span, passed = settings.span[j], settings.feedforward[j] * reference
         room = min(pushes[-1] - settings.input_min[j], settings.input_max[j] - pushes[-1])
-        at_limit = room < 0.02 * settings.span[j]
+        if settings.has_baseline and not settings.has_feedback:
+            room = min(
+                room, settings.correction_bound[j] - abs(pushes[-1] - passed - settings.initial[j])
+            )
+        if room < AT_LIMIT * span:
+            return (
+                abs(pushes - passed - self._usual_input(settings, k)).min() > TRAVEL_TO_LIMIT * span
+            )
         resting = np.ptp(self._rows[-STUCK_SAMPLES:, k]) < band
-        if not (travel > TRAVEL_TO_LIMIT if at_limit else resting and travel > TRAVEL):
+        return resting and abs(pushes - channel.onset[j]).min() > TRAVEL * span
+
+    def _judge(self, settings: Settings, k: int, reference: float, band: float) -> None:
+        channel = self._channels[k]
+        channel.input = self._strongest_input(settings, k)
+        if not self._was_pushed(settings, k, reference, band):
             return
         samples = min(channel.stuck - 1, LONGEST_CASE)
         share, deviation = self._answer(k, samples)
-        still = np.ptp(self._rows[-samples:, k]) < band and self._expected_move(k, samples) > 2 * band
+        still = (
+            np.ptp(self._rows[-samples:, k]) < band and self._expected_move(k, samples) > 2 * band
+        )
         if still or abs(share) + 2 * deviation < DEAD:
-            self._declare(settings, k, frozen=False)
+            self._declare(settings, k, reference, frozen=False)
         elif share + 4 * deviation < -DEAD:
             # At a limit the filters would put a reversed gain down to a load, for ever.
             self._model.rescale_gain(self._good, k, share)
@@ -160,8 +189,10 @@ class ResponseGuard(Stateful):
         strengths = abs(self._input_lags(k).cumsum(axis=0)).max(axis=0)
         return int((strengths * settings.span / self._model.input_scale).argmax())
 
-    def _usual_input(self, j: int) -> float:
-        return float(self._good.window[:, len(self._channels) + j].mean())
+    def _usual_input(self, settings: Settings, k: int) -> float:
+        """Less what a feedforward gave."""
+        j, means = self._channels[k].input, self._good.window.mean(axis=0)
+        return float(means[len(self._channels) + j] - settings.feedforward[j] * means[k])
 
     def _step_response(self, k: int, samples: int) -> Array:
         j, model = self._channels[k].input, self._model
@@ -171,32 +202,43 @@ class ResponseGuard(Stateful):
     def _expected_move(self, k: int, samples: int) -> float:
         """What the input's changes over these samples should have done to the output."""
         inputs = self._rows[-samples - 3 : -1, len(self._channels) + self._channels[k].input]
-        return float(abs(np.nan_to_num(np.diff(inputs)) @ self._step_response(k, samples + 1)[::-1]))
+        return float(
+            abs(np.nan_to_num(np.diff(inputs)) @ self._step_response(k, samples + 1)[::-1])
+        )
 
     def _answer(self, k: int, samples: int) -> tuple[float, float]:
-        """The share of its input's changes that the output shows, and the deviation of that."""
-        model, structure, j = self._model, self._model.structure, self._channels[k].input
-        window = (self._rows[-samples - structure.order :] - self._good.centre) / model.scale
-        regressors, outputs = structure.regression(window)
-        if len(outputs) < 4:
+        """The share of its input's changes that the output shows, and the deviation of that.
+
+        From some onset, the input is taken to act by that share, with a load added to it.
+        """
+        model, structure, mean = self._model, self._model.structure, self._good.mean[k]
+        rows = self._rows[-samples - self._delay - ONSETS - structure.order :]
+        regressors, outputs = structure.regression((rows - self._good.centre) / model.scale)
+        if len(outputs) < STUCK_SAMPLES:
             return 0.0, np.inf
         regressors = regressors[k] if structure.separate else regressors
         lags = np.arange(structure.size)[structure.input_block].reshape(structure.order, -1)
-        lags = lags[:, 0 if structure.separate else j]
-        driven = regressors[:, lags] @ self._good.mean[k, lags]
-        needed = outputs[:, k] - regressors @ self._good.mean[k] + driven
-        needed, driven = needed - needed.mean(), driven - driven.mean()
-        power = driven @ driven + 1e-300
-        share = needed @ driven / power
-        misfit = ((needed - share * driven) ** 2).sum() / (len(needed) - 2)
-        return share, math.sqrt(max(misfit, self._good.noise[k]) / power)
+        lags = lags[:, 0 if structure.separate else self._channels[k].input]
+        residual = outputs[:, k] - regressors @ mean
+        times = np.arange(len(outputs))[:, None] - np.arange(structure.order)
+        onsets = np.append(np.arange(ONSETS + 2), -structure.order)
+        since = (times >= onsets[:, None, None]) * mean[lags]
+        load, driven = since.sum(axis=2), (since * regressors[:, lags]).sum(axis=2)
+        load /= np.linalg.norm(load, axis=1, keepdims=True) + 1e-300
+        driven, left = (x - load * (load * x).sum(axis=1, keepdims=True) for x in (driven, residual))
+        power = (driven * driven).sum(axis=1) + 1e-300
+        excess = (driven * left).sum(axis=1) / power
+        misfits = ((left - excess[:, None] * driven) ** 2).sum(axis=1) / (len(outputs) - 3)
+        best = misfits.argmin()
+        return 1 + excess[best], math.sqrt(max(misfits[best], self._good.noise[k]) / power[best])
 
-    def _declare(self, settings: Settings, k: int, frozen: bool) -> None:
+    def _declare(self, settings: Settings, k: int, reference: float, frozen: bool) -> None:
         channel, model = self._channels[k], self._model
         j = channel.input = self._strongest_input(settings, k)
-        usual, response = self._usual_input(j), self._step_response(k, 2 * MEMORY_SAMPLES)
+        usual, response = self._usual_input(settings, k), self._step_response(k, 2 * MEMORY_SAMPLES)
         towards = channel.side * np.sign(response[abs(response).argmax()])
-        push = max(towards * (self._rows.item(-2, len(self._channels) + j) - usual), 0.0)
+        latest = self._rows.item(-2, len(self._channels) + j) - settings.feedforward[j] * reference
+        push = max(0.0, towards * (latest - usual))
         if settings.response_timeout_s != 0:  # or else it is meant to press
             push = min(push, PUSH * settings.span[j])
         channel.held = float(usual + towards * push * (not frozen))
@@ -213,11 +255,11 @@ class ResponseGuard(Stateful):
             moved, channel.frozen = not frozen, frozen
         else:
             onwards = channel.side * (latest - channel.anchor)
-            channel.anchor = latest.item(-1) if onwards[-1] < 0 else channel.anchor
+            channel.give_ground(latest.item(-1))
             moved = bool((onwards > band).all())
             if channel.stuck == STUCK_SAMPLES + self._delay:  # it may answer the easing off
-                share, deviation = self._answer(k, channel.stuck + STUCK_SAMPLES // 2)
-                moved |= share - 4 * deviation > ALIVE
+                share, deviation = self._answer(k, channel.stuck + STUCK_SAMPLES)
+                moved |= share - 4 * deviation > ALIVE and np.ptp(self._rows[-channel.stuck :, k]) > band
         if moved or (channel.side * error < 0 and not frozen):
             self._resume(k, moved)
         return self._channels[k].phase != SILENT

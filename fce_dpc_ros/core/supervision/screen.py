@@ -27,7 +27,10 @@ def is_overflow(before: float, after: float) -> bool:
     size = abs(after - before)
     if abs(after + before) < OVERFLOW_MATCH * size:
         return True
-    return size >= SMALLEST_COUNTER * (1 - OVERFLOW_MATCH) and abs(math.log2(size) - round(math.log2(size))) < OVERFLOW_MATCH
+    return (
+        size >= SMALLEST_COUNTER * (1 - OVERFLOW_MATCH)
+        and abs(math.log2(size) - round(math.log2(size))) < OVERFLOW_MATCH
+    )
 
 
 def overflow_advice(output: int, before: float, after: float) -> str:

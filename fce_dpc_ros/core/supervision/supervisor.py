@@ -14,7 +14,6 @@ from .response import ResponseGuard
 from .trip import ErrorTrip
 from .worth import Worth
 
-SURPRISE = 25.0  # ε²/σ² of a prediction that has failed
 FAILING, FAILING_MEMORY = 0.6, 0.93  # share of recent predictions that failed; and per sample
 PROVING_SAMPLES = 30  # of the model, after which a baseline has shown that it holds the plant
 PRESSING = "; response_timeout_s: 0 lets it press on a stop or an object for as long as it likes"
@@ -63,7 +62,11 @@ class Supervision(Stateful):
         return Verdict(Event.FAULT, problem) if problem else None
 
     def check_sign(self, settings: Settings, model: Model) -> Verdict | None:
-        if self._reviewed or not settings.has_baseline or (k := opposed_channel(settings, model)) is None:
+        if (
+            self._reviewed
+            or not settings.has_baseline
+            or (k := opposed_channel(settings, model)) is None
+        ):
             return None
         reason = f"the baseline has the wrong sign: input {k} moves output {k} the other way"
         return Verdict(Event.FAULT, reason)
@@ -86,16 +89,18 @@ class Supervision(Stateful):
                 return Verdict(Event.FAULT, self.response.cause + PRESSING, Status.NO_RESPONSE)
             return Verdict(Event.RESTED)  # the silence explains any trouble before it
         self._reviewed += 1
-        self._surprised += (1 - FAILING_MEMORY) * ((model.surprise > SURPRISE) - self._surprised)
+        self._surprised += (1 - FAILING_MEMORY) * ((not model.predicted) - self._surprised)
         was_failing = self.failing
-        self.failing = settings.shapes_effort and self._surprised > FAILING / (3 if was_failing else 1)
+        self.failing = settings.shapes_effort and self._surprised > FAILING / (
+            3 if was_failing else 1
+        )
         self.restraints += self.failing and not was_failing
         if not (pid and self.worth):
             return None
         if self._reviewed > PROVING_SAMPLES and not self.is_swaying:
             self.watch = None
         if mode is Mode.RESTING:
-            return Verdict(Event.RESTED) if self.worth.has_rested() and not self.failing else None
+            return Verdict(Event.RESTED) if self.worth.has_rested(settings, model, setpoint) and not self.failing else None
         if self.worth.baseline_is_better(settings, model, pid, setpoint):
             return Verdict(Event.UNHELPFUL, "it tracks better than it did with the correction")
         return None

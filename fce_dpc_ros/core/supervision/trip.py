@@ -22,7 +22,9 @@ class ErrorTrip(Stateful):
         """Call for every measurement."""
         assert settings.trip_error and settings.trip_error_s is not None
         patience = settings.trip_error_s * settings.rate_hz
-        for k, (error, limit) in enumerate(zip(abs(errors).tolist(), settings.trip_error, strict=True)):
+        for k, (error, limit) in enumerate(
+            zip(abs(errors).tolist(), settings.trip_error, strict=True)
+        ):
             if not self._samples[k]:
                 self._errors[k] = self._peaks[k] = error
             self._errors[k] += (error - self._errors[k]) / max(SMOOTHING * patience, 1)

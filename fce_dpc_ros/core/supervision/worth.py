@@ -11,7 +11,9 @@ from ..model import Model
 
 SCORE_SAMPLES, LEAST_SCORED = 300, 60  # over which errors are compared
 WORSE = 1.15  # ratio of mean square errors at which the correction gives way
+NEGLIGIBLE = 0.3  # of σ²: a smaller difference may be chance
 FIRST_WAIT, LONGEST_WAIT = 150, 5000  # samples before another try; it doubles each time
+HARDER = 10.0  # ratio of the baseline's mean square error to ours when we gave way
 AT_BOUND = 0.98  # of `max_correction`
 LIMITING = 0.5  # share of the recent squared error that came while at the bound
 OFTEN = 0.1  # share of the recent samples at the bound
@@ -71,12 +73,16 @@ class Worth(Stateful):
         self._wait = min(FIRST_WAIT << min(self.handbacks, 10), LONGEST_WAIT)
         self.reason, self.handbacks, self._samples = reason, self.handbacks + 1, 0
 
-    def has_rested(self) -> bool:
-        """Call for each sample of the model."""
+    def has_rested(self, settings: Settings, model: Model, setpoint: Array) -> bool:
+        """Call for each sample of the model. A harder task than the one it lost ends the wait."""
+        square = np.dot(settings.output_weight, ((setpoint - model.latest_output) / model.output_scale) ** 2)
+        self._squares[1] += (float(np.nan_to_num(square)) - self._squares[1]) / LEAST_SCORED
         self._wait = max(self._wait - 1, 0)
-        return not self._wait
+        return not self._wait or 0 < HARDER * self._squares[0] < self._squares[1]
 
-    def baseline_is_better(self, settings: Settings, model: Model, pid: Pid, setpoint: Array) -> bool:
+    def baseline_is_better(
+        self, settings: Settings, model: Model, pid: Pid, setpoint: Array
+    ) -> bool:
         """Call for each sample of the model."""
         structure, error = model.structure, setpoint - model.latest_output
         if not magnitude(error) < np.inf:
@@ -84,9 +90,14 @@ class Worth(Stateful):
         if not self._samples:
             self.use_period(settings, model)
             self._rival.restore(pid.state())
-            self._lags, self._command = np.zeros((2, structure.order, len(error))), model.latest_input
+            self._lags, self._command = (
+                np.zeros((2, structure.order, len(error))),
+                model.latest_input,
+            )
         moved = (self._command - model.latest_input) / model.input_scale
-        extra = _next_difference(model.estimator.present()[0], self._lags, moved, structure.separate)
+        extra = _next_difference(
+            model.estimator.present()[0], self._lags, moved, structure.separate
+        )
         rival_error = error - extra * model.output_scale
         self._command = self._rival.step(settings, rival_error, setpoint)
         self._samples += 1
@@ -95,10 +106,13 @@ class Worth(Stateful):
             change = float(weights.dot(each * each)) - self._squares[who]
             self._squares[who] += change / min(self._samples, SCORE_SAMPLES)
         # Both errors hold the sensor's noise, which is no controller's doing.
-        noise = min(model.noise.dot(settings.output_weight), *self._squares) / 2
-        ours, theirs = self._squares
-        return self._samples > LEAST_SCORED and bool(ours - noise > WORSE * (theirs - noise))
+        noise = float(model.noise.dot(settings.output_weight))
+        ours, theirs = (each - min(noise, *self._squares) / 2 for each in self._squares)
+        return self._samples > LEAST_SCORED and ours > WORSE * theirs + NEGLIGIBLE * noise
 
     def use_period(self, settings: Settings, model: Model) -> None:
-        saved, self._rival = self._rival.state(), Pid(settings, settings.period * model.measurements)
+        saved, self._rival = (
+            self._rival.state(),
+            Pid(settings, settings.period * model.measurements),
+        )
         self._rival.restore(saved)

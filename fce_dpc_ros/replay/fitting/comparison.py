@@ -4,6 +4,7 @@ The simulated output is the recorded one plus the model's response to the differ
 commands. So it keeps every disturbance and all the noise that the log holds.
 """
 
+import dataclasses
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -12,18 +13,20 @@ import numpy as np
 from ...arrays import Array
 from ...core.controller import LONGEST_BRIDGED_GAP, Controller
 from ...core.estimation.estimator import covariance_root
+from ...core.estimation.identification import liveliest
 from ...core.estimation.stride import strided
 from ...core.startup.time_scale import candidate, rescaled
 from ...core.status import Status
-from ...settings.additions import DRIVER_LIMIT, STRIDE, additions_for
 from ...settings.parameters import Settings
 from .analysis import Analysis, Estimate
 from .driver import passed_on
 
 DRAWS = 5
-MOST_LEARNT, MOST_SIMULATED, LEAST_SIMULATED = 3000, 1200, 150  # samples of the model
+# In samples of the model. The model's draws run on a shorter window, since they only set the range.
+MOST_LEARNT, MOST_SIMULATED, MOST_DRAWN, LEAST_SIMULATED = 3000, 20_000, 1500, 150
 WATCHED, SETTLING = 30, 30  # samples before the take-over, and after it, that are not scored
-MARGIN = 1.25  # on the range of the error, for what the model's coefficients do not cover
+MARGIN = 1.55  # on the range of the error, for what the model's coefficients do not cover
+WIDEST = 30.0  # ratio of the range's ends, past which the model supports no figure
 LOST = 1000.0  # in the model's units; a run that strays this far ends
 _OTHERS = (Status.OBSERVING.value, Status.BASELINE.value)
 
@@ -37,34 +40,43 @@ class Comparison(NamedTuple):
     time: Array
     references: Array
     recorded: Run
-    ours: list[Run]  # on the model itself, then on each draw of it
+    ours: Run  # on the model itself
+    window: slice
+    draws: list[Run]  # over the window: on the model itself, then on each draw of it
     scale: Array  # of each output, so that their errors add up
     moves: Array  # of each input, the range × the measurements in a sample
+    corrects: bool  # whether it adds to a baseline
 
-    def error(self, run: Run) -> Array:
-        return ((run.outputs - self.references)[WATCHED + SETTLING :] ** 2).mean(axis=0)
+    def error(self, run: Run, rows: slice = slice(None)) -> Array:
+        return ((run.outputs - self.references[rows])[WATCHED + SETTLING :] ** 2).mean(axis=0)
 
     def activity(self, run: Run) -> float:
         return float((abs(np.diff(run.inputs[WATCHED + SETTLING :], axis=0)) / self.moves).mean())
 
     def estimate(self) -> Estimate:
-        outputs, inputs = (_spread(np.array(each)) for each in zip(*self.ours, strict=True))
-        return Estimate(self.time, outputs, inputs)
+        outputs, inputs = (_spread(np.array(each)) for each in zip(*self.draws, strict=True))
+        return Estimate(self.time[self.window], outputs, inputs)
+
+    def error_ratios(self) -> Array:
+        """To the recorded error: the least over the draws, that on the model, and the largest."""
+        weights = self.scale**-2.0
+        drawn = _spread(np.array([self.error(run, self.window) @ weights for run in self.draws]))
+        whole = self.error(self.ours) @ weights / max(self.error(self.recorded) @ weights, 1e-300)
+        return whole * drawn / max(drawn[1], 1e-300) * [1 / MARGIN, 1, MARGIN]
 
     def figures(self) -> dict[str, Any]:
-        """Each of ours is the least over the draws, that on the model itself, and the largest."""
-        errors, recorded = np.array([*map(self.error, self.ours)]), self.error(self.recorded)
-        weights = self.scale**-2.0
-        ratios = _spread(errors @ weights / max(recorded @ weights, 1e-300))
-        ratios *= [1 / MARGIN, 1, MARGIN]
+        ratios, activities = self.error_ratios(), np.array([*map(self.activity, self.draws)])
         outlook = "better" if ratios[2] < 1 else "worse" if ratios[0] > 1 else "unclear"
         return {
             "outlook": outlook,
+            "role": "correction" if self.corrects else "alone",
             "error_ratio": ratios,
-            "recorded_rmse": np.sqrt(recorded),
-            "estimated_rmse": np.sqrt(_spread(errors)).T,
+            "recorded_rmse": np.sqrt(self.error(self.recorded)),
+            "estimated_rmse": np.sqrt(np.outer(self.error(self.ours), ratios / ratios[1])),
             "recorded_activity": self.activity(self.recorded),
-            "estimated_activity": _spread(np.array([*map(self.activity, self.ours)])),
+            "estimated_activity": _spread(activities)
+            / (activities[0] or 1.0)
+            * self.activity(self.ours),
             "window": self.time[[WATCHED + SETTLING, -1]],
         }
 
@@ -74,7 +86,8 @@ def _spread(values: Array) -> Array:
 
 
 def compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Comparison | None:
-    """None without a long enough stretch of another controller's work to learn and simulate.
+    """None without a long enough stretch of another controller's work to learn and simulate,
+    or if the model leaves the result wide open.
 
     `slew` is the driver's limit on each input's change in a second.
     """
@@ -86,31 +99,43 @@ def compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Compar
     settings = analysis.controller.settings
     p, m = settings.n_outputs, settings.n_inputs
     time, outputs, references, inputs, driven = np.split(stretch, np.cumsum([1, p, p, m]), axis=1)
-    rows = _typical((((outputs - references) / (outputs.std(axis=0) + 1e-300)) ** 2).sum(axis=1))
-    learnt = slice(max(rows.stop - MOST_LEARNT, 0), rows.stop)
-    trained = _trained(settings, np.hstack([outputs[learnt], driven[learnt]]))
+    errors = (((outputs - references) / (outputs.std(axis=0) + 1e-300)) ** 2).sum(axis=1)
+    rows = _typical(errors, MOST_SIMULATED)
+    window, learnt = _typical(errors[rows], MOST_DRAWN), liveliest(driven, MOST_LEARNT)
+    trained = _trained(_at_stride(settings, stride), np.hstack([outputs[learnt], driven[learnt]]))
     if trained is None or (model := trained.model) is None:
         return None
-    model.slew = slew * analysis.recording.period * stride
+    if not settings.has_baseline:
+        model.slew = slew * analysis.recording.period * stride
     mean, covariance = model.estimator.moments()
     normal = np.random.default_rng(0).standard_normal((DRAWS // 2, *mean.shape))
     shifts = np.einsum("pij,dpj->dpi", covariance_root(covariance), normal)
-    recorded = Run(outputs[rows], driven[rows])
-    ours = [
-        _simulate(Controller.from_state(trained.state()), plant, recorded, references[rows])
-        for plant in (mean, *(mean + shifts), *(mean - shifts))
-    ]
-    if (abs(ours[0].outputs - recorded.outputs) > LOST / 2 * model.output_scale).any():
+    outputs, references, driven = outputs[rows], references[rows], driven[rows]
+
+    def simulated(plant: Array, part: slice) -> Run:
+        recorded = Run(outputs[part], driven[part])
+        return _simulate(Controller.from_state(trained.state()), plant, recorded, references[part])
+
+    draws = [simulated(plant, window) for plant in (mean, *(mean + shifts), *(mean - shifts))]
+    ours = draws[0] if len(outputs) <= MOST_DRAWN else simulated(mean, slice(None))
+    if (abs(ours.outputs - outputs) > LOST / 2 * model.output_scale).any():
         return None  # the recorded controller held this plant, so the model is at fault
-    moves = np.array(settings.input_range) * stride
-    recorded = Run(outputs[rows], inputs[rows])
-    return Comparison(time[rows, 0], references[rows], recorded, ours, model.output_scale, moves)
+    units = model.output_scale, np.array(settings.input_range) * stride
+    recorded = time[rows, 0], references, Run(outputs, inputs[rows])
+    comparison = Comparison(*recorded, ours, window, draws, *units, settings.has_baseline)
+    least, _, largest = comparison.error_ratios()
+    return comparison if largest < WIDEST * least else None
+
+
+def _at_stride(settings: Settings, stride: int) -> Settings:
+    moves = tuple(stride * each for each in settings.input_max_move)
+    return dataclasses.replace(settings, rate_hz=settings.rate_hz / stride, input_max_move=moves)
 
 
 def _stretch(
     analysis: Analysis, stride: int, changes: Sequence[float], slew: Array
 ) -> Array | None:
-    """Rows [time, y, reference, u, u past the driver], of the latest that is long and unbroken."""
+    """Rows [time, y, reference, u, u past the driver], of the longest unbroken stretch."""
     grid = analysis.recording
     if grid.references is None:
         return None
@@ -121,10 +146,9 @@ def _stretch(
     breaks = (grid.skipped > LONGEST_BRIDGED_GAP) | (np.diff(usable, prepend=False) != 0)
     edges = np.union1d(np.flatnonzero(breaks), np.searchsorted(grid.time, changes))
     pieces = [rows for rows in np.split(np.arange(len(usable)), edges) if usable[rows].any()]
-    enough = min(max(map(len, pieces), default=0), MOST_SIMULATED * stride // 2)
-    if enough <= LEAST_SIMULATED * stride:
+    if max(map(len, pieces), default=0) <= LEAST_SIMULATED * stride:
         return None
-    rows = [each for each in pieces if len(each) >= enough][-1]
+    rows = max(reversed(pieces), key=len)
     driven = passed_on(grid.inputs[rows], slew * grid.period)
     columns = grid.time[rows], grid.outputs[rows], grid.references[rows], grid.inputs[rows], driven
     places = np.cumsum(grid.skipped[rows] + 1)
@@ -133,12 +157,12 @@ def _stretch(
     return strided(filled, 1 + 2 * grid.outputs.shape[1], stride)
 
 
-def _typical(errors: Array) -> slice:
+def _typical(errors: Array, most: int) -> slice:
     """The rows to simulate: a late window whose error is like that of the whole.
 
     It should begin calmly, or the score would cut through the answer to a step.
     """
-    length, lead = min(len(errors), MOST_SIMULATED), WATCHED + SETTLING
+    length, lead = min(len(errors), most), WATCHED + SETTLING
     sums = np.append(0.0, np.cumsum(errors / (errors.mean() + 1e-300)))
     starts = np.arange(len(errors) - length + 1)
     before = (sums[starts + lead] - sums[starts]) / lead
@@ -150,11 +174,11 @@ def _typical(errors: Array) -> slice:
 
 def _trained(settings: Settings, log: Array) -> Controller | None:
     """As a warm-up would leave it. These rows are the model's samples, and past the driver."""
-    controller = Controller(settings, additions_for(settings) - {STRIDE, DRIVER_LIMIT})
+    controller = Controller(settings)
     found = candidate(settings, log, 1, 1, len(log))[0]
     if found is None:
         return None
-    controller.start_with(rescaled(settings, log, found, controller.additions, len(log)))
+    controller.start_with(rescaled(settings, log, found, len(log)))
     return controller
 
 
@@ -165,12 +189,12 @@ def _simulate(controller: Controller, plant: Array, recorded: Run, references: A
     structure, (outputs, inputs) = model.structure, map(np.copy, recorded)
     p, order = structure.n_outputs, structure.order
     differences = np.zeros((order + len(outputs), structure.width))
-    flat, size = differences.ravel(), order * structure.width
-    lags, plant = structure.regressor_indices(len(outputs))[:, :size], plant[:, :size]
+    flat, size = differences.ravel(), structure.input_block.stop
+    lags, plant = structure.regressor_indices(len(outputs))[..., :size], plant[:, :size]
     for row in range(WATCHED):
         controller.observe(outputs[row], inputs[row])
     for row in range(WATCHED, len(outputs)):
-        difference = differences[order + row, :p] = plant @ flat[lags[row]]
+        difference = differences[order + row, :p] = (plant * flat[lags[..., row, :]]).sum(axis=1)
         if not abs(difference).max() < LOST:
             outputs[row:] += LOST * model.output_scale
             break

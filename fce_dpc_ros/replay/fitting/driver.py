@@ -4,6 +4,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...core.estimation.arx import Structure
+from ...core.estimation.identification import liveliest
 from ...core.startup.slew import find_slew, slewed
 from .grid import Grid
 
@@ -15,11 +16,9 @@ def driver_limit(grid: Grid, order: int) -> Array:
     """Per input and sample; infinite where none shows in the stretch with the largest moves."""
     p, m = grid.outputs.shape[1], grid.inputs.shape[1]
     log = grid.log()
-    moves = np.nan_to_num(np.diff(log[:, p:], axis=0) / (grid.inputs.std(axis=0) + 1e-300)) ** 2
-    effort = np.append(0.0, np.cumsum(moves.sum(axis=1)))
-    start = int((effort[MOST_ROWS:] - effort[:-MOST_ROWS]).argmax()) if len(log) > MOST_ROWS else 0
+    rows = liveliest(np.diff(log[:, p:], axis=0), MOST_ROWS)
     structure = Structure(p, m, order, constant=True)
-    limits = find_slew(log[start : start + MOST_ROWS], structure, 1, MOST_ROWS)
+    limits = find_slew(log[rows], structure, 1, MOST_ROWS)
     largest = abs(np.diff(grid.inputs, axis=0)).max(axis=0)
     return np.where(limits < TIGHT * largest, limits, np.inf)
 

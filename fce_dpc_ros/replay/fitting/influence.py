@@ -4,7 +4,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...core.estimation.arx import Structure
-from ...core.estimation.identification import NOISE_FLOOR, identify, misfit, without_spikes
+from ...core.estimation.identification import NOISE_FLOOR, identify, liveliest, misfit, without_spikes
 from ...errors import DataError
 from ...settings.parameters import Settings
 from .grid import Grid
@@ -36,10 +36,7 @@ def influence(causes: Array, effects: Array) -> float:
 
 def both_ways(grid: Grid) -> tuple[float, float]:
     """The influence of the inputs on the outputs, and of the outputs on the inputs."""
-    outputs, inputs = np.split(_liveliest(grid.log()), [grid.outputs.shape[1]], axis=1)
+    log = grid.log()
+    log = log[liveliest(np.diff(log, axis=0), MOST_ROWS)]
+    outputs, inputs = np.split(log, [grid.outputs.shape[1]], axis=1)
     return influence(inputs, outputs), influence(outputs, inputs)
-
-
-def _liveliest(log: Array) -> Array:
-    pieces = np.array_split(log, -(-len(log) // MOST_ROWS))
-    return max(pieces, key=lambda rows: np.nan_to_num(np.diff(rows, axis=0)).std(axis=0).prod())
