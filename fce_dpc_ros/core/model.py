@@ -26,9 +26,6 @@ LARGEST_COEFFICIENT = 1e8
 LONGEST_EXTRAPOLATION = 5
 DRAWS = 24
 DOUBT_AFTER_RESCALING = 1e-3  # share of the prior
-# Samples at rest that still teach the dynamics, or else a new operating point keeps a small offset.
-# A baseline's integral removes that.
-SETTLING = 30
 SURPRISE = 25.0  # ε²/σ² of a prediction that has failed
 LEAST_MOTION = 0.3  # over a window, in the model's units
 FURTHEST_FROM_CENTRE = 0.3  # in the model's units
@@ -73,7 +70,6 @@ class Model:
         self.slew = np.full(m, np.inf)  # a driver's own limit on the change of each input
         self.learnt = self.samples = 0
         self._resting: list[bool] | None = None
-        self._still_for = np.zeros(p)
         self.hold = 1  # measurements that repeat each reading of a slow sensor
         self.predicted = True  # whether the latest sample came as no surprise
         self._gate = OutlierGate(structure, settings.outlier_threshold or 0.0)
@@ -382,12 +378,10 @@ class Model:
             history.push_guess(history.last_output.copy())
 
     def _learn(self, output: Array, innovation: Array, variance: Array) -> None:
-        if self._splits and self._resting and any(self._resting):
-            kernels.count_still(self.history.window, output, LEAST_MOTION, self._still_for)
-            self._still_for *= self._resting
-            self.estimator.still[...] = self._still_for > SETTLING * (not self._settings.has_baseline)
-        else:
-            self._still_for[...] = self.estimator.still[...] = 0.0
+        if self._splits:
+            self.estimator.still[...] = self._resting or 0.0
+            if self._resting and any(self._resting):
+                kernels.keep_still(self.history.window, output, LEAST_MOTION, self.estimator.still)
         self.estimator.learn(output, self.noise)
         self.learnt += 1
         if rate := self._settings.noise_adaptation:
@@ -428,7 +422,6 @@ class Model:
             "blind_inputs": [list(pair) for pair in self._blind.items()],
             "layout": [self.structure.known, self.structure.separate, self.hold],
             "predicted": self.predicted,
-            "still_for": self._still_for.copy(),
             "known": history.known.copy(),
         }
 
@@ -456,7 +449,6 @@ class Model:
             model.samples, model.slew = state["samples"], state["slew"]
             model.least_noise = state["least_noise"]
         model.predicted = state.get("predicted", True)
-        model._still_for[:] = state.get("still_for", 0.0)
         model._blind = dict(state.get("blind_inputs", ()))
         return model
 

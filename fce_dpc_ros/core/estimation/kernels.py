@@ -70,13 +70,25 @@ def _correct(
 
 @helper
 def _correct_offset(
-    mean: Vector, covariance: Matrix, direction: Vector, innovation: float, variance: float
+    mean: Vector,
+    covariance: Matrix,
+    direction: Vector,
+    innovation: float,
+    variance: float,
+    spread: float,
 ) -> None:
-    """The same with a gain of zero for all but the last two states, as in Schmidt's filter."""
+    """The same change of the prediction, made by the last two states alone. For their gain K,
+
+    θ̂ ← θ̂ + K ε,   Σ ← Σ − K C Σ − Σ Cᵀ Kᵀ + K Λ Kᵀ.
+    """
+    gain = np.zeros(len(mean))
+    gain[-2], gain[-1] = (spread - direction[-1]) / variance, direction[-1] / variance
     for i in range(len(mean) - 2, len(mean)):
-        mean[i] += direction[i] * innovation / variance
+        mean[i] += gain[i] * innovation
         for j in range(i + 1):
-            covariance[i, j] -= direction[i] * direction[j] / variance
+            covariance[i, j] += (
+                gain[i] * (gain[j] * variance - direction[j]) - direction[i] * gain[j]
+            )
             covariance[j, i] = covariance[i, j]
 
 
@@ -265,6 +277,7 @@ def update_split(
     mean: Array3,
     covariance: Array4,
     direction: Array3,
+    projections: Array3,
     prior_mean: Matrix,
     prior_covariance: Array3,
     steps: Array3,
@@ -280,7 +293,14 @@ def update_split(
         for f in range(len(mean)):
             innovation, variance = steps[f, k, 0], steps[f, k, 1]
             if still[k]:
-                _correct_offset(mean[f, k], covariance[f, k], direction[f, k], innovation, variance)
+                _correct_offset(
+                    mean[f, k],
+                    covariance[f, k],
+                    direction[f, k],
+                    innovation,
+                    variance,
+                    projections[SPREAD, f, k],
+                )
             else:
                 _correct(mean[f, k], covariance[f, k], direction[f, k], innovation, variance)
         _merge_output(mean, covariance, weights, k, centre[k], spread[k])
@@ -329,11 +349,11 @@ def compare(output: Vector, mixed: Matrix, noise: Vector) -> tuple[Vector, Vecto
 
 
 @kernel
-def count_still(window: Matrix, output: Vector, least_motion: float, counts: Vector) -> None:
-    """Count the samples in a row over whose window an output has hardly moved."""
+def keep_still(window: Matrix, output: Vector, least_motion: float, still: Vector) -> None:
+    """Clear `still` for each output that has moved over the window."""
     for k in range(len(output)):
         lowest, highest = min(window[:, k].min(), output[k]), max(window[:, k].max(), output[k])
-        counts[k] = counts[k] + 1 if highest - lowest < least_motion else 0.0
+        still[k] *= highest - lowest < least_motion
 
 
 @kernel

@@ -71,6 +71,7 @@ class SplitBank(BankEstimator):
             bank.mean,
             bank.covariance,
             bank.direction,
+            bank.projections,
             *self._start,
             bank.steps,
             bank.weights,

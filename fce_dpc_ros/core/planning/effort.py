@@ -90,7 +90,9 @@ class Effort(Stateful):
         ease = max(self._wanted, IDLE)
         if self._alone:  # otherwise it is for the baseline to answer a sudden error
             earned = EARNED * max(map(abs, self._moves)) / self._manner.region - 1
-            self._earned = max(CLOSING * self._earned, earned) if model.predicted else self._earned / 2
+            self._earned = (
+                max(CLOSING * self._earned, earned) if model.predicted else self._earned / 2
+            )
             ease += (error + bend * bend / model.noise.item(0)) / URGENT
             if model.samples % REVIEW_SAMPLES == 1:
                 self._shaken = min(model.disturbance() / NOTABLE_DISTURBANCE, MOST_SHAKEN)

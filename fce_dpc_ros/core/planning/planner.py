@@ -17,7 +17,6 @@ from .fce import FceCost, Weights
 from .predictor import Prediction, Predictor
 from .qp import OutputLimits, Solver
 
-HASTE = 3.0  # times `input_max_move` that the unconstrained plan may ask for; more would ring
 SIZEABLE_MOVE = 0.2  # of the input range
 
 
@@ -133,8 +132,6 @@ class Planner:
         if allowance:
             noise = model.noise * self._cost.weights.output if model.structure.separate else noise
             weights, region = allowance.weights * noise, allowance.region / model.input_scale
-            if self._rate_limited and parts is None:
-                region = np.minimum(region, HASTE * self._max_move)
             kernels.smooth(
                 hessian, gradient, self._inputs if parts is None else parts, last, weights, region
             )

@@ -11,8 +11,9 @@ from ..reference.known import SIGNALS, KnownSignals
 from ..reference.target import Target
 from ..signals import shares_moved
 from .correction import Correction, Unwinding
-from .effort import Effort
+from .effort import REVIEW_SAMPLES, Effort
 from .planner import Plan, Planner
+from .sight import sight, within_sight
 
 FAILURES_HELD = 3  # failed solves in a row that repeat the last command, before `input_safe`
 LONGEST_BRIDGE = 256  # rows of planned inputs
@@ -24,7 +25,17 @@ class Policy(Stateful):
     With a baseline, `wanted` is the correction. With none, it is the whole input.
     """
 
-    SAVED = ("handover", "failures", "wanted", "_effort", "_known", "_planned_at", "_error", "_unwinding")
+    SAVED = (
+        "handover",
+        "failures",
+        "wanted",
+        "_effort",
+        "_known",
+        "_planned_at",
+        "_error",
+        "_unwinding",
+        "_sight",
+    )
 
     def __init__(self, settings: Settings) -> None:
         self.planner: Planner | None = None
@@ -32,7 +43,7 @@ class Policy(Stateful):
         self.handover, self.failures, self._planned_at = 0, 0, -1
         self.wanted, self._error = np.zeros(settings.n_inputs), np.zeros(settings.n_outputs)
         self._effort, self._known = Effort(settings), KnownSignals(settings.n_outputs)
-        self._unwinding = Unwinding(settings.n_inputs)
+        self._unwinding, self._sight = Unwinding(settings.n_inputs), self._error + np.inf
 
     def restart(self) -> None:
         """The command has been somebody else's, or the history is lost."""
@@ -85,10 +96,16 @@ class Policy(Stateful):
             earlier, self._error = error if self._planned_at < 0 else self._error, error
             start = Correction(pid, seen, earlier, part)
             reference = self._unwinding.aim(settings, model, reference, part)
+        elif allowance and min(settings.input_max_move) < np.inf:
+            reference = within_sight(
+                reference, model.present_output, self._furthest(settings, model, planner.horizon)
+            )
         reach, self._planned_at = self._reach(settings, planner.horizon), model.samples
         if pid and allowance and reach is not None:
             allowance = allowance._replace(region=np.minimum(allowance.region, reach[0]))
-        self.plan = planner.plan(reference, command, None if pid else reach, allowance, known, start)
+        self.plan = planner.plan(
+            reference, command, None if pid else reach, allowance, known, start
+        )
         if self.plan is None:
             self.failures += 1
             model.repair()
@@ -110,6 +127,12 @@ class Policy(Stateful):
             return np.empty((0, len(command)))
         rows = np.vstack([command, self.planner.later_inputs(self.plan)])
         return rows.repeat(model.measurements, axis=0)[model.phase + 1 :][:LONGEST_BRIDGE]
+
+    def _furthest(self, settings: Settings, model: Model, horizon: int) -> Array:
+        if self._planned_at < 0 or not model.samples % REVIEW_SAMPLES:
+            moves = model.measurements * np.divide(settings.input_max_move, model.input_scale)
+            self._sight = sight(model.step_response(horizon), moves) * model.output_scale
+        return self._sight
 
     def _reach(self, settings: Settings, horizon: int) -> Array | None:
         """How far the plan may move, while `handover_steps` narrows that."""

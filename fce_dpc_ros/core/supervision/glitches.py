@@ -62,6 +62,12 @@ class GlitchGate(Stateful):
         self._level = [level + slope for level, slope in zip(self._level, self._slope, strict=True)]
         return np.array(self._level)
 
+    def widen(self, jumps: list[float]) -> None:
+        """They were real, so as much per sample is possible."""
+        pairs = zip(self._bends, jumps, strict=True)
+        self._bends = [max(seen, abs(jump) / (1 + self.run)) for seen, jump in pairs]
+        self._unbroken = 0
+
     def accept(self, output: Array, jumps: list[float]) -> None:
         """`jumps` are those of the sensor's zero, if it has moved."""
         self._samples, self._unbroken = self._samples + 1, self._unbroken + 1

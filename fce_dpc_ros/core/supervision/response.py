@@ -225,7 +225,9 @@ class ResponseGuard(Stateful):
         since = (times >= onsets[:, None, None]) * mean[lags]
         load, driven = since.sum(axis=2), (since * regressors[:, lags]).sum(axis=2)
         load /= np.linalg.norm(load, axis=1, keepdims=True) + 1e-300
-        driven, left = (x - load * (load * x).sum(axis=1, keepdims=True) for x in (driven, residual))
+        driven, left = (
+            x - load * (load * x).sum(axis=1, keepdims=True) for x in (driven, residual)
+        )
         power = (driven * driven).sum(axis=1) + 1e-300
         excess = (driven * left).sum(axis=1) / power
         misfits = ((left - excess[:, None] * driven) ** 2).sum(axis=1) / (len(outputs) - 3)
@@ -259,7 +261,9 @@ class ResponseGuard(Stateful):
             moved = bool((onwards > band).all())
             if channel.stuck == STUCK_SAMPLES + self._delay:  # it may answer the easing off
                 share, deviation = self._answer(k, channel.stuck + STUCK_SAMPLES)
-                moved |= share - 4 * deviation > ALIVE and np.ptp(self._rows[-channel.stuck :, k]) > band
+                moved |= (
+                    share - 4 * deviation > ALIVE and np.ptp(self._rows[-channel.stuck :, k]) > band
+                )
         if moved or (channel.side * error < 0 and not frozen):
             self._resume(k, moved)
         return self._channels[k].phase != SILENT

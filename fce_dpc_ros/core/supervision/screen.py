@@ -11,7 +11,7 @@ from ...storage.stateful import Stateful
 from ..angles import nearest
 from .glitches import LONGEST_RUN, GlitchGate
 
-SAME_JUMP = 0.1  # relative difference between a count's jump and its set-point's
+SAME_JUMP = 0.1  # relative difference within which two jumps count as one
 OVERFLOW_MATCH = 0.03  # relative; the count also moves a little as it overflows
 SMALLEST_COUNTER = 256
 
@@ -20,6 +20,10 @@ class Reading(NamedTuple):
     output: Array  # unwrapped; a prediction, if the measurement is not believed
     believed: bool
     shift: Array | None = None  # the sensor's zero has moved by this, and the machine has not
+
+
+def _is_same(jumps: Array, others: Array) -> bool:
+    return bool((abs(others - jumps) < SAME_JUMP * abs(jumps))[jumps != 0].all())
 
 
 def is_overflow(before: float, after: float) -> bool:
@@ -43,13 +47,13 @@ def overflow_advice(output: int, before: float, after: float) -> str:
 class Screen(Stateful):
     """`problem` says why the sensor cannot be used as it is set up."""
 
-    SAVED = ("glitches", "latest", "problem", "_setpoints", "_last_jump")
+    SAVED = ("glitches", "latest", "problem", "_setpoints", "_first_jump", "_last_jump")
 
     def __init__(self, settings: Settings) -> None:
         self.glitches, self.problem = GlitchGate(settings.n_outputs), ""
         self.latest = np.full(settings.n_outputs, np.nan)  # of those that were believed
         self._setpoints: list[list[float]] = []
-        self._last_jump = np.zeros(settings.n_outputs)
+        self._first_jump, self._last_jump = np.zeros((2, settings.n_outputs))
 
     def unwrapped(self, settings: Settings, output: Array) -> Array:
         return nearest(output, self.latest, settings.periods)
@@ -64,21 +68,28 @@ class Screen(Stateful):
             self._setpoints.append(rows[0].tolist())
             del self._setpoints[: -LONGEST_RUN - 2]
         if jumps := gate.impossible_jumps(output):
-            shift = np.array(jumps)
-            if not self._follows_setpoint(shift):
-                if gate.run < LONGEST_RUN:
-                    return Reading(gate.set_aside(), False)
-                self._check_for_overflow(output, shift)
-        gate.accept(output, jumps)
+            jump = np.array(jumps)
+            self._first_jump = self._first_jump if gate.run else jump
+            if _is_same(jump, self._setpoint_jump()):
+                shift = jump
+            elif gate.run < LONGEST_RUN:
+                return Reading(gate.set_aside(), False)
+            elif _is_same(jump, self._first_jump):
+                shift = jump
+                self._check_for_overflow(output, jump)
+            else:  # it has moved on since, so the machine really did break loose
+                gate.widen(jumps)
+        gate.accept(output, [] if shift is None else jumps)
         self.latest = output
         return Reading(output, True, shift)
 
-    def _follows_setpoint(self, jumps: Array) -> bool:
-        """As when homing zeroes both. They may come a few samples apart."""
-        if not self._setpoints:
-            return False
-        moves = np.subtract(self._setpoints[-1], self._setpoints[0])
-        return bool((abs(moves - jumps) < SAME_JUMP * abs(jumps))[jumps != 0].all())
+    def _setpoint_jump(self) -> Array:
+        """Homing zeroes the count and the set-point, though they may come a few samples apart."""
+        return (
+            np.subtract(self._setpoints[-1], self._setpoints[0])
+            if self._setpoints
+            else 0 * self._last_jump
+        )
 
     def _check_for_overflow(self, output: Array, jumps: Array) -> None:
         again = abs(jumps - self._last_jump) < OVERFLOW_MATCH * abs(jumps)

@@ -100,7 +100,11 @@ class Supervision(Stateful):
         if self._reviewed > PROVING_SAMPLES and not self.is_swaying:
             self.watch = None
         if mode is Mode.RESTING:
-            return Verdict(Event.RESTED) if self.worth.has_rested(settings, model, setpoint) and not self.failing else None
+            return (
+                Verdict(Event.RESTED)
+                if self.worth.has_rested(settings, model, setpoint) and not self.failing
+                else None
+            )
         if self.worth.baseline_is_better(settings, model, pid, setpoint):
             return Verdict(Event.UNHELPFUL, "it tracks better than it did with the correction")
         return None

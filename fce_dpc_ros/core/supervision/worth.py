@@ -75,7 +75,9 @@ class Worth(Stateful):
 
     def has_rested(self, settings: Settings, model: Model, setpoint: Array) -> bool:
         """Call for each sample of the model. A harder task than the one it lost ends the wait."""
-        square = np.dot(settings.output_weight, ((setpoint - model.latest_output) / model.output_scale) ** 2)
+        square = np.dot(
+            settings.output_weight, ((setpoint - model.latest_output) / model.output_scale) ** 2
+        )
         self._squares[1] += (float(np.nan_to_num(square)) - self._squares[1]) / LEAST_SCORED
         self._wait = max(self._wait - 1, 0)
         return not self._wait or 0 < HARDER * self._squares[0] < self._squares[1]

@@ -4,7 +4,13 @@ import numpy as np
 
 from ...arrays import Array
 from ...core.estimation.arx import Structure
-from ...core.estimation.identification import NOISE_FLOOR, identify, liveliest, misfit, without_spikes
+from ...core.estimation.identification import (
+    NOISE_FLOOR,
+    identify,
+    liveliest,
+    misfit,
+    without_spikes,
+)
 from ...errors import DataError
 from ...settings.parameters import Settings
 from .grid import Grid

@@ -1,0 +1,159 @@
+"""The correction to a baseline, and the bound on it."""
+
+import numpy as np
+import pytest
+
+from fce_dpc_ros import Controller, DataError, ParameterError, Status
+from fce_dpc_ros.core.baseline import Pid
+from fce_dpc_ros.core.planning.correction import Correction, corrections
+from fce_dpc_ros.core.planning.predictor import Predictor
+from support.plants import LIMITS, Inertia, Lag, Pi, closed_loop_log, follow, open_loop_log, run
+
+BASE = {"input_min": -1, "input_max": 1, "baseline_feedforward": 1, "max_correction": 0.1}
+PI = {**LIMITS, "baseline_p": 0.3, "baseline_i": 2.0}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_bound_holds_on_any_readings_references_gaps_and_changes(seed):
+    """The baseline has no memory here, so the test can work it out for itself."""
+    random, n = np.random.default_rng(seed), 1 + seed % 3
+    p, feedforward, offset = random.uniform(0.1, 0.5, (3, n))
+    bound, limit = random.uniform(0.05, 1, n), 5.0
+    gains = {"baseline_p": p, "baseline_feedforward": feedforward, "input_initial": offset}
+    guards = {"outlier_threshold": 0, "response_timeout_s": 0, "dither_std": seed % 2}
+    sizes = {"n_inputs": n, "n_outputs": n, "max_correction": bound, "seed": seed}
+    limits = {"input_min": -5, "input_max": 5}
+    controller = Controller.from_parameters({**limits, **gains, **guards, **sizes})
+    plant, reference, checked = Lag(gain=np.eye(n), seed=seed), np.zeros(n), 0
+    for time in range(700):
+        output, event = plant.measure(), random.integers(60 if time > 150 else 10**6)
+        if event == 0:
+            output = random.choice([np.nan, 1e6, -3.0, 1e200], n)
+        elif event == 1:
+            reference = random.normal(0, 3, n)
+        elif event == 2:
+            controller.skip(random.integers(1, 30))
+        elif event == 3:
+            bound, limit = random.uniform(0, 1, n), random.uniform(1, 5)
+            changes = {"max_correction": bound, "input_max": limit, "tightness": random.random()}
+            controller.update_parameters(changes)
+        elif event == 4:
+            plant.gain = plant.gain * random.choice([0, -1, 3, 1 / 3])
+        plant.apply(command := controller.step(output, reference))
+        if controller.status is not Status.INVALID_MEASUREMENT and not controller.stopped:
+            baseline = (offset + feedforward * reference + p * (reference - output)).clip(-5, limit)
+            assert (abs(command - baseline) <= bound + 1e-9).all()
+            checked += 1
+    assert checked > 400
+
+
+def test_the_baseline_keeps_its_own_integral():
+    controller, plant = Controller.from_parameters({**PI, "max_correction": 0.2}), Lag()
+    own, furthest = Pi(0.3, 2.0 / 50), 0
+    for time in range(900):
+        output, reference = plant.measure(), np.array([time // 150 % 2 * 2.0])
+        plant.apply(command := controller.step(output, reference))
+        furthest = max(furthest, abs(command - own.step(output, reference)).item())
+    assert furthest == pytest.approx(0.2)
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_the_planned_correction_is_the_plan_less_the_pid_on_its_outputs(channels):
+    sizes = {"n_inputs": channels, "n_outputs": channels, "input_min": -50, "input_max": 50}
+    more = {"baseline_d": 0.01, "baseline_feedforward": 0.2}
+    controller, random = (
+        Controller.from_parameters({**PI, **sizes, **more}),
+        np.random.default_rng(0),
+    )
+    run(controller, Lag(gain=2 * np.eye(channels)), np.ones(channels), 300)
+    model, settings, pid = controller.model, controller.settings, Pid(controller.settings, 0.02)
+    pid.terms[:] = random.normal(0, 0.1, pid.terms.shape)
+    reference, plan = random.normal(1, 0.1, (9, channels)), random.normal(0, 0.1, 8 * channels)
+    prediction = Predictor(model.structure, 8, 1).predict(
+        model.estimator.coefficients(), model.history.window, model.scaled(reference[1:])
+    )
+    start = Correction(pid, reference, pid.terms[2].copy(), np.zeros(channels))
+    rows = corrections(model, prediction, start, 1).reshape(channels, 8, 9)
+    found = (rows[..., :-1] @ plan.reshape(channels, 8, 1) + rows[..., -1:])[..., 0].T
+    outputs = prediction.outputs(plan).reshape(8, -1) * model.output_scale + model.output_centre
+    seen = np.vstack([model.present_output, outputs])
+    baseline = [pid.step(settings, reference[t] - seen[t], reference[t]) for t in range(8)]
+    inputs = model.unscaled_input(plan.reshape(channels, 8).T)
+    np.testing.assert_allclose(found * model.input_scale, inputs - baseline, atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_slipping_base_reaches_each_speed_and_gets_exact_zeros(seed):
+    controller = Controller.from_parameters({**BASE, "stop_at_zero": True, "seed": seed})
+    base = Lag(0.8, 0.85, delay=1, noise=0.003, seed=seed)
+    assert not run(controller, base, None, 50)[1].any()
+    for speed in (0.3, 0, 0.5, -0.2, 0, 0.1):
+        states, commands = run(controller, base, [speed], 400)
+        assert abs(commands - speed).max() <= (0.1 + 1e-12 if speed else 0)
+        assert states[-100:].mean() == pytest.approx(speed, rel=0.01, abs=1e-9)
+
+
+def test_diagnostics_say_when_the_bound_limits_the_tracking():
+    controller, base = Controller.from_parameters(BASE), Lag(0.8, 0.85, noise=0.003)
+    run(controller, base, [0.3], 600)
+    assert controller.correction()["limiting"] is None
+    run(controller, base, [0.8], 400)
+    figures = controller.correction()
+    assert figures["limiting"] == 0 and figures["correction_at_bound"][0] > 0.5
+    assert figures["correction"] == pytest.approx([0.1], abs=1e-3)
+
+
+def test_a_drive_that_takes_positions_is_held_where_it_is():
+    more = {"input_min": -3, "input_max": 3, "input_max_move": 0.05, "hold_on_fault": True}
+    controller, servo = Controller.from_parameters({**BASE, **more}), Lag(0.8, 1.0, noise=1e-4)
+    servo.state = np.array([1.2])
+    controller.step([np.nan])
+    assert controller.safe_command is None
+    _, commands = run(controller, servo, None, 300)
+    assert abs(commands - 1.2).max() < 0.1
+    assert controller.step([np.nan]) == commands[-1] == controller.safe_command
+
+
+def test_friction_is_foreseen_from_the_reference():
+    class Sticky(Inertia):
+        def apply(self, command):
+            super().apply(command - 0.5 * np.tanh(self.speed / 2e-4) - 20 * self.speed)
+
+    path, errors = np.r_[np.zeros(300), 0.4 * (1 - np.cos(np.arange(2500) / 40))], []
+    for foresees in (True, False):
+        controller = Controller.from_parameters(LIMITS)
+        vars(controller.settings)["learns_friction"] = foresees
+        errors.append(
+            np.std((follow(controller, Sticky(0.001, noise=1e-4), path)[0] - path)[1500:])
+        )
+    assert errors[0] < 0.8 * errors[1]
+
+
+def test_a_model_from_a_log_leads_into_the_correction():
+    learner = Controller.from_parameters(LIMITS)
+    learner.learn_from(*open_loop_log(Lag(), 400))
+    controller = Controller.from_state(learner.state(), Controller.from_parameters(PI).settings)
+    states, _ = run(controller, Lag(), [1.0], 60)
+    assert controller.status is Status.CONTROLLING and abs(states[-30:] - 1).max() < 0.05
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_log_of_a_pid_at_one_set_point_is_refused(seed):
+    rows = np.arange(1500)
+    log = closed_loop_log(Pi(), Lag(0.9, seed=seed), 0 * rows, 0.3 * (rows // 170 % 2))
+    with pytest.raises(DataError, match="set-point|does not respond"):
+        Controller.from_parameters(LIMITS).learn_from(log[:, 1], log[:, 0])
+
+
+@pytest.mark.parametrize(
+    "parameters, text",
+    [
+        ({"baseline_feedforward": 1}, "max_correction: must be given"),
+        ({"max_correction": 1}, "max_correction: bounds the distance from a baseline"),
+        ({"stop_at_zero": True, "input_min": 1}, "stop_at_zero: needs 0"),
+        ({"hold_on_fault": True, "input_safe": 0}, "hold_on_fault: sends the last"),
+    ],
+)
+def test_settings_that_would_promise_nothing_are_refused(parameters, text):
+    with pytest.raises(ParameterError, match=f"^{text}"):
+        Controller.from_parameters(parameters)
