@@ -37,7 +37,7 @@ setup(
         (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
     ],
     install_requires=[
-        "daqp>=0.7",
+        "daqp>=0.11",
         # Later releases would replace the NumPy 1.21 that Humble's Python 3.10 comes with.
         'numba>=0.55,<0.58; python_version < "3.11"',
         'numba>=0.57; python_version >= "3.11"',
@@ -46,7 +46,6 @@ setup(
         "rosbags>=0.11.9,<0.12",
         "scipy>=1.8",
         "tqdm",
-        "uplot-python>=1.1,<2",
     ],
     extras_require={
         "plot": ["matplotlib>=3.5"],

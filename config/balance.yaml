@@ -9,6 +9,7 @@
     reference_type: std_msgs/msg/Float64
     reference_default: [0.0]
     command_topic: effort_controller/commands
+    command_fields: ["data[0], data[1]"]  # one torque, on both wheels
     input_min: [-2.0]  # N·m
     input_max: [2.0]
     baseline_p: [-10.0]  # negative, since driving forwards tips it backwards

@@ -12,5 +12,7 @@
     input_min: [0.0]
     input_max: [100.0]
     input_initial: [20.0]
-    input_safe: [0.0]
+    input_safe: [0.0]  # off
     trip_max: [90.0]  # °C
+    trip_error: [4.0]  # a sensor that comes loose reads ever lower, and never reaches trip_max
+    trip_error_s: 30.0  # longer than the heater takes to start warming the sensor

@@ -12,7 +12,7 @@
     command_topic: effort_controller/commands
     input_min: [-8.0]  # N·m
     input_max: [8.0]
-    input_safe: [0.0]
+    # Set input_safe, the torque on a fault. Unset it is zero, and the joint may fall.
     output_min: [-1.5]  # rad; the controller keeps inside these
     output_max: [1.5]
     trip_min: [-2.0]  # past these it stops until reset

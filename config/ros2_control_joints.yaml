@@ -25,9 +25,10 @@ fce_dpc:
     command_topic: effort_controller/commands
     input_min: [-20.0, -8.0, -3.0]  # N·m
     input_max: [20.0, 8.0, 3.0]
-    input_safe: [0.0, 0.0, 0.0]  # an arm that does not hang will fall
+    # Set input_safe, the torques on a fault. Unset they are zero, and an arm may fall.
     baseline_p: [30.0, 12.0, 4.0]  # your own gains go here
     baseline_i: [20.0, 8.0, 3.0]
     baseline_d: [4.0, 1.5, 0.5]
+    max_correction: [5.0, 2.0, 0.75]  # N·m, at most, on top of those gains
     trip_min: [-2.5, -2.8, -2.8]  # rad
     trip_max: [2.5, 2.8, 2.8]

@@ -42,7 +42,7 @@ def _plant(arguments: Sequence[str]) -> None:
 def _sim(arguments: Sequence[str]) -> None:
     """Run both nodes on this machine and plot the result."""
     from .ros.sim.processes import run_simulation
-    from .sim.options import ARGUMENTS
+    from .sim.options import ARGUMENTS, variant_name
     from .sim.plots import report_run
 
     parser = _parser(_sim)
@@ -53,11 +53,14 @@ def _sim(arguments: Sequence[str]) -> None:
     if malformed := [text for text in options.settings if ":=" not in text]:
         raise ParameterError(f"'{malformed[0]}': write each setting as NAME:=VALUE")
     settings = dict(text.split(":=", 1) for text in options.settings)
-    plant = settings.get("plant", "paper")
+    name, plant = variant_name(settings), settings.get("plant", "paper")
     result = settings["result_file"] = settings.get("result_file") or f"{options.out / plant}.npz"
     options.out.mkdir(parents=True, exist_ok=True)
     run_simulation(settings)
-    print(report_run(Path(result), plant, options.out / f"{plant}.png"))
+    print(report_run(Path(result), name, options.out / f"{name}.png", settings))
+    picture, first = (options.out / f"{each}.png" for each in (name, plant))
+    if picture.exists() and not first.exists():  # scripts look for it under the plant's name
+        first.write_bytes(picture.read_bytes())
 
 
 def _study(arguments: Sequence[str]) -> None:
@@ -117,9 +120,10 @@ def _replay(arguments: Sequence[str]) -> None:
 
 def _init(arguments: Sequence[str]) -> None:
     """Write a parameter file for the running robot, or for the one in a bag."""
+    from .wizard.meaning import KINDS, Meaning, meaning_of
     from .wizard.proposal import propose
     from .wizard.survey import survey_bag
-    from .wizard.writing import parameter_text
+    from .wizard.writing import Extras, parameter_text
 
     parser = _parser(_init)
     parser.epilog = "SEL is /topic or /topic:field.path. A base or an arm usually needs none."
@@ -129,6 +133,8 @@ def _init(arguments: Sequence[str]) -> None:
         parser.add_argument(f"--{name}", nargs="+", type=float, default=[], help="per command")
     for name in ("input", "output"):
         parser.add_argument(f"--{name}", action="append", default=[], metavar="SEL")
+    parser.add_argument("--takes", choices=KINDS, default="", help="if no controller says so")
+    parser.add_argument("--joints", nargs="+", default=[], help="likewise; in the command's order")
     parser.add_argument("--seconds", type=_positive(float), default=3.0, help="to listen for")
     options = parser.parse_args(arguments)
     if options.out.exists():
@@ -140,9 +146,18 @@ def _init(arguments: Sequence[str]) -> None:
             from .ros.survey import survey_robot
         except ImportError as error:
             raise DependencyError(f"source ROS 2 first, or give a bag ({error})") from error
+        print("Waiting for a robot's topics, for up to 15 s. Is it running?", flush=True)
         topics = survey_robot(options.seconds)
-    output, command = propose(topics, options.output, options.input)
-    text = parameter_text(output, command, topics[output.topic].rate, options.min, options.max)
+    given = Meaning(options.takes, options.joints)
+    output, command = propose(topics, options.output, options.input, given)
+    simulated = not options.bag and bool((clock := topics.get("/clock")) and clock.message)
+    takes = meaning_of(topics[command.topic], given).kind
+    extras = Extras(
+        takes, options.out.resolve().with_name(f"{options.out.stem}.model.fce"), simulated
+    )
+    text = parameter_text(
+        output, command, topics[output.topic].rate, options.min, options.max, extras
+    )
     options.out.write_text(text, encoding="utf-8")
     print(f"{text}\nWritten to {options.out}. To watch, sending nothing:")
     print(f"  ros2 launch fce_dpc_ros controller.launch.py params_file:={options.out}")

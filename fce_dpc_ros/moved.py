@@ -49,7 +49,12 @@ MOVED = {
     "replay.decoding": ["replay.readers.decoding", "replay.readers.timebase.clocks"],
     "replay.export": ["replay.results.export"],
     "replay.grid": ["replay.fitting.grid", "replay.request"],
-    "replay.playback": ["replay.fitting.playback"],
+    "replay.playback": [
+        "replay.fitting.playback",
+        "replay.fitting.repetition",
+        "replay.results.export",
+    ],
+    "replay.fitting.playback": ["replay.fitting.repetition", "replay.results.export"],
     "replay.report": ["replay.results.report"],
     "replay.responses": ["replay.fitting.responses"],
     "replay.salvage": ["replay.readers.salvage"],

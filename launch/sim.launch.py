@@ -11,22 +11,34 @@ from launch_ros.actions import Node
 
 from fce_dpc_ros.ros.launching import fail_with, launcher_environment, scoped
 from fce_dpc_ros.ros.sim.processes import prepare
-from fce_dpc_ros.sim.options import ARGUMENTS
+from fce_dpc_ros.sim.options import ARGUMENTS, variant_name
 from fce_dpc_ros.sim.plots import report_run
 
 
 def _nodes(arguments: dict[str, str]) -> list[object]:
     folder = tempfile.mkdtemp(prefix="fce_dpc_sim_")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    plant = arguments["plant"]
+    name = variant_name(arguments)
     result = Path(arguments["result_file"] or Path(folder, "run.npz"))
     arguments = {**arguments, "result_file": str(result)}
 
     def report(context: object) -> list[LogInfo]:
-        picture = Path("results", f"{plant}.png").resolve()
-        return [LogInfo(msg=report_run(result, plant, picture))] if result.exists() else []
+        picture = Path("results", f"{name}.png").resolve()
+        return (
+            [LogInfo(msg=report_run(result, name, picture, arguments))] if result.exists() else []
+        )
 
-    ends = {"controller": [], "plant": [OpaqueFunction(function=report)]}
+    running = {"controller", "plant"}
+
+    def ended(executable: str) -> list[OpaqueFunction]:
+        """The report comes last, once both have had their say."""
+
+        def count(context: object) -> list[LogInfo]:
+            running.discard(executable)
+            return [] if running else report(context)
+
+        return [OpaqueFunction(function=count)]
+
     files, environment = prepare(arguments, Path(folder))
     nodes = [
         Node(
@@ -35,7 +47,7 @@ def _nodes(arguments: dict[str, str]) -> list[object]:
             parameters=[str(file)],
             additional_env={**environment, **launcher_environment()},
             output="screen",
-            on_exit=fail_with(*ends[executable], Shutdown()),
+            on_exit=fail_with(Shutdown(), always=ended(executable)),
         )
         for executable, file in files.items()
     ]

@@ -162,6 +162,10 @@ class Controller:
         if stages.pid:
             stages.pid.interrupt()
 
+    def forget_command(self) -> None:
+        """Something else may have moved the machine, so the last command must not be held."""
+        self._stages.has_sent = False
+
     def reset(self) -> None:
         """Forget the model and start again."""
         stages = self._stages
@@ -197,7 +201,7 @@ class Controller:
         for row in zip(y, u, strict=True):
             self.observe(*row)
         self.clear_history()
-        self._stages.has_sent = False  # the log's last input is not ours to hold
+        self.forget_command()
 
     def update_parameters(self, changes: Mapping[str, Any]) -> None:
         """Change weights, limits or dither. A refused change alters nothing."""

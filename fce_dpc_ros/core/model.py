@@ -240,8 +240,8 @@ class Model:
     def measure(self, output: Array, learn: bool = True, resting: list[bool] | None = None) -> None:
         """Take the next output, in the model's units.
 
-        An output that is meant to be `resting`, and hardly moves, teaches only its offset. It may be
-        held by friction, and would otherwise teach that the inputs do nothing.
+        An output that is meant to be `resting`, and hardly moves, teaches only its offset. It may
+        be held by friction, and would otherwise teach that the inputs do nothing.
         """
         self._resting = resting
         if self.stride == 1 or self.history.cleared:

@@ -262,9 +262,11 @@ class Pipeline:
             return 0 * wanted + 0.0
         if self.stopped or self.mode is Mode.GAVE_UP:
             baseline = None
-        # A drive that takes positions is wherever it is, and must not be led there from zero.
-        first = baseline is not None and not self.has_sent and any(self.settings.feedforward)
-        command = self.limits.apply(wanted, wanted if first else self.command, baseline)
+        last, settings = self.command, self.settings
+        if baseline is not None and not self.has_sent:
+            # A drive that takes positions is wherever it is, and must not be led there from zero.
+            last = settings.initial + self.output * settings.feedforward
+        command = self.limits.apply(wanted, last, baseline)
         self.has_sent |= self._is_usable and not self.stopped
         if self.pid is None:
             self.part = command if self.stride == 1 or self.policy.plan is None else self.part

@@ -1,5 +1,6 @@
 """A trajectory goal, judged as `joint_trajectory_controller` judges one."""
 
+from collections import deque
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -12,6 +13,9 @@ from .machine import Loop
 from .reference import Trajectory, problem_with
 
 _TRACKING = (Status.CONTROLLING, Status.BASELINE, Status.DOUBTING, Status.RELEARNING)
+# For a goal that gives no tolerance, as MoveIt's do. It starts the next one only from this near.
+GOAL_TOLERANCE, GOAL_TIME_S = 0.01, 2.0
+STOPPED_SPEED, STOPPED_S = 0.02, 0.2  # per second, between the halves of this long
 
 
 class Code(IntEnum):
@@ -29,7 +33,9 @@ class Result(NamedTuple):
 
 
 class Tolerances(NamedTuple):
-    """On each output's error, and on lateness. Any that is not positive is no limit."""
+    """On each output's error, and on lateness. Any that is not positive is no limit, except that
+    a goal tolerance of 0 means the default, as in `control_msgs`.
+    """
 
     path: Array
     goal: Array
@@ -56,7 +62,13 @@ class Goal:
     def __init__(
         self, loop: Loop, trajectory: Trajectory, tolerances: Tolerances, now: float
     ) -> None:
-        self._loop, self._tolerances = loop, tolerances
+        unset = tolerances.goal == 0
+        time = tolerances.time or GOAL_TIME_S * bool(unset.any())
+        self._tolerances = Tolerances(
+            tolerances.path, np.where(unset, GOAL_TOLERANCE, tolerances.goal), time
+        )
+        self._loop, self._must_stop = loop, unset
+        self._recent: deque[tuple[float, Array]] = deque()
         loop.on_reference(now, trajectory)
         self._revision = loop.reference.revision
         self._start = trajectory.start or now
@@ -79,14 +91,31 @@ class Goal:
         errors = abs(self.desired - self.actual)
         tolerance = limits.path if now < self._end else limits.goal
         outside = np.flatnonzero((tolerance > 0) & (errors > tolerance) & (now >= self._start))
-        if not len(outside):
-            return None if now < self._end else Result(Code.SUCCESSFUL, "")
-        cause = f"output {outside[0]} is off by {errors[outside[0]]:.3g}"
+        moving = np.flatnonzero(self._must_stop & (self._speeds(now) > STOPPED_SPEED))
+        if len(outside):
+            cause = f"output {outside[0]} is off by {errors[outside[0]]:.3g}"
+        elif now < self._end:
+            return None
+        elif len(moving):
+            cause = f"output {moving[0]} has not stopped"
+        else:
+            return Result(Code.SUCCESSFUL, "")
         if now < self._end:
             return self._abort(now, Code.PATH_TOLERANCE_VIOLATED, cause)
         if 0 < limits.time < now - self._end:
             return self._abort(now, Code.GOAL_TOLERANCE_VIOLATED, cause)
         return None
+
+    def _speeds(self, now: float) -> Array:
+        """From means, since one difference would be mostly noise."""
+        self._recent.append((now, self.actual))
+        while len(self._recent) > 2 and now - self._recent[0][0] > STOPPED_S:
+            self._recent.popleft()
+        if (half := len(self._recent) // 2) == 0:
+            return 0 * self.actual
+        rows = np.array([[time, *output] for time, output in self._recent])
+        change = rows[half:].mean(axis=0) - rows[:half].mean(axis=0)
+        return abs(change[1:]) / max(change[0], 1e-9)
 
     def cancel(self, now: float) -> None:
         loop = self._loop

@@ -3,10 +3,13 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+UNNAMED = "an unnamed node"  # for a moment, until discovery has its name
+
 
 class Peer(NamedTuple):
     node: str
     type: str
+    watches: bool = False  # it is one of ours in shadow mode, and sends nothing
 
 
 class Link(NamedTuple):
@@ -20,11 +23,19 @@ class Link(NamedTuple):
 
 
 class Graph(NamedTuple):
+    """`settled` is false while a missing subscriber may only be undiscovered."""
+
     links: Sequence[Link] = ()
+    settled: bool = True
 
     @property
     def has_rivals(self) -> bool:
-        return any(link.publishers for link in self.links if link.side == "command")
+        commands = (link for link in self.links if link.side == "command")
+        return any(not peer.watches for link in commands for peer in link.publishers)
+
+    @property
+    def has_wrong_type(self) -> bool:
+        return any(fatal for fatal, _ in self.problems(commanding=False))
 
     def problems(self, commanding: bool) -> Iterator[tuple[bool, str]]:
         """Each with whether it keeps the loop from closing at all."""
@@ -41,13 +52,23 @@ class Graph(NamedTuple):
                         + ("publish that type there" if side == "enable" else fix)
                     ),
                 )
-            if side == "command" and commanding and not peers:
-                yield False, f"no subscriber to {topic}: start the driver, or correct command_topic"
-            if side == "command" and commanding and publishers:
+            if side == "reference" and len(named := {p.node for p in peers} - {UNNAMED}) > 1:
                 yield (
                     False,
                     (
-                        f"another node also publishes {topic}: stop {_names(publishers)}, "
+                        f"{', '.join(sorted(named))} all publish {topic}, and the latest wins: "
+                        "if one is a mux, make its output alone the reference_topic"
+                    ),
+                )
+            if side != "command" or not commanding:
+                continue
+            if not peers and self.settled:
+                yield False, f"no subscriber to {topic}: start the driver, or correct command_topic"
+            if rivals := [p for p in publishers if p.node != UNNAMED and not p.watches]:
+                yield (
+                    False,
+                    (
+                        f"another node also publishes {topic}: stop {_names(rivals)}, "
                         "or put a mux between you and the driver"
                     ),
                 )

@@ -26,9 +26,9 @@ class Health:
             level, message = Level.WARN, loop.disabled
         elif loop.active and level is Level.OK and not loop.measured:
             message = f"waiting for a measurement on {loop.host.output_topic}"
-        problems = (
-            list(loop.graph.problems(commanding=not loop.supervisor.shadow)) if loop.active else []
-        )
+        listening = loop.awaits_rival and not loop.rival_heard and loop.measured
+        commanding = not (loop.supervisor.shadow or listening)
+        problems = list(loop.graph.problems(commanding)) if loop.active else []
         if fatal := [text for is_fatal, text in problems if is_fatal]:
             return Level.ERROR, "; ".join(fatal + [message] * (level is Level.ERROR))
         warnings = [text for _, text in problems] + [text for text in self._warnings() if text]
@@ -52,6 +52,8 @@ class Health:
             yield f"not learning: no applied input on {topic}"
         if loop.supervisor.shadow:
             return
+        if loop.awaits_rival and loop.rival_heard:
+            yield "not starting until that node is silent"
         if (delay := loop.trajectory_delay) > FAR_FUTURE_S:
             yield f"the trajectory waits: its stamp is {delay:.0f} s ahead; zero would start it now"
         unlimited = not all(map(math.isfinite, settings.input_min + settings.input_max))

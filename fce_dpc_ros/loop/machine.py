@@ -22,6 +22,7 @@ from .trace import Sample
 SHORTEST_PAUSE_S = 1.0  # of wall time, before a simulated clock counts as stopped
 DISCOVERY_S, START_PATIENCE_S = 3.0, 10.0
 SAFE_WATCHES = 10
+RIVAL_SILENCE_S = 1.0  # before the first command
 
 
 class Host(Protocol):
@@ -90,6 +91,9 @@ class Loop:
         self.command: Array | None = None  # the latest that was sent
         self._time = now
         self._clock_seen = math.nan, math.nan  # the node's time, and the wall time it was new at
+        self._has_moved = False  # since it was activated
+        self._rival_at: float | None = None
+        self.rival_heard = False
         self._ignored = ""  # why the latest message held no measurement
 
     @property
@@ -122,11 +126,13 @@ class Loop:
     def activate(self, now: float) -> None:
         self.set_time(now)
         self.supervisor.shadow = self.settings.shadow
+        self.controller.forget_command()
         self._break_history()
         self.sampler.restart(now)
         if self.steps:
             self._drop_reference()
         self.active, self.command, self.measured, self._activated_at = True, None, False, now
+        self._has_moved, self._rival_at, self.rival_heard = False, None, False
         self.host.set_ticking(True)
 
     def deactivate(self) -> None:
@@ -142,6 +148,7 @@ class Loop:
         if self.supervisor.shadow and lapsed and model and not self._before_lapse:
             return f"no recent command on {self.host.command_topic}; drive the robot again first"
         refusal = self.disabled or self.supervisor.take_over()
+        self._has_moved |= not refusal  # the user has asked for it, rival or not
         if not refusal and lapsed and model and self._before_lapse:
             # The driver may have timed out long ago, and what was learnt since is then wrong.
             model.recall(self._before_lapse)
@@ -152,7 +159,7 @@ class Loop:
         self._bridge.following = False
         # Before any measurement, the topic may well be another controller's.
         known = self._time - self._activated_at > DISCOVERY_S and not self.graph.has_rivals
-        if self.active and (self.measured or known):
+        if self.active and (self.measured or known) and not self.awaits_rival:
             self._send(self.controller.safe_command)
         if self.active:
             self.host.after_safe()
@@ -346,6 +353,11 @@ class Loop:
         if model is None and not supervisor.shadow and not self._is_heard():
             supervisor.interrupt(long=True)  # a warm-up that nobody applies teaches nonsense
             return
+        if not supervisor.shadow and self._holds_back(now):
+            supervisor.interrupt(long=True)
+            self.command = None
+            return
+        self._has_moved = not supervisor.shadow
         if supervisor.shadow and model and not self._other_command_lapsed():
             self._fresh_model = model
         elif supervisor.shadow and model and model is self._fresh_model and not self._before_lapse:
@@ -359,6 +371,24 @@ class Loop:
         self.host.set_late_alarm(False)
         self.steps += 1
         self.host.after_step(sample, command)
+
+    def _holds_back(self, now: float) -> bool:
+        """No test signal runs while a type is wrong, and nothing starts against a rival."""
+        if self.controller.model is None and self.graph.has_wrong_type:
+            if self._has_moved:
+                self.send_safe()
+            return True
+        if not self.awaits_rival:
+            return False
+        self._rival_at = min(now, now if self._rival_at is None else self._rival_at)
+        return now - self._rival_at < RIVAL_SILENCE_S
+
+    @property
+    def awaits_rival(self) -> bool:
+        return self.graph.has_rivals and not (self._has_moved or self.supervisor.shadow)
+
+    def on_rival_command(self, now: float) -> None:
+        self._rival_at, self.rival_heard = now, True
 
     def _is_heard(self) -> bool:
         return self.host.is_heard()

@@ -15,6 +15,9 @@ LONGEST_WAIT = 0.3  # such a sensor's sample is not kept waiting longer for the 
 # A sample later than this share of the model's period is not waited for. It is below
 # LONGEST_WAIT, after which the node looks.
 GRACE = 0.25
+# Odometry that a faster loop gates to a rate comes half a period late now and then. A sample counts
+# as missed only once the next is this much of a period late.
+LATEST = 0.7
 # A stamp further than this from the node's time is on another clock, and tells nothing of age.
 OTHER_CLOCK_S = 3600.0
 
@@ -99,7 +102,7 @@ class Sampler:
         missed = bridged
         if self._stepped is not None:
             elapsed = max(now - self._stepped, self._longest_silence)
-            missed = max(round(elapsed / self.period) - 1, bridged)
+            missed = max(int(elapsed / self.period - LATEST), bridged)
         self.dropped += missed
         self.fresh, self.due, self._stepped, self._longest_silence = False, False, now, 0.0
         return self.latest, missed

@@ -10,6 +10,7 @@ from ..settings.validation import resolve
 from .fitting import playback
 from .fitting.analysis import Analysis, analyse
 from .fitting.grid import align
+from .fitting.repetition import find_trace, repeat
 from .fitting.summary import summarise
 from .info import printable
 from .readers.bag import Bag, is_bag
@@ -20,9 +21,8 @@ from .readers.table import Table
 from .readers.types import decoder
 from .readers.ulog import is_ulog, read_ulog, ulog_topics
 from .request import Request
-from .results.export import check_destination, export
-from .results.report import NO_PLOTS, plot_library
-from .results.statements import estimate, time_base
+from .results.export import PARAMETERS, check_destination, export
+from .results.statements import estimate, next_step, plant, time_base
 
 
 def replay(request: Request) -> str:
@@ -30,13 +30,12 @@ def replay(request: Request) -> str:
     check_destination(request)
     notes: list[str] = []
     analysis = analyse_recording(request, notes)
-    if plot_library() is None:
-        notes.append(NO_PLOTS)
     summary = summarise(analysis, notes)
     written = export(request, analysis, summary)
     remarks = [f"{'note' if note.endswith('.') else 'warning'}: {note}" for note in notes]
-    findings = [summary["verdict"], time_base(summary), *estimate(summary)]
-    return printable([*findings, *remarks, f"In {request.out}: {', '.join(written)}"])
+    findings = [summary["verdict"], *estimate(summary), *plant(summary), time_base(summary)]
+    last = [f"In {request.out}: {', '.join(written)}", next_step(summary, request.out / PARAMETERS)]
+    return printable([*findings, *remarks, *last])
 
 
 def analyse_recording(request: Request, notes: list[str]) -> Analysis:
@@ -51,9 +50,9 @@ def analyse_recording(request: Request, notes: list[str]) -> Analysis:
             return _observe(read_columns(table, request, notes), request, notes)
         bag = stack.enter_context(Bag(request.log, notes))
         if not request.selectors:
-            topic = bag.find(request.trace).name if request.trace else playback.find_trace(bag)
+            topic = bag.find(request.trace).name if request.trace else find_trace(bag)
             if topic and not (request.params or request.period):
-                return analyse(playback.repeat(bag, topic, request, notes))
+                return analyse(repeat(bag, topic, request, notes))
             request = _with_default_topics(bag, request)
         _check_selection(request, bag.listing)
         series = read_series(bag, request.selectors, request.stamps, notes, request.source_choice)

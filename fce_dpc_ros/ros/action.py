@@ -69,6 +69,12 @@ class TrajectoryServer:
             feedback.error.positions = (goal.desired - goal.actual).tolist()
             running.handle.publish_feedback(feedback)
 
+    def abort(self, reason: str) -> bool:
+        """Returns whether there was a goal."""
+        running = self._running is not None
+        self._end(Result(Code.INVALID_GOAL, reason))
+        return running
+
     def _now(self) -> float:
         return float(self._node.get_clock().now().nanoseconds / 1e9)
 

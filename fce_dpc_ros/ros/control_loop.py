@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 from rclpy.duration import Duration
-from std_msgs.msg import Bool
+from std_msgs.msg import Bool, Empty
 
 from ..arrays import Array
 from ..core.controller import Controller
@@ -21,12 +21,14 @@ from ..loop.sampling import LONGEST_WAIT
 from ..loop.trace import Sample
 from ..settings.parameters import Settings
 from . import qos
-from .graph import own_link, with_peers
+from .graph import WATCHING, own_link, with_peers
 from .messages import number_sample, sample_number
 from .telemetry import Telemetry
 from .wiring import Wiring
 
 SAFE_REPEATS, SAFE_INTERVAL_S = 10, 0.02
+# In wall time: for a missing subscriber to be worth a warning.
+LONELY_S, UNMEASURED_LONELY_S = 2.0, 10.0
 GRAPH_WATCHES = 5  # between looks at the graph
 SHARED_TOPIC_DEPTH = 5  # other joints' messages on the same topic must not crowd ours out
 
@@ -80,7 +82,8 @@ class ControlLoop:
             ends["enable"] = switch.subscriptions["reliable"]
         self.links = [own_link(*end) for end in {**ends, "command": self.publisher}.items()]
         self._own_listeners = sum(s.topic_name == self.command_topic for s in self._subscriptions)
-        self._watches = 0
+        self._watches, self._created_at, self._heard_at = 0, time.monotonic(), time.monotonic()
+        self._watching = self._rival_ear = None
         self._timer = node.create_timer(settings.period, self._on_tick)
         self._timer.cancel()
         self._late_timer = node.create_timer(LONGEST_WAIT * settings.period, self._on_late)
@@ -100,6 +103,7 @@ class ControlLoop:
 
     def activate(self) -> None:
         self.loop.activate(self._now())
+        self._look_at_graph()
 
     def deactivate(self) -> None:
         """A best-effort subscriber may miss any one message, and then keep the last for ever."""
@@ -117,6 +121,7 @@ class ControlLoop:
         # A publisher that vanishes takes its unsent messages with it.
         self.publisher.wait_for_all_acked(Duration(seconds=0.5))
         time.sleep(0.05)
+        self._drop_unneeded(watching=False, listening=False)
         self.node.destroy_timer(self._timer)
         self.node.destroy_timer(self._late_timer)
         self.node.destroy_publisher(self.publisher)
@@ -128,12 +133,36 @@ class ControlLoop:
     def watch(self) -> None:
         for subscription in self._lossless:
             subscription.follow_publishers()
-        if not self._watches % GRAPH_WATCHES:
-            self.loop.graph = Graph(
-                [with_peers(self.node, link, self._own_listeners) for link in self.links]
-            )
+        if not (self._watches % GRAPH_WATCHES and self.loop.steps):
+            self._look_at_graph()
         self._watches += 1
         self.loop.on_watch(self._now(), time.monotonic())
+
+    def _look_at_graph(self) -> None:
+        node, loop, now = self.node, self.loop, time.monotonic()
+        listeners = self._own_listeners + (self._rival_ear is not None)
+        links = [with_peers(node, link, listeners) for link in self.links]
+        if links[-1].subscribers or (
+            not loop.measured and now - self._created_at < UNMEASURED_LONELY_S
+        ):
+            self._heard_at = now
+        loop.graph = Graph(links, now - self._heard_at > LONELY_S)
+        if loop.supervisor.shadow and not self._watching:
+            self._watching = qos.advertise(node, Empty, f"~/{WATCHING}")
+        if loop.awaits_rival and not self._rival_ear:
+            kind, topic = self.wiring.command.kind, self.settings.command_topic
+            self._rival_ear = qos.subscribe(
+                node, kind, topic, lambda _: loop.on_rival_command(self._now())
+            )
+        self._drop_unneeded(loop.supervisor.shadow, loop.awaits_rival)
+
+    def _drop_unneeded(self, watching: bool, listening: bool) -> None:
+        if self._watching and not watching:
+            self.node.destroy_publisher(self._watching)
+            self._watching = None
+        if self._rival_ear and not listening:
+            self.node.destroy_subscription(self._rival_ear)
+            self._rival_ear = None
 
     def _now(self) -> float:
         return float(self._clock.now().nanoseconds / 1e9)
@@ -170,6 +199,8 @@ class ControlLoop:
             self.loop.on_tick(self._now())
 
     def _deliver(self, messages: list[Any]) -> None:
+        if not self.loop.steps:  # what was discovered with this sensor may forbid a start
+            self._look_at_graph()
         now, reader = self._now(), self.wiring.output
         readings: list[tuple[Array, float | None] | str] = []
         for message in messages:
@@ -204,7 +235,8 @@ class ControlLoop:
         self.publisher.publish(message)
 
     def is_heard(self) -> bool:
-        return bool(self.publisher.get_subscription_count() > self._own_listeners)
+        own = self._own_listeners + (self._rival_ear is not None)
+        return bool(self.publisher.get_subscription_count() > own)
 
     def set_ticking(self, ticking: bool) -> None:
         (self._timer.reset if ticking else self._timer.cancel)()

@@ -23,13 +23,16 @@ from ..loop.supervisor import Level
 from ..settings.parameter_file import NODE_NAME, check_files_apply
 from ..settings.parameters import SCHEMA, is_unset
 from ..settings.validation import resolve
+from ..storage import checkpoint
 from ..storage.lock import Lock
+from ..storage.provenance import SIDES, check_topics
 from . import declarations
 from .action import TrajectoryServer, action_type
 from .control_loop import ControlLoop
 from .messages import TRAJECTORY
 from .saver import Saver, checkpoint_path
 from .telemetry import Telemetry
+from .wiring import Wiring
 
 WATCH_PERIOD_S, HURRIED_HZ = 0.1, 200
 SUCCESS, FAILURE = TransitionCallbackReturn.SUCCESS, TransitionCallbackReturn.FAILURE
@@ -51,6 +54,7 @@ def _refuse_removal_of_limits(changes: Mapping[str, Any]) -> None:
 
 class ControllerNode(LifecycleNode):
     finished = False  # it runs until it is told to stop
+    owes_result = False  # of a goal that closing has aborted
 
     def __init__(
         self, files: Sequence[str] = (), switches: Mapping[str, Any] | None = None
@@ -63,7 +67,7 @@ class ControllerNode(LifecycleNode):
         self._settings = resolve(self._given)
         declarations.declare(self, SCHEMA, dataclasses.asdict(self._settings))
         self.add_on_set_parameters_callback(self._on_parameters)
-        self._showing_defaults = False
+        self._showing_defaults = self._closing = False
 
         self._telemetry = Telemetry(self)
         self._parts: _Configured | None = None
@@ -104,6 +108,13 @@ class ControllerNode(LifecycleNode):
             controller = (
                 Controller.load(str(path), self._given) if resuming else Controller(settings)
             )
+            names = settings.output_topic, settings.command_topic
+            Wiring(settings)  # for its errors, which resolving a bad name would hide
+            topics = dict(zip(SIDES, map(self.resolve_topic_name, names), strict=True))
+            if path and resuming:
+                given = dataclasses.asdict(settings)
+                if warning := check_topics(path, checkpoint.read(path), topics, given):
+                    self.get_logger().warning(warning)
             loop = ControlLoop(self, controller, self._telemetry, self._on_change)
         except Exception as error:  # rclpy would swallow it without a word
             self._refusal = str(error) if isinstance(error, FceError) else repr(error)
@@ -112,8 +123,8 @@ class ControllerNode(LifecycleNode):
             return FAILURE
         self.get_logger().info(greeting(controller, loop.links))
         self._telemetry.hardware_id = f"{socket.gethostname()}:{loop.command_topic}"
-        saver = Saver(loop.supervisor, lock)
-        self._settings, self._refusal = settings, ""
+        saver = Saver(loop.supervisor, lock, topics)
+        self._settings, self._refusal, self.owes_result = settings, "", False
         self._simulated = self.get_parameter("use_sim_time").value
         self._show_defaults()
         self._parts = _Configured(loop, saver, Health(loop.loop, saver))
@@ -126,6 +137,7 @@ class ControllerNode(LifecycleNode):
     def on_activate(self, state: Any) -> Any:
         assert self._parts
         self._parts.loop.activate()
+        self._telemetry.restart_trace()
         return SUCCESS
 
     def on_deactivate(self, state: Any) -> Any:
@@ -143,15 +155,21 @@ class ControllerNode(LifecycleNode):
         """Send the safe command, then save."""
         parts, self._parts = self._parts, None
         if parts:
+            self._closing = True
             try:
                 parts.loop.close()
             finally:
+                self._closing = False
                 parts.saver.close()
             if self._server:
-                self._server.review()
+                self.owes_result = self._server.abort("the controller is shutting down")
                 self._server.adapter = None
             if parts.saver.problem:
                 self.get_logger().error(parts.saver.problem)
+
+    def fall_silent(self) -> None:
+        """The process is ending, so being unconfigured is no news."""
+        self._closing = True
 
     def _refuse_illegal_transitions(self) -> None:
         """Before Kilted, rclpy lets such a request raise through the executor."""
@@ -250,6 +268,8 @@ class ControllerNode(LifecycleNode):
         self._on_change()
 
     def _on_change(self) -> None:
+        if self._closing:
+            return
         if self._server:
             self._server.review()
         self._report_if_due()

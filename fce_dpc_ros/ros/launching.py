@@ -19,13 +19,13 @@ def launcher_environment() -> dict[str, str]:
     return {LAUNCHER_VARIABLE: str(os.getpid())}
 
 
-def fail_with(*otherwise: Any) -> Callable[[Any, Any], Sequence[Any]]:
+def fail_with(*otherwise: Any, always: Sequence[Any] = ()) -> Callable[[Any, Any], Sequence[Any]]:
     """For a node's `on_exit`. Launch itself exits with 0 whatever its processes do."""
 
     def on_exit(event: Any, context: Any) -> Sequence[Any]:
         if event.returncode and not context.is_shutdown:
             raise FceError(f"{event.process_name} ended with exit code {event.returncode}")
-        return () if context.is_shutdown else otherwise
+        return always if context.is_shutdown else (*always, *otherwise)
 
     return on_exit
 

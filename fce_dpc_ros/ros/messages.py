@@ -15,6 +15,7 @@ from ..settings.field_path import (
     ANGLES,
     NAME_LISTS,
     FieldPath,
+    fan_out,
     is_list,
     is_quaternion,
     own_name,
@@ -111,14 +112,22 @@ class Reader:
 
     def __init__(self, type_name: str, fields: Sequence[str] | None, count: int) -> None:
         self.kind, self._count = message_class(type_name), count
-        self._paths = _paths_for(self.kind, fields, count)
+        # Of the fields that one command fills, the first tells it.
+        firsts = [fan_out(text)[0] for text in fields or ()]
+        self._paths = _paths_for(self.kind, [text for _, text in firsts] or None, count)
+        self._signs = [sign for sign, _ in firsts] or [1.0] * count
         self._whole_array = fields is None and is_list(self.kind().data)
         self._stamped = hasattr(self.kind, "header")
         self.by_name = any(path.by_name for path in self._paths)
 
     def read(self, message: Any) -> Array:
         if not self._whole_array:
-            return np.array([path.read(message) for path in self._paths])
+            return np.array(
+                [
+                    sign * path.read(message)
+                    for sign, path in zip(self._signs, self._paths, strict=True)
+                ]
+            )
         if len(message.data) != self._count:
             raise DataError(f"it has {len(message.data)} values, not {self._count}")
         return np.array(message.data, dtype=float)
@@ -146,14 +155,20 @@ class Writer:
         self.stamped = hasattr(self.kind, "header")
         if self.stamped:
             self.message.header.frame_id = frame_id
-        paths = _paths_for(self.kind, fields, count)
+        targets = [(k, *each) for k, text in enumerate(fields or ()) for each in fan_out(text)]
+        self._sources = [target[:2] for target in targets] or [(k, 1.0) for k in range(count)]
+        paths = _paths_for(self.kind, [target[2] for target in targets] or None, count)
         keys = [path.parts[-1][1] for path in paths]
         names = list(dict.fromkeys(key for key in keys if isinstance(key, str)))
         if names and _names_field(self.message):
             setattr(self.message, str(_names_field(self.message)), names)
         self._slots = [self._slot(path, names) for path in paths]
 
-        self.ranges = [_range(owner, name) for owner, name, _, _ in self._slots]
+        self.ranges = [(-math.inf, math.inf)] * count
+        for (k, sign), (owner, name, _, _) in zip(self._sources, self._slots, strict=True):
+            low, high = _range(owner, name)
+            low, high = (low, high) if sign > 0 else (-high, -low)
+            self.ranges[k] = max(low, self.ranges[k][0]), min(high, self.ranges[k][1])
         places = [(id(owner), name, index) for owner, name, index, _ in self._slots]
         if len(set(places)) < len(places):
             raise FieldError("two channels name the same field; give each its own")
@@ -180,7 +195,8 @@ class Writer:
         return owner, name, index, "int" in owner.get_fields_and_field_types()[name]
 
     def fill(self, values: Array) -> Any:
-        for (owner, name, index, whole), value in zip(self._slots, values.tolist(), strict=True):
+        for (owner, name, index, whole), (k, sign) in zip(self._slots, self._sources, strict=True):
+            value = sign * values.item(k)
             if index is None:
                 setattr(owner, name, round(value) if whole else value)
             else:

@@ -6,6 +6,7 @@ import itertools
 import os
 import signal
 import tempfile
+import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from ..settings.ros_yaml import scalar
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 LAUNCHER_VARIABLE = "FCE_DPC_LAUNCHER_PID"
+LAST_WORDS_S = 0.4  # for an aborted goal's result to reach its client
 _SWITCHES = ("shadow", "use_sim_time")
 
 
@@ -77,7 +79,7 @@ def run_node(make_node: Callable[[], Any], arguments: Sequence[str]) -> None:
             rclpy.init(args=arguments, signal_handler_options=SignalHandlerOptions.NO)
         except Exception as error:
             raise ParameterError(f"ROS refused the arguments: {error}") from error
-    node = None
+    node = executor = None
     try:
         node = make_node()
         executor = ThriftyExecutor(node)
@@ -89,5 +91,10 @@ def run_node(make_node: Callable[[], Any], arguments: Sequence[str]) -> None:
             signal.signal(number, signal.SIG_IGN)  # a second Ctrl-C must not cut the closing short
         if node is not None:
             node.close()
+            if executor and getattr(node, "owes_result", False):
+                node.fall_silent()
+                end = time.monotonic() + LAST_WORDS_S
+                while time.monotonic() < end:
+                    executor.spin_once(timeout_sec=0.02)
             node.destroy_node()
         rclpy.shutdown()

@@ -17,7 +17,10 @@ def checkpoint_path(settings: Settings) -> Path | None:
 
 
 class Saver:
-    def __init__(self, supervisor: Supervisor, lock: Lock | None = None) -> None:
+    def __init__(
+        self, supervisor: Supervisor, lock: Lock | None = None, topics: dict[str, str] | None = None
+    ) -> None:
+        self._topics = {"topics": topics} if topics else {}
         self._lock = lock
         self._supervisor = supervisor
         settings = supervisor.controller.settings
@@ -48,7 +51,9 @@ class Saver:
     def save(self) -> None:
         if not self.obstacle:
             self._saved_at = time.monotonic()
-            self._writing = self._thread.submit(self._write, self._supervisor.controller.state())
+            self._writing = self._thread.submit(
+                self._write, self._supervisor.controller.state() | self._topics
+            )
 
     def save_if_due(self) -> None:
         if self._period and not self.busy and time.monotonic() - self._saved_at >= self._period:

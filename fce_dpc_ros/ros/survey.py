@@ -6,14 +6,19 @@ import time
 from typing import Any
 
 import rclpy
+from rcl_interfaces.srv import GetParameters
+from rclpy.parameter import parameter_value_to_python
 
 from ..errors import FieldError
+from ..settings.field_path import seconds as stamp_seconds
+from ..wizard.proposal import ARRAY
 from ..wizard.survey import Seen
 from . import qos
 from .messages import message_class
 
 DISCOVERY_S, LONGEST_DISCOVERY_S = 1.5, 15.0
 EVERY_NODE_HAS = {"/diagnostics", "/parameter_events", "/rosout"}
+CLOCK, ANSWER_S = "/clock", 2.0
 BULKY = ("Image", "PointCloud", "OccupancyGrid", "Marker")
 
 
@@ -29,11 +34,16 @@ def survey_robot(seconds: float) -> dict[str, Seen]:
         for name, seen in topics.items():
             if node.count_publishers(name) and not any(word in seen.type for word in BULKY):
                 with contextlib.suppress(FieldError):  # its package is not installed
-                    hear = functools.partial(_hear, seen)
+                    hear = functools.partial(
+                        _hear, seen, topics[CLOCK] if node.count_publishers(CLOCK) else None
+                    )
                     qos.subscribe(node, message_class(seen.type), name, hear, depth=50)
         end = time.monotonic() + seconds
         while time.monotonic() < end:
             rclpy.spin_once(node, timeout_sec=0.05)
+        for name, seen in topics.items():
+            if seen.type == ARRAY and seen.listened_to:
+                seen.parameters = _listener_parameters(node, name)
         return topics
     finally:
         node.destroy_node()
@@ -53,6 +63,30 @@ def _discover(node: Any) -> None:
         time.sleep(0.1)
 
 
-def _hear(seen: Seen, message: Any) -> None:
+def _listener_parameters(node: Any, topic: str) -> dict[str, Any]:
+    """What a forward command controller of ros2_control says of itself."""
+    services = dict(node.get_service_names_and_types())
+    found: dict[str, Any] = {}
+    for peer in node.get_subscriptions_info_by_topic(topic):
+        service = f"{peer.node_namespace.rstrip('/')}/{peer.node_name}/get_parameters"
+        if service not in services or peer.node_name == node.get_name():
+            continue
+        client = node.create_client(GetParameters, service)
+        # One at a time, since a name that is unknown spoils the whole answer.
+        for name in ("joints", "interface_name") if client.wait_for_service(ANSWER_S) else ():
+            answer = client.call_async(GetParameters.Request(names=[name]))
+            rclpy.spin_until_future_complete(node, answer, timeout_sec=ANSWER_S)
+            for value in answer.result().values if answer.done() else ():
+                found |= {name: plain} if (plain := parameter_value_to_python(value)) else {}
+    return found
+
+
+def _hear(seen: Seen, clock: Seen | None, message: Any) -> None:
+    """Under a simulator, rates are those of its own time."""
     seen.message = message
-    seen.times.append(time.monotonic())
+    if clock is None:
+        seen.times.append(time.monotonic())
+    elif stamp := hasattr(message, "header") and stamp_seconds(message.header.stamp):
+        seen.times.append(stamp)
+    elif clock.message:
+        seen.times.append(stamp_seconds(clock.message.clock))

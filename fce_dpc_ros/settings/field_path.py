@@ -85,6 +85,12 @@ def numeric_paths(message: Any, prefix: str = "") -> Iterator[str]:
             yield from (f"{prefix}{name}[{key}]" for key in keys)
 
 
+def fan_out(text: str) -> list[tuple[float, str]]:
+    """The fields that one channel fills, each with its sign: "a, -b". A name may hold a comma."""
+    parts = (part.strip() for part in re.split(r",(?![^\[]*\])", text))
+    return [(-1.0, part[1:]) if part.startswith("-") else (1.0, part) for part in parts]
+
+
 class FieldPath:
     """One parsed path."""
 

@@ -379,6 +379,9 @@ class Settings:
         bool, False, "Answer each numbered sample of the simulated plant exactly once."
     )
     checkpoint_file: str = declare(str, "", "Resume from this file if it exists, and save to it.")
+    adopt_checkpoint: bool = declare(
+        bool, False, "Accept a `checkpoint_file` that was learnt on other topics."
+    )
     checkpoint_period_s: float = declare(
         float,
         60.0,
@@ -404,7 +407,10 @@ class Settings:
     command_topic: str = declare(str, "control_input", "Topic of the command.")
     command_type: str = declare(str, ARRAY_TYPE, "Its message type.")
     command_fields: tuple[str, ...] | None = declare(
-        str, None, "Its field paths. Unset: `data`.", length="inputs"
+        str,
+        None,
+        "Its field paths. One input fills several as 'a, b', or 'a, -b'. Unset: `data`.",
+        length="inputs",
     )
     command_frame_id: str = declare(str, "", "Frame of a command that has a header.")
     applied_topic: str = declare(

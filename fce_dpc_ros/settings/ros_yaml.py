@@ -12,13 +12,14 @@ from typing import Any, NamedTuple
 import yaml
 
 from ..errors import ParameterError
+from .yaml_syntax import NO_BREAK_SPACE, documents
 
 _TRUE, _FALSE = ("y", "yes", "true", "on"), ("n", "no", "false", "off")
 _INTEGER = re.compile(r"([+-]?)(?:0[xX]([0-9a-fA-F]+)|(0[0-7]*)|([1-9][0-9]*))")
 _DECIMAL = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf(inity)?|nan)", re.I | re.A)
 _HEXADECIMAL = re.compile(r"[+-]?0x([\da-f]+\.?[\da-f]*|\.[\da-f]+)(p[+-]?\d{1,3})?", re.I | re.A)
 _DOTTED = re.compile(r"[+-]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)")
-_UNTAGGED, _TEXT = "?", "tag:yaml.org,2002:str"
+_TEXT = "tag:yaml.org,2002:str"
 
 
 class Document(NamedTuple):
@@ -26,11 +27,6 @@ class Document(NamedTuple):
 
     sections: dict[str, dict[str, Any]]
     mended: bool  # it holds something that rcl would refuse or misread, but whose sense is plain
-
-
-class _Composer(yaml.SafeLoader):
-    def resolve(self, kind: Any, value: Any, implicit: Any) -> str:
-        return _UNTAGGED
 
 
 def scalar(text: str) -> bool | int | float | str:
@@ -51,18 +47,29 @@ def scalar(text: str) -> bool | int | float | str:
 
 
 def read_document(path: str | Path) -> Document:
-    reader = _Reader(path)
+    roots = documents(path)
     try:
-        for root in yaml.compose_all(Path(path).read_bytes(), _Composer):
+        reader = _Reader(path, roots)
+        for root in roots:
             reader.read_nodes(root, [])
-    except yaml.reader.ReaderError as error:
-        raise ParameterError(
-            f"the parameter file {path} is not UTF-8 text, at byte {error.position}; save it as "
-            f"UTF-8, for example with: iconv -f cp1252 -t utf-8 {path}"
-        ) from error
-    except (OSError, yaml.YAMLError, RecursionError) as error:
-        raise ParameterError(f"cannot read the parameter file {path}: {error}") from error
+    except RecursionError as error:
+        raise ParameterError(f"{path}: an alias refers to itself; write its values out") from error
     return Document(reader.sections, reader.mended)
+
+
+def _aliased(roots: list[Any]) -> set[int]:
+    """The ids of the nodes that are reached more than once."""
+    seen: set[int] = set()
+    aliased, waiting = set(), list(roots)
+    while waiting:
+        if id(node := waiting.pop()) in seen:
+            aliased.add(id(node))
+        elif isinstance(node, yaml.MappingNode):
+            waiting += [part for pair in node.value for part in pair]
+        elif isinstance(node, yaml.SequenceNode):
+            waiting += node.value
+        seen.add(id(node))
+    return aliased
 
 
 def _rank(value: Any) -> int:
@@ -73,16 +80,33 @@ def _rank(value: Any) -> int:
 
 
 class _Reader:
-    def __init__(self, path: str | Path) -> None:
-        self._path, self.mended = path, False
+    def __init__(self, path: str | Path, roots: list[Any]) -> None:
+        self._path, self._aliased = path, _aliased(roots)
+        self.mended = bool(self._aliased)
         self.sections: dict[str, dict[str, Any]] = {}
-        self._seen: set[int] = set()
 
-    def read_nodes(self, node: Any, names: list[str]) -> None:
+    def _where(self, node: Any) -> str:
+        return f"{self._path}, line {node.start_mark.line + 1}"
+
+    def _check_placed(self, node: Any, names: list[str]) -> None:
+        """Outside `ros__parameters`, only an anchor's values can take effect."""
+        if isinstance(node, yaml.MappingNode) or not node.value or id(node) in self._aliased:
+            return
+        what = f"'{': '.join(names)}'" if names else "what stands here"
+        raise ParameterError(
+            f"{self._where(node)}: {what} would have no effect; put each setting under a node's "
+            "name such as '/**:', then 'ros__parameters:', with two underscores, and indent it"
+        )
+
+    def read_nodes(self, node: Any, names: list[str], anchored: bool = False) -> None:
+        anchored |= id(node) in self._aliased
+        if not anchored:
+            self._check_placed(node, names)
         for key, child in self._entries(node):
-            if key != "ros__parameters":
-                self.read_nodes(child, [*names, key])
-            elif names:
+            if key != "ros__parameters" or not names:
+                self.read_nodes(child, [*names, key], anchored)
+            else:
+                self._check_placed(child, [*names, key])
                 name = "".join(part if part.endswith("/") else f"{part}/" for part in names)[:-1]
                 section = self.sections.setdefault(name, {})
                 for parameter, value in self._values(child, ""):
@@ -90,14 +114,26 @@ class _Reader:
                         section[parameter] = value
 
     def _entries(self, node: Any) -> Iterator[tuple[str, Any]]:
+        """As YAML merges: a mapping's own keys win, and then the first anchor that has the key."""
+        own: list[tuple[str, Any]] = []
+        merged: list[Any] = []
         for key, child in node.value if isinstance(node, yaml.MappingNode) else ():
-            self.mended |= id(child) in self._seen  # an alias
-            self._seen.add(id(child))
+            if NO_BREAK_SPACE in str(key.value):
+                raise ParameterError(
+                    f"{self._where(key)}: it holds a non-breaking space; type plain spaces there"
+                )
             if key.value == "<<":
-                for merged in child.value if isinstance(child, yaml.SequenceNode) else [child]:
-                    yield from self._entries(merged)
+                merged += child.value if isinstance(child, yaml.SequenceNode) else [child]
             else:
-                yield str(key.value), child
+                own.append((str(key.value), child))
+        for source in merged:
+            if not isinstance(source, yaml.MappingNode):
+                raise ParameterError(
+                    f"{self._where(source)}: << merges only mappings; give *anchor"
+                )
+            self.mended, taken = True, {key for key, _ in own}
+            own = [entry for entry in self._entries(source) if entry[0] not in taken] + own
+        yield from own
 
     def _values(self, node: Any, prefix: str) -> Iterator[tuple[str, Any]]:
         for key, child in self._entries(node):
@@ -118,7 +154,7 @@ class _Reader:
         return [float(value) for value in values] if mixed else values
 
     def _scalar(self, name: str, node: Any) -> Any:
-        where = f"{self._path}, line {node.start_mark.line + 1}"
+        where = self._where(node)
         if not isinstance(node, yaml.ScalarNode):
             raise ParameterError(f"{name}: a list cannot be nested, as in {where}; flatten it")
         if node.tag == _TEXT or node.style in ("'", '"'):

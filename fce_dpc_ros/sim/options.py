@@ -1,7 +1,9 @@
 """The plant node's parameters, and the launch arguments that become both nodes' parameters."""
 
 import dataclasses
+import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from ..errors import ParameterError
@@ -15,7 +17,7 @@ from ..settings.parameters import ARRAY_TYPE, SCHEMA, check_values
 from ..settings.schema import Spec
 from ..settings.validation import resolve
 from .loop import Experiment
-from .scenarios import NOISY, QUIET, SCENARIOS
+from .scenarios import NOISY, QUIET, RECIPES, SCENARIOS
 
 PLANT_SCHEMA = {
     "plant": Spec(str, "paper", "Which plant to simulate.", choices=tuple(SCENARIOS)),
@@ -42,14 +44,15 @@ ARGUMENTS = {
     "params_file": ("", "A parameter file for the controller, applied over the plant's config."),
     "lockstep": (
         "",
-        "true runs on simulated time, false in real time (the default for arm, base).",
+        "true runs on simulated time, false in real time (the default for robots).",
     ),
     "lead_in": ("", "Unscored samples before the run. Unset: enough for the warm-up."),
     "record": ("", "Record an MCAP bag in this new folder."),
     "result_file": ("", "Save the run's signals to this .npz file."),
     "domain_id": ("", "ROS domain of the simulation. Unset: an unused one."),
 }
-SPEAKS_ROBOT_MESSAGES = ("arm", "base")
+SPEAKS_ROBOT_MESSAGES = ("arm", "base", *RECIPES)
+HAS_OWN_CLOCK = "gazebo"
 _WORDS = {"true": True, "on": True, "false": False, "off": False}
 
 
@@ -58,6 +61,15 @@ def experiment_for(options: Mapping[str, Any]) -> Experiment:
     changes = {k: options[k] for k in ("noise", "steps", "lead_in") if options[k] is not None}
     scenario = dataclasses.replace(SCENARIOS[options["plant"]], **changes)
     return Experiment(scenario, options["seed"], options["preview"])
+
+
+def variant_name(arguments: Mapping[str, str]) -> str:
+    """For a run's files: the plant, and each setting that makes the run differ."""
+    parts = [arguments.get("plant") or ARGUMENTS["plant"][0]]
+    for name in ("seed", "noise", "steps", "regulariser", "lockstep", "lead_in", "params_file"):
+        if (value := arguments.get(name)) and value != ARGUMENTS[name][0]:
+            parts.append(f"{name}-{Path(value).stem if name == 'params_file' else value}")
+    return re.sub(r"[^\w.-]", "-", "_".join(parts))
 
 
 def node_parameters(arguments: Mapping[str, str]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -76,6 +88,7 @@ def node_parameters(arguments: Mapping[str, str]) -> tuple[dict[str, Any], dict[
     switch = Spec(bool, True, "")
     if not switch.check("regulariser", _parsed(text["regulariser"], switch), {}):
         controller["fce_weight"] = 0.0
+    controller.pop("shadow", None)  # a replay exports it, but here is nobody else to watch
     controller["lockstep"] = plant["lockstep"]
     if plant["lockstep"]:
         for side in ("output", "reference", "command"):
@@ -88,7 +101,8 @@ def node_parameters(arguments: Mapping[str, str]) -> tuple[dict[str, Any], dict[
         # The paper's run starts where the offline data ends.
         plant["lead_in"] = settings.warmup_length
     checked = {name: getattr(settings, name) for name in controller}
-    return _for_ros({**checked, "use_sim_time": plant["lockstep"]}), _for_ros(plant)
+    simulated = plant["lockstep"] or plant["plant"] == HAS_OWN_CLOCK
+    return _for_ros({**checked, "use_sim_time": simulated}), _for_ros(plant)
 
 
 def _parsed(text: str, spec: Spec) -> Any:
@@ -98,5 +112,4 @@ def _parsed(text: str, spec: Spec) -> Any:
 
 
 def _for_ros(values: Mapping[str, Any]) -> dict[str, Any]:
-
     return {name: value for name, value in with_lists(values).items() if value not in (None, "")}

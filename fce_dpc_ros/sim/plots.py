@@ -1,5 +1,6 @@
 """Pictures of simulated runs. Matplotlib is needed only here."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,12 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import DependencyError, require
+from ..settings.parameter_file import is_builtin
+from ..settings.parameters import check_values
+from ..settings.validation import resolve
 from .loop import Run
+from .options import PLANT_SCHEMA, experiment_for, node_parameters
+from .verdict import in_plain_words
 
 
 def new_figure(
@@ -27,16 +33,25 @@ def draw_tracking(axes: Any, run: Run, window: slice = slice(None)) -> None:
     axes.legend([lines[0], dashes[0]], ["output", "reference"], loc="upper right", ncol=2)
 
 
-def report_run(result_file: Path, plant: str, picture: Path) -> str:
+def report_run(
+    result_file: Path, plant: str, picture: Path, arguments: Mapping[str, str] | None = None
+) -> str:
     """Plot what the plant node saved, and return what to tell the user."""
     with np.load(result_file) as saved:
         run = Run(*(saved[name] for name in Run._fields))
         try:
             picture.parent.mkdir(parents=True, exist_ok=True)
             save_run(run, saved["alpha"], f"{plant}: {run.summary()}", picture)
+            lines = [run.summary(), f"Plot: {picture}"]
         except (DependencyError, OSError) as error:
-            return f"{run.summary()}\nNo plot. {error}"
-    return f"{run.summary()}\nPlot: {picture}"
+            lines = [run.summary(), f"No plot. {error}"]
+    if arguments is not None:
+        controller, options = node_parameters(arguments)
+        settings = resolve({k: v for k, v in controller.items() if not is_builtin(k)})
+        lines.append(
+            in_plain_words(run, experiment_for(check_values(PLANT_SCHEMA, options)), settings)
+        )
+    return "\n".join(lines)
 
 
 def save_run(run: Run, alpha: Array, title: str, path: Path) -> None:

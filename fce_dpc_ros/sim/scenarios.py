@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array
 from . import plants
 from .arm import Arm
+from .recipe_plants import EffortJoints, PositionArm
 
 QUIET, NOISY = 0.05, 0.5
 _POSES = ((0.6, 0.3), (0.2, 0.7), (0.7, -0.2), (0.3, 0.3))
@@ -44,6 +45,16 @@ class Scenario:
         return rows
 
 
+_SPEEDS, _REACHES = ((0.4, 0), (0.2, 0.6), (0, 0), (0.3, -0.5)), ((0.9, -0.4), (1.3, -0.7))
+_NAV2 = Scenario(plants.WheeledBase, 0.005, _SPEEDS, 125, (0.2, 0.2), glide=25)
+_POSITION_ARM = Scenario(PositionArm, 1e-4, _REACHES, 200, PositionArm.POSE, glide=150)
+_ANGLES = (0.5, -0.4, 0.6), (-0.3, 0.4, 0.0)
+# Each is named after its file in config/.
+RECIPES = {
+    **dict.fromkeys(("nav2_twist", "nav2_twist_stamped", "nav2_twist_to_stamped"), _NAV2),
+    **dict.fromkeys(("position_arm", "gazebo"), _POSITION_ARM),
+    "ros2_control_joints": Scenario(EffortJoints, 1e-4, _ANGLES, 200, (0, 0, 0), glide=150),
+}
 SCENARIOS = {
     "paper": Scenario(plants.PaperPlant, QUIET, ((10,), (-10,)), 125, (0,), lead_in=200),
     "paper_quiet": Scenario(plants.PaperPlant, QUIET, ((10,), (-10,)), 125, (0,)),
@@ -57,4 +68,5 @@ SCENARIOS = {
     "drive": Scenario(plants.LoadedDrive, 0.1, ((100,), (60,)), 700, (100,)),
     "streamed_arm": Scenario(Arm, 0.001, _POSES, 125, (0, 0), glide=80),
     "drone": Scenario(plants.Drone, 0.002, ((2,), (1.5,), (2.5,), (1,)), 200, (1,), glide=120),
+    **RECIPES,
 }

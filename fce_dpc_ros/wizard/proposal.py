@@ -3,8 +3,9 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
-from ..errors import DataError
+from ..errors import DataError, ParameterError
 from ..settings.field_path import FieldPath
+from .meaning import KINDS, SPEED, Meaning, meaning_of
 from .survey import Seen
 
 TWISTS = {"geometry_msgs/msg/Twist": "", "geometry_msgs/msg/TwistStamped": "twist."}
@@ -20,7 +21,10 @@ class Side(NamedTuple):
 
 
 def propose(
-    topics: Mapping[str, Seen], outputs: Sequence[str], inputs: Sequence[str]
+    topics: Mapping[str, Seen],
+    outputs: Sequence[str],
+    inputs: Sequence[str],
+    given: Meaning = Meaning(),  # noqa: B008
 ) -> tuple[Side, Side]:
     """`outputs` and `inputs` are the user's selectors, if any: /topic or /topic:field.path."""
     command = _selected(topics, inputs, "--input", _is_command)
@@ -29,6 +33,12 @@ def propose(
     message = topics[output.topic].message
     if message is None or not topics[output.topic].rate:
         raise DataError(f"too little was heard on {output.topic}; start it, or raise --seconds")
+    meaning = meaning_of(topics[command.topic], given)
+    if output.type == JOINTS and command.type == ARRAY:
+        _demand_meaning(command.topic, meaning, bool(output.fields))
+    if output.type == JOINTS and meaning.joints and not output.fields:
+        part = "velocity" if meaning.kind == SPEED else "position"
+        output = output._replace(fields=[f"{part}[{_key(joint)}]" for joint in meaning.joints])
     if not output.fields:
         output = output._replace(fields=_usual_fields(output, getattr(message, "name", ())))
     for text in output.fields:
@@ -38,6 +48,22 @@ def propose(
         count = len(example.data) if example and command.type == ARRAY else len(output.fields)
         command = command._replace(fields=_usual_fields(command, range(count)))
     return output, command
+
+
+def _key(joint: str) -> str:
+    return joint if joint.isidentifier() else repr(joint)
+
+
+def _demand_meaning(topic: str, meaning: Meaning, has_fields: bool) -> None:
+    """A wrong guess would throw an arm to its zero pose, or drive one joint by another's angle."""
+    missing = [f"--takes {' or '.join(KINDS)}"] * (not meaning.kind)
+    missing += ["--joints with their names, in the command's order"] * (
+        not (meaning.joints or has_fields)
+    )
+    if missing:
+        raise ParameterError(
+            f"no controller says what the numbers on {topic} mean; give {', and '.join(missing)}"
+        )
 
 
 def _is_command(name: str, seen: Seen) -> bool:

@@ -17,6 +17,7 @@ class Seen:
     listened_to: bool = True  # by some node; a bag cannot tell
     message: Any = None
     times: list[float] = field(default_factory=list)
+    parameters: dict[str, Any] = field(default_factory=dict)  # of the controller that listens
 
     @property
     def rate(self) -> float:

@@ -1,16 +1,44 @@
 """The commented parameter file."""
 
 import json
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from ..errors import ParameterError
 from ..settings.validation import resolve
+from .meaning import POSITION, SPEED
 from .proposal import JOINTS, TWISTS, Side
+
+POSITION_BOUND = 0.08  # rad or m
+SPEED_BOUND = 0.05  # of the range
+Line = tuple[str, Any, str]  # a parameter, its value and a comment
+_NO_SAFE_COMMAND = (
+    "Before it takes over, set input_safe: the command on every fault. Only you know a safe one.",
+    "Add the gains of the PID that holds it now: baseline_p, baseline_i, baseline_d.",
+    "It then only corrects that PID, by at most max_correction.",
+)
+
+
+class Extras(NamedTuple):
+    takes: str = ""
+    checkpoint: Path | None = None
+    simulated_time: bool = False
+
+
+def tidy_rate(rate: float) -> float:
+    """A measured rate is never exact, and the true one is most often round."""
+    rounded = (5 * round(rate / 5), round(rate))
+    return float(next((each for each in rounded if abs(each - rate) < 0.015 * rate), f"{rate:.3g}"))
 
 
 def parameter_text(
-    output: Side, command: Side, rate: float, low: Sequence[float], high: Sequence[float]
+    output: Side,
+    command: Side,
+    rate: float,
+    low: Sequence[float],
+    high: Sequence[float],
+    extras: Extras = Extras(),  # noqa: B008
 ) -> str:
     m, p = len(command.fields), len(output.fields)
     if len(low) not in (1, m) or len(high) not in (1, m):
@@ -19,35 +47,61 @@ def parameter_text(
             f"{', '.join(command.fields)}"
         )
     low, high = (list(each) * (m // len(each)) for each in (low, high))
-    safe = [min(max(0.0, least), most) for least, most in zip(low, high, strict=True)]
-    order = "check that the controller lists its joints in this order" * (output.type == JOINTS)
-    lines: list[tuple[str, Any, str]] = [
+    takes = SPEED if command.type in TWISTS else extras.takes
+    lines: list[Line] = [
         ("shadow", True, "it only watches, until ~/take_over or shadow:=false"),
-        ("rate_hz", float(f"{rate:.2g}"), f"measured on {output.topic}"),
+        ("rate_hz", tidy_rate(rate), f"measured on {output.topic}"),
         ("n_outputs", p, ""),
         ("output_topic", output.topic, ""),
         ("output_type", output.type, ""),
-        ("output_fields", output.fields, order),
+        ("output_fields", output.fields, ""),
         ("n_inputs", m, ""),
         ("command_topic", command.topic, ""),
         ("command_type", command.type, ""),
         ("command_fields", command.fields, ""),
         ("input_min", low, "hard limits"),
         ("input_max", high, ""),
-        ("input_safe", safe, "sent on every fault; check that it is safe"),
-        ("reference_topic", "reference", "a Float64MultiArray, with one value per output"),
+        *_for_what_it_takes(takes, output, low, high),
     ]
-    if command.type in TWISTS:
-        lines += [
-            ("reference_default", [0.0] * p, "stand still until told otherwise"),
-            ("keep_reference", False, "and never resume an old speed"),
-        ]
+    if extras.checkpoint:
+        lines.append(("checkpoint_file", str(extras.checkpoint), "keeps the model between runs"))
     resolve({name: value for name, value, _ in lines})
+    if extras.simulated_time:
+        lines.append(("use_sim_time", True, "/clock is published"))
     body = "".join(
-        f"    {name}: {json.dumps(value).replace('Infinity', '.inf')}{f'  # {note}' * bool(note)}\n"
-        for name, value, note in lines
+        f"    {name}: {_yaml(value)}{f'  # {note}' * bool(note)}\n" for name, value, note in lines
     )
-    advice = (
-        "    # If a PID holds this robot now, add its gains: baseline_p, baseline_i, baseline_d.\n"
-    )
-    return f"/**:\n  ros__parameters:\n{body}{advice}"
+    advice = () if takes in (POSITION, SPEED) else _NO_SAFE_COMMAND
+    return f"/**:\n  ros__parameters:\n{body}" + "".join(f"    # {line}\n" for line in advice)
+
+
+def _yaml(value: Any) -> str:
+    text = json.dumps(value, ensure_ascii=False)
+    return text if '"' in text else text.replace("Infinity", ".inf")
+
+
+def _for_what_it_takes(
+    takes: str, output: Side, low: list[float], high: list[float]
+) -> Iterator[Line]:
+    m, p = len(low), len(output.fields)
+    if takes == POSITION and output.type == JOINTS:
+        yield "reference_topic", "joint_trajectory", "until one comes, it holds the pose"
+        yield "reference_type", "trajectory_msgs/msg/JointTrajectory", ""
+    else:
+        yield "reference_topic", "reference", "a Float64MultiArray, with one value per output"
+    if takes == POSITION:
+        yield "hold_on_fault", True, "a fault repeats the last command"
+    elif takes == SPEED:
+        yield "reference_default", [0.0] * p, "stand still until told otherwise"
+        yield "keep_reference", False, "and never resume an old speed"
+        yield "stop_at_zero", True, "a reference of zero gives exactly zero, as does a fault"
+    if takes in (POSITION, SPEED) and m == p:
+        spans = (most - least for least, most in zip(low, high, strict=True))
+        bounds = [
+            POSITION_BOUND if takes == POSITION else float(f"{SPEED_BOUND * span:.2g}")
+            for span in spans
+        ]
+        if float("inf") in bounds:
+            raise ParameterError("--min, --max: give finite limits, from which the bound follows")
+        yield "baseline_feedforward", [1.0] * m, "the reference is passed on"
+        yield "max_correction", bounds, "and corrected by at most this"

@@ -38,6 +38,7 @@ def test_a_goal_succeeds_when_its_time_is_up():
         ({"path": 1.0}, Code.PATH_TOLERANCE_VIOLATED, 0.5),
         ({"goal": 0.1, "time": 0.5}, Code.GOAL_TOLERANCE_VIOLATED, 1.5),
         ({"goal": 0.1}, None, 5.0),
+        ({}, Code.GOAL_TOLERANCE_VIOLATED, 3.0),
         ({"path": -1, "goal": -1}, Code.SUCCESSFUL, 1.0),
     ],
 )
@@ -48,6 +49,12 @@ def test_a_goal_out_of_reach_ends_by_its_tolerances(limits, code, seconds):
         pytest.approx(seconds, abs=0.1),
     )
     assert (bench.loop.reference.present(bench.now).item() < 11) == bool(code)
+
+
+def test_a_goal_with_no_tolerance_succeeds_only_near_its_end_and_at_rest():
+    bench = tracking()
+    code, seconds = outcome(bench, goal := send(bench, move(2.0)))
+    assert code is Code.SUCCESSFUL and seconds > 1.1 and abs(goal.actual - 2) < 0.01
 
 
 def test_cancelling_holds_the_robot_where_it_is():

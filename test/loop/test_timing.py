@@ -81,6 +81,15 @@ def test_samples_that_are_merely_late_are_still_learnt():
     assert learnt > 0.4 * steps
 
 
+@pytest.mark.parametrize("trigger", ["timer", "measurement"])
+def test_odometry_that_is_gated_to_a_rate_misses_no_sample(trigger):
+    bench = tracking(trigger=trigger)
+    bench.interval = itertools.cycle([0.0301, 0.0099] + [0.02] * 7).__next__
+    dropped = bench.loop.sampler.dropped
+    bench.run(5.0)
+    assert bench.loop.sampler.dropped == dropped
+
+
 def test_no_plan_is_followed_after_a_fault():
     bench = tracking()
     bench.set_sensor(False)

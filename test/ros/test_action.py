@@ -55,5 +55,11 @@ def test_goals_from_end_to_end(rig):
     assert outcome(second)[0] == GoalStatus.STATUS_CANCELED
     last = send(0.0, 9)
     assert rig.transition("deactivate") and outcome(last) == (GoalStatus.STATUS_ABORTED, -1)
+    assert rig.transition("activate")
+    rig.until_status("controlling")
+    interrupted = send(3.0, 9).get_result_async()
+    rig.spin(0.2)
+    exit_code = rig.end(process)
+    assert awaited(interrupted).status == GoalStatus.STATUS_ABORTED
     client.destroy()
-    assert rig.end(process) == 0 and "Traceback" not in process.output()
+    assert exit_code == 0 and "Traceback" not in process.output()

@@ -26,7 +26,7 @@ def steps_and_learnt(rig, seconds):
 
 
 def test_the_timers_carry_a_full_move_through_a_dropout(rig):
-    _, robot = closed_loop(rig, warmup_steps=100)
+    _, robot = closed_loop(rig, warmup_steps=100, move_weight=0.0)
     healthy = robot.encode
     robot.commands.clear()
     robot.encode = lambda y: healthy(y) * (min(robot.commands, default=0) > -4)

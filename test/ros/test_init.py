@@ -41,7 +41,7 @@ def test_a_bag_serves_too_and_nothing_is_guessed_or_overwritten(tmp_path, capsys
         assert main(arguments) == 2 and text in capsys.readouterr().err
     assert main([*selected, "--min", "1", "--max", "inf"]) == 0
     written = read_parameter_file(tmp_path / "robot.yaml")
-    assert (written["rate_hz"], written["input_safe"]) == (50, [1.0])
+    assert written["rate_hz"] == 50 and "input_safe" not in written
     assert (written["output_fields"], written["command_fields"]) == (["position[knee]"], ["data"])
     assert (
         main([*selected, "--min", "0", "--max", "1"]) == 2 and "exists" in capsys.readouterr().err

@@ -58,6 +58,68 @@ def test_generated_files_mean_what_they_mean_to_ros(rig, tmp_path):
         assert repr(sorted(mended.items())) == repr(sorted({**theirs, "mixed": [0.0, 0.5]}.items()))
 
 
+FAULTS = [
+    "  trip_max: 3",
+    "  ros_parameters:\n    trip_max: 3",
+    "trip_max: [3]",
+    "ros__parameters:\n  x: 1",
+]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_every_setting_takes_effect_or_the_file_is_refused_as_ros_refuses_it(rig, tmp_path, seed):
+    file, choose = tmp_path / "robot.yaml", random.Random(seed)
+    lines = generated(choose).splitlines()
+    lines = [line + choose.choice(["", "\t", "\t# note", "  # note"]) for line in lines]
+    file.write_text(text := "\n".join(lines) + "\n", "utf-8")
+    assert repr(sorted(read_parameter_file(file, namespace="left").items())) == repr(
+        sorted(as_ros_reads(file).items())
+    )
+    text += f"/**:\n  ros__parameters:\n    kept: 1\n{FAULTS[seed % len(FAULTS)]}\n"
+    file.write_text(text, "utf-8")
+    with pytest.raises(Exception, match="params"):
+        as_ros_reads(file)
+    file.write_text(f"{text}/**: {{ros__parameters: {{mended: [0, 0.5]}}}}\n", "utf-8")
+    with pytest.raises(ParameterError, match=f"line {text.count(chr(10))}: .*no effect"):
+        acceptable_to_ros(str(file), tmp_path / "mended.yaml")
+
+
+@pytest.mark.parametrize(
+    "block, expected",
+    [
+        ("<<: *a\n    x: 2.5", 2.5),
+        ("x: 2.5\n    <<: *a", 2.5),
+        ("<<: [*a, *b]", 100),
+        ("<<: [*b, *a]", 7.5),
+    ],
+)
+def test_anchors_merge_as_yaml_means_them(rig, tmp_path, block, expected):
+    anchors = "first: &a {x: 100}\n" + "second: &b {x: 7.5}\n" * ("*b" in block)
+    (file := tmp_path / "a.yaml").write_text(f"{anchors}/**:\n  ros__parameters:\n    {block}\n")
+    mended = acceptable_to_ros(str(file), tmp_path / "mended.yaml")
+    assert read_parameter_file(file) == as_ros_reads(mended) == {"x": expected}
+
+
+@pytest.mark.parametrize(
+    "text, advice",
+    [
+        ("/**:\n\tros__parameters:\n", "line 2: .*tab.*spaces"),
+        ("/**:\n  ros__parameters:\n\xa0\xa0  seed: 1\n", "line 3: .*non-breaking"),
+        ("/**:\n  ros__parameters:\n    seed:\xa01\n    order: 2\n", "line 3: .*non-breaking"),
+        ("```yaml\n/**:\n  ros__parameters: {seed: 1}\n```\n", "line 1: .*fence"),
+    ],
+)
+def test_pasted_text_gets_its_line_its_cause_and_the_fix(tmp_path, text, advice):
+    (tmp_path / "a.yaml").write_text(text, "utf-8")
+    with pytest.raises(ParameterError, match=advice):
+        read_parameter_file(tmp_path / "a.yaml")
+
+
+def test_utf_16_is_read_as_ros_reads_it(rig, tmp_path):
+    (file := tmp_path / "a.yaml").write_text("/**:\n  ros__parameters: {seed: 1}  # °C", "utf-16")
+    assert read_parameter_file(file) == as_ros_reads(file) == {"seed": 1}
+
+
 def test_a_legacy_encoding_gets_advice(tmp_path):
     (tmp_path / "a.yaml").write_text("/**:\n  ros__parameters: {seed: 1}  # 20 °C", "cp1252")
     with pytest.raises(ParameterError, match="not UTF-8.*iconv"):

@@ -17,6 +17,8 @@ def base():
 RECIPES = {
     "nav2_twist": (base, [0.3, 0.5], 0.03),
     "nav2_twist_stamped": (base, [0.3, 0.5], 0.03),
+    "nav2_twist_to_stamped": (base, [0.3, 0.5], 0.03),
+    "position_arm": (lambda: Lag(0.8, 0.97 * np.eye(2), noise=1e-4), [1.2, -0.8], 0.002),
     "ros2_control_joints": (
         lambda: Inertia(np.diag([3e-4, 1e-3, 3e-3]), stiffness=1e-3, noise=2e-4),
         [0.3, -0.2, 0.4],

@@ -2,7 +2,7 @@
 
 The model is of the plant alone, so one that was learnt under any controller will do. The PID is run
 along the horizon on the predicted outputs, which makes v affine in the planned inputs. Moves of v
-are what cost effort, so a cautious plan falls back on the PID, and not on an input that stands still.
+are what cost effort, so a cautious plan falls back on the PID, not on an input that stands still.
 """
 
 import math
@@ -29,7 +29,6 @@ from ..baseline import (
 )
 from ..model import Model
 from .predictor import Prediction
-
 
 UNWOUND, AT_BOUND = 0.4, 0.98  # shares of `max_correction`
 LEANING = 3.0  # deviations of the noise

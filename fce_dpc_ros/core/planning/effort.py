@@ -1,9 +1,9 @@
 """The one rule for effort: how much each move of the plan costs, and how large it may be.
 
 The cost rises while the command buzzes, and falls only while there is an error to be had for it.
-It is raised further, for one sample, until every move of the whole plan lies in a region. A bound on
-the first move alone would make a plant with inertia ring, since its plan would count on later moves
-that it is never allowed.
+It is raised further, for one sample, until every move of the whole plan lies in a region. A bound
+on the first move alone would make a plant with inertia ring, since its plan would count on later
+moves that it is never allowed.
 """
 
 import math

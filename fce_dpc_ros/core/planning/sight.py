@@ -9,8 +9,8 @@ import numpy as np
 from ...arrays import Array
 
 GATHERING = 1.25  # the step response's rise in its last third, against the one before: inertia
-# A mass that is to end at rest covers 3/16 of what a steady ramp of the force would move it. It need
-# not quite end at rest, since the plan is made again at each sample.
+# A mass that is to end at rest covers 3/16 of what a steady ramp of the force would move it. It
+# need not quite end at rest, since the plan is made again at each sample.
 STOPPING_SHARE = 0.6
 
 

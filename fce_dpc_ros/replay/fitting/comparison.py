@@ -62,7 +62,7 @@ class Comparison(NamedTuple):
         weights = self.scale**-2.0
         drawn = _spread(np.array([self.error(run, self.window) @ weights for run in self.draws]))
         whole = self.error(self.ours) @ weights / max(self.error(self.recorded) @ weights, 1e-300)
-        return whole * drawn / max(drawn[1], 1e-300) * [1 / MARGIN, 1, MARGIN]
+        return whole * drawn / (drawn[1] + 1e-300) * [1 / MARGIN, 1, MARGIN]
 
     def figures(self) -> dict[str, Any]:
         ratios, activities = self.error_ratios(), np.array([*map(self.activity, self.draws)])

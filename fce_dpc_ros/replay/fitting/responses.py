@@ -34,7 +34,7 @@ class Response(NamedTuple):
 
 def responses(model: Model, time: float) -> Response:
     structure = model.structure
-    p, m, order = structure.n_outputs, structure.n_inputs, structure.order
+    p, order = structure.n_outputs, structure.order
     mean, covariance = model.estimator.moments()
     roots = covariance_root(covariance)
     normal = np.random.default_rng(0).standard_normal((DRAWS, *mean.shape))
@@ -42,8 +42,9 @@ def responses(model: Model, time: float) -> Response:
 
     delays = np.exp(-2j * np.pi * np.outer(CYCLES_PER_SAMPLE, np.arange(1, order + 1)))
     poles, zeros = (
-        np.einsum("fk,dpkc->dfpc", delays, draws[..., block].reshape(DRAWS, p, order, width))
-        for block, width in ((structure.output_block, p), (structure.input_block, m))
+        np.einsum("fk,dpkc->dfpc", delays, draws[..., block].reshape(DRAWS, p, order, -1))
+        * (np.eye(p) if structure.separate else 1.0)
+        for block in (structure.output_block, structure.input_block)
     )
     units = model.output_scale[:, None] / model.input_scale
     step = structure.step_response(draws, STEP_SAMPLES) * units

@@ -6,17 +6,20 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Array
+from ...core.status import Status
 from .analysis import Analysis, Prediction
 from .changes import find_changes
+from .character import character
 from .comparison import compare
 from .driver import driver_limit, passed_on
 from .influence import responds
 from .loads import apart_from, find_loads
-from .verdict import judge
+from .verdict import judge, with_outlook
 
 Z95 = 1.959964
 CORRELATION_LAGS = 20
 LEAST_SCORED = 30
+SAME_COMMAND = 1e-6  # of the input range
 
 
 def _rms(errors: Array) -> Array:
@@ -102,6 +105,18 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
     comparison = None if cause else compare(analysis, figures["changes"], figures["driver_limit"])
     figures["comparison"] = comparison.figures() if comparison else None
     analysis.estimate = comparison.estimate() if comparison else None
+    figures["plant"] = (
+        character(model, response, grid.period, grid.inputs.std(axis=0))
+        if model and response and not cause
+        else []
+    )
+    verdict = verdict if cause else with_outlook(verdict, figures["comparison"])
+    difference = figures.get("largest_difference_from_node", {}).get("command", 0.0)
+    if difference > SAME_COMMAND * max(analysis.controller.settings.input_range):
+        notes.append(
+            f"The run is not recomputed exactly: commands differ by up to {difference:.2g}, as for a "
+            "trace of an earlier release. The analysis and the plots use the recorded commands."
+        )
     if len(gaps):
         longest = np.diff(figures["gaps"]).max()
         notes.append(
@@ -134,7 +149,13 @@ def _control_figures(analysis: Analysis) -> dict[str, Any]:
     )
     figures: dict[str, Any] = {"saturated_share": at_limit.mean(axis=0)}
     if grid.references is not None:
-        figures["tracking_rmse"] = _rms(grid.outputs - grid.references)
+        errors = grid.outputs - grid.references
+        begun = next(
+            (p.start for p in analysis.phases if p.status == Status.CONTROLLING.value), -np.inf
+        )
+        figures["tracking_rmse"] = _rms(errors[grid.time >= begun])
+        if grid.time[0] < begun:
+            figures["start_rmse"] = _rms(errors[grid.time < begun])
     if analysis.live is not None:
         innovation = grid.outputs - analysis.one_step.mean
         differences = abs(

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...core.startup.holding import held_outputs
+from ...core.supervision.screen import is_overflow, overflow_advice
 from ...errors import DataError
 from ..readers.series import Doubt
 from ..readers.timebase.sources import unlabelled_sources
@@ -25,6 +26,13 @@ LEAST_REPEATS, REGULAR = 0.3, 0.8  # shares of the samples, and of the runs of e
 SMOOTH = 0.4
 EARLY_SAMPLES, WIDEST_BAND = 20, 1.5  # of a step response, and against its size
 Figures = dict[str, Any]
+WORTH_TRYING = "The model predicts this plant, so the controller is worth trying"
+_OUTLOOKS = {
+    "better": "The controller is worth trying, and switching should help. The model predicts this plant",
+    "worse": "Keep what you have: the recorded controller is better. The model predicts this plant",
+    "unclear": "Switching brings no clear gain, though the model predicts this plant",
+}
+OVERFLOW_JUMP = 0.8  # of all that an output spans
 
 
 def judge(analysis: Analysis, figures: Figures) -> tuple[str | None, str]:
@@ -36,13 +44,15 @@ def judge(analysis: Analysis, figures: Figures) -> tuple[str | None, str]:
             ("horizon_rmse", "horizon_persistence_rmse"),
         )
     ]
-    quality = f"its error is {ratios[0]:.0%} of that of repeating the last value one sample ahead"
+    quality = (
+        f"its error is {_share(ratios[0])} of that of repeating the last value one sample ahead"
+    )
     if ratios[1] >= 0:
-        quality += f", and {ratios[1]:.0%} of it {figures['horizon']} samples ahead"
+        quality += f", and {_share(ratios[1])} of it {figures['horizon']} samples ahead"
     predicts = any(ratio < USEFUL_RATIO for ratio in ratios)
     if doubt := next(filter(None, _doubts(analysis, figures, predicts, quality)), None):
         return doubt
-    sentences = [f"The model predicts this plant, so the controller is worth trying: {quality}."]
+    sentences = [f"{WORTH_TRYING}: {quality}."]
     if figures["samples_learnt"] < SHORT:
         sentences.append("The recording is short, so start in shadow mode.")
     changes, loads = len(figures["changes"]), len(figures["loads"])
@@ -54,6 +64,19 @@ def judge(analysis: Analysis, figures: Figures) -> tuple[str | None, str]:
     if loads:
         sentences.append(f"A load came or went {loads} time{'s' * (loads > 1)}.")
     return None, " ".join(sentences)
+
+
+def with_outlook(verdict: str, comparison: Figures | None) -> str:
+    """One verdict: a good model is no reason to switch from a better controller."""
+    return (
+        verdict.replace(WORTH_TRYING, _OUTLOOKS[comparison["outlook"]], 1)
+        if comparison
+        else verdict
+    )
+
+
+def _share(ratio: float) -> str:
+    return "under 1%" if ratio < 0.01 else f"{ratio:.0%}"
 
 
 def _doubts(
@@ -76,6 +99,7 @@ def _doubts(
             f"learnt from. Record at least {SHORT} without gaps.",
         )
     yield from _wrong_columns(grid)
+    yield from _overflows(grid)
     moves = figures["input_moves"]
     fails = not (predicts and all(figures["responds"]) and moves.min() >= LEAST_MOVES)
     if not is_own_run:
@@ -137,6 +161,20 @@ def _wrong_columns(grid: Grid) -> Iterator[Doubt]:
                 f"'{name}' is only a copy of '{twin}'. Select a signal that a sensor measures as "
                 "the output, and each command once as an input.",
             )
+
+
+def _overflows(grid: Grid) -> Iterator[Doubt]:
+    """A jump across all that an output spans, amid motion the other way."""
+    for k, output in enumerate(grid.outputs.T):
+        changes = np.diff(output)
+        for at in np.flatnonzero(abs(changes[1:-1]) > OVERFLOW_JUMP * np.ptp(output))[:10] + 1:
+            around = changes[[at - 1, at + 1]] / changes[at]
+            if (abs(around) < 0.1).all() and around.sum() < 0 and is_overflow(*output[at : at + 2]):
+                advice = overflow_advice(k, *output[at : at + 2])
+                yield Doubt(
+                    "overflow",
+                    f"In '{grid.output_names[k]}', {advice}, in --params; for an angle, output_wrap.",
+                )
 
 
 def _counts_time(values: Array, time: Array) -> bool:

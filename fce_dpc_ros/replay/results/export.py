@@ -1,6 +1,7 @@
 """The files that a replay leaves."""
 
 import csv
+import dataclasses
 import json
 import os
 import tempfile
@@ -9,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from ...core.controller import Controller
 from ...errors import DataError
-from ...settings.parameter_file import format_parameter_file
+from ...settings.parameter_file import format_parameter_file, with_lists
+from ...settings.validation import resolve
 from ..fitting.analysis import Analysis
-from ..fitting.playback import exported_parameters
 from ..request import Request
 from .report import render
 
@@ -21,8 +23,9 @@ REPORT, SUMMARY, SERIES, CHECKPOINT, PARAMETERS = FILES = (
 )
 _ROWS_AT_ONCE = 10_000
 _ADVICE = """\
-# Check before you move hardware: the topics, input_safe, and the limits, which are the range
-# that was recorded unless you gave your own. To watch first, add `shadow: true`.
+# With this file the node only watches. Before ~/take_over or shadow:=false, check the topics and
+# the limits, which are the recorded range unless you gave your own. And set input_safe, the command
+# on a fault: unset, it is the allowed value nearest to 0, which may not switch your machine off.
 """
 _UNTRUSTED = (
     """\
@@ -54,6 +57,17 @@ def check_destination(request: Request) -> None:
         raise DataError(f"{existing[0]} exists; name another folder with --out, or add --overwrite")
 
 
+def exported_parameters(controller: Controller) -> dict[str, Any]:
+    """What differs from the preset's defaults, less what belongs to the recorded session."""
+    settings = dataclasses.asdict(controller.settings)
+    base = {name: settings[name] for name in ("preset", "n_inputs", "n_outputs")}
+    defaults = dataclasses.asdict(resolve(base))
+    changed = {k: v for k, v in settings.items() if v != defaults[k] or k == "rate_hz"}
+    for name in ("lockstep", "checkpoint_file", "adopt_checkpoint"):
+        changed.pop(name, None)
+    return {**base, **with_lists(changed), "shadow": True}
+
+
 def export(request: Request, analysis: Analysis, summary: dict[str, Any]) -> list[str]:
     """Write everything aside first, so that a failure leaves earlier results whole."""
     request.out.mkdir(parents=True, exist_ok=True)
@@ -72,7 +86,7 @@ def export(request: Request, analysis: Analysis, summary: dict[str, Any]) -> lis
             PARAMETERS: (_ADVICE if summary["trustworthy"] else _UNTRUSTED.format(**summary))
             + format_parameter_file(parameters),
             SUMMARY: json.dumps(summary, indent=1, allow_nan=False) + "\n",
-            REPORT: render(request.log.resolve().name, analysis, summary),
+            REPORT: render(request.log.resolve().name, analysis, summary, request.out / PARAMETERS),
         }
         for name, text in texts.items():
             (folder / name).write_text(text, encoding="utf-8", errors="replace")

@@ -1,19 +1,16 @@
 """report.html: one file that needs no network."""
 
 import html
-import importlib.util
 import json
-import re
 from pathlib import Path
 from string import Template
 from typing import Any
 
 from ..fitting.analysis import Analysis
 from .charts import Charts
-from .statements import estimate, time_base
+from .statements import estimate, next_step, plant, time_base
 
 MOST_LISTED, MOST_SHADED = 10, 2000
-NO_PLOTS = "the report has no plots; they need uPlot: python3 -m pip install uplot-python"
 # What each status of the node is marked as. The learnt controller's own work has no mark.
 _PHASES = {
     "warm-up": ("#9467bd28", {"warming_up"}),
@@ -30,36 +27,28 @@ _OUTPUT_FIGURES = {
     "horizon_band_95_holds": "95% band holds",
     "delay_samples": "delay in samples, per input",
     "tracking_rmse": "tracking RMSE",
+    "start_rmse": "during the start",
 }
 _INPUT_FIGURES = {"input_moves": "changes of value", "saturated_share": "time at a limit"}
 
 
-def plot_library() -> Path | None:
-    """uPlot's folder. Its package is not imported, since that would load IPython."""
-    spec = importlib.util.find_spec("uplot")
-    folder = Path(spec.origin).parent / "static" if spec and spec.origin else None
-    return folder if folder and (folder / "uPlot.iife.js").is_file() else None
-
-
-def render(name: str, analysis: Analysis, summary: dict[str, Any]) -> str:
+def render(name: str, analysis: Analysis, summary: dict[str, Any], parameters: Path = Path("params.yaml")) -> str:
     marks = _marks(summary)
     data = {
         "sections": [section._asdict() for section in Charts(analysis).sections()],
         "span": [analysis.grid.time[0], analysis.grid.time[-1]],
         "marks": marks,
     }
-    folder, library, style, script = Path(__file__).parent, plot_library(), "", ""
-    if library:
-        files = library / "uPlot.min.css", library / "uPlot.iife.js", folder / "charts.js"
-        style, uplot, ours = (file.read_text(encoding="utf-8") for file in files)
-        # Its comments cite web pages, which a scanner would take for something to load.
-        script = re.sub("https?://", "", uplot) + ours
+    folder, comparison = Path(__file__).parent, summary["comparison"]
+    helps = not comparison or comparison["outlook"] == "better"
     return Template((folder / "page.html").read_text(encoding="utf-8")).substitute(
         name=html.escape(name),
         time_base=time_base(summary),
-        mood="good" if summary["trustworthy"] else "bad",
+        mood="bad" if not summary["trustworthy"] else "good" if helps else "plain",
         verdict=html.escape(summary["verdict"]),
-        estimate="".join(f'<p class="verdict">{html.escape(s)}</p>' for s in estimate(summary)),
+        estimate=html.escape(" ".join(estimate(summary))),
+        plant="".join(f"<p>{html.escape(sentence)}</p>" for sentence in plant(summary)),
+        next_step=html.escape(next_step(summary, parameters)),
         facts="".join(f"<li>{html.escape(fact)}</li>" for fact in _facts(summary)),
         tables=_table(summary, "outputs", _OUTPUT_FIGURES)
         + _table(summary, "inputs", _INPUT_FIGURES),
@@ -68,8 +57,7 @@ def render(name: str, analysis: Analysis, summary: dict[str, Any]) -> str:
         ),
         # With no "<" left, no name from the recording can end the script element.
         data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
-        style=style,
-        script=script,
+        script=(folder / "charts.js").read_text(encoding="utf-8"),
     )
 
 

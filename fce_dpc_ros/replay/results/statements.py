@@ -1,41 +1,65 @@
 """Sentences that both the terminal and the report give."""
 
+import shlex
+from pathlib import Path
 from typing import Any
 
-_OUTLOOKS = {
-    "better": "switching should help",
-    "worse": "the recorded controller is better",
-    "unclear": "switching brings no clear gain",
-}
+Summary = dict[str, Any]
+_ROLES = {"correction": "as a correction to the baseline in --params", "alone": "acting alone"}
+_LAUNCH = "ros2 launch fce_dpc_ros controller.launch.py"
 
 
-def time_base(summary: dict[str, Any]) -> str:
+def time_base(summary: Summary) -> str:
     return (
         f"Period {summary['period']:g} s ({1 / summary['period']:.4g} Hz), duration "
         f"{summary['duration']:.6g} s, {summary['samples']:,} samples."
     )
 
 
-def estimate(summary: dict[str, Any]) -> list[str]:
+def estimate(summary: Summary) -> list[str]:
     """Nothing unless another controller's work towards a reference was recorded."""
     figures = summary["comparison"]
     if figures is None:
         if "tracking_rmse" not in summary or "largest_difference_from_node" in summary:
             return []
-        reason = (
-            "no stretch between changes and long gaps gives a model that can be simulated"
-            if summary["trustworthy"]
-            else "the model is not trusted"
-        )
-        return [f"The gain from switching is not estimated, since {reason}."]
+        if not summary["trustworthy"]:
+            return ["The gain from switching is not estimated, since the model is not trusted."]
+        return [
+            "The gain from switching is not estimated, since the model cannot support a figure. "
+            "Record ten or more quick steps of the reference, of several sizes, with no gaps."
+        ]
     least, usual, most = figures["error_ratio"]
     return [
-        f"Estimate, from a simulation on the learnt model: {_OUTLOOKS[figures['outlook']]}. The "
-        f"mean squared error would be {_short(usual)} times the recorded one ({_short(least)} to "
-        f"{_short(most)} over the model's uncertainty). The command would move by "
-        f"{figures['estimated_activity'][1]:.2%} of its range a sample, against "
-        f"{figures['recorded_activity']:.2%}. A real run can still fall outside that range."
+        f"Estimate, from a simulation of this controller {_ROLES[figures['role']]}: the mean "
+        f"squared error would be {_short(usual)} times the recorded one ({_short(least)} to "
+        f"{_short(most)}). The command would move by {figures['estimated_activity'][1]:.2%} of its "
+        f"range a sample, against {figures['recorded_activity']:.2%}. A real run can still fall "
+        "outside that range."
     ]
+
+
+def plant(summary: Summary) -> list[str]:
+    """A sentence for each output."""
+    sentences = []
+    for name, figures in zip(summary["outputs"], summary["plant"], strict=False):
+        phrases = {
+            "gain": "a gain of {}",
+            "slope": "no steady gain that the log shows (a unit step moves it by about {} a second)",
+            "time_constant": "a time constant of {} s",
+            "resonance_hz": "a resonance at {} Hz",
+            "delay": "a delay of {} s",
+            "noise": "noise of {} (RMS)",
+        }
+        parts = [text.format(_short(figures[key])) for key, text in phrases.items() if figures[key] is not None]
+        sentences.append(f"From '{summary['inputs'][figures['input']]}' to '{name}': {', '.join(parts)}.")
+    return sentences
+
+
+def next_step(summary: Summary, parameters: Path) -> str:
+    if not summary["trustworthy"]:
+        return "Next: do as the verdict says, then run this replay command again with --overwrite."
+    command = f"{_LAUNCH} {shlex.quote(f'params_file:={parameters}')}"
+    return f"Next, check the topics in that file and watch the robot. This sends nothing: {command}"
 
 
 def _short(value: float) -> str:

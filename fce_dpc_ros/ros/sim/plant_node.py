@@ -13,16 +13,18 @@ from rclpy.time import Time
 from rosgraph_msgs.msg import Clock as ClockMessage
 from std_msgs.msg import Float64MultiArray, String
 from tqdm import tqdm
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from ...arrays import Array
 from ...errors import FceError
 from ...loop import trace
+from ...settings.field_path import FieldPath
 from ...settings.parameter_file import NODE_NAME, read_parameter_file, shipped_config
-from ...settings.parameters import check_values
+from ...settings.parameters import ARRAY_TYPE, Settings, check_values
 from ...settings.validation import resolve
-from ...sim.options import PLANT_SCHEMA, experiment_for
+from ...sim.options import HAS_OWN_CLOCK, PLANT_SCHEMA, experiment_for
 from .. import declarations, qos
-from ..messages import Reader, Writer, number_sample, sample_number
+from ..messages import TRAJECTORY, Reader, Writer, message_class, number_sample, sample_number
 from .recorder import Recorder
 
 RESEND_PERIOD_S = 0.05
@@ -31,6 +33,12 @@ PROGRESS_LINES = 5  # where there is no terminal for a bar, as under launch
 LAST_TRACE_S, PARTING_S = 0.3, 1.0
 _DEACTIVATE = ChangeState.Request(transition=Transition(id=Transition.TRANSITION_DEACTIVATE))
 SETTLE_S = 1.0  # for a controller that says nothing until it is given a measurement
+
+
+def _reference_writer(s: Settings) -> Writer | None:
+    if s.reference_type == ARRAY_TYPE or s.reference_type.endswith(TRAJECTORY):
+        return None
+    return Writer(s.reference_type, s.reference_fields, s.n_outputs)
 
 
 class PlantNode(Node):
@@ -46,9 +54,19 @@ class PlantNode(Node):
         self._writer = Writer(s.output_type, s.output_fields, s.n_outputs)
         self._reader = Reader(s.command_type, s.command_fields, s.n_inputs)
         self._output = qos.advertise(self, self._writer.kind, s.output_topic)
-        self._reference = qos.advertise(self, Float64MultiArray, s.reference_topic)
+        self._reference_writer = _reference_writer(s)
+        self._reference = qos.advertise(self, message_class(s.reference_type), s.reference_topic)
+        self._joints = [
+            key
+            for text in s.output_fields or ()
+            if isinstance(key := FieldPath(text).parts[0][1], str)
+        ]
+        if self._joints:  # as a forward command controller has them, for `init`
+            self.declare_parameter("joints", self._joints)
+            self.declare_parameter("interface_name", "position" if s.hold_on_fault else "effort")
+        self._has_clock = self._lockstep or options["plant"] == HAS_OWN_CLOCK
         self._commands = qos.subscribe(self, self._reader.kind, s.command_topic, self._on_command)
-        self._clock_topic = qos.advertise(self, ClockMessage, "/clock") if self._lockstep else None
+        self._clock_topic = qos.advertise(self, ClockMessage, "/clock") if self._has_clock else None
         self._recorder = Recorder(options["record"]) if options["record"] else None
         self._awaits_trace = bool(options["record"] or options["result_file"])
         if self._awaits_trace:
@@ -56,7 +74,9 @@ class PlantNode(Node):
             self._trace = self.create_subscription(String, topic, self._on_trace, qos.TRACE_DEPTH)
         self._alphas: list[Array] = []
 
-        self._command = np.array(s.initial)
+        self._command = np.array(
+            self._experiment.scenario.rest if s.hold_on_fault else s.initial, float
+        )
         self._number, self._started, self._heard = 0, False, False
         self._progress_at = self._unheard_at = time.monotonic()
         self._progress: Any = None
@@ -100,24 +120,35 @@ class PlantNode(Node):
         self._publish(record=True)
 
     def _now(self) -> Time:
-        if self._lockstep:  # one period in, because a time of zero means "unset" in ROS
+        if self._has_clock:  # one period in, because a time of zero means "unset" in ROS
             return Time(nanoseconds=(self._number + 1) * round(1e9 / self._options["rate_hz"]))
         return self.get_clock().now()
 
     def _publish(self, record: bool = False) -> None:
         output = self._writer.fill(self._experiment.plant.output)
-        reference = Float64MultiArray(data=self._experiment.reference.ravel().tolist())
+        reference = self._reference_message()
         if self._writer.stamped:
             output.header.stamp = self._now().to_msg()
         messages = [(self._reference, reference), (self._output, output)]
         if self._lockstep:
             number_sample(output, self._number)
             number_sample(reference, self._number)
-            messages.append((self._clock_topic, ClockMessage(clock=self._now().to_msg())))
+        if self._clock_topic:
+            clock = self._clock_topic, ClockMessage(clock=self._now().to_msg())
+            messages.insert(len(messages) if self._lockstep else 0, clock)
         for publisher, message in messages:
             publisher.publish(message)
             if record:
                 self._record(publisher.topic_name, message)
+
+    def _reference_message(self) -> Any:
+        rows = self._experiment.reference
+        if self._reference_writer:
+            return self._reference_writer.fill(rows[0])
+        if self._reference.msg_type is JointTrajectory:
+            point = JointTrajectoryPoint(positions=rows[0].tolist())
+            return JointTrajectory(joint_names=self._joints, points=[point])
+        return Float64MultiArray(data=rows.ravel().tolist())
 
     def _record(self, topic: str, message: Any) -> None:
         if self._recorder:

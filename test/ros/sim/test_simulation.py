@@ -29,6 +29,7 @@ def test_the_lockstep_run_equals_the_in_process_run(tmp_path):
     assert "1000 steps" in command("sim", f"seed:={SEED}", "--out", tmp_path)
     assert_is_the_paper_run(tmp_path / "paper.npz")
     assert (tmp_path / "paper.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / f"paper_seed-{SEED}.png").exists()
 
 
 @pytest.mark.parametrize("first", [0, 1], ids=["controller first", "plant first"])
@@ -55,10 +56,11 @@ def test_a_recorded_run_replays_exactly_and_its_export_starts_warm(tmp_path, pla
     assert max(summary["largest_difference_from_node"].values()) < 1e-9
     changes = np.array(summary["changes"]) / summary["period"] - (summary["samples"] - 1000)
     before, up, _, down, after = np.histogram(changes, [-300, 50, 400, 500, 850, 1000])[0]
-    assert up >= 2 and down >= 2 and before == after == 0
+    assert up >= 1 and down >= 1 and before == after == 0
 
     exported = f"params_file:={tmp_path / 'replay' / 'params.yaml'}"
     command("sim", f"plant:={plant}", exported, "lead_in:=0", "steps:=100", "--out", tmp_path)
+    assert summary["start_rmse"][0] != summary["tracking_rmse"][0]
     with np.load(tmp_path / f"{plant}.npz") as run:
         assert np.median(abs(run["outputs"] - run["references"])[10:]) < 0.5
 

@@ -1,0 +1,43 @@
+"""Small stand-ins for the robots of the recipes."""
+
+import numpy as np
+
+from ..arrays import Array
+from .plants import Plant
+
+
+class PositionArm(Plant):
+    """Two joints at 100 Hz that take angles, through soft PDs of their own. They lag and sag."""
+
+    POSE, SAG = (1.2, -0.8), np.array([0.01, 0.004])
+    PERIOD, BANDWIDTH, DAMPING = 0.01, np.array([20.0, 28.0]), 0.9
+
+    def __init__(self, seed: int, noise: float) -> None:
+        super().__init__(seed, noise)
+        self._angles, self._speeds = np.array(self.POSE), np.zeros(2)
+        self.output = self.sense(*self._angles)
+
+    def advance(self, command: Array, time: int) -> None:
+        pull = (
+            self.BANDWIDTH * (command - self.SAG - self._angles) - 2 * self.DAMPING * self._speeds
+        )
+        self._speeds = self._speeds + self.PERIOD * self.BANDWIDTH * pull
+        self._angles = self._angles + self.PERIOD * self._speeds
+        self.output = self.sense(*self._angles)
+
+
+class EffortJoints(Plant):
+    """Three hanging joints at 100 Hz that take torques, with friction."""
+
+    PERIOD, INERTIA = 0.01, np.array([0.33, 0.1, 0.033])
+
+    def __init__(self, seed: int, noise: float) -> None:
+        super().__init__(seed, noise)
+        self._angles, self._speeds = np.zeros((2, 3))
+        self.output = self.sense(*self._angles)
+
+    def advance(self, command: Array, time: int) -> None:
+        resisted = 10 * np.sin(self._angles) + self._speeds + 0.5 * np.tanh(self._speeds / 0.02)
+        self._speeds = self._speeds + self.PERIOD * (command / self.INERTIA - resisted)
+        self._angles = self._angles + self.PERIOD * self._speeds
+        self.output = self.sense(*self._angles)
