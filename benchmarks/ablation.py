@@ -1,45 +1,64 @@
 """What each thing that `auto` adds is worth: its cost with that one thing taken away.
 
-Besides the seven plants and some robots' tasks, three plants are run with faults, since some
-additions exist only for those.
+Besides the seven plants, some robots' tasks and some machines, plants are run with faults, since
+some mechanisms exist only for those.
 """
 
+import contextlib
 import importlib.util
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
-from fce_dpc_ros.settings.additions import additions_for
-from fce_dpc_ros.settings.validation import resolve
 from fce_dpc_ros.sim.loop import Experiment
 from fce_dpc_ros.sim.parallel import run_all
 
-from .robots.tasks import PRECISE
+from .hardware import trials
 from .robots.trial import controller_without, trial
 from .tables import geometric_mean, print_table
 from .tasks import SUITE, find_task
 
-# Parameters that take a thing away, or the name of an addition.
-WITHOUT: dict[str, dict[str, Any] | str] = {
+EFFORT = "fce_dpc_ros.core.planning.effort"
+# Parameters that take a thing away; a property of `Settings`; or a constant, and what disarms it.
+WITHOUT: dict[str, dict[str, Any] | str | tuple[str, float]] = {
     "the regulariser": {"fce_weight": 0},
     "the latest output": {"use_latest_output": False},
     "tracking σ²": {"noise_adaptation": 0},
     "the innovation limit": {"innovation_limit": 0},
-    "dither": {"dither_std": 0},
     "predicting the reference": {"predict_reference": False},
-    **{name: name for name in sorted(additions_for(resolve({"input_max": 1})))},
+    "split forgetting": {"bank_forgetting": [1e-8, 1e-6, 1e-4, 1e-2]},
+    "moving centre": "moves_centre",
+    "known signals": "learns_friction",
+    "offsets only at rest": ("fce_dpc_ros.core.model.LEAST_MOTION", 0.0),
+    "the effort rule": {"move_weight": 0.0005},
+    "its earned region": (f"{EFFORT}.EARNED", 0.0),
+    "its allowance for disturbances": (f"{EFFORT}.MOST_SHAKEN", 0.0),
+    "gentle start": "has_own_start",
+    "stride": "chooses_stride",
+    "driver's limit": "seeks_driver_limit",
+    "glitch guard": "doubts_glitches",
+    "response guard": ("fce_dpc_ros.core.supervision.response.BAND", np.inf),
 }
-ROBOTS = [("load steps", 0), ("load steps", 1), ("drifting load", 2), ("sines", 3), ("joystick", 4)]
-ROBOTS += [("quantised", 5), ("limited driver", 0), ("limited driver", 1), ("rate 10", 1)]
+ROBOTS = [("load steps", 0), ("drifting load", 2), ("sines", 3), ("joystick", 4), ("quantised", 5)]
+ROBOTS += [("limited driver", 1), ("rate 10", 1)]
+MACHINES = [("servo", 2, trials.ALONE), ("gear motor", 1, trials.ALONE), ("base", 2, trials.ALONE)]
 FAULTS = ("spikes", "burst", "noise grows", "e-stop", "gain ×−4")
-FAULTY_PLANTS = ("paper_quiet", "motor", "dead_time")
+FAULTY_PLANTS = ("motor", "dead_time")
 
 
-def measure(group: str, name: Any, change: dict[str, Any] | str) -> tuple[float, float]:
-    """Mean squared error and mean |Δu|. Bad readings are a few times the reference's steps."""
-    options, without = ({}, change) if isinstance(change, str) else (change, "")
-    if group in ("robots", "precise", "seven joints"):
-        return trial(*name, options, without).score[:2]
+def measure(group: str, name: Any, change: Any) -> tuple[float, float, float]:
+    """Mean squared error, mean |Δu| and the largest |Δu|."""
+    options, without = (change if isinstance(change, kind) else kind() for kind in (dict, str))
+    with patch(*change) if isinstance(change, tuple) else contextlib.nullcontext():
+        if group not in ("robots", "machines", "arm"):
+            return _with_fault(group, name, options, without)
+        score = (trial if group == "robots" else trials.trial)(*name, options, without)[0]
+    return score.error, score.activity, score.largest_move
+
+
+def _with_fault(group: str, name: str, options: Any, without: Any) -> tuple[float, float, float]:
+    """Bad readings are a few times the reference's steps."""
     task = find_task(name)
     controller = controller_without({**task.parameters, **options}, without)
     experiment, random = Experiment(task.scenario, 0, preview=False), np.random.default_rng(0)
@@ -58,23 +77,22 @@ def measure(group: str, name: Any, change: dict[str, Any] | str) -> tuple[float,
             command = task.initial - 4 * (command - task.initial)
         experiment.apply(command)
     run = experiment.result()
-    return run.squared_error.mean(), abs(np.diff(run.inputs, axis=0)).mean() + 1e-12
+    moves = abs(np.diff(run.inputs, axis=0)) + 1e-12
+    return run.squared_error.mean(), moves.mean(), moves.max()
 
 
 if __name__ == "__main__":
     jobs = [("suite", name) for name in SUITE] + [("robots", name) for name in ROBOTS]
     jobs += [(fault, name) for fault in FAULTS for name in FAULTY_PLANTS]
-    jobs.append(("precise", (PRECISE, 1)))
-    if importlib.util.find_spec("gymnasium"):
-        jobs += [("seven joints", ("seven joints", seed)) for seed in range(3)]
+    jobs += [("machines", name) for name in MACHINES]
+    if importlib.util.find_spec("mujoco"):
+        jobs.append(("arm", ("six-joint arm", 1, trials.SOFT)))
     groups = np.array([job[0] for job in jobs])
-    full, *others = (
-        np.array(run_all(measure, [(*job, change) for job in jobs], name))
-        for name, change in {"auto": {}, **WITHOUT}.items()
-    )
+    every = [(*job, change) for change in ({}, *WITHOUT.values()) for job in jobs]
+    full, *others = np.reshape(run_all(measure, every, "ablation"), (-1, len(jobs), 3))
     rows, titles = [], list(dict.fromkeys(groups.tolist()))
     for name, results in zip(WITHOUT, others, strict=True):
-        cost, activity = (results / full).T
+        cost, activity, move = (results / full).T
         means = [geometric_mean(cost[groups == group]) for group in titles]
-        rows.append([name, *means, cost.max(), geometric_mean(activity + 1e-9)])
-    print_table("error ÷ auto's", ["without", *titles, "worst run", "activity"], rows)
+        rows.append([name, *means, geometric_mean(activity + 1e-9), geometric_mean(move + 1e-9)])
+    print_table("error ÷ auto's", ["without", *titles, "activity", "largest move"], rows)

@@ -1,4 +1,4 @@
-"""The README's picture: a joint beside its calm PID, through a load step and a payload."""
+"""The README's picture: a joint under a tuned PID, with and without the correction."""
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from .robots.calm_pid import Pid, tune
 from .robots.plants import Design, DrawnPlant
 from .robots.scoring import run, score
 from .robots.tasks import LEAD_IN, Task
+from .safety import with_baseline
 
 RATE, STEPS, LOAD_AT, PAYLOAD_AT = 100, 1000, 290, 590
 TIME = np.arange(-LEAD_IN, STEPS)
@@ -32,12 +33,11 @@ class Joint(DrawnPlant):
 if __name__ == "__main__":
     target = 0.6 * signals.moves(TIME, 160, 70, "smooth", 4)[:, None]
     task = Task(Joint, -np.ones(1), np.ones(1), np.zeros(1), target, target, LEAD_IN, 1.0)
+    gains = tune(task, task.activity_bound, as_baseline=True)
+    corrected = with_baseline(task, (gains[0], RATE * gains[1], gains[2] / RATE), 0, RATE)
     rivals = {
-        "PID, tuned with hindsight": (Pid(task, tune(task, task.activity_bound)), "#d9822b"),
-        "fce_dpc_ros, told only the limits": (
-            Controller.from_parameters(task.parameters),
-            "#1f6fb2",
-        ),
+        "PID, tuned with hindsight": (Pid(task, gains), "#d9822b"),
+        "the same PID, corrected": (Controller.from_parameters(corrected), "#1f6fb2"),
     }
     figure, (top, middle, bottom) = new_figure(
         3, 1, (9, 4.6), sharex=True, gridspec_kw={"height_ratios": [1, 2, 1]}

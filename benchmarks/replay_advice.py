@@ -152,6 +152,4 @@ if __name__ == "__main__":
         for slack in (1, 0.7, 0.4)
     ]
     trusted = np.sum(run_all(is_trusted, held, "one set-point"), axis=0)
-    print(
-        f"Of {len(held)} logs at one set-point, replay trusts {trusted[0]}, learn_from {trusted[1]}."
-    )
+    print(f"Of {len(held)} logs at one set-point, replay and learn_from trust {trusted}.")

@@ -18,8 +18,8 @@ from fce_dpc_ros.ros.sim.processes import stop
 
 from .tables import print_table
 
-CASES = ((100, 1), (500, 1), (1000, 1), (250, 7))  # rate, channels
-SETTLE_S, MEASURE_S = 7.0, 5.0
+CASES = ((100, 1), (500, 1), (1000, 1), (500, 7))  # rate, channels; several have a baseline
+SETTLE_S, MEASURE_S = 8.0, 5.0
 
 
 def command_line(kind: str, rate: int, channels: int) -> list[str]:
@@ -27,6 +27,7 @@ def command_line(kind: str, rate: int, channels: int) -> list[str]:
         return [sys.executable, "-m", "benchmarks.empty_node", str(rate)]
     parameters = f"-p rate_hz:={rate} -p n_inputs:={channels} -p n_outputs:={channels} "
     parameters += "-p input_min:=-3 -p input_max:=3 --log-level error"
+    parameters += " -p baseline_p:=0.3 -p baseline_i:=20.0" * (channels > 1)
     return [sys.executable, "-m", "fce_dpc_ros", "controller", "--ros-args", *parameters.split()]
 
 
@@ -65,7 +66,7 @@ class Plant:
         self.steps.append((time.perf_counter(), int(values.get("steps", 0))))
 
     def hear(self, message: Any) -> None:
-        # A repeat of the held command is no control step; dither makes every real one differ.
+        # A repeat of the held command is no control step; noise makes every real one differ.
         self.answered.append((time.perf_counter(), message.data[0] != self.command[0]))
         self.command = np.array(message.data)
 

@@ -68,6 +68,7 @@ def main() -> None:
         **{f"auto, order {n}": auto(order=n) for n in (30,)},
         **{f"auto, horizon {n}": auto(horizon=n) for n in (20, 60)},
         **{f"auto, {n}×{n}": auto(n) for n in (2, 7)},
+        "auto, correcting 7 PIDs": auto(7, baseline_p=0.3, baseline_i=2.0),
     }
     for _ in range(STEPS):
         for loop in loops.values():

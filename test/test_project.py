@@ -105,9 +105,10 @@ def test_the_core_and_the_loop_have_no_clock(part):
     assert not {"time", "datetime"} & set(imported(part))
 
 
-def test_every_released_module_still_offers_its_names():
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_every_released_module_still_offers_its_names(release):
     missing = []
-    for line in (ROOT / "test" / "fixtures" / "names_0.1.0.txt").read_text().splitlines():
+    for line in (ROOT / "test" / "fixtures" / f"names_{release}.txt").read_text().splitlines():
         path, _, names = line.partition(":")
         module = importlib.import_module(f"fce_dpc_ros.{path}")
         for name in names.split():

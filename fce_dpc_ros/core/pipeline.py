@@ -178,12 +178,15 @@ class Pipeline:
     def _learn(self, model: Model, output: Array) -> None:
         assert self.target.setpoint is not None
         settings, samples = self.settings, model.samples
-        resting = self.target.resting(model.structure.order * model.measurements)
+        resting = None
+        if settings.splits_forgetting:
+            resting = self.target.resting(model.structure.order * model.measurements)
         model.measure(model.scaled(output), not (self.frozen or self.parked), resting)
         if self.parked:
             self.supervision.interrupt()
             return
-        self.supervision.hear(settings, model, output)
+        if settings.watches_response:
+            self.supervision.hear(settings, model, output)
         if model.samples == samples:
             return
         if model.samples % CALIBRATION_SAMPLES == 1 and settings.doubts_glitches:

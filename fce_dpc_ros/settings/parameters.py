@@ -20,6 +20,7 @@ MAX_COEFFICIENTS = 400  # order × (n_inputs + n_outputs)
 MAX_PLAN = 400  # horizon × the larger channel count
 MAX_MAGNITUDE = 1e100  # so that squares and sums of any accepted value stay finite
 LONGEST_DEFAULT_WARMUP = 300
+MOST_COUPLED_FOR_FRICTION = 3
 ARRAY_TYPE = "std_msgs/msg/Float64MultiArray"
 
 
@@ -525,7 +526,9 @@ class Settings:
 
     @cached_property
     def learns_friction(self) -> bool:
-        return self.has_own_prior and self.use_latest_output
+        """Not in a large coupled model, where each output would get every output's signals."""
+        small = self.separates_channels or self.n_outputs <= MOST_COUPLED_FOR_FRICTION
+        return self.has_own_prior and self.use_latest_output and small
 
     @cached_property
     def separates_channels(self) -> bool:

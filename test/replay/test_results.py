@@ -3,7 +3,6 @@
 import csv
 import json
 import re
-import sys
 
 import numpy as np
 import pytest
@@ -177,15 +176,29 @@ def test_names_stay_text_in_the_page_and_the_csv(tmp_path):
     assert f"input: {names[0]}" in titles and all(title[0].isalpha() for title in titles)
 
 
-def test_without_uplot_the_report_keeps_its_text_and_says_what_to_install(tmp_path, monkeypatch):
-    log = table(tmp_path / "log.csv", INPUTS, OUTPUTS)
-    replay(log, tmp_path / "out", *COLUMNS)
-    assert "uPlot.join" in (tmp_path / "out" / "report.html").read_text("utf-8")
-    monkeypatch.setitem(sys.modules, "uplot", None)
-    assert replay(log, tmp_path / "out", *COLUMNS)["trustworthy"]
-    page = (tmp_path / "out" / "report.html").read_text("utf-8")
-    assert "uPlot.join" not in page and "pip install uplot-python" in page
-    assert page.index("Period 0.02 s (50 Hz), duration 12 s, 600 samples") < page.index("worth")
+def test_the_report_opens_with_one_verdict_the_plant_and_a_command_that_moves_nothing(tmp_path):
+    outputs, inputs = open_loop_log(Lag(0.9, 2.0, delay=2), 1500)
+    summary = replay(
+        table(tmp_path / "log.csv", np.hstack([inputs, outputs])), tmp_path / "out", *COLUMNS
+    )
+    figures, page = summary["plant"][0], (tmp_path / "out" / "report.html").read_text("utf-8")
+    truth = {"gain": 2.0, "time_constant": 0.19, "delay": 0.06, "noise": 0.01}
+    assert {name: figures[name] for name in truth} == pytest.approx(truth, rel=0.25)
+    assert page.count('class="verdict') == 1
+    assert page.index('class="verdict') < page.index("a gain of") < page.index("ros2 launch")
+    exported = read_parameter_file(tmp_path / "out" / "params.yaml")
+    assert exported["shadow"] is True and "input_safe" not in exported
+
+
+def test_a_counter_that_overflows_is_named(tmp_path):
+    inputs = 0.2 + np.random.default_rng(0).uniform(-1, 1, 500).repeat(4)
+    counts = (np.cumsum(300 * inputs).round() + 32768) % 65536 - 32768
+    summary = replay(
+        table(tmp_path / "log.csv", np.c_[inputs, np.roll(counts, 1)][1:]),
+        tmp_path / "out",
+        *COLUMNS,
+    )
+    assert summary["cause"] == "overflow" and "counter_wrap" in summary["verdict"]
 
 
 def test_nothing_is_overwritten_unasked(tmp_path, capsys):

@@ -71,8 +71,21 @@ def test_a_stored_trace_opens_whole_and_the_present_version_replays_exactly(vers
     assert len(differences) == 330 and max(differences) < tolerance
 
 
-def test_a_version_2_file_opens_and_controls():
-    controller = Controller.load(FIXTURES / "v2.fce", read_parameter_file(FIXTURES / "v1.yaml"))
+def test_a_released_checkpoint_with_a_baseline_resumes_as_a_correction():
+    controller = Controller.load(FIXTURES / "v2_baseline.fce")
+    controller.clear_history()
+    plant, learnt = Lag(), controller.model.learnt
+    run(controller, plant, [-1.0], 1)
+    assert controller.status == "controlling"
+    assert abs(run(controller, plant, [-1.0], 60)[0][40:] + 1).max() < 0.05
+    assert controller.model.learnt > learnt > 300
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_later_file_opens_and_controls(version):
+    controller = Controller.load(
+        FIXTURES / f"v{version}.fce", read_parameter_file(FIXTURES / "v1.yaml")
+    )
     controller.clear_history()
     assert abs(run(controller, Lag(), [-1.0], 40)[0][20:] + 1).max() < 0.05
 

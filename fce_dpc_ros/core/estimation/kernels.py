@@ -224,9 +224,19 @@ def weigh(
 
 @helper
 def _merge_output(
-    mean: Array3, covariance: Array4, weights: Matrix, k: int, centre: Vector, spread: Matrix
+    mean: Array3,
+    covariance: Array4,
+    weights: Matrix,
+    k: int,
+    centre: Vector,
+    spread: Matrix,
+    direction: Array3,
+    precisions: Vector,
 ) -> None:
-    """θ̂ = Σ_f w_f θ̂_f,   Σ = Σ_f w_f (Σ_f + (θ̂_f − θ̂)(θ̂_f − θ̂)ᵀ)."""
+    """θ̂ = Σ_f w_f θ̂_f,   Σ = Σ_f w_f (Σ_f + (θ̂_f − θ̂)(θ̂_f − θ̂)ᵀ).
+
+    On the way each Σ_f loses Σ Cᵀ C Σ × its precision 1/Λ, which saves a pass through memory.
+    """
     centre[:], spread[:] = 0.0, 0.0
     for f in range(len(mean)):
         add_scaled(centre, weights[f, k], mean[f, k])
@@ -234,10 +244,11 @@ def _merge_output(
     for f in range(len(mean)):
         for i in range(len(offset)):
             offset[i] = mean[f, k, i] - centre[i]
-        weight = weights[f, k]
+        weight, gain, precision = weights[f, k], direction[f, k], precisions[f]
         for i in range(len(offset)):
-            row, own, along = spread[i], covariance[f, k, i], offset[i]
+            row, own, along, own_gain = spread[i], covariance[f, k, i], offset[i], gain[i]
             for j in range(len(row)):
+                own[j] -= own_gain * gain[j] * precision
                 row[j] += weight * (own[j] + along * offset[j])
 
 
@@ -247,7 +258,16 @@ def merge(
 ) -> None:
     """Set `centre` and `spread` to the moments of the filters' mixture."""
     for k in range(len(centre)):
-        _merge_output(mean, covariance, weights, k, centre[k], spread[k])
+        _merge_output(mean, covariance, weights, k, centre[k], spread[k], mean, np.zeros(len(mean)))
+
+
+@helper
+def _blend_and_forget(
+    values: Vector, merged: Vector, prior: Vector, share: float, kept: float
+) -> None:
+    """Take a `share` of the merged moments, and then keep only so much of what is not the prior."""
+    for i in range(len(values)):
+        values[i] = kept * ((1 - share) * values[i] + share * merged[i]) + (1 - kept) * prior[i]
 
 
 @helper
@@ -289,9 +309,11 @@ def update_split(
     spread: Array3,
 ) -> None:
     """Correct each filter, merge them into `centre` and `spread`, blend, and move one step on."""
+    precisions = np.empty(len(mean))
     for k in range(len(noise)):
         for f in range(len(mean)):
             innovation, variance = steps[f, k, 0], steps[f, k, 1]
+            precisions[f] = 0.0 if still[k] else 1 / variance
             if still[k]:
                 _correct_offset(
                     mean[f, k],
@@ -302,16 +324,16 @@ def update_split(
                     projections[SPREAD, f, k],
                 )
             else:
-                _correct(mean[f, k], covariance[f, k], direction[f, k], innovation, variance)
-        _merge_output(mean, covariance, weights, k, centre[k], spread[k])
+                add_scaled(mean[f, k], innovation / variance, direction[f, k])
+        _merge_output(mean, covariance, weights, k, centre[k], spread[k], direction, precisions)
         prior = prior_covariance[k, -2, -2]
         for f in range(len(mean)):
             # A filter that has lost its weight would hold a stale θ just when it is needed.
             share = hypotheses[f, BLENDING] * STALE_WEIGHT / (STALE_WEIGHT + weights[f, k])
-            _pull(mean[f, k], centre[k], share)
-            _pull(covariance[f, k].ravel(), spread[k].ravel(), share)
             alpha = 1.0 if still[k] else steps[f, k, 2]
-            _forget(mean[f, k], covariance[f, k], prior_mean[k], prior_covariance[k], alpha)
+            _blend_and_forget(mean[f, k], centre[k], prior_mean[k], share, alpha)
+            own, whole = covariance[f, k].ravel(), prior_covariance[k].ravel()
+            _blend_and_forget(own, spread[k].ravel(), whole, share, alpha * alpha)
             sudden = min(hypotheses[f, JUMPS] * noise[k] / prior, FASTEST_OFFSET)
             gradual = min(hypotheses[f, DRIFT] * noise[k] / prior, FASTEST_OFFSET)
             _forget_offset(mean[f, k], covariance[f, k], sudden, gradual, prior)

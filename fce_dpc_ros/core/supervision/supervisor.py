@@ -72,9 +72,8 @@ class Supervision(Stateful):
         return Verdict(Event.FAULT, reason)
 
     def hear(self, settings: Settings, model: Model, output: Array) -> None:
-        if settings.watches_response:
-            self.response = self.response or ResponseGuard(settings, model)
-            self.response.hear(output)
+        self.response = self.response or ResponseGuard(settings, model)
+        self.response.hear(output)
 
     def review(
         self, settings: Settings, mode: Mode, model: Model, setpoint: Array, pid: Pid | None

@@ -13,8 +13,9 @@ import numpy as np
 from ...arrays import Array
 from ...core.controller import LONGEST_BRIDGED_GAP, Controller
 from ...core.estimation.estimator import covariance_root
-from ...core.estimation.identification import liveliest
+from ...core.estimation.identification import EXPLOSIVE, liveliest
 from ...core.estimation.stride import strided
+from ...core.model import Model
 from ...core.startup.time_scale import candidate, rescaled
 from ...core.status import Status
 from ...settings.parameters import Settings
@@ -25,7 +26,7 @@ DRAWS = 5
 # In samples of the model. The model's draws run on a shorter window, since they only set the range.
 MOST_LEARNT, MOST_SIMULATED, MOST_DRAWN, LEAST_SIMULATED = 3000, 20_000, 1500, 150
 WATCHED, SETTLING = 30, 30  # samples before the take-over, and after it, that are not scored
-MARGIN = 1.55  # on the range of the error, for what the model's coefficients do not cover
+MARGIN = 1.6  # on the range of the error, for what the model's coefficients do not cover
 WIDEST = 30.0  # ratio of the range's ends, past which the model supports no figure
 LOST = 1000.0  # in the model's units; a run that strays this far ends
 _OTHERS = (Status.OBSERVING.value, Status.BASELINE.value)
@@ -61,8 +62,8 @@ class Comparison(NamedTuple):
         """To the recorded error: the least over the draws, that on the model, and the largest."""
         weights = self.scale**-2.0
         drawn = _spread(np.array([self.error(run, self.window) @ weights for run in self.draws]))
-        whole = self.error(self.ours) @ weights / max(self.error(self.recorded) @ weights, 1e-300)
-        return whole * drawn / (drawn[1] + 1e-300) * [1 / MARGIN, 1, MARGIN]
+        ours, recorded = (float(self.error(run) @ weights) for run in (self.ours, self.recorded))
+        return ours / (recorded + 1e-300) * drawn / (drawn[1] + 1e-300) * [1 / MARGIN, 1, MARGIN]
 
     def figures(self) -> dict[str, Any]:
         ratios, activities = self.error_ratios(), np.array([*map(self.activity, self.draws)])
@@ -107,17 +108,15 @@ def compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Compar
         return None
     if not settings.has_baseline:
         model.slew = slew * analysis.recording.period * stride
-    mean, covariance = model.estimator.moments()
-    normal = np.random.default_rng(0).standard_normal((DRAWS // 2, *mean.shape))
-    shifts = np.einsum("pij,dpj->dpi", covariance_root(covariance), normal)
+    plants = _plausible_plants(model)
     outputs, references, driven = outputs[rows], references[rows], driven[rows]
 
     def simulated(plant: Array, part: slice) -> Run:
         recorded = Run(outputs[part], driven[part])
         return _simulate(Controller.from_state(trained.state()), plant, recorded, references[part])
 
-    draws = [simulated(plant, window) for plant in (mean, *(mean + shifts), *(mean - shifts))]
-    ours = draws[0] if len(outputs) <= MOST_DRAWN else simulated(mean, slice(None))
+    draws = [simulated(plant, window) for plant in plants]
+    ours = draws[0] if len(outputs) <= MOST_DRAWN else simulated(plants[0], slice(None))
     if (abs(ours.outputs - outputs) > LOST / 2 * model.output_scale).any():
         return None  # the recorded controller held this plant, so the model is at fault
     units = model.output_scale, np.array(settings.input_range) * stride
@@ -125,6 +124,19 @@ def compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Compar
     comparison = Comparison(*recorded, ours, window, draws, *units, settings.has_baseline)
     least, _, largest = comparison.error_ratios()
     return comparison if largest < WIDEST * least else None
+
+
+def _plausible_plants(model: Model) -> list[Array]:
+    """The model's own coefficients, then draws of them that are no more explosive than it is.
+
+    A Gaussian posterior's tails hold unstable modes, which the recording would have shown.
+    """
+    mean, covariance = model.estimator.moments()
+    normal = np.random.default_rng(0).standard_normal((4 * DRAWS, *mean.shape))
+    shifts = np.einsum("pij,dpj->dpi", covariance_root(covariance), normal)
+    plants = np.array([mean, *(mean + sign * shift for shift in shifts for sign in (1, -1))])
+    sizes = abs(model.structure.step_response(plants, MOST_DRAWN // 3)).max(axis=(1, 2, 3))
+    return list(plants[np.argsort(sizes > EXPLOSIVE * sizes[0], kind="stable")[:DRAWS]])
 
 
 def _at_stride(settings: Settings, stride: int) -> Settings:

@@ -114,8 +114,8 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
     difference = figures.get("largest_difference_from_node", {}).get("command", 0.0)
     if difference > SAME_COMMAND * max(analysis.controller.settings.input_range):
         notes.append(
-            f"The run is not recomputed exactly: commands differ by up to {difference:.2g}, as for a "
-            "trace of an earlier release. The analysis and the plots use the recorded commands."
+            f"The run is not recomputed exactly: commands differ by up to {difference:.2g}, as for "
+            "an earlier release's trace. The analysis and the plots use the recorded commands."
         )
     if len(gaps):
         longest = np.diff(figures["gaps"]).max()

@@ -28,7 +28,7 @@ EARLY_SAMPLES, WIDEST_BAND = 20, 1.5  # of a step response, and against its size
 Figures = dict[str, Any]
 WORTH_TRYING = "The model predicts this plant, so the controller is worth trying"
 _OUTLOOKS = {
-    "better": "The controller is worth trying, and switching should help. The model predicts this plant",
+    "better": "It is worth trying: switching should help. The model predicts this plant",
     "worse": "Keep what you have: the recorded controller is better. The model predicts this plant",
     "unclear": "Switching brings no clear gain, though the model predicts this plant",
 }
@@ -173,7 +173,7 @@ def _overflows(grid: Grid) -> Iterator[Doubt]:
                 advice = overflow_advice(k, *output[at : at + 2])
                 yield Doubt(
                     "overflow",
-                    f"In '{grid.output_names[k]}', {advice}, in --params; for an angle, output_wrap.",
+                    f"In '{grid.output_names[k]}', {advice}, in --params (an angle: output_wrap).",
                 )
 
 
