@@ -129,7 +129,8 @@ class Model:
 
     def squared_error(self, reference: Array) -> float:
         """The largest of the outputs', in σ²."""
-        return kernels.largest_square(self.scaled(reference), self.history.last_output, self.noise)
+        units = self.output_centre, self.output_scale
+        return kernels.largest_square(reference, *units, self.history.last_output, self.noise)
 
     def unscaled_input(self, scaled: Array) -> Array:
         return scaled * self.input_scale + self.input_centre if self._rescales else scaled
@@ -193,17 +194,21 @@ class Model:
         sizes = abs(np.diff(steps, 2, axis=0)).max(axis=0) @ (moves / self.input_scale)
         return sizes * self.output_scale
 
+    def own_lags(self) -> Array:
+        """Each output's coefficients on its own past: (outputs, order)."""
+        p, lags = (
+            self.structure.n_outputs,
+            self.estimator.present()[0][:, self.structure.output_block],
+        )
+        return lags if self.structure.separate else lags.reshape(p, -1, p).diagonal(0, 0, 2).T
+
     def disturbance(self) -> float:
         """The variance of the innovation that is no sensor's noise, roughly.
 
         Such noise is as large at the highest frequency as the innovation is. The more the model
         damps that frequency, the more of the innovation is a real disturbance.
         """
-        structure = self.structure
-        lags = self.estimator.present()[0][:, structure.output_block]
-        if not structure.separate:
-            lags = lags.reshape(len(lags), -1, len(lags)).diagonal(0, 0, 2).T
-        damping = abs(1 + lags @ (-1.0) ** np.arange(structure.order))
+        damping = abs(1 + self.own_lags() @ (-1.0) ** np.arange(self.structure.order))
         return float((self.noise * np.maximum(damping - 2, 0) ** 2).mean())
 
     def set_input(self, applied: Array) -> None:

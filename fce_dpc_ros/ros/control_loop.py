@@ -57,6 +57,8 @@ class ControlLoop:
         kind = LockstepLoop if settings.lockstep else Loop
         self.loop: Loop = kind(controller, self, self._now(), wiring.reference)
 
+        # Before the command's publisher, so that nobody takes that for a rival.
+        self._watching = qos.advertise(node, Empty, f"~/{WATCHING}") if settings.shadow else None
         self.publisher = qos.advertise(node, wiring.command.kind, settings.command_topic, depth=1)
         self._references = qos.LosslessSubscription(
             node, wiring.reference.kind, settings.reference_topic, self._on_reference
@@ -83,7 +85,7 @@ class ControlLoop:
         self.links = [own_link(*end) for end in {**ends, "command": self.publisher}.items()]
         self._own_listeners = sum(s.topic_name == self.command_topic for s in self._subscriptions)
         self._watches, self._created_at, self._heard_at = 0, time.monotonic(), time.monotonic()
-        self._watching = self._rival_ear = None
+        self._rival_ear = None
         self._timer = node.create_timer(settings.period, self._on_tick)
         self._timer.cancel()
         self._late_timer = node.create_timer(LONGEST_WAIT * settings.period, self._on_late)

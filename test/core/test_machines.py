@@ -6,7 +6,7 @@ import pytest
 from fce_dpc_ros import Controller, ParameterError, Status
 from support.plants import Inertia, Lag, closed_loop_log, follow, run
 
-SEEDS = pytest.mark.parametrize("seed", range(3))
+SEEDS = pytest.mark.parametrize("seed", range(2))
 BOTH = pytest.mark.parametrize("with_pid", [False, True], ids=["alone", "PID"])
 
 

@@ -387,10 +387,11 @@ def is_near(values: Vector, centre: Vector, scale: Vector, scales: float, larges
 
 
 @kernel
-def largest_square(a: Vector, b: Vector, noise: Vector) -> float:
+def largest_square(a: Vector, centre: Vector, scale: Vector, b: Vector, noise: Vector) -> float:
+    """Of the differences between `a`, once scaled, and `b`, in σ²."""
     largest = 0.0
     for k in range(len(a)):
-        largest = max(largest, (a[k] - b[k]) ** 2 / noise[k])
+        largest = max(largest, ((a[k] - centre[k]) / scale[k] - b[k]) ** 2 / noise[k])
     return largest
 
 

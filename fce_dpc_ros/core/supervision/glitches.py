@@ -30,6 +30,20 @@ class GlitchGate(Stateful):
         self._gains, self._noise, self._calibrated = [0.0] * n_outputs, [0.0] * n_outputs, False
         self._largest_move = self._recent_move = 0.0
 
+    @property
+    def expected(self) -> Array:
+        """The latest reading, or what stands in for it."""
+        return np.array(self._level)
+
+    def believes(self, output: Array) -> bool:
+        """For a caller that takes every lasting jump as it comes."""
+        jumps = self.impossible_jumps(output)
+        if jumps and self.run < LONGEST_RUN:
+            self.set_aside()
+            return False
+        self.accept(output, jumps)
+        return True
+
     def calibrate(self, gains: Array, deviations: Array) -> None:
         """`gains` are the largest bends after a move over the inputs' whole range."""
         self._gains, self._noise = gains.tolist(), (NOISE_MARGIN * deviations).tolist()
@@ -60,7 +74,7 @@ class GlitchGate(Stateful):
         """Returns what stands in for the reading."""
         self.run, self.rejected = self.run + 1, self.rejected + 1
         self._level = [level + slope for level, slope in zip(self._level, self._slope, strict=True)]
-        return np.array(self._level)
+        return self.expected
 
     def widen(self, jumps: list[float]) -> None:
         """They were real, so as much per sample is possible."""

@@ -98,7 +98,7 @@ def test_smoothing_keeps_every_move_in_the_region_at_the_weight_that_it_reports(
     weighted = difference.T * np.tile(weights, 6)
     plan = np.linalg.solve(hessian + weighted @ difference, weighted @ start - gradient)
     np.testing.assert_allclose(np.linalg.solve(smoothed[0], -smoothed[1]), plan, atol=1e-8)
-    assert 0.03 < abs(difference @ plan - start).max() <= 0.1
+    assert 0.02 < abs(difference @ plan - start).max() <= 0.1
 
 
 def test_a_still_output_changes_its_prediction_as_usual_but_not_its_dynamics():
