@@ -27,6 +27,9 @@ class Manner(NamedTuple):
 ALONE = Manner(0.004, 0.1)
 CORRECTING = Manner(0.0015, 0.05)  # the baseline has moves of its own
 THROUGH_A_DRIVE = Manner(0.0008, 0.05)  # the drive's own loop multiplies each move
+# How strongly it does so is unknown. So there the aim follows the mean error, between these
+# factors, and is as above at this share of `max_correction`.
+SLIGHT_ERROR, AIM_FACTORS = 0.01, (0.3, 2.0)
 TIGHT = Manner(2.75, 5.0)  # factors on those at a `tightness` of 1; 0 divides by them
 
 RATE = 0.05  # of the weight's logarithm, per sample
@@ -63,16 +66,21 @@ def manner_for(settings: Settings) -> Manner:
 class Effort(Stateful):
     """Its moves are those of the correction, if there is a baseline."""
 
-    SAVED = ("_weights", "_moves", "_room", "_earned", "_usual", "_need", "_shaken")
+    SAVED = ("_weights", "_moves", "_room", "_earned", "_usual", "_need", "_shaken", "_missed")
 
     def __init__(self, settings: Settings) -> None:
         self._weights, self._moves = [FIRST] * settings.n_inputs, [0.0] * settings.n_inputs
         self._room = self._earned = self._usual = self._shaken = 0.0
-        self._need = URGENT
+        self._need, self._missed = URGENT, SLIGHT_ERROR
         self.use(settings)
 
     def use(self, settings: Settings) -> None:
         self._manner, self._alone = manner_for(settings), not settings.has_baseline
+        self._passed = None
+        if settings.has_baseline and not settings.has_feedback:
+            self._passed = np.divide(
+                settings.feedforward, np.add(settings.correction_bound, 1e-100)
+            )
         self._region = self._manner.region * np.array(settings.span)
 
     @property
@@ -96,12 +104,16 @@ class Effort(Stateful):
             ease += (error + bend * bend / model.noise.item(0)) / URGENT
             if model.samples % REVIEW_SAMPLES == 1:
                 self._shaken = min(model.disturbance() / NOTABLE_DISTURBANCE, MOST_SHAKEN)
+        elif self._passed is not None:
+            missed = float(abs((setpoint - model.present_output) * self._passed).max())
+            self._missed += (1 - MEMORY) * (min(missed, 1.0) - self._missed)
         weights = np.array([max(weight / ease, LEAST) for weight in self._weights])
         return Allowance(weights, self._region * (1 + max(self._room, self._earned)))
 
     def hear(self, moves: list[float], measurements: int) -> None:
         """`moves` are shares of the span. A steady run of them is motion, not buzz."""
         aim = self._manner.buzz * (1 + self._shaken) * math.sqrt(measurements)
+        aim *= min(max(self._missed / SLIGHT_ERROR, AIM_FACTORS[0]), AIM_FACTORS[1])
         unwanted = self._room < 1 - CLOSING  # the answer to a step is no buzz
         for k, move in enumerate(moves):
             excess = min(min(abs(move), abs(move - self._moves[k])) / aim, LOUDEST) - 1

@@ -169,6 +169,11 @@ class ResponseGuard(Stateful):
         still = (
             np.ptp(self._rows[-samples:, k]) < band and self._expected_move(k, samples) > 2 * band
         )
+        # One that has just swung past its reference is still braking, whatever the fit says.
+        before = self._rows[-channel.stuck - STUCK_SAMPLES : -channel.stuck, k]
+        overshot = (channel.side * (before - reference) > 2 * band).any()
+        if overshot and not (still or np.ptp(self._rows[-STUCK_SAMPLES:, k]) < band):
+            return
         if still or abs(share) + 2 * deviation < DEAD:
             self._declare(settings, k, reference, frozen=False)
         elif share + 4 * deviation < -DEAD:
