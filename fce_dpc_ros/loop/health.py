@@ -42,7 +42,8 @@ class Health:
         yield loop.reference.problem
         if not loop.active:
             return
-        if loop.wall_time - loop.overrun_at < OVERRUN_MEMORY_S:
+        # In lockstep the plant waits for each command, so none can be late.
+        if loop.wall_time - loop.overrun_at < OVERRUN_MEMORY_S and not settings.lockstep:
             yield "overrun: a step took longer than the period; lower rate_hz, order or horizon"
         ratio = loop.sampler.period / settings.period
         if not 1 / RATE_TOLERANCE < ratio < RATE_TOLERANCE:

@@ -158,5 +158,8 @@ def test_lockstep_answers_each_number_once_and_repeats_the_answer():
         bench.run(5.0)
     assert bench.loop.steps == 2 and len(bench.commands) == 5
     assert bench.commands[0] == bench.commands[1] and len(set(bench.commands[2:])) == 1
+    for _ in range(2):
+        bench.loop.note_step_time(1.0)
+    assert "overrun" not in bench.health.condition()[1]
     bench.loop.on_output(bench.now, np.zeros(1), None)
     assert bench.is_safe() and "no sample number" in bench.health.condition()[1]

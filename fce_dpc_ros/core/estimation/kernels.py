@@ -374,7 +374,9 @@ def compare(output: Vector, mixed: Matrix, noise: Vector) -> tuple[Vector, Vecto
 def keep_still(window: Matrix, output: Vector, least_motion: float, still: Vector) -> None:
     """Clear `still` for each output that has moved over the window."""
     for k in range(len(output)):
-        lowest, highest = min(window[:, k].min(), output[k]), max(window[:, k].max(), output[k])
+        lowest = highest = output[k]
+        for t in range(len(window)):
+            lowest, highest = min(lowest, window[t, k]), max(highest, window[t, k])
         still[k] *= highest - lowest < least_motion
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Array, magnitude
-from ...compiled import Array3, Matrix, Vector, kernel
+from ...compiled import Array3, Matrix, Vector, helper, kernel
 from ...settings.parameters import Settings
 from ...storage.stateful import Stateful
 from ..baseline import Pid
@@ -19,18 +19,25 @@ LIMITING = 0.5  # share of the recent squared error that came while at the bound
 OFTEN = 0.1  # share of the recent samples at the bound
 
 
+@helper
+def _push(lags: Matrix, newest: Vector) -> None:
+    for lag in range(len(lags) - 1, -1, -1):
+        for k in range(len(newest)):
+            lags[lag, k] = lags[lag - 1, k] if lag else newest[k]
+
+
 @kernel
 def _next_difference(mean: Matrix, lags: Array3, newest_input: Vector, separate: bool) -> Vector:
     """One step of the model, on `lags` [outputs or inputs, lag, channel], which it moves on."""
     order, channels = lags.shape[1:]
     own, output = 1 if separate else channels, np.zeros(channels)
-    lags[1, 1:], lags[1, 0] = lags[1, :-1].copy(), newest_input
+    _push(lags[1], newest_input)
     for k in range(channels):
         for i in range(2 * order * own):
             side, lag, source = i // (order * own), i // own % order, k if separate else i % own
             output[k] += mean[k, i] * lags[side, lag, source]
         output[k] = min(max(output[k], -1e6), 1e6)
-    lags[0, 1:], lags[0, 0] = lags[0, :-1].copy(), output
+    _push(lags[0], output)
     return output
 
 
