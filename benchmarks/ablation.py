@@ -34,6 +34,8 @@ WITHOUT: dict[str, dict[str, Any] | str | tuple[str, float]] = {
     "the effort rule": {"move_weight": 0.0005},
     "its earned region": (f"{EFFORT}.EARNED", 0.0),
     "its allowance for disturbances": (f"{EFFORT}.MOST_SHAKEN", 0.0),
+    "its allowance for errors": (f"{EFFORT}.CLEAR_ERROR", np.inf),
+    "unwinding": ("fce_dpc_ros.core.planning.correction.LEANING", 0.0),
     "gentle start": "has_own_start",
     "stride": "chooses_stride",
     "driver's limit": "seeks_driver_limit",
@@ -43,25 +45,34 @@ WITHOUT: dict[str, dict[str, Any] | str | tuple[str, float]] = {
 ROBOTS = [("load steps", 0), ("drifting load", 2), ("sines", 3), ("joystick", 4), ("quantised", 5)]
 ROBOTS += [("limited driver", 1), ("rate 10", 1)]
 MACHINES = [("servo", 2, trials.ALONE), ("gear motor", 1, trials.ALONE), ("base", 2, trials.ALONE)]
+CORRECTED = [("servo", 0, trials.TUNED), ("gear motor", 0, trials.SOFT)]
+CORRECTED += [("gear motor", 2, trials.TUNED)]
+ARMS = [
+    (kind, number, trials.SOFT)
+    for kind in ("six-joint arm", "seven-joint arm")
+    for number in (0, 1)
+]
 FAULTS = ("spikes", "burst", "noise grows", "e-stop", "gain ×−4")
-FAULTY_PLANTS = ("motor", "dead_time")
+FAULTY = [(name, seed) for name in ("motor", "dead_time") for seed in (1, 2, 3)]
 
 
 def measure(group: str, name: Any, change: Any) -> tuple[float, float, float]:
     """Mean squared error, mean |Δu| and the largest |Δu|."""
     options, without = (change if isinstance(change, kind) else kind() for kind in (dict, str))
     with patch(*change) if isinstance(change, tuple) else contextlib.nullcontext():
-        if group not in ("robots", "machines", "arm"):
-            return _with_fault(group, name, options, without)
+        if group == "suite" or group in FAULTS:
+            return _with_fault(group, *name, options, without)
         score = (trial if group == "robots" else trials.trial)(*name, options, without)[0]
     return score.error, score.activity, score.largest_move
 
 
-def _with_fault(group: str, name: str, options: Any, without: Any) -> tuple[float, float, float]:
+def _with_fault(
+    group: str, name: str, seed: int, options: Any, without: Any
+) -> tuple[float, float, float]:
     """Bad readings are a few times the reference's steps."""
     task = find_task(name)
     controller = controller_without({**task.parameters, **options}, without)
-    experiment, random = Experiment(task.scenario, 0, preview=False), np.random.default_rng(0)
+    experiment, random = Experiment(task.scenario, seed, preview=False), np.random.default_rng(seed)
     size = 3 * np.ptp(task.scenario.levels, axis=0)
     faulty = {"spikes": range(30, 1000, 70), "burst": range(330, 334)}.get(group, ())
     while not experiment.finished:
@@ -82,11 +93,12 @@ def _with_fault(group: str, name: str, options: Any, without: Any) -> tuple[floa
 
 
 if __name__ == "__main__":
-    jobs = [("suite", name) for name in SUITE] + [("robots", name) for name in ROBOTS]
-    jobs += [(fault, name) for fault in FAULTS for name in FAULTY_PLANTS]
+    jobs = [("suite", (name, 0)) for name in SUITE] + [("robots", name) for name in ROBOTS]
+    jobs += [(fault, name) for fault in FAULTS for name in FAULTY]
     jobs += [("machines", name) for name in MACHINES]
+    jobs += [("corrected", name) for name in CORRECTED]
     if importlib.util.find_spec("mujoco"):
-        jobs.append(("arm", ("six-joint arm", 1, trials.SOFT)))
+        jobs += [("arms", name) for name in ARMS]
     groups = np.array([job[0] for job in jobs])
     every = [(*job, change) for change in ({}, *WITHOUT.values()) for job in jobs]
     full, *others = np.reshape(run_all(measure, every, "ablation"), (-1, len(jobs), 3))

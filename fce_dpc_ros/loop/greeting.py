@@ -32,7 +32,7 @@ def _intention(controller: Controller) -> str:
         return "it watches, and sends nothing until ~/take_over"
     ready = controller.model is not None or not s.warmup_length
     gentle = s.has_own_start or s.has_baseline
-    signal = f"a test signal of up to ±{_rounded(s.amplitude)}"
+    signal = f"a test signal of up to ±{_rounded(s.largest_amplitude)}"
     if s.warmup_signal == "white" and not gentle:
         signal = f"a random test signal with a deviation of {_rounded(s.amplitude)}"
     if s.has_baseline:

@@ -472,11 +472,21 @@ class Settings:
 
     @cached_property
     def amplitude(self) -> Numbers:
-        """The most that the test signal may grow to. Under a baseline it is never a jolt."""
+        """The test signal's full size. Under a baseline it is never a jolt."""
+        return self._test_signal(0.035)
+
+    @cached_property
+    def largest_amplitude(self) -> Numbers:
+        """What it grows to, if the plant hardly answers that."""
+        return self._test_signal(0.07)
+
+    def _test_signal(self, share_with_baseline: float) -> Numbers:
         if self.warmup_amplitude or not self.has_baseline:
             return self.warmup_amplitude or tuple(0.1 * span for span in self.input_range)
         bounds = zip(self.input_range, self.correction_bound, strict=True)
-        return tuple(min(0.035 * span, 0.5 * bound) or 1e-9 * span for span, bound in bounds)
+        return tuple(
+            min(share_with_baseline * span, bound / 2) or 1e-9 * span for span, bound in bounds
+        )
 
     @cached_property
     def dither(self) -> Numbers:

@@ -6,6 +6,7 @@ import pytest
 from fce_dpc_ros import Controller, DataError, ParameterError, Status
 from fce_dpc_ros.core.baseline import Pid
 from fce_dpc_ros.core.planning.correction import Correction, corrections
+from fce_dpc_ros.core.planning.effort import Effort
 from fce_dpc_ros.core.planning.predictor import Predictor
 from support.plants import LIMITS, Inertia, Lag, Pi, closed_loop_log, follow, open_loop_log, run
 
@@ -127,6 +128,44 @@ def test_friction_is_foreseen_from_the_reference():
             np.std((follow(controller, Sticky(0.001, noise=1e-4), path)[0] - path)[1500:])
         )
     assert errors[0] < 0.8 * errors[1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_test_signal_outgrows_stiction_with_no_larger_move(seed):
+    class Stuck(Lag):
+        def apply(self, command):
+            super().apply(command - command.clip(-0.45, 0.45))
+
+    controller = Controller.from_parameters({**PI, "baseline_p": 0.05, "seed": seed})
+    plant, signal = Stuck(noise=0.002, seed=seed), [0.0]
+    while not controller.model and len(signal) < 500:
+        signal += controller.correction()["correction"]
+        run(controller, plant, [0.0], 1)
+    assert controller.model and 0.45 < np.abs(signal).max() < 0.7001
+    assert abs(np.diff(signal)).max() < 0.7001
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_integral_takes_over_before_the_correction_reaches_its_bound(seed):
+    controller = Controller.from_parameters({**PI, "max_correction": 0.2, "seed": seed})
+    plant, parts = Lag(seed=seed), []
+    run(controller, plant, [0.0], 300)
+    for reference in np.linspace(0, 0.8, 2000):
+        run(controller, plant, [reference], 1)
+        parts += controller.correction()["correction"]
+    assert np.percentile(np.abs(parts), 98) < 0.95 * 0.2
+
+
+def test_moves_that_answer_a_clear_error_do_not_soften_the_correction():
+    controller, weights = Controller.from_parameters(PI), []
+    run(controller, Lag(), [0.0], 300)
+    for error in (0.0, 1.0):
+        effort = Effort(controller.settings)
+        for time in range(100):
+            allowance = effort.allow(controller.model, np.array([error]), 0.0, 0.0)
+            effort.hear([0.005 * (-1) ** time], 1)
+        weights += allowance.weights.tolist()
+    assert weights[0] > 1000 * weights[1]
 
 
 def test_a_model_from_a_log_leads_into_the_correction():

@@ -13,7 +13,6 @@ import numpy as np
 from ...arrays import Array
 from ...compiled import Array3, Matrix, Vector, add_scaled, dot, kernel
 from ...settings.parameters import Settings
-from ...storage.stateful import Stateful
 from ..baseline import (
     FEEDFORWARD,
     GAIN_D,
@@ -30,32 +29,24 @@ from ..baseline import (
 from ..model import Model
 from .predictor import Prediction
 
-UNWOUND, AT_BOUND = 0.4, 0.98  # shares of `max_correction`
-LEANING = 3.0  # deviations of the noise
+FREE_SHARE = 0.3  # of `max_correction`, within which nothing is unwound
+LEANING = 1.5  # deviations of the noise, at the bound
 
 
-class Unwinding(Stateful):
-    """A PID's integral can hold the correction at its bound, where it acts one way only.
+def unwinding(settings: Settings, model: Model, latest: Array) -> Array:
+    """An error for the plan to leave, so that the PID's integral takes the correction's load.
 
-    The integral is the PID's own, and moves only on an error. So the plan leaves a slight one,
-    until the correction is back in the middle.
+    That integral moves only on an error. With none, the correction would drift to its bound, where
+    it acts one way only. The error grows smoothly, which spreads it thinly over time.
     """
-
-    SAVED = ("_sides",)
-
-    def __init__(self, n_inputs: int) -> None:
-        self._sides = [0.0] * n_inputs
-
-    def aim(self, settings: Settings, model: Model, reference: Array, latest: Array) -> Array:
-        for k, part in enumerate(latest.tolist()):
-            gain, bound = settings.baseline[1][k], settings.correction_bound[k]
-            if abs(part) >= AT_BOUND * bound and gain:
-                self._sides[k] = math.copysign(1.0, part * gain)
-            elif self._sides[k] * math.copysign(1.0, gain) * part < UNWOUND * bound:
-                self._sides[k] = 0.0
-        if not any(self._sides):
-            return reference
-        return reference - LEANING * np.sqrt(model.noise) * model.output_scale * self._sides
+    lean = np.zeros(len(latest))
+    for k, part in enumerate(latest.tolist()):
+        gain, bound = settings.baseline[1][k], settings.correction_bound[k]
+        if gain and bound and abs(part) > FREE_SHARE * bound:
+            share = (min(abs(part) / bound, 1.0) - FREE_SHARE) / (1 - FREE_SHARE)
+            deviation = math.sqrt(model.noise.item(k)) * model.output_scale.item(k)
+            lean[k] = math.copysign(LEANING * deviation * share * share, part * gain)
+    return lean
 
 
 class Correction(NamedTuple):

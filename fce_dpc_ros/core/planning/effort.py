@@ -27,9 +27,11 @@ class Manner(NamedTuple):
 ALONE = Manner(0.004, 0.1)
 CORRECTING = Manner(0.0015, 0.05)  # the baseline has moves of its own
 THROUGH_A_DRIVE = Manner(0.0008, 0.05)  # the drive's own loop multiplies each move
-# How strongly it does so is unknown. So there the aim follows the mean error, between these
-# factors, and is as above at this share of `max_correction`.
-SLIGHT_ERROR, AIM_FACTORS = 0.01, (0.3, 2.0)
+# A correction's aim is in proportion to the mean error, since a move that answers one is no buzz.
+# Otherwise the joints of an arm would soften just as they shake each other, and ring.
+CLEAR_ERROR = 5.0  # deviations of the noise, up to which the aim is as above
+# A drive's own gain is unknown, so there the proportion holds only between these factors.
+SLIGHT_ERROR, THROUGH_FACTORS = 0.01, (0.3, 2.0)  # the first is a share of `max_correction`
 TIGHT = Manner(2.75, 5.0)  # factors on those at a `tightness` of 1; 0 divides by them
 
 RATE = 0.05  # of the weight's logarithm, per sample
@@ -66,18 +68,19 @@ def manner_for(settings: Settings) -> Manner:
 class Effort(Stateful):
     """Its moves are those of the correction, if there is a baseline."""
 
-    SAVED = ("_weights", "_moves", "_room", "_earned", "_usual", "_need", "_shaken", "_missed")
+    SAVED = ("_weights", "_moves", "_room", "_earned", "_usual", "_need", "_shaken", "_leeway")
 
     def __init__(self, settings: Settings) -> None:
         self._weights, self._moves = [FIRST] * settings.n_inputs, [0.0] * settings.n_inputs
         self._room = self._earned = self._usual = self._shaken = 0.0
-        self._need, self._missed = URGENT, SLIGHT_ERROR
+        self._need, self._leeway = URGENT, np.ones(settings.n_inputs)  # a factor on the aim
         self.use(settings)
 
     def use(self, settings: Settings) -> None:
         self._manner, self._alone = manner_for(settings), not settings.has_baseline
-        self._passed = None
+        self._passed, self._factors = None, (1.0, math.inf)
         if settings.has_baseline and not settings.has_feedback:
+            self._factors = THROUGH_FACTORS
             self._passed = np.divide(
                 settings.feedforward, np.add(settings.correction_bound, 1e-100)
             )
@@ -104,19 +107,26 @@ class Effort(Stateful):
             ease += (error + bend * bend / model.noise.item(0)) / URGENT
             if model.samples % REVIEW_SAMPLES == 1:
                 self._shaken = min(model.disturbance() / NOTABLE_DISTURBANCE, MOST_SHAKEN)
-        elif self._passed is not None:
-            missed = float(abs((setpoint - model.present_output) * self._passed).max())
-            self._missed += (1 - MEMORY) * (min(missed, 1.0) - self._missed)
+        else:
+            self._leeway += (1 - MEMORY) * (self._missed(model, setpoint) - self._leeway)
         weights = np.array([max(weight / ease, LEAST) for weight in self._weights])
         return Allowance(weights, self._region * (1 + max(self._room, self._earned)))
+
+    def _missed(self, model: Model, setpoint: Array) -> Array | float:
+        """The error, as a multiple of the one at which the usual aim holds."""
+        error = model.scaled(setpoint) - model.history.last_output
+        if self._passed is None:
+            return abs(error) / (CLEAR_ERROR * np.sqrt(model.noise))
+        return min(abs(error * model.output_scale * self._passed).max(), 1.0) / SLIGHT_ERROR
 
     def hear(self, moves: list[float], measurements: int) -> None:
         """`moves` are shares of the span. A steady run of them is motion, not buzz."""
         aim = self._manner.buzz * (1 + self._shaken) * math.sqrt(measurements)
-        aim *= min(max(self._missed / SLIGHT_ERROR, AIM_FACTORS[0]), AIM_FACTORS[1])
+        least, most = self._factors
         unwanted = self._room < 1 - CLOSING  # the answer to a step is no buzz
-        for k, move in enumerate(moves):
-            excess = min(min(abs(move), abs(move - self._moves[k])) / aim, LOUDEST) - 1
+        for k, (move, leeway) in enumerate(zip(moves, self._leeway.tolist(), strict=True)):
+            buzz = min(abs(move), abs(move - self._moves[k]))
+            excess = min(buzz / (aim * min(max(leeway, least), most)), LOUDEST) - 1
             factor = math.exp(RATE * excess * (unwanted if excess > 0 else self._wanted))
             self._weights[k] = min(max(self._weights[k] * factor, LEAST), MOST)
         self._moves = moves

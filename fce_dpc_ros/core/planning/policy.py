@@ -10,7 +10,7 @@ from ..model import Model
 from ..reference.known import SIGNALS, KnownSignals
 from ..reference.target import Target
 from ..signals import shares_moved
-from .correction import Correction, Unwinding
+from .correction import Correction, unwinding
 from .effort import REVIEW_SAMPLES, Effort
 from .planner import Plan, Planner
 from .sight import sight, within_sight
@@ -33,7 +33,6 @@ class Policy(Stateful):
         "_known",
         "_planned_at",
         "_error",
-        "_unwinding",
         "_sight",
     )
 
@@ -43,7 +42,7 @@ class Policy(Stateful):
         self.handover, self.failures, self._planned_at = 0, 0, -1
         self.wanted, self._error = np.zeros(settings.n_inputs), np.zeros(settings.n_outputs)
         self._effort, self._known = Effort(settings), KnownSignals(settings.n_outputs)
-        self._unwinding, self._sight = Unwinding(settings.n_inputs), self._error + np.inf
+        self._sight = self._error + np.inf
 
     def restart(self) -> None:
         """The command has been somebody else's, or the history is lost."""
@@ -95,7 +94,7 @@ class Policy(Stateful):
             error = seen[0] - model.present_output
             earlier, self._error = error if self._planned_at < 0 else self._error, error
             start = Correction(pid, seen, earlier, part)
-            reference = self._unwinding.aim(settings, model, reference, part)
+            reference = reference - unwinding(settings, model, part)
         elif allowance and min(settings.input_max_move) < np.inf:
             reference = within_sight(
                 reference, model.present_output, self._furthest(settings, model, planner.horizon)

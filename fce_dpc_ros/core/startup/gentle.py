@@ -26,6 +26,7 @@ class GentleWarmup(Stateful, Warmup):
     SAVED = (
         *("samples", "excited", "probe", "softened_at", "ran_away", "_holder", "_correction"),
         *("_pushed", "_noise", "_quantum", "_ceiling", "_start", "_slowed_at", "_used"),
+        "_signal",
     )
 
     def __init__(self, settings: Settings, may_slow: bool) -> None:
@@ -37,6 +38,7 @@ class GentleWarmup(Stateful, Warmup):
         self._slowed_at: list[int] = []
         self.softened_at, self.ran_away = 0, False
         self._start, self._correction, self._pushed = np.zeros(p), np.zeros(m), 0
+        self._signal = np.zeros(m)
         self._noise, self._quantum = np.full(p, np.inf), np.full(p, np.inf)
 
     @property
@@ -113,7 +115,17 @@ class GentleWarmup(Stateful, Warmup):
             self.probe.beat(movement, random)
             if self.probe.tempo > 1 << len(self._slowed_at):
                 self._slowed_at.append(self.samples)
-        return self._ceiling * self.probe.signal * settings.amplitude
+        return self._sized(settings, self._ceiling * self.probe.signal)
+
+    def _sized(self, settings: Settings, shares: Array) -> Array:
+        """A plant that hardly answers may be held by friction, which slowness does not overcome.
+
+        So the signal grows as it slows, but its moves stay as small as they were.
+        """
+        usual = np.array(settings.amplitude)
+        wanted = shares * (usual if self.probe.tempo == 1 else settings.largest_amplitude)
+        self._signal = wanted.clip(self._signal - 2 * usual, self._signal + 2 * usual)
+        return self._signal
 
     def _beats(self, count: int) -> Array:
         """The outputs' latest means, a beat each."""
@@ -178,7 +190,7 @@ class GentleWarmup(Stateful, Warmup):
         return {**super().state(), "log": self.log()}
 
     def restore(self, state: State) -> None:
-        super().restore(state)
+        super().restore(super().state() | state)
         self._rows = list(state["log"].copy())
 
 
