@@ -457,6 +457,13 @@ class Settings:
         return tuple(high - low if high - low < math.inf else 2.0 for low, high in limits)
 
     @cached_property
+    def baseline_sign(self) -> Numbers:
+        """The way that its gains take each output to move with its input; 0 if it has none."""
+        gains = zip(*self.baseline[:2], self.feedforward, strict=True)
+        firsts = (p or i or passed for p, i, passed in gains)
+        return tuple(float((gain > 0) - (gain < 0)) for gain in firsts)
+
+    @cached_property
     def correction_bound(self) -> Numbers:
         return self.max_correction or tuple(span / 4 for span in self.input_range)
 

@@ -168,6 +168,38 @@ def test_moves_that_answer_a_clear_error_do_not_soften_the_correction():
     assert weights[0] > 1000 * weights[1]
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_pid_on_a_long_dead_time_is_not_mistaken_for_the_plant(seed):
+    gains = {"baseline_p": 2.8, "baseline_i": 5.0, "baseline_d": 2.2}
+    controller = Controller.from_parameters(
+        {"input_min": -1, "input_max": 1, **gains, "seed": seed}
+    )
+    plant = Lag(0.991, 1.0, delay=64, noise=1e-4, seed=seed)
+    states, _ = run(controller, plant, [0.0], 2000)
+    assert controller.status is Status.CONTROLLING and abs(states[-500:]).max() < 0.005
+    assert controller.model.structure.order * controller.stride >= 64
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("delay, symptom", [(20, "pushing away"), (40, "swinging")])
+def test_a_correction_whose_model_has_gone_wrong_gives_way(delay, symptom, seed):
+    gains = {"baseline_p": 0.1, "baseline_i": 0.1, "seed": seed}
+    controller, reasons = Controller.from_parameters({**PI, **gains}), []
+    run(controller, Lag(0.9, seed=seed), [0.0], 300)
+    plant = Lag(0.9, delay=delay, seed=seed)  # longer than the model's lags can hold
+    for _ in range(3000):
+        run(controller, plant, [0.5], 1)
+        reasons.append(controller.reason)
+    assert any(symptom in reason for reason in reasons)
+    assert np.mean([bool(reason) for reason in reasons]) > 0.5
+
+
+def test_steps_that_take_the_correction_to_its_bound_are_no_swinging():
+    controller, base = Controller.from_parameters(BASE), Lag(0.8, 0.8, noise=0.003)
+    follow(controller, base, np.r_[np.full(300, 0.2), np.tile([0.8, -0.8], 8).repeat(60)])
+    assert controller.correction()["limiting"] == 0 and not controller.alarms()["handbacks"]
+
+
 def test_a_model_from_a_log_leads_into_the_correction():
     learner = Controller.from_parameters(LIMITS)
     learner.learn_from(*open_loop_log(Lag(), 400))

@@ -26,7 +26,6 @@ class GentleWarmup(Stateful, Warmup):
     SAVED = (
         *("samples", "excited", "probe", "softened_at", "ran_away", "_holder", "_correction"),
         *("_pushed", "_noise", "_quantum", "_ceiling", "_start", "_slowed_at", "_used"),
-        "_signal",
     )
 
     def __init__(self, settings: Settings, may_slow: bool) -> None:
@@ -38,7 +37,7 @@ class GentleWarmup(Stateful, Warmup):
         self._slowed_at: list[int] = []
         self.softened_at, self.ran_away = 0, False
         self._start, self._correction, self._pushed = np.zeros(p), np.zeros(m), 0
-        self._signal = np.zeros(m)
+        self._signals: list[Array] = []  # a row of the test signal for each of the log
         self._noise, self._quantum = np.full(p, np.inf), np.full(p, np.inf)
 
     @property
@@ -60,11 +59,21 @@ class GentleWarmup(Stateful, Warmup):
             else max([0, *(self.samples - at for at in self._slowed_at[power - 1 :])])
         )
 
+    def signal_log(self) -> Array:
+        """The log, with the test signal alone in place of the inputs."""
+        return np.hstack([self.log()[:, : self._p], self._signals])
+
+    def add(self, output: Array, held_input: Array) -> None:
+        super().add(output, held_input)
+        self._signals.append(np.zeros(len(held_input)))
+        del self._signals[: -self._capacity]
+
     def add_gap(self) -> None:
         if self._rows:
+            self._signals.append(self._signals[-1])
             self._rows.append(self._rows[-1].copy())
             self._rows[-1][: self._p] = np.nan
-            del self._rows[: -self._capacity]
+            del self._rows[: -self._capacity], self._signals[: -self._capacity]
 
     def shift(self, change: Array) -> None:
         super().shift(change)
@@ -124,8 +133,9 @@ class GentleWarmup(Stateful, Warmup):
         """
         usual = np.array(settings.amplitude)
         wanted = shares * (usual if self.probe.tempo == 1 else settings.largest_amplitude)
-        self._signal = wanted.clip(self._signal - 2 * usual, self._signal + 2 * usual)
-        return self._signal
+        last = self._signals[-2:][0]
+        self._signals[-1] = wanted.clip(last - 2 * usual, last + 2 * usual)
+        return self._signals[-1].copy()
 
     def _beats(self, count: int) -> Array:
         """The outputs' latest means, a beat each."""
@@ -187,11 +197,13 @@ class GentleWarmup(Stateful, Warmup):
         return bool((rates * len(rows) > UNSTABLE_GROWTH).any())
 
     def state(self) -> State:
-        return {**super().state(), "log": self.log()}
+        return {**super().state(), "log": self.log(), "signals": np.array(self._signals)}
 
     def restore(self, state: State) -> None:
-        super().restore(super().state() | state)
+        super().restore(state)
         self._rows = list(state["log"].copy())
+        unknown = np.zeros((len(self._rows), len(self._correction)))
+        self._signals = list(state.get("signals", unknown).copy())
 
 
 def _whole(rows: Array) -> Array:

@@ -61,12 +61,24 @@ def attempt(settings: Settings, warmup: GentleWarmup) -> Attempt | None:
         patient = not driving and rows > WATCHED_LENGTHS * enough
         if found is None or not (found.quick or last_resort or patient):
             continue
+        if not last_resort and _is_only_feedback(settings, warmup, len(log), stride):
+            continue
         sure = _doubt(settings, found.model) < DOUBT * (1 + rows // enough)
         if sure or warmup.softened_at or (last_resort and rows >= enough):
             return Attempt(_finished(settings, warmup, log, found))
         if aligned >= len(log):
             break
     return Attempt(None, tuple(sorted(silent)))
+
+
+def _is_only_feedback(settings: Settings, warmup: GentleWarmup, rows: int, stride: int) -> bool:
+    """A PID ties its input to the output, which can pass for a response, of the opposite sign.
+
+    A true response also shows against the test signal alone, which follows nothing.
+    """
+    if not (settings.has_feedback and warmup.is_driving):
+        return False
+    return candidate(settings, warmup.signal_log()[-rows:], stride, warmup.probe.tempo)[0] is None
 
 
 def _doubt(settings: Settings, model: Model) -> float:

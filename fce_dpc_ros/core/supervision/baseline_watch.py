@@ -14,12 +14,8 @@ SWAYING, DYING = 2, 0.93  # half periods; and the ratio of peaks a period apart
 
 def opposed_channel(settings: Settings, model: Model) -> int | None:
     """An output that its own input clearly moves the other way than the gains assume."""
-    p, i, _ = np.array(settings.baseline)
     responses = model.likely_responses(model.suitable_horizon())[:, -1]
-    own, assumed = (
-        responses.diagonal(0, 1, 2),
-        np.where(p != 0, p, np.where(i != 0, i, settings.feedforward)),
-    )
+    own, assumed = responses.diagonal(0, 1, 2), np.array(settings.baseline_sign)
     wrong = ((own * assumed < 0) & (abs(own) >= abs(responses).max(axis=2))).all(axis=0)
     return int(wrong.argmax()) if wrong.any() else None
 

@@ -104,9 +104,8 @@ class Supervision(Stateful):
                 if self.worth.has_rested(settings, model, setpoint) and not self.failing
                 else None
             )
-        if self.worth.baseline_is_better(settings, model, pid, setpoint):
-            return Verdict(Event.UNHELPFUL, "it tracks better than it did with the correction")
-        return None
+        objection = self.worth.objection(settings, model, pid, setpoint)
+        return Verdict(Event.UNHELPFUL, objection) if objection else None
 
     def state(self) -> State:
         parts = {"response": self.response, "worth": self.worth, "watch": self.watch}

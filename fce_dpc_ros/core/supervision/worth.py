@@ -8,6 +8,7 @@ from ...settings.parameters import Settings
 from ...storage.stateful import Stateful
 from ..baseline import Pid
 from ..model import Model
+from .conduct import Conduct
 
 SCORE_SAMPLES, LEAST_SCORED = 300, 60  # over which errors are compared
 WORSE = 1.15  # ratio of mean square errors at which the correction gives way
@@ -49,7 +50,7 @@ class Worth(Stateful):
 
     SAVED = (
         *("handbacks", "reason", "at_bound", "_wait", "_bound_error", "_error", "_rival"),
-        *("_lags", "_command", "_squares", "_samples"),
+        *("_lags", "_command", "_squares", "_samples", "_conduct"),
     )
 
     def __init__(self, settings: Settings) -> None:
@@ -58,6 +59,7 @@ class Worth(Stateful):
         self.at_bound, self._bound_error, self._error = ([0.0] * p for _ in range(3))
         self._rival, self._command = Pid(settings, settings.period), np.zeros(p)
         self._lags, self._squares = np.zeros((2, 1, p)), [0.0, 0.0]
+        self._conduct = [Conduct() for _ in range(p)]
 
     @property
     def limited_input(self) -> int | None:
@@ -69,6 +71,7 @@ class Worth(Stateful):
     def note_correction(self, settings: Settings, correction: Array, error: Array) -> None:
         for k, (part, size) in enumerate(zip(correction.tolist(), error.tolist(), strict=True)):
             bound = abs(part) >= AT_BOUND * settings.correction_bound[k]
+            self._conduct[k].share = part / (settings.correction_bound[k] or np.inf)
             self.at_bound[k] += (bound - self.at_bound[k]) / SCORE_SAMPLES
             self._error[k] += (size * size - self._error[k]) / SCORE_SAMPLES
             self._bound_error[k] += (bound * size * size - self._bound_error[k]) / SCORE_SAMPLES
@@ -79,6 +82,8 @@ class Worth(Stateful):
     def give_way(self, reason: str) -> None:
         self._wait = min(FIRST_WAIT << min(self.handbacks, 10), LONGEST_WAIT)
         self.reason, self.handbacks, self._samples = reason, self.handbacks + 1, 0
+        self._conduct = [Conduct() for _ in self._conduct]
+        self._squares[1] = min(self._squares)  # from here on it is measured, not simulated
 
     def has_rested(self, settings: Settings, model: Model, setpoint: Array) -> bool:
         """Call for each sample of the model. A harder task than the one it lost ends the wait."""
@@ -89,10 +94,20 @@ class Worth(Stateful):
         self._wait = max(self._wait - 1, 0)
         return not self._wait or 0 < HARDER * self._squares[0] < self._squares[1]
 
-    def baseline_is_better(
+    def objection(self, settings: Settings, model: Model, pid: Pid, setpoint: Array) -> str:
+        """Call for each sample of the model. Why the correction should give way, if it should."""
+        errors = (setpoint - model.latest_output) * settings.baseline_sign
+        signals = errors, setpoint, np.sqrt(model.noise) * model.output_scale
+        for conduct, *figures in zip(self._conduct, *map(np.ndarray.tolist, signals), strict=True):
+            if fault := conduct.fault(*figures):
+                return fault
+        if self._baseline_is_better(settings, model, pid, setpoint):
+            return "it tracks better than it did with the correction"
+        return ""
+
+    def _baseline_is_better(
         self, settings: Settings, model: Model, pid: Pid, setpoint: Array
     ) -> bool:
-        """Call for each sample of the model."""
         structure, error = model.structure, setpoint - model.latest_output
         if not magnitude(error) < np.inf:
             return False

@@ -22,6 +22,10 @@ from .grid import Grid, at_stride
 LEAST_FIRST_HALF = 60
 RATE_LIMITS = SCHEMA["rate_hz"].low, SCHEMA["rate_hz"].high
 STRIDE_NOTE = "The plant is slow for this rate, so each sample of the model is the mean of {}."
+LIMITS_NOTE = (
+    "The estimate keeps the command within its recorded range, which can understate the gain. "
+    "Give the real input_min and input_max in --params."
+)
 
 
 class Phase(NamedTuple):
@@ -50,8 +54,11 @@ def observe(
     for name, count in (("n_outputs", p), ("n_inputs", m)):
         if given.get(name, count) != count:
             raise ParameterError(f"{name}: --params says {given[name]}, but {count} are selected")
+    limits = _limits(grid.inputs, given)
+    if limits and grid.references is not None:
+        notes.append(LIMITS_NOTE)
     parameters = {
-        **_limits(grid.inputs, given),
+        **limits,
         **_wiring(series[:p], series[p : p + m]),
         **given,
         **{"n_outputs": p, "n_inputs": m, "rate_hz": nearest_rate(grid.period)},

@@ -26,7 +26,8 @@ def estimate(summary: Summary) -> list[str]:
             return ["The gain from switching is not estimated, since the model is not trusted."]
         return [
             "The gain from switching is not estimated, since the model cannot support a figure. "
-            "Record ten or more quick steps of the reference, of several sizes, with no gaps."
+            "Record ten or more quick steps of the reference, of several sizes, with no gaps, and "
+            "give the command's real limits in --params."
         ]
     least, usual, most = figures["error_ratio"]
     return [
@@ -59,7 +60,8 @@ def next_step(summary: Summary, parameters: Path) -> str:
     if not summary["trustworthy"]:
         return "Next: do as the verdict says, then run this replay command again with --overwrite."
     command = f"{_LAUNCH} {shlex.quote(f'params_file:={parameters}')}"
-    return f"Next, check the topics in that file and watch the robot. This sends nothing: {command}"
+    advice = f"check the topics in {parameters.name}, and watch the robot"
+    return f"Next, {advice}. This sends nothing: {command}"
 
 
 def _short(value: float) -> str:
