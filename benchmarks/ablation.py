@@ -16,12 +16,18 @@ from fce_dpc_ros.sim.parallel import run_all
 
 from .hardware import trials
 from .robots.trial import controller_without, trial
+from .safety import calm_baseline
 from .tables import geometric_mean, print_table
 from .tasks import SUITE, find_task
 
-EFFORT = "fce_dpc_ros.core.planning.effort"
-# Parameters that take a thing away; a property of `Settings`; or a constant, and what disarms it.
-WITHOUT: dict[str, dict[str, Any] | str | tuple[str, float]] = {
+
+def _never(*_: Any) -> bool:
+    return False
+
+
+EFFORT, SUPERVISION = "fce_dpc_ros.core.planning.effort", "fce_dpc_ros.core.supervision"
+# Parameters that take a thing away; a property of `Settings`; or a name, and what disarms it.
+WITHOUT: dict[str, dict[str, Any] | str | tuple[str, Any]] = {
     "the regulariser": {"fce_weight": 0},
     "the latest output": {"use_latest_output": False},
     "tracking σ²": {"noise_adaptation": 0},
@@ -40,7 +46,13 @@ WITHOUT: dict[str, dict[str, Any] | str | tuple[str, float]] = {
     "stride": "chooses_stride",
     "driver's limit": "seeks_driver_limit",
     "glitch guard": "doubts_glitches",
-    "response guard": ("fce_dpc_ros.core.supervision.response.BAND", np.inf),
+    "response guard": (f"{SUPERVISION}.response.BAND", np.inf),
+    "fading on the simulated baseline": (f"{SUPERVISION}.worth.WORSE", np.inf),
+    "fading on conduct": (f"{SUPERVISION}.conduct.FAR_OUT", np.inf),
+    "the test signal's own response": (
+        "fce_dpc_ros.core.startup.readiness._is_only_feedback",
+        _never,
+    ),
 }
 ROBOTS = [("load steps", 0), ("drifting load", 2), ("sines", 3), ("joystick", 4), ("quantised", 5)]
 ROBOTS += [("limited driver", 1), ("rate 10", 1)]
@@ -54,6 +66,8 @@ ARMS = [
 ]
 FAULTS = ("spikes", "burst", "noise grows", "e-stop", "gain ×−4")
 FAULTY = [(name, seed) for name in ("motor", "dead_time") for seed in (1, 2, 3)]
+DELAYS = [(delay, seed) for delay in (20, 40) for seed in (1, 2)]  # samples
+PIPES = [("fast sines", 5), ("sines", 5)]  # a long dead time, under the tuned PID
 
 
 def measure(group: str, name: Any, change: Any) -> tuple[float, float, float]:
@@ -62,7 +76,12 @@ def measure(group: str, name: Any, change: Any) -> tuple[float, float, float]:
     with patch(*change) if isinstance(change, tuple) else contextlib.nullcontext():
         if group == "suite" or group in FAULTS:
             return _with_fault(group, *name, options, without)
-        score = (trial if group == "robots" else trials.trial)(*name, options, without)[0]
+        if group == "new delay":
+            return _with_new_delay(*name, options, without)
+        if group == "pipes":
+            options = calm_baseline(*name)[1] | options
+        run_one = trial if group in ("robots", "pipes") else trials.trial
+        score = run_one(*name, options, without)[0]
     return score.error, score.activity, score.largest_move
 
 
@@ -92,11 +111,29 @@ def _with_fault(
     return run.squared_error.mean(), moves.mean(), moves.max()
 
 
+def _with_new_delay(
+    delay: int, seed: int, options: Any, without: Any
+) -> tuple[float, float, float]:
+    """A lag under a slow PI gains a dead time that is longer than the model's lags can hold."""
+    parameters = {"input_min": -1, "input_max": 1, "baseline_p": 0.2, "baseline_i": 0.2}
+    controller = controller_without({**parameters, "seed": seed, **options}, without)
+    random, state, commands, errors = np.random.default_rng(seed), 0.0, [], []
+    for time in range(3000):
+        changed = time >= 1000
+        reading, target = state + 1e-3 * random.standard_normal(), 0.25 * changed
+        commands.append(controller.step([reading], [target])[0])
+        state += 0.1 * (commands[-1 - delay * changed] - state)
+        errors.append(state - target)
+    moves = abs(np.diff(commands)) + 1e-12
+    return np.mean(np.square(errors[1000:])), moves.mean(), moves.max()
+
+
 if __name__ == "__main__":
     jobs = [("suite", (name, 0)) for name in SUITE] + [("robots", name) for name in ROBOTS]
     jobs += [(fault, name) for fault in FAULTS for name in FAULTY]
     jobs += [("machines", name) for name in MACHINES]
     jobs += [("corrected", name) for name in CORRECTED]
+    jobs += [("new delay", name) for name in DELAYS] + [("pipes", name) for name in PIPES]
     if importlib.util.find_spec("mujoco"):
         jobs += [("arms", name) for name in ARMS]
     groups = np.array([job[0] for job in jobs])

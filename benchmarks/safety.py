@@ -84,13 +84,13 @@ def with_no_baseline(name: str, seed: int) -> tuple[float, ...]:
     return result.excursion, result.error / rival(CALM, name, 0)[1].error, result.activity
 
 
-def _calm_baseline(kind: str, number: int) -> tuple[Task, dict[str, Any]]:
+def calm_baseline(kind: str, number: int) -> tuple[Task, dict[str, Any]]:
     task, (p, i, d, *_) = find_task(kind, number), rival(BASELINE, kind, number)[0]
     return task, with_baseline(task, (p, 50 * i, d / 50), number + 1)
 
 
 def under_calm_baseline(kind: str, number: int) -> tuple[float, dict[str, Any]]:
-    task, parameters = _calm_baseline(kind, number)
+    task, parameters = calm_baseline(kind, number)
     controller = Controller.from_parameters(parameters)
     ours, alone = (
         score(task, *run(task, p, 1)).error for p in (controller, BaselineAlone(parameters))
@@ -103,7 +103,7 @@ def through_gain_change(number: int, slack: float, factor: float) -> tuple[float
 
     Slack gains can be unstable from the start. Their error then counts as infinite.
     """
-    task, parameters = _calm_baseline("smooth moves", number)
+    task, parameters = calm_baseline("smooth moves", number)
     parameters |= {name: slack * parameters[name] for name in parameters if "baseline" in name}
     controller = Controller.from_parameters(parameters)
     changed = partial(Amplified, at=task.lead_in + 300, factor=factor)

@@ -1,4 +1,4 @@
-"""Error, activity and early excursion on robots' tasks, beside a calm PID and RLS-MPC.
+"""Error, activity, largest move and excursion on robots' tasks, beside a calm PID and RLS-MPC.
 
 The first run of each set tunes its rivals, which takes about five minutes more.
 """
@@ -50,6 +50,7 @@ def summary(label: str, rows: Sequence[Row]) -> list[Any]:
         "" if columns is None else geometric_mean(columns[0]),
         *(ours[:, 1].mean(), ours[:, 1].max(), pid[:, 1].mean()),
         "" if columns is None else columns[1].mean(),
+        geometric_mean(ours[:, 4] / pid[:, 4]),
         *(ours[:, 2].max(), "" if columns is None else columns[2].max()),
     ]
 
@@ -58,7 +59,7 @@ def report(title: str, rows: Sequence[Row]) -> None:
     kinds = {r.kind: [each for each in rows if each.kind == r.kind] for r in rows}
     header = [
         *("task", "error ÷ PID", "worst run", "RLS-MPC ÷ PID", "activity", "worst", "PID's"),
-        *("RLS-MPC's", "worst excursion", "RLS-MPC's"),
+        *("RLS-MPC's", "largest move ÷ PID's", "worst excursion", "RLS-MPC's"),
     ]
     print_table(title, header, [summary(*group) for group in {**kinds, "all": rows}.items()])
     print("\nToo busy:", [(r.kind, r.number) for r in rows if r.too_busy])

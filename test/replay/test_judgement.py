@@ -122,6 +122,14 @@ def test_the_gain_from_switching_is_estimated(tmp_path, capsys, gains, reference
     assert "Estimate, from a simulation" in capsys.readouterr().out
 
 
+def test_an_estimate_within_the_recorded_range_says_so_until_limits_are_given(tmp_path):
+    recorded, limits = closed_loop_log(Pi(), Lag(), STEPS).T, tmp_path / "limits.yaml"
+    limits.write_text("/**:\n  ros__parameters:\n    input_min: -2.0\n    input_max: 2.0\n")
+    assert "recorded range" in " ".join(judged(tmp_path, recorded)["warnings"])
+    summary = judged(tmp_path, recorded, "--params", str(limits), "--overwrite")
+    assert summary["comparison"] and "recorded range" not in " ".join(summary["warnings"])
+
+
 def test_a_trace_from_shadow_mode_is_compared_too(tmp_path):
     controller = Controller.from_parameters({"input_min": -2, "input_max": 2})
     texts = [trace.encode_snapshot(controller)]
