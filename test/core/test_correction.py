@@ -8,6 +8,7 @@ from fce_dpc_ros.core.baseline import Pid
 from fce_dpc_ros.core.planning.correction import Correction, corrections
 from fce_dpc_ros.core.planning.effort import Effort
 from fce_dpc_ros.core.planning.predictor import Predictor
+from fce_dpc_ros.core.supervision.conduct import Conduct
 from support.plants import LIMITS, Inertia, Lag, Pi, closed_loop_log, follow, open_loop_log, run
 
 BASE = {"input_min": -1, "input_max": 1, "baseline_feedforward": 1, "max_correction": 0.1}
@@ -192,6 +193,14 @@ def test_a_correction_whose_model_has_gone_wrong_gives_way(delay, symptom, seed)
         reasons.append(controller.reason)
     assert any(symptom in reason for reason in reasons)
     assert np.mean([bool(reason) for reason in reasons]) > 0.5
+
+
+@pytest.mark.parametrize("overshoot, harmful", [(0.001, False), (0.05, True)])
+def test_a_correction_that_is_slightly_overdone_on_a_precise_sensor_is_kept(overshoot, harmful):
+    conduct = Conduct()
+    conduct.share = 0.7
+    faults = [conduct.fault(-overshoot, 0.0, deviation=1e-5, reach=0.02) for _ in range(200)]
+    assert any(faults) == harmful
 
 
 def test_steps_that_take_the_correction_to_its_bound_are_no_swinging():

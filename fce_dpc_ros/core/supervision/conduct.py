@@ -22,9 +22,14 @@ class Conduct(Stateful):
         self._turns = self._side = 0
         self.share = self._against = self._credit = self._peak = self._low = self._high = 0.0
 
-    def fault(self, error: float, setpoint: float, deviation: float) -> str:
-        """Call for each sample of the model. A positive `error` makes the baseline push up."""
-        side, clear = (self.share > FAR_OUT) - (self.share < -FAR_OUT), CLEAR * deviation
+    def fault(self, error: float, setpoint: float, deviation: float, reach: float) -> str:
+        """Call for each sample of the model. A positive `error` makes the baseline push up.
+
+        `reach` is how far the bound moves the output at first. A correction that leaves less error
+        than it would cause is only slightly overdone, and is needed.
+        """
+        side = (self.share > FAR_OUT) - (self.share < -FAR_OUT)
+        clear = max(CLEAR * deviation, FAR_OUT * reach)
         self._against += ((side * error < -clear) - self._against) / AGAINST_SAMPLES
         if self._against > MOST_AGAINST:
             return "the correction kept pushing away from the reference"
