@@ -479,18 +479,18 @@ class Settings:
 
     @cached_property
     def amplitude(self) -> Numbers:
-        """The test signal's full size. Under a baseline it is never a jolt."""
-        return self._test_signal(0.035)
+        """The test signal's full size. A drive's own loop multiplies it, so there it is less."""
+        return self._test_signal(0.035, self.input_range if self.has_feedback else self.span)
 
     @cached_property
     def largest_amplitude(self) -> Numbers:
         """What it grows to, if the plant hardly answers that."""
-        return self._test_signal(0.07)
+        return self._test_signal(0.07, self.input_range)
 
-    def _test_signal(self, share_with_baseline: float) -> Numbers:
+    def _test_signal(self, share_with_baseline: float, ranges: Numbers) -> Numbers:
         if self.warmup_amplitude or not self.has_baseline:
             return self.warmup_amplitude or tuple(0.1 * span for span in self.input_range)
-        bounds = zip(self.input_range, self.correction_bound, strict=True)
+        bounds = zip(ranges, self.correction_bound, strict=True)
         return tuple(
             min(share_with_baseline * span, bound / 2) or 1e-9 * span for span, bound in bounds
         )
