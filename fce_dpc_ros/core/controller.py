@@ -241,6 +241,11 @@ class Controller:
             "limiting": worth.limited_input,
         }
 
+    def out_of_reach(self) -> int | None:
+        """An output that has long come no nearer to its reference, with its input at a limit."""
+        response = self._stages.supervision.response
+        return response.out_of_reach(self.settings) if response else None
+
     def report(self, outlook: bool = True) -> Report:
         """Diagnostics of the latest sample. They are worked out here, not in `step`."""
         model, planner, plan = self.model, self._stages.policy.planner, self._stages.policy.plan

@@ -131,6 +131,11 @@ class Supervisor:
         if self.shadow:
             ready = "; the model is ready, so ~/take_over may be called" if controller.model else ""
             return Level.OK, f"observing{ready}"
+        if (k := controller.out_of_reach()) is not None:
+            return Level.WARN, (
+                f"controlling, but output {k} gets no nearer with its input at a limit; check the "
+                "reference, the load and the wiring"
+            )
         if (k := controller.correction().get("limiting")) is not None:
             return Level.WARN, f"controlling, but max_correction of input {k} limits the tracking"
         return Level.OK, controller.status.value

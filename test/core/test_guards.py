@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from fce_dpc_ros import Controller, Status
+from fce_dpc_ros.sim.loop import Experiment
+from fce_dpc_ros.sim.scenarios import SCENARIOS
 from support.plants import Lag, follow, run, settled
 
 BASE = {"input_min": -1, "input_max": 1}
@@ -160,6 +162,16 @@ def test_a_model_that_goes_wrong_relearns_without_thrashing(factor, seed):
     swings = np.count_nonzero(abs(np.diff(commands)) > 8)
     print(f"{swings} swings")
     assert swings <= 6 and abs(states[-50:] - 1).max() < 0.3
+
+
+@pytest.mark.parametrize("seed", range(1, 4))
+def test_a_motor_that_reverses_just_after_an_overshoot_is_not_taken_to_be_braking(seed):
+    controller = Controller.from_parameters({"input_min": -24, "input_max": 24})
+    experiment = Experiment(SCENARIOS["motor"], seed, preview=False)
+    while experiment.time < 600:
+        command = controller.step(experiment.plant.output, experiment.reference)
+        experiment.apply(-command if experiment.time >= 330 else command)
+    assert experiment.result().squared_error[-30:].mean() < 5**2
 
 
 @pytest.mark.parametrize("steps", [5, 18, 60])

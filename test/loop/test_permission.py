@@ -105,3 +105,20 @@ def test_diagnostics_say_when_the_baseline_commands_and_why():
     bench = Bench(baseline_p=0.3, baseline_i=3.0)
     bench.until_status("baseline: there is no model yet", Level.OK)
     bench.until_status("controlling", Level.OK)
+
+
+@pytest.mark.parametrize(
+    "parameters, far, warning",
+    [
+        ({}, 20.0, "output 0 gets no nearer with its input at a limit"),
+        ({"baseline_feedforward": 0.4, "max_correction": 0.2}, 4.0, "limits the tracking"),
+    ],
+)
+def test_diagnostics_warn_while_a_limit_keeps_the_output_from_its_reference(
+    parameters, far, warning
+):
+    bench = tracking(**parameters)
+    bench.refer(far)
+    bench.until_status(warning, Level.WARN)
+    bench.refer(1.0)
+    bench.until_status("controlling", Level.OK)

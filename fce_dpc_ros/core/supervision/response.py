@@ -81,6 +81,16 @@ class ResponseGuard(Stateful):
         )
         return f"{', '.join(causes)}; check the e-stop, the drive and the sensor"
 
+    def out_of_reach(self, settings: Settings) -> int | None:
+        """An output that has long come no nearer, though its input is at a limit."""
+        for k, channel in enumerate(self._channels):
+            j = channel.input
+            command = self._model.latest_input[j]
+            room = min(command - settings.input_min[j], settings.input_max[j] - command)
+            if channel.stuck > LONGEST_CASE + self._delay and room < AT_LIMIT * settings.span[j]:
+                return k
+        return None
+
     def hear(self, output: Array) -> None:
         """Call for every reading."""
         self._freezes.hear(output)
@@ -169,10 +179,7 @@ class ResponseGuard(Stateful):
         still = (
             np.ptp(self._rows[-samples:, k]) < band and self._expected_move(k, samples) > 2 * band
         )
-        # One that has just swung past its reference is still braking, whatever the fit says.
-        before = self._rows[-channel.stuck - STUCK_SAMPLES : -channel.stuck, k]
-        overshot = (channel.side * (before - reference) > 2 * band).any()
-        if overshot and not (still or np.ptp(self._rows[-STUCK_SAMPLES:, k]) < band):
+        if not still and self._is_braking(k, reference, band):
             return
         if still or abs(share) + 2 * deviation < DEAD:
             self._declare(settings, k, reference, frozen=False)
@@ -183,6 +190,15 @@ class ResponseGuard(Stateful):
             channel.phase = ANSWERED
         elif share - 2 * deviation > DEAD or samples == LONGEST_CASE:
             channel.phase = ANSWERED
+
+    def _is_braking(self, k: int, reference: float, band: float) -> bool:
+        """It has swung past its reference and is slowing down, whatever the fit says."""
+        channel, outputs = self._channels[k], self._rows[:, k]
+        before = outputs[-channel.stuck - STUCK_SAMPLES : -channel.stuck]
+        overshot = (channel.side * (before - reference) > 2 * band).any()
+        retreat, few = -channel.side * np.diff(outputs[-channel.stuck :]), STUCK_SAMPLES // 2
+        slowing = retreat[-few:].sum() < retreat[:few].sum() + band
+        return bool(overshot and slowing and np.ptp(outputs[-STUCK_SAMPLES:]) >= band)
 
     def _input_lags(self, k: int) -> Array:
         """The good model's coefficients: (order, inputs)."""
@@ -233,7 +249,7 @@ class ResponseGuard(Stateful):
         driven, left = (
             x - load * (load * x).sum(axis=1, keepdims=True) for x in (driven, residual)
         )
-        power = (driven * driven).sum(axis=1) + 1e-300
+        power = (driven * driven).sum(axis=1) + 1e-12  # a constant input leaves only rounding
         excess = (driven * left).sum(axis=1) / power
         misfits = ((left - excess[:, None] * driven) ** 2).sum(axis=1) / (len(outputs) - 3)
         best = misfits.argmin()
