@@ -170,12 +170,21 @@ class Charts:
                 for kind, x, options in views:
                     bands = [(r.time, getattr(r, kind)[:, :, i, j]) for r in responses]
                     lines = [
-                        _line(f"at {time:.4g} s", x, band[1], band[::2] if time == bands[-1][0] else None) for time, band in bands
+                        _line(
+                            f"at {time:.4g} s",
+                            x,
+                            band[1],
+                            band[::2] if time == bands[-1][0] else None,
+                        )
+                        for time, band in bands
                     ]
                     charts.append(
                         {"title": f"{kind}: {name} → {output}", "lines": lines, **options}
                     )
-        text = "The model at several times. The last one has its 90% band, which is wide where the data says little."
+        text = (
+            "The model at several times. The last one has its 90% band, which is wide where the "
+            "data says little."
+        )
         return Section("Step and frequency responses", text, charts)
 
     def _residuals(self) -> Section:
@@ -232,7 +241,9 @@ class Charts:
         for j, name in self._inputs:
             lines = [
                 self._over_time("recorded", recorded[:, j], colour=BLACK),
-                self._over_time("recomputed" if own else "this controller, open loop", analysis.commands[:, j]),
+                self._over_time(
+                    "recomputed" if own else "this controller, open loop", analysis.commands[:, j]
+                ),
             ]
             charts.append(self._timeline(name, lines))
         if own:

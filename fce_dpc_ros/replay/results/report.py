@@ -32,7 +32,9 @@ _OUTPUT_FIGURES = {
 _INPUT_FIGURES = {"input_moves": "changes of value", "saturated_share": "time at a limit"}
 
 
-def render(name: str, analysis: Analysis, summary: dict[str, Any], parameters: Path = Path("params.yaml")) -> str:
+def render(
+    name: str, analysis: Analysis, summary: dict[str, Any], parameters: Path = Path("params.yaml")
+) -> str:
     marks = _marks(summary)
     data = {
         "sections": [section._asdict() for section in Charts(analysis).sections()],

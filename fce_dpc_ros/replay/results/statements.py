@@ -45,14 +45,20 @@ def plant(summary: Summary) -> list[str]:
     for name, figures in zip(summary["outputs"], summary["plant"], strict=False):
         phrases = {
             "gain": "a gain of {}",
-            "slope": "no steady gain that the log shows (a unit step moves it by about {} a second)",
+            "slope": "no steady gain in this log (a unit step moves it by about {} a second)",
             "time_constant": "a time constant of {} s",
             "resonance_hz": "a resonance at {} Hz",
             "delay": "a delay of {} s",
             "noise": "noise of {} (RMS)",
         }
-        parts = [text.format(_short(figures[key])) for key, text in phrases.items() if figures[key] is not None]
-        sentences.append(f"From '{summary['inputs'][figures['input']]}' to '{name}': {', '.join(parts)}.")
+        parts = [
+            text.format(_short(figures[key]))
+            for key, text in phrases.items()
+            if figures[key] is not None
+        ]
+        sentences.append(
+            f"From '{summary['inputs'][figures['input']]}' to '{name}': {', '.join(parts)}."
+        )
     return sentences
 
 
