@@ -161,11 +161,13 @@ def test_a_base_gets_what_nav2_asks_within_the_bound_and_exact_zeros(rig):
 
 
 def test_nothing_moves_until_a_rival_is_silent(rig):
-    robot, teleop = Robot(rig), rig.add_node("teleop")
+    teleop = rig.add_node("teleop")
     rival = teleop.create_publisher(Float64MultiArray, "control_input", 10)
     timer = teleop.create_timer(0.1, lambda: rival.publish(array(0.125)))
     process = rig.start(QUICK)
     rig.until_status("stop /teleop")
+    robot = Robot(rig)  # only now, or DDS may find the sensor first
+    rig.until(lambda: robot.sensor.get_subscription_count())
     rig.spin(1.5)
     assert set(robot.commands) == {0.125} and "unnamed" not in process.output()
     timer.cancel()
@@ -173,11 +175,12 @@ def test_nothing_moves_until_a_rival_is_silent(rig):
 
 
 def test_no_test_signal_runs_while_the_reference_has_the_wrong_type(rig):
-    robot = Robot(rig)
     rig.node.create_publisher(Float64, "set_point", 10)
     rig.start({**QUICK, "reference_topic": "set_point"})
     rig.until_status("wrong type on /set_point")
-    rig.spin(1.0)
+    robot = Robot(rig)  # only now, or DDS may find the sensor first
+    rig.until(lambda: robot.sensor.get_subscription_count())
+    rig.spin(1.5)
     assert set(robot.commands) <= set(QUICK["input_safe"])
 
 
