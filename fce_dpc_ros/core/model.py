@@ -105,6 +105,11 @@ class Model:
         return self._averager.count
 
     @property
+    def deviation(self) -> Array:
+        """σ, in each output's own units."""
+        return np.sqrt(self.noise) * self.output_scale
+
+    @property
     def is_blind(self) -> bool:
         return bool(self._blind)
 
@@ -469,7 +474,7 @@ class Memory(Stateful):
             self.mean[:, -1] += pending[0]
         self.noise, self.centre = model.noise.copy(), model.centre.copy()
         self.window = model.history.window * model.scale + model.centre
-        self.deviations = (np.sqrt(model.noise) * model.output_scale).tolist()
+        self.deviations = model.deviation.tolist()
 
     def shifted(self, change: Array) -> "Memory":
         memory = copy.copy(self)

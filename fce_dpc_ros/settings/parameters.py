@@ -187,7 +187,7 @@ class Settings:
     )
     warmup_amplitude: Numbers | None = _per_input(
         None,
-        "Size of the warm-up signal. Unset: 1 to 10% of the input range.",
+        "Size of the warm-up signal. Unset: 1 to 10% of the input range, or less with a baseline.",
         **_POSITIVE,
         paper=0.3,
     )

@@ -133,7 +133,7 @@ class GentleWarmup(Stateful, Warmup):
         """
         usual = np.array(settings.amplitude)
         wanted = shares * (usual if self.probe.tempo == 1 else settings.largest_amplitude)
-        last = self._signals[-2:][0]
+        last = self._signals[-2:][0]  # the first sample has only its own row, of zeros
         self._signals[-1] = wanted.clip(last - 2 * usual, last + 2 * usual)
         return self._signals[-1].copy()
 

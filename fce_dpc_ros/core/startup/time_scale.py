@@ -32,7 +32,7 @@ class Candidate(NamedTuple):
 
     @property
     def deviation(self) -> Array:
-        return np.sqrt(self.model.noise) * self.model.output_scale
+        return self.model.deviation
 
 
 def candidate(

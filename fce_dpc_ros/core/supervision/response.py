@@ -26,6 +26,10 @@ DEAD, ALIVE = 0.2, 0.5  # shares of the good model's response
 WELL, ANSWERED, SILENT = range(3)
 
 
+def _room_to_limit(settings: Settings, j: int, command: float) -> float:
+    return min(command - settings.input_min[j], settings.input_max[j] - command)
+
+
 class Channel(Stateful):
     """One output's case. Times are in samples of the model."""
 
@@ -85,8 +89,7 @@ class ResponseGuard(Stateful):
         """An output that has long come no nearer, though its input is at a limit."""
         for k, channel in enumerate(self._channels):
             j = channel.input
-            command = self._model.latest_input[j]
-            room = min(command - settings.input_min[j], settings.input_max[j] - command)
+            room = _room_to_limit(settings, j, self._model.latest_input[j])
             if channel.stuck > LONGEST_CASE + self._delay and room < AT_LIMIT * settings.span[j]:
                 return k
         return None
@@ -157,7 +160,7 @@ class ResponseGuard(Stateful):
         channel, j = self._channels[k], self._channels[k].input
         pushes = self._rows[-2 - STUCK_SAMPLES // 2 - self._delay : -1, len(self._channels) + j]
         span, passed = settings.span[j], settings.feedforward[j] * reference
-        room = min(pushes[-1] - settings.input_min[j], settings.input_max[j] - pushes[-1])
+        room = _room_to_limit(settings, j, pushes[-1])
         if settings.has_baseline and not settings.has_feedback:
             room = min(
                 room, settings.correction_bound[j] - abs(pushes[-1] - passed - settings.initial[j])

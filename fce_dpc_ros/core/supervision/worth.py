@@ -98,7 +98,7 @@ class Worth(Stateful):
         """Call for each sample of the model. Why the correction should give way, if it should."""
         errors = (setpoint - model.latest_output) * settings.baseline_sign
         reach = model.output_scale / model.input_scale * settings.correction_bound
-        signals = errors, setpoint, np.sqrt(model.noise) * model.output_scale, reach
+        signals = errors, setpoint, model.deviation, reach
         for conduct, *figures in zip(self._conduct, *map(np.ndarray.tolist, signals), strict=True):
             if fault := conduct.fault(*figures):
                 return fault
