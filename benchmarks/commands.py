@@ -20,7 +20,12 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "paper, under a PID": {"preset": "paper", **PID},
     "alone": {},
     "alone, two channels": {"n_inputs": 2, "n_outputs": 2},
-    "alone, limited": {"input_max_move": 0.4, "output_max": 1.4, "trip_error": 9, "trip_error_s": 1},
+    "alone, limited": {
+        "input_max_move": 0.4,
+        "output_max": 1.4,
+        "trip_error": 9,
+        "trip_error_s": 1,
+    },
     "alone, explicit": {"warmup_steps": 120, "move_weight": 0.01, "outlier_threshold": 5},
     "alone, planning first": {"use_latest_output": False, "adaptation": "newton"},
     "alone, stopping at zero": {"stop_at_zero": True},

@@ -8,7 +8,7 @@ import numpy as np
 
 from fce_dpc_ros import Controller, Status
 from fce_dpc_ros.arrays import Array
-from fce_dpc_ros.core.baseline import Pid
+from fce_dpc_ros.core.laws.over_pid.pid import Pid
 from fce_dpc_ros.settings.validation import resolve
 from fce_dpc_ros.sim.parallel import run_all
 

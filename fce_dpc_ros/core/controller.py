@@ -14,16 +14,17 @@ from ..settings.parameters import MAX_MAGNITUDE, SCHEMA, Settings
 from ..settings.validation import check_same_model, resolve
 from ..storage import checkpoint
 from ..storage.upgrades import upgraded
-from . import snapshot
 from .angles import unwrapped
+from .laws import law_for
 from .learner import Learner
 from .model import Model
-from .pipeline import Pipeline
+from .pipeline import LONGEST_BRIDGED_GAP, Pipeline
+from .restoring import restored
 from .signals import as_rows, as_vector
 from .startup.time_scale import model_from_log
 from .status import Report, Status
 
-LONGEST_BRIDGED_GAP = 10  # samples; after a longer one, control starts afresh
+__all__ = ["LONGEST_BRIDGED_GAP", "Controller"]
 
 
 class Controller:
@@ -35,7 +36,7 @@ class Controller:
 
     def __init__(self, settings: Settings, additions: object = None) -> None:
         """`additions` is accepted from older programs, and ignored."""
-        self._stages = Pipeline(settings, None)
+        self._pipeline = Pipeline(law_for(settings)(settings))
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any]) -> "Controller":
@@ -44,55 +45,51 @@ class Controller:
 
     @property
     def settings(self) -> Settings:
-        return self._stages.settings
+        return self._pipeline.settings
 
     @property
     def status(self) -> Status:
-        return self._stages.status
+        return self._pipeline.status
 
     @property
     def reason(self) -> str:
-        return self._stages.reason
+        return self._pipeline.reason
 
     @property
     def stopped(self) -> tuple[Status, str] | None:
         """The status and the cause of a fault that holds until `resume`."""
-        return self._stages.stopped
+        return self._pipeline.stopped
 
     @property
     def frozen(self) -> bool:
         """Set it to stop learning."""
-        return self._stages.frozen
+        return self.learner.frozen
 
     @frozen.setter
     def frozen(self, frozen: bool) -> None:
-        self._stages.frozen = frozen
+        self.learner.frozen = frozen
 
     @property
     def learner(self) -> Learner:
-        return self._stages.learner
+        return self._pipeline.learner
 
     @property
     def model(self) -> Model | None:
-        return self._stages.learner.model
+        return self._pipeline.learner.model
 
     @property
     def horizon(self) -> int | None:
-        planner = self._stages.policy.planner
-        return planner.horizon if planner else self.settings.horizon
+        return self._pipeline.horizon
 
     @property
     def stride(self) -> int:
         """How many measurements make one sample of the model."""
-        return self._stages.stride
+        return self.learner.measurements
 
     @property
     def safe_command(self) -> Array | None:
         """What to send on a fault. With `hold_on_fault` there is none before the first command."""
-        stages = self._stages
-        if self.settings.hold_on_fault and not stages.has_sent:
-            return None
-        return 0 * stages.command + 0.0 if stages.parked else stages.safe.copy()
+        return self._pipeline.safe_command
 
     def step(
         self, y: ArrayLike, reference: ArrayLike | None = None, applied: ArrayLike | None = None
@@ -103,15 +100,15 @@ class Controller:
         last row holds. With None the last set-point stays, or failing that the present output.
         `applied` is the input that really acted since the last sample, if not the command.
         """
-        output = as_vector(y, self._stages.settings.n_outputs, "y")
+        output = as_vector(y, self._pipeline.settings.n_outputs, "y")
         rows = None if reference is None else as_rows(reference, len(output), "reference")
-        return self._stages.step(output, rows, self._as_input(applied)).copy()
+        return self._pipeline.step(output, rows, self._as_input(applied)).copy()
 
     def observe(self, y: ArrayLike, u: ArrayLike, applied: ArrayLike | None = None) -> None:
         """Learn without controlling: `y` was measured, and then another controller sent `u`."""
-        settings = self._stages.settings
+        settings = self._pipeline.settings
         output, sent = as_vector(y, settings.n_outputs, "y"), as_vector(u, settings.n_inputs, "u")
-        self._stages.observe(output, sent, self._as_input(applied))
+        self._pipeline.observe(output, sent, self._as_input(applied))
 
     def _as_input(self, applied: ArrayLike | None) -> Array | None:
         return None if applied is None else as_vector(applied, self.settings.n_inputs, "applied")
@@ -125,65 +122,44 @@ class Controller:
         There are no rows when that step made no plan, nor with a baseline, whose bound could not be
         kept without readings. Tell `skip` which of them were sent.
         """
-        stages = self._stages
-        rows = [stages.command]
-        if self.model and not stages.pid:
-            for wanted in stages.policy.later_inputs(self.model, stages.policy.wanted):
-                rows.append(stages.limits.apply(wanted, rows[-1]))
-        return np.array(rows)[1:]
+        return self._pipeline.planned_inputs()
 
     def skip(self, samples: int = 1, sent: ArrayLike | None = None) -> None:
         """Pass over samples with no measurement, during which `sent` or the last command acted.
 
         `sent` is one input (m,), or a row for each sample (k, m) of which the last holds.
         """
-        stages, m = self._stages, self.settings.n_inputs
-        rows = np.empty((0, m)) if sent is None else as_rows(sent, m, "sent")
-        if samples:
-            stages.policy.plan = None
-            stages.target.pass_samples(samples)
-            stages.screen.glitches.restart()
-        if samples > LONGEST_BRIDGED_GAP:
-            self.clear_history()
-        else:
-            for sample in range(samples // self.learner.hold):
-                self.learner.miss()
-                if sample < len(rows):
-                    stages.record_input(rows[sample])
-        if len(rows):
-            stages.take_input(rows[-1].copy())
+        m = self.settings.n_inputs
+        self._pipeline.skip(samples, np.empty((0, m)) if sent is None else as_rows(sent, m, "sent"))
 
     def clear_history(self) -> None:
         """Keep the model, but start control afresh: for a break of unknown length."""
-        stages = self._stages
-        stages.learner.clear_history()
-        stages.screen.glitches.restart()
-        stages.let_go()
-        if stages.pid:
-            stages.pid.interrupt()
+        self._pipeline.clear_history()
 
     def forget_command(self) -> None:
         """Something else may have moved the machine, so the last command must not be held."""
-        self._stages.has_sent = False
+        self._pipeline.forget_command()
 
     def reset(self) -> None:
         """Forget the model and start again."""
-        stages = self._stages
-        self._stages = Pipeline(stages.settings, stages.command if stages.has_sent else None)
+        self._restart(None)
 
     def resume(self) -> None:
         """Go on after a stop, with the model if there is one."""
         if self.stopped and self.model is None:
             self.reset()
         elif self.stopped:
-            self._stages.recover()
-            self.clear_history()
+            self._pipeline.resume()
 
     def start_with(self, model: Model) -> None:
         """Replace whatever was learnt by `model`."""
-        self.reset()
-        self.learner.model = model
+        self._restart(model)
         self.clear_history()
+
+    def _restart(self, model: Model | None) -> None:
+        law = law_for(self.settings, model)(self.settings)
+        law.learner.model = model
+        self._pipeline = Pipeline(law, self._pipeline.last_command)
 
     def learn_from(self, outputs: ArrayLike, inputs: ArrayLike) -> None:
         """Start from logged data in place of a warm-up; row t of `inputs` was sent after row t of
@@ -205,10 +181,7 @@ class Controller:
 
     def update_parameters(self, changes: Mapping[str, Any]) -> None:
         """Change weights, limits or dither. A refused change alters nothing."""
-        settings, policy = self.changed_settings(changes), self._stages.policy
-        self._stages.use(settings)
-        if self.model and policy.planner:
-            policy.prepare(settings, self.model, policy.planner.horizon)
+        self._pipeline.use(self.changed_settings(changes))
 
     def changed_settings(self, changes: Mapping[str, Any]) -> Settings:
         """The settings that `update_parameters` would give, or its error."""
@@ -220,50 +193,26 @@ class Controller:
 
     def alarms(self) -> dict[str, int]:
         """How often each guard has acted."""
-        supervision, glitches = self._stages.supervision, self._stages.screen.glitches
-        return {
-            "outliers": glitches.rejected + (self.model.outliers if self.model else 0),
-            "no_effect": supervision.response.count if supervision.response else 0,
-            "restraints": supervision.restraints,
-            "handbacks": supervision.worth.handbacks if supervision.worth else 0,
-        }
+        return self._pipeline.alarms()
 
     def correction(self) -> dict[str, Any]:
         """Per input, what is added to the baseline, and the recent share of samples at its bound.
 
         `limiting` names an input whose bound is what limits the tracking. Empty with no baseline.
         """
-        if not (worth := self._stages.supervision.worth):
-            return {}
-        return {
-            "correction": self._stages.part.tolist(),
-            "correction_at_bound": [round(share, 3) for share in worth.at_bound],
-            "limiting": worth.limited_input,
-        }
+        return self._pipeline.correction()
 
     def out_of_reach(self) -> int | None:
         """An output that has long come no nearer to its reference, with its input at a limit."""
-        response = self._stages.supervision.response
-        return response.out_of_reach(self.settings) if response else None
+        return self._pipeline.out_of_reach()
 
     def report(self, outlook: bool = True) -> Report:
         """Diagnostics of the latest sample. They are worked out here, not in `step`."""
-        model, planner, plan = self.model, self._stages.policy.planner, self._stages.policy.plan
-        if model is None:
-            unknown = np.full(self.settings.n_outputs, np.nan)
-            return Report(self.status, unknown, unknown, unknown, unknown, None)
-        return Report(
-            self.status,
-            model.estimator.alpha,
-            model.innovation * model.output_scale,
-            model.innovation_variance * model.output_scale**2,
-            model.noise * model.output_scale**2,
-            planner.outlook(plan) if outlook and planner and plan else None,
-        )
+        return self._pipeline.report(outlook)
 
     def state(self) -> State:
         """A copy of everything needed to continue exactly, fit for `checkpoint.write`."""
-        return snapshot.taken(self._stages)
+        return self._pipeline.state()
 
     @classmethod
     def from_state(cls, state: State, settings: Settings | None = None) -> "Controller":
@@ -273,7 +222,7 @@ class Controller:
             saved = resolve(state["parameters"])
             self = cls(settings or saved)
             check_same_model(saved, self.settings, state["learner"].get("model", {}).get("order"))
-            snapshot.restore(self._stages, state, saved)
+            self._pipeline = restored(state, saved, self.settings)
         except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:
             raise CheckpointError(f"its contents are malformed: {error!r}") from error
         return self

@@ -1,6 +1,7 @@
 """Learning from start to finish: the warm-up log until there is a model, then the model."""
 
 from collections.abc import Iterable
+from typing import ClassVar
 
 import numpy as np
 
@@ -26,15 +27,18 @@ def _silence(outputs: Iterable[int]) -> str:
 class Learner:
     """`problem` says why there is no model yet; `gave_up` that more excitation will not help."""
 
+    GENTLE_WARMUP: ClassVar[type[GentleWarmup]] = GentleWarmup
+
     def __init__(self, settings: Settings) -> None:
         self.model: Model | None = None
+        self.frozen = False
         self.start_again(settings, 1)
 
     def start_again(self, settings: Settings, hold: int) -> None:
         """`hold` measurements repeat each of the sensor's readings."""
         gentle = settings.has_own_start or settings.has_baseline
         self.warmup = (
-            GentleWarmup(settings, settings.chooses_stride) if gentle else Warmup(settings)
+            self.GENTLE_WARMUP(settings, settings.chooses_stride) if gentle else Warmup(settings)
         )
         self.hold, self.problem = hold, ""
         self.gave_up = self._just_warmed_up = False
@@ -44,17 +48,26 @@ class Learner:
         """Measurements in a beat of the test signal."""
         return self.hold * (self.warmup.probe.tempo if isinstance(self.warmup, GentleWarmup) else 1)
 
+    @property
+    def measurements(self) -> int:
+        """How many make one sample of the model."""
+        return self.model.measurements if self.model else self.hold
+
+    def seeks_hold(self, settings: Settings) -> bool:
+        """Whether it could still adapt to a sensor that repeats its readings."""
+        return self.model is None and settings.chooses_stride
+
     def accepts_output(self, output: Array) -> bool:
         """Whether it can be a measurement at all."""
         if self.model is None:
             return magnitude(output) < MAX_MAGNITUDE
         return self.model.can_measure(output)
 
-    def prepare(self, settings: Settings, output: Array, frozen: bool = False) -> None:
+    def prepare(self, settings: Settings, output: Array) -> None:
         """Get ready to learn from a reading. The first model is made here, once the data allows."""
         self._just_warmed_up = False
         if self.model is not None:
-            if not frozen:
+            if not self.frozen:
                 self.model.follow(output)
         elif not self.gave_up:
             if isinstance(self.warmup, GentleWarmup) and settings.warmup_length:
@@ -68,6 +81,13 @@ class Learner:
             return None
         self.prepare(settings, output)
         return self.model.scaled(output) if self.model else output
+
+    def observe(self, output: Array, held_input: Array) -> None:
+        """Take a reading that another controller answers."""
+        if self.model:
+            self.model.measure(self.model.scaled(output), not self.frozen)
+        else:
+            self.warmup.add(output, held_input)
 
     def shift(self, change: Array) -> None:
         """The zero of each channel of [y, u] has moved."""
@@ -106,20 +126,9 @@ class Learner:
         if result.only_held:
             self.problem = "the other controller only holds a set-point; step its reference"
 
-    @property
-    def runaway(self) -> str:
-        if isinstance(self.warmup, GentleWarmup) and self.warmup.ran_away:
-            return (
-                "the plant ran away in the warm-up; give it a baseline (baseline_p, baseline_i, "
-                "baseline_d), or correct input_initial"
-            )
-        return ""
-
     def test_signal(self, settings: Settings, random: np.random.Generator) -> Array:
-        """To add to the baseline's command; with no baseline, the whole input."""
+        """To add to a baseline's command."""
         warmup = self.warmup
-        if not settings.has_baseline:
-            return warmup.signal(settings, random)
         if isinstance(warmup, GentleWarmup):
             return warmup.test_signal(settings, random)
         return warmup.signal(settings, random) - warmup.centre(settings)
@@ -156,6 +165,13 @@ class Learner:
 
     def accepts_input(self, applied: Array) -> bool:
         return self.model.can_apply(applied) if self.model else magnitude(applied) < MAX_MAGNITUDE
+
+    def record_input(self, applied: Array) -> None:
+        """Like `set_input`, for a value from outside, which may be anything."""
+        if self.accepts_input(applied):
+            self.set_input(applied)
+        else:
+            self.distrust_input()
 
     def distrust_input(self) -> None:
         """The latest input is unknown, so no regressor that holds it may be learnt from."""

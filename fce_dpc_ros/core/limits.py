@@ -9,20 +9,14 @@ from ..settings.parameters import MAX_MAGNITUDE, Settings
 
 
 class Limits:
-    """Each bound overrides those before it: `max_correction`, `input_max_move`, then the range."""
+    """The range overrides `input_max_move`."""
 
     def __init__(self, settings: Settings) -> None:
         lowest = np.maximum(settings.input_min, -MAX_MAGNITUDE).tolist()
         highest = np.minimum(settings.input_max, MAX_MAGNITUDE).tolist()
         self._channels = list(zip(lowest, highest, settings.input_max_move, strict=True))
-        self._correction = np.array(settings.correction_bound)
 
-    def correction(self, wanted: Array) -> Array:
-        return np.fmin(np.fmax(wanted, -self._correction), self._correction)
-
-    def apply(self, wanted: Array, last: Array, baseline: Array | None = None) -> Array:
-        if baseline is not None:
-            wanted = baseline + self.correction(wanted - baseline)
+    def apply(self, wanted: Array, last: Array) -> Array:
         command = wanted.tolist()
         for k, before in enumerate(last.tolist()):
             low, high, move = self._channels[k]

@@ -1,363 +1,277 @@
-"""One sample, from a measurement to a command. Each stage owns its state.
+"""What every law shares, from a measurement to a command.
 
-measurement ─► screening ─► estimation ─► supervision ─► planning ─► + baseline ─► limits
+measurement ─► screening ─► the law ─► trips ─► limits ─► command
 """
+
+import dataclasses
 
 import numpy as np
 
-from ..arrays import Array, magnitude
+from ..arrays import Array, State, magnitude
 from ..settings.parameters import MAX_MAGNITUDE, Settings
-from .baseline import Pid
-from .learner import Learner
+from ..storage.checkpoint import fill_arrays
+from ..storage.stateful import Stateful, completed
+from .laws.law import Law, Proposal
 from .limits import Limits
 from .model import Model
-from .modes import STATUSES, Event, Mode, after
-from .planning.policy import Policy
+from .model.responses import largest_accelerations
 from .reference.target import Target
 from .signals import shares_moved
-from .status import Status
+from .status import Report, Status
 from .supervision.renewals import Renewals
 from .supervision.screen import Reading, Screen
-from .supervision.supervisor import MODEL_FAILED, Supervision, Verdict
+from .supervision.trip import ErrorTrip
 
-CALIBRATION_SAMPLES = 50  # of the model, between updates of what readings are possible
-FOLLOWING_SAMPLES = 20  # over which an idle baseline's integral follows another's command
-FADING = 0.02  # of an input's span per sample, when the correction gives way
+CALIBRATION_SAMPLES = 50  # of the model, between updates of which readings are possible
+LONGEST_BRIDGED_GAP = 10  # samples; after a longer one, control starts afresh
 
 
-class Pipeline:
-    """`part` is what is added to the baseline's command; with no baseline, it is the command."""
+class Pipeline(Stateful):
+    """`stopped` holds the status and the cause of a fault that has latched."""
 
-    def __init__(self, settings: Settings, command: Array | None) -> None:
+    SAVED = ("_screen", "_renewals", "_target", "_trip", "_parked", "_has_sent")
+
+    def __init__(self, law: Law, command: Array | None = None) -> None:
         """`command` is the latest that was sent, if any was."""
-        self.settings, self.limits = settings, Limits(settings)
-        self.screen, self.renewals = Screen(settings), Renewals(settings.n_inputs)
-        self.learner, self.target = Learner(settings), Target(settings)
-        self.supervision, self.policy = Supervision(settings), Policy(settings)
-        self.pid = Pid(settings, settings.period) if settings.has_baseline else None
-        self.random = np.random.default_rng(settings.seed)
-        self.mode, self.status, self.reason = Mode.STARTING, Status.WARMING_UP, ""
+        self._law, self.learner = law, law.learner
+        self.settings = settings = law.settings
+        self._screen, self._renewals = Screen(settings), Renewals(settings.n_inputs)
+        self._target, self._trip = Target(settings), ErrorTrip(settings.n_outputs)
+        self._limits = Limits(settings)
+        self.status, self.reason = Status.WARMING_UP, ""
         self.stopped: tuple[Status, str] | None = None
-        self.frozen, self.parked, self.has_sent = False, False, command is not None
-        self.command = np.array(settings.initial) if command is None else command
-        self.part = 0 * self.command if self.pid else self.command
-        self.output, self._is_usable = np.zeros(settings.n_outputs), False  # the latest
+        self._parked, self._has_sent = False, command is not None
+        self._output = np.zeros(settings.n_outputs)  # the latest reading, or its stand-in
+        if command is not None:
+            law.record_command(command)
 
-    def use(self, settings: Settings) -> None:
-        self.settings, self.limits = settings, Limits(settings)
-        if self.pid:
-            self.pid.use(settings)
-
-    @property
-    def safe(self) -> Array:
-        return self.command if self.settings.hold_on_fault else np.array(self.settings.safe)
-
-    @np.errstate(all="ignore")  # overflow shows as a failed solve, and is handled as one
+    @np.errstate(all="ignore")  # Overflow shows as a failed solve, and is handled as one.
     def step(self, measured: Array, rows: Array | None, applied: Array | None) -> Array:
-        refused = rows is not None and not magnitude(rows) < MAX_MAGNITUDE
-        reading = self._screen(measured, None if refused else rows, applied)
-        self._set_target(None if refused else rows)
-        baseline = None
-        if self.stopped or self.mode is Mode.GAVE_UP or not self._is_usable:
-            wanted = self.safe
-        else:
-            if reading is not None:
-                self._act(reading)
-            baseline = self._run_baseline()
-            wanted = self._compose(baseline)
-        self._explain(reading, refused)
-        self._send(self._limit(wanted, baseline))
-        return self.command
+        law, refused = self._law, rows is not None and not magnitude(rows) < MAX_MAGNITUDE
+        reading = self._read(measured, None if refused else rows, applied)
+        self._set_target(None if refused else rows, reading)
+        wanted, self.status, self.reason, latches = self._propose(reading)
+        if latches:
+            self.stopped = self.status, self.reason
+        elif self.status is Status.CONTROLLING and reading and reading.is_doubted:
+            self.status = Status.DOUBTING
+        elif self.status is Status.CONTROLLING and refused:
+            self.status = Status.INVALID_REFERENCE
 
-    # Screening
+        last = law.command
+        if wanted is None:
+            wanted = self._safe()
+            law.note_safe()
+        elif not self._has_sent:
+            last = law.first_origin(self._output)
+        self._send(np.zeros(len(last)) if self._parked else self._limits.apply(wanted, last))
+        self._has_sent |= reading is not None and not (self.stopped or self._parked)
+        return law.command
 
-    def _screen(self, measured: Array, rows: Array | None, applied: Array | None) -> Reading | None:
-        """None if there is nothing new: no measurement, or a slow sensor's repeat."""
-        settings, learner, screen = self.settings, self.learner, self.screen
+    def _propose(self, reading: Reading | None) -> Proposal:
+        law, target, model = self._law, self._target, self.learner.model
+        if self.stopped:
+            return Proposal(None, *self.stopped)
+        if reading is None:
+            return Proposal(None, Status.INVALID_MEASUREMENT)
+        if self._screen.problem:
+            return Proposal(None, Status.RUNAWAY, self._screen.problem, latches=True)
+        samples = model.samples if model else 0
+        proposal = law.park(reading, target) if self._parked else law.step(reading, target)
+        if model and model.samples != samples and not self._parked:
+            self._calibrate(model)
+        if self.settings.trip_error and law.is_tracking and not proposal.latches:
+            assert target.setpoint is not None
+            if problem := self._trip.problem(self.settings, target.setpoint[0] - reading.output):
+                return Proposal(None, Status.TRIPPED, problem, latches=True)
+        return proposal
+
+    def _read(self, measured: Array, rows: Array | None, applied: Array | None) -> Reading | None:
+        """None if it cannot be a measurement."""
+        settings, learner, screen = self.settings, self.learner, self._screen
         output = screen.unwrapped(settings, measured)
         if applied is not None:
-            self.record_input(applied)
-        self._is_usable = learner.accepts_output(output)
-        if not self._is_usable:
-            self.policy.plan = None
+            learner.record_input(applied)
+        if not learner.accepts_output(output):
+            self._law.note_gap()
             learner.miss()
             screen.glitches.restart()
             return None
-        if learner.model is None and settings.chooses_stride and self.renewals.finds_hold(output):
-            learner.start_again(settings, self.renewals.hold)
+        if learner.seeks_hold(settings) and self._renewals.finds_hold(output):
+            learner.start_again(settings, self._renewals.hold)
             screen.glitches.restart()
         elif learner.hold > 1:
-            if (
-                mean := self.renewals.take(output, self.command if applied is None else applied)
-            ) is None:
-                return None
-            self.record_input(mean)
+            mean = self._renewals.take(output, self._law.command if applied is None else applied)
+            if mean is None:
+                return Reading(self._output, believed=False, is_new=False)
+            learner.record_input(mean)
         reading = screen.read(settings, output, rows)
-        self.output = reading.output
+        self._output = reading.output
         if reading.shift is not None:
-            self._shift(reading.shift)
+            self._law.shift(reading.shift)
         if reading.believed:
-            learner.prepare(settings, output, self.frozen)
+            learner.prepare(settings, output)
         else:
             learner.miss()
-        if learner.model is None or learner.model.stride == 1:
-            self.policy.plan = None
         return reading
 
-    def _shift(self, jump: Array) -> None:
-        """The sensor's zero has moved. A drive that takes positions shares that zero."""
-        change = np.append(jump, jump * self.settings.feedforward if self.pid else 0 * self.command)
-        self.learner.shift(change)
-        self.policy.note_shift()
-        if self.supervision.response:
-            self.supervision.response.shift(change)
-
-    def _set_target(self, rows: Array | None) -> None:
-        target, settings = self.target, self.settings
+    def _set_target(self, rows: Array | None, reading: Reading | None) -> None:
+        target, settings = self._target, self.settings
         if rows is None and target.setpoint is None and settings.stop_at_zero:
             rows = np.zeros((1, settings.n_outputs))
-        target.set(rows, self.screen.latest)
-        if target.setpoint is None and self._is_usable and (self.pid or self.learner.model):
-            target.hold(self.learner.resting_output(self.output))
+        target.set(rows, self._screen.latest)
+        if target.setpoint is None and reading and self._law.is_tracking:
+            target.hold(self.learner.resting_output(reading.output))
         if settings.stop_at_zero:
             parked = target.setpoint is not None and not target.setpoint.any()
-            if parked and not self.parked and self.learner.model is None:
+            if parked and not self._parked and self.learner.model is None:
                 self.learner.miss()
-            self.parked = parked
+            self._parked = parked
 
-    # Estimation, supervision and planning
+    def _calibrate(self, model: Model) -> None:
+        if self.settings.doubts_glitches and model.samples % CALIBRATION_SAMPLES == 1:
+            accelerations = largest_accelerations(model, np.array(self.settings.input_range))
+            self._screen.glitches.calibrate(accelerations, self.learner.sensor_noise())
 
-    def _act(self, reading: Reading) -> None:
-        """Set `part`."""
-        settings, model = self.settings, self.learner.model
-        if self.screen.problem:
-            self.heed(Verdict(Event.FAULT, self.screen.problem))
-        elif model is None:
-            self._start(reading)
-        elif self.mode is Mode.STARTING and self.supervision.is_swaying:
-            self.part = 0 * self.part  # a loop that only rang with the test signal will settle
-        elif self.mode is Mode.STARTING:
-            self.heed(self.supervision.check_sign(settings, model) or Verdict(Event.MODEL_READY))
-            if self.policy.planner is None:
-                self.policy.prepare(settings, model)
-        if model is None or self.stopped:
-            return
-        learns_first = settings.use_latest_output or self.mode is Mode.RESTING or self.parked
-        if reading.believed and learns_first:
-            self._learn(model, reading.output)
-        elif reading.believed and model.history.cleared:
-            model.history.refill(model.scaled(reading.output))
-        if self.parked:
-            self.policy.restart()
-            self.part = 0 * self.part
-        elif self.mode is Mode.RESTING:
-            self._rest()
-        elif self.mode is Mode.ACTING and self.policy.is_due(model):
-            last = self.command, self.part
-            self.policy.decide(settings, model, self.target, last, self.pid, self.random)
-            self.part = self.policy.wanted
-            if self.policy.failures and self.pid:
-                self.heed(Verdict(Event.UNHELPFUL, "the solver failed"))
-        if reading.believed and not learns_first:  # Algorithm 1 learns after it plans
-            self._learn(model, reading.output)
-
-    def _start(self, reading: Reading) -> None:
-        learner = self.learner
-        if learner.gave_up:
-            self.heed(Verdict(Event.NO_ANSWER))
-        elif self.parked:
-            self.part = 0 * self.part
-        elif reading.believed:
-            learner.warmup.add(reading.output, self.command)
-            self.part = learner.test_signal(self.settings, self.random)
-            if self.supervision.is_swaying:
-                self.part = 0 * self.part
-            if learner.runaway:
-                self.heed(Verdict(Event.FAULT, learner.runaway))
-
-    def _learn(self, model: Model, output: Array) -> None:
-        assert self.target.setpoint is not None
-        settings, samples = self.settings, model.samples
-        resting = None
-        if settings.splits_forgetting:
-            resting = self.target.resting(model.structure.order * model.measurements)
-        model.measure(model.scaled(output), not (self.frozen or self.parked), resting)
-        if self.parked:
-            self.supervision.interrupt()
-            return
-        if settings.watches_response:
-            self.supervision.hear(settings, model, output)
-        if model.samples == samples:
-            return
-        if model.samples % CALIBRATION_SAMPLES == 1 and settings.doubts_glitches:
-            bends = model.largest_bends(np.array(settings.input_range))
-            self.screen.glitches.calibrate(bends, self.learner.sensor_noise())
-        was_blind, setpoint = model.is_blind, self.target.setpoint[0]
-        if verdict := self.supervision.review(settings, self.mode, model, setpoint, self.pid):
-            self.heed(verdict)
-        if was_blind and not model.is_blind:
-            self.policy.restart()
-
-    def _rest(self) -> None:
-        """Fade the correction out."""
-        step = FADING * np.array(self.settings.span)
-        self.part = self.part - self.part.clip(-step, step)
-        self.policy.restart()
-
-    def heed(self, verdict: Verdict | None) -> None:
-        if verdict is None or (mode := after(self.mode, verdict.event)) is self.mode:
-            return
-        self.mode = mode
-        if mode is Mode.STOPPED:
-            self.stopped, self.policy.plan = (verdict.status, verdict.reason), None
-        elif mode is Mode.RESTING and self.supervision.worth:
-            self.supervision.worth.give_way(verdict.reason)
-            self.policy.failures = 0
-
-    def recover(self) -> None:
-        """Leave a stop. The baseline must show again that it holds the plant."""
-        self.mode, self.stopped, self.screen.problem = after(self.mode, Event.RESUMED), None, ""
-        if self.supervision.response:
-            self.supervision.response.forgive()
-        self.change_baseline()
-
-    def change_baseline(self) -> None:
-        settings, response = self.settings, self.supervision.response
-        self.pid = Pid(settings, settings.period) if settings.has_baseline else None
-        self.part = 0 * self.command if self.pid else self.command
-        self.supervision = Supervision(settings)
-        self.supervision.response = response
-        self.mode = self.mode if self.stopped else Mode.STARTING
-
-    # The baseline, and the limits
-
-    def _run_baseline(self) -> Array | None:
-        settings, supervision, setpoint = self.settings, self.supervision, self.target.setpoint
-        if setpoint is None or not (self.pid or settings.trip_error):
-            return None
-        error = setpoint[0] - self.output
-        if settings.trip_error and (self.pid or self.learner.model):
-            self.heed(supervision.check_error(settings, error))
-        if self.pid is None or supervision.worth is None:
-            return None
-        baseline = self.pid.step(settings, error, setpoint[0])
-        supervision.worth.note_correction(settings, self.part, error)
-        if supervision.watch and not self.parked:
-            signals, noise = (self.output, setpoint[0], baseline), self.learner.sensor_noise()
-            self.heed(supervision.check_baseline(settings, signals, noise, self.learner.tempo))
-        return baseline
-
-    def _compose(self, baseline: Array | None) -> Array:
-        model, response = self.learner.model, self.supervision.response
-        if self.stopped or self.mode is Mode.GAVE_UP:
-            return self.safe
-        wanted = self.part if baseline is None else baseline + self.part
-        if model and model.has_slew and not self.policy.failures:
-            wanted = wanted.clip(self.command - model.slew, self.command + model.slew)
-        if model and model.is_blind and response and self.target.setpoint is not None:
-            wanted, self.policy.plan = wanted.copy(), None
-            held = response.held(self.settings, self.target.setpoint[0])
-            wanted[list(held)] = list(held.values())
-        return wanted
-
-    def _limit(self, wanted: Array, baseline: Array | None) -> Array:
-        if self.parked:
-            return 0 * wanted + 0.0
-        if self.stopped or self.mode is Mode.GAVE_UP:
-            baseline = None
-        last, settings = self.command, self.settings
-        if baseline is not None and not self.has_sent:
-            # A drive that takes positions is wherever it is, and must not be led there from zero.
-            last = settings.initial + self.output * settings.feedforward
-        command = self.limits.apply(wanted, last, baseline)
-        self.has_sent |= self._is_usable and not self.stopped
-        if self.pid is None:
-            self.part = command if self.stride == 1 or self.policy.plan is None else self.part
-        elif baseline is None or (self.learner.model and self.learner.model.is_blind):
-            self.part = 0 * command if baseline is None else command - baseline
-        else:
-            self.part = self.limits.correction(self.part)
-        return command
-
-    @property
-    def stride(self) -> int:
-        return self.learner.model.measurements if self.learner.model else self.learner.hold
-
-    def _explain(self, reading: Reading | None, refused: bool) -> None:
-        supervision, model = self.supervision, self.learner.model
-        if self.stopped:
-            self.status, self.reason = self.stopped
-            return
-        status, reason = STATUSES[self.mode][self.pid is not None], ""
-        if not self._is_usable:
-            status = Status.INVALID_MEASUREMENT
-        elif self.mode is Mode.GAVE_UP:
-            reason = self.learner.problem
-        elif model and model.is_blind and supervision.response:
-            status, reason = Status.NO_EFFECT, supervision.response.cause
-        elif status is Status.BASELINE and supervision.worth:
-            reason = supervision.worth.reason if model else "there is no model yet"
-        elif status is Status.CONTROLLING and self.policy.failures:
-            status = Status.SOLVER_FAILED
-        elif status is Status.CONTROLLING and supervision.failing:
-            status, reason = Status.RELEARNING, MODEL_FAILED
-        elif status is Status.CONTROLLING and reading and not reading.believed:
-            status = Status.DOUBTING
-        elif status is Status.CONTROLLING and refused:
-            status = Status.INVALID_REFERENCE
-        self.status, self.reason = status, reason
-
-    # What acted on the plant
-
-    def observe(self, measured: Array, sent: Array, applied: Array | None) -> None:
-        """Learn from a sample that another controller answered."""
-        learner = self.learner
-        learner.gave_up, self.reason = False, ""
-        self.mode = after(self.mode, Event.WATCHED)
-        reading = self._screen(measured, None, applied)
-        self.status = Status.OBSERVING if self._is_usable else Status.INVALID_MEASUREMENT
-        if reading and reading.believed:
-            if model := learner.model:
-                model.measure(model.scaled(reading.output), not self.frozen)
-            else:
-                learner.warmup.add(reading.output, self.command)
-        self.reason, self.screen.problem = self.screen.problem, ""
-        self.take_input(sent)
-        if self.target.setpoint is not None:
-            self.let_go()
-        if self.pid and self._is_usable:
-            self.pid.follow(self.command, self.output, 1 / FOLLOWING_SAMPLES)
-
-    def let_go(self) -> None:
-        """The next step does not follow on from the last."""
-        self.policy.restart()
-        self.supervision.interrupt()
-        self.target.setpoint = None
-        if self.pid:
-            self.part = 0 * self.part
-        if self.learner.model:
-            self.learner.model.history.known[:] = 0.0
-
-    def record_input(self, applied: Array) -> bool:
-        usable = self.learner.accepts_input(applied)
-        if usable:
-            self.learner.set_input(applied)
-        else:
-            self.learner.distrust_input()
-        return usable
-
-    def take_input(self, sent: Array) -> None:
-        """Somebody else sent it."""
-        if self.learner.accepts_input(sent):
-            self._send(sent)
-            self.has_sent = True
-            self.part = self.part if self.pid else sent
-        else:
-            self.learner.distrust_input()
+    def _safe(self) -> Array:
+        return self._law.command if self.settings.hold_on_fault else np.array(self.settings.safe)
 
     def _send(self, command: Array) -> None:
         if self.settings.doubts_glitches:
-            moves = shares_moved(command, self.command, self.settings.input_range)
-            self.screen.glitches.note_move(max(map(abs, moves)))
-        self.command = command
-        self.learner.set_input(command)
+            moves = shares_moved(command, self._law.command, self.settings.input_range)
+            self._screen.glitches.note_move(max(map(abs, moves)))
+        self._law.record_command(command)
+
+    # Samples that we do not answer
+
+    def observe(self, measured: Array, sent: Array, applied: Array | None) -> None:
+        """Learn from a sample that another controller answered with `sent`."""
+        self.learner.gave_up = False
+        reading = self._read(measured, None, applied)
+        self.status = Status.OBSERVING if reading else Status.INVALID_MEASUREMENT
+        self.reason, self._screen.problem = self._screen.problem, ""
+        if reading:
+            self._law.observe(
+                reading, sent if self.learner.accepts_input(sent) else self._law.command
+            )
+        self._take_command(sent)
+        if self._target.setpoint is not None:
+            self._interrupt()
+
+    def skip(self, samples: int, sent: Array) -> None:
+        """Pass over samples with no measurement. `sent` has any commands that acted in them."""
+        if samples:
+            self._law.note_gap()
+            self._target.pass_samples(samples)
+            self._screen.glitches.restart()
+        if samples > LONGEST_BRIDGED_GAP:
+            self.clear_history()
+        else:
+            for sample in range(samples // self.learner.hold):
+                self.learner.miss()
+                if sample < len(sent):
+                    self.learner.record_input(sent[sample])
+        if len(sent):
+            self._take_command(sent[-1].copy())
+
+    def _take_command(self, sent: Array) -> None:
+        if self.learner.accepts_input(sent):
+            self._send(sent)
+            self._has_sent = True
+        else:
+            self.learner.distrust_input()
+
+    def clear_history(self) -> None:
+        self.learner.clear_history()
+        self._screen.glitches.restart()
+        self._interrupt()
+
+    def _interrupt(self) -> None:
+        self._law.interrupt()
+        self._trip.restart()
+        self._target.setpoint = None
+        if self.learner.model:
+            self.learner.model.history.known[:] = 0.0
+
+    def forget_command(self) -> None:
+        self._has_sent = False
+
+    def resume(self) -> None:
+        self.stopped, self._screen.problem = None, ""
+        self._law.resume()
+        self.clear_history()
+
+    def use(self, settings: Settings) -> None:
+        self.settings, self._limits = settings, Limits(settings)
+        self._law.use(settings)
+
+    # What it can tell
+
+    @property
+    def last_command(self) -> Array | None:
+        """None before the first, and after `forget_command`."""
+        return self._law.command if self._has_sent else None
+
+    @property
+    def safe_command(self) -> Array | None:
+        if self.settings.hold_on_fault and not self._has_sent:
+            return None
+        return np.zeros(self.settings.n_inputs) if self._parked else self._safe().copy()
+
+    @property
+    def horizon(self) -> int | None:
+        return self._law.horizon
+
+    def planned_inputs(self) -> Array:
+        rows = [self._law.command]
+        for wanted in () if self.stopped else self._law.planned_inputs():
+            rows.append(self._limits.apply(wanted, rows[-1]))
+        return np.array(rows)[1:]
+
+    def alarms(self) -> dict[str, int]:
+        model = self.learner.model
+        outliers = self._screen.glitches.rejected + (model.outliers if model else 0)
+        return {"outliers": outliers, **self._law.alarms()}
+
+    def correction(self) -> State:
+        return self._law.correction_report()
+
+    def out_of_reach(self) -> int | None:
+        return self._law.out_of_reach()
+
+    def report(self, outlook: bool) -> Report:
+        model = self.learner.model
+        if model is None:
+            unknown = np.full(self.settings.n_outputs, np.nan)
+            return Report(self.status, unknown, unknown, unknown, unknown, None)
+        return Report(
+            self.status,
+            model.estimator.alpha,
+            model.innovation * model.output_scale,
+            model.innovation_variance * model.output_scale**2,
+            model.noise * model.output_scale**2,
+            self._law.outlook() if outlook and not self.stopped else None,
+        )
+
+    def state(self) -> State:
+        return {
+            **super().state(),
+            "parameters": dataclasses.asdict(self.settings),
+            "learner": self.learner.state(),
+            "law": {**self._law.state(), "name": self._law.NAME},
+            "command": self._law.command.copy(),
+            "output": self._output.copy(),
+            "stopped": self.stopped,
+            "frozen": self.learner.frozen,
+        }
+
+    def restore(self, state: State) -> None:
+        """A part that `state` lacks starts afresh. The learner was given to the law already."""
+        super().restore(completed(state, super().state()))
+        self._law.command = self._law.command.copy()
+        fill_arrays({"command": self._law.command, "output": self._output}, state)
+        self._law.restore(completed(state["law"], self._law.state()))
+        self._parked &= self.settings.stop_at_zero
+        self.learner.frozen = state["frozen"]
+        if stopped := state["stopped"]:
+            self.stopped = Status(stopped[0]), stopped[1]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..core.controller import Controller
-from ..core.startup.drift import AUTHORITY
+from ..core.laws.standalone.hold import AUTHORITY
 from .graph import Link
 
 

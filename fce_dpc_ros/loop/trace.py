@@ -14,7 +14,7 @@ from ..core.controller import Controller
 from ..errors import DataError
 from ..storage import checkpoint
 
-VERSION = 3
+VERSION = 4
 
 
 class Sample(NamedTuple):

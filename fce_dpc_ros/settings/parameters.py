@@ -523,6 +523,12 @@ class Settings:
     def has_baseline(self) -> bool:
         return self.has_feedback or any(self.feedforward)
 
+    @cached_property
+    def is_algorithm_1(self) -> bool:
+        """Whether the paper's steps run in the paper's order, with none added."""
+        added = self.use_latest_output or self.handover_steps or self.splits_forgetting
+        return self.preset == "paper" and not (added or self.has_baseline)
+
     # What `auto` does beyond its parameters. Each steps aside for a setting that it would override.
 
     @cached_property

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Array
-from ..core.baseline import Pid
+from ..core.laws.over_pid.pid import Pid
 from ..settings.parameters import Settings
 from .loop import Experiment, Run
 

@@ -41,3 +41,11 @@ def _restored(fresh: Any, saved: Any) -> Any:
             raise ValueError(f"an array has shape {saved.shape}, not {fresh.shape}")
         return saved.astype(fresh.dtype)
     return _exported(saved)
+
+
+def completed(saved: State, fresh: State) -> State:
+    """`saved`, with whatever it lacks taken from `fresh`."""
+    return fresh | {
+        name: completed(value, fresh[name]) if isinstance(fresh.get(name), dict) else value
+        for name, value in saved.items()
+    }

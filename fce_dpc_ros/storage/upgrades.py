@@ -1,15 +1,20 @@
 """Brings the state that an earlier release saved to today's form."""
 
+from typing import Any
+
 import numpy as np
 
 from ..arrays import State
+from ..settings.validation import resolve
 
 
 def upgraded(state: State) -> State:
     """A part that is missing from the result starts afresh."""
     if "counts" in state:
         state = _from_version_1(state)
-    return state if "mode" in state else _from_version_2(state)
+    if "law" in state:
+        return state
+    return _from_version_3(state if "mode" in state else _from_version_2(state))
 
 
 def _from_version_1(state: State) -> State:
@@ -28,10 +33,7 @@ def _from_version_2(state: State) -> State:
     command, pilot, authority = state["command"], state["pilot"], state.get("authority")
     unknown = np.full(state["parameters"]["n_outputs"], np.nan)
     latest, kept = state.get("unwrapped", unknown), ("handover", "failures", "planned_at")
-    supervision: State = {}
-    if authority:
-        supervision = {"worth": {"handbacks": authority["handbacks"]}}
-        supervision |= {"reviewed": 1} if authority["proven"] else {"watch": authority["watch"]}
+    supervision = {"worth": {"handbacks": authority["handbacks"]}} if authority else {}
     screen = {"glitches": state["glitches"]} if "glitches" in state else {}
     return {
         **state,
@@ -47,3 +49,42 @@ def _from_version_2(state: State) -> State:
         else {},
         "supervision": supervision,
     }
+
+
+# Attributes that version 3 saved under other names.
+_RENAMED = {
+    "room": "step",
+    "earned": "trust",
+    "usual": "usual_surprise",
+    "shaken": "extra_chatter",
+    "leeway": "mean_errors",
+    "sight": "stopping_distance",
+    "restraints": "spells",
+    "surprised": "share",
+}
+
+
+def _renamed(part: Any) -> Any:
+    if not isinstance(part, dict):
+        return part
+    return {_RENAMED.get(name, name): _renamed(value) for name, value in part.items()}
+
+
+def _from_version_3(state: State) -> State:
+    """One pipeline ran every kind of control. Its parts go to the law that has them now."""
+    settings, supervision = resolve(state["parameters"]), _renamed(state["supervision"])
+    alone = "paper" if settings.is_algorithm_1 else "standalone"
+    law = {
+        **_renamed(state["policy"]),
+        "name": "pid" if settings.has_baseline else alone,
+        "wanted": state["part"],
+        "correction": {"value": state["part"]},
+        "pid": state.get("pid", {}),
+        "benefit": {"handbacks": (supervision.get("worth") or {}).get("handbacks", 0)},
+        "predictions": supervision,
+        "response": supervision.get("response"),
+        "horizon": state["horizon"],
+        "random": state["random"],
+    }
+    flags = dict(zip(("frozen", "parked", "has_sent"), state["flags"], strict=True))
+    return {**state, **flags, "law": law, "trip": supervision.get("trip", {})}

@@ -64,6 +64,16 @@ class Structure:
         lags = self.regressor_indices(1)[..., 0, : self.input_block.stop]
         return row[lags % self.width]
 
+    def per_regressor(self, row: Array) -> Array:
+        """Like `per_coefficient`, followed by a zero for each known signal."""
+        return np.append(row, 0.0)[self._channels]
+
+    @cached_property
+    def _channels(self) -> Indices:
+        lags = self.per_coefficient(np.arange(self.width, dtype=float)).astype(int)
+        signals = np.full((*lags.shape[:-1], self.known * self.own[0]), -1)
+        return np.concatenate([lags, signals], axis=-1)
+
     def regressor_indices(self, count: int) -> Indices:
         """Gather `count` successive regressors, (count, size), or (outputs, count, size) if
         separate. The source is flat: the rows [y, u], then `count` rows of known signals, then 1.

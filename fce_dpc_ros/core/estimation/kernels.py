@@ -381,23 +381,6 @@ def keep_still(window: Matrix, output: Vector, least_motion: float, still: Vecto
 
 
 @kernel
-def is_near(values: Vector, centre: Vector, scale: Vector, scales: float, largest: float) -> bool:
-    near = True
-    for k in range(len(values)):
-        near &= abs(values[k] - centre[k]) < scales * scale[k] and abs(values[k]) < largest
-    return near
-
-
-@kernel
-def largest_square(a: Vector, centre: Vector, scale: Vector, b: Vector, noise: Vector) -> float:
-    """Of the differences between `a`, once scaled, and `b`, in σ²."""
-    largest = 0.0
-    for k in range(len(a)):
-        largest = max(largest, ((a[k] - centre[k]) / scale[k] - b[k]) ** 2 / noise[k])
-    return largest
-
-
-@kernel
 def track_noise(
     noise: Vector, innovation: Vector, variance: Vector, least: Vector, rate: float
 ) -> None:

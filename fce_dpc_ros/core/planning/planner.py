@@ -1,6 +1,6 @@
 """One FCE problem per sample: from the model and the reference to a plan of inputs."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,8 +11,7 @@ from ..estimation.identification import LONGEST_CHOSEN_HORIZON
 from ..model import LARGEST_SIGNAL, Model
 from ..status import Outlook
 from . import kernels
-from .correction import Correction, corrections
-from .effort import Allowance
+from .effort import MovePenalty
 from .fce import FceCost, Weights
 from .predictor import Prediction, Predictor
 from .qp import OutputLimits, Solver
@@ -30,6 +29,17 @@ class Plan(NamedTuple):
     extra_move: Array | float
     centre: Array  # of [y, u], which may since have moved
     corrections: Array | None = None  # V, with v = V [u, 1]
+
+
+class Baseline(Protocol):
+    """A controller to which the plan adds a correction v. Moves of v are then what cost effort."""
+
+    @property
+    def latest(self) -> Array:
+        """The present v, in the inputs' own units."""
+
+    def corrections(self, model: Model, prediction: Prediction, lead: int) -> Array:
+        """V, with v = V [u, 1] in the model's units."""
 
 
 def _horizon_for(settings: Settings, model: Model) -> int:
@@ -96,13 +106,13 @@ class Planner:
         preview: Array,
         last_command: Array,
         reach: Array | None,
-        allowance: Allowance | None = None,
+        penalty: MovePenalty | None = None,
         known: Array | None = None,
-        correction: Correction | None = None,
+        baseline: Baseline | None = None,
     ) -> Plan | None:
         """Solve for the next inputs, or return None.
 
-        `reach`, of shape (T, m), bounds how far each may be from `last_command`. `allowance`
+        `reach`, of shape (T, m), bounds how far each may be from `last_command`. `penalty`
         replaces `move_noise_weight`. `known` has the known signals, a row per predicted output.
         """
         if self._model.input_centre.tolist() != self._centre:
@@ -120,18 +130,18 @@ class Planner:
         past = model.history.window.copy()
         offsets, noise = model.estimator.offsets(self.horizon), self._noise_weights.dot(model.noise)
         prediction = self._predictor.predict(mean, past, reference, offsets, known)
-        extra_move = 0.0 if allowance else self._noise_factor * noise
+        extra_move = 0.0 if penalty else self._noise_factor * noise
         last = model.history.last_input
         hessian, gradient = self._cost.quadratic(prediction, covariance, last, extra_move)
         soft = self._output_limits(prediction, covariance, past) if len(self._limited) else None
         parts = None
-        if correction:
-            parts = corrections(model, prediction, correction, self._lead)
-            last, band = correction.latest / model.input_scale, self._band(parts)
+        if baseline:
+            parts = baseline.corrections(model, prediction, self._lead)
+            last, band = baseline.latest / model.input_scale, self._band(parts)
             soft = soft.joined(band, model.structure.models) if soft else band
-        if allowance:
+        if penalty:
             noise = model.noise * self._cost.weights.output if model.structure.separate else noise
-            weights, region = allowance.weights * noise, allowance.region / model.input_scale
+            weights, region = penalty.weights * noise, penalty.max_move / model.input_scale
             kernels.smooth(
                 hessian, gradient, self._inputs if parts is None else parts, last, weights, region
             )

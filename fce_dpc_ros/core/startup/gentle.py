@@ -1,42 +1,38 @@
 """The gentle start: a small test signal, added to a baseline or to a hold against drift."""
 
 import math
+from typing import ClassVar
 
 import numpy as np
 
 from ...arrays import Array, State
 from ...settings.parameters import Settings
-from ...storage.stateful import Stateful
+from ...storage.stateful import Stateful, completed
 from ..estimation.stride import LONGEST_STRIDE, strided
-from .drift import MOST_ROWS, OWN_UNKNOWNS, Holder, fit_drift
 from .probe import AMPLE, PATIENT_BEATS, QUIET_SAMPLES, Probe
-from .runaway import PUSHED_BEATS, WINDOWS, gathers_speed, grows_exponentially
 from .warmup import GROWTH, LOOK_AHEAD, SHRINKAGE, SMALLEST_SHARE, USABLE_ROOM, Warmup
 
 LISTENING_BEATS, LAG = 24, 3  # movement is the spread of second differences over this lag
-REFIT_BEATS, FITTED_BEATS = 5, 120
 SOFTER = CAUTIOUS = 0.2
-USE_MEMORY, ROWS_PER_UNKNOWN = 0.98, 3
-UNSTABLE_GROWTH = 3.5  # the logarithm of what an unstable mode has grown by
+USE_MEMORY = 0.98
 
 
 class GentleWarmup(Stateful, Warmup):
     """Its log has a row for every sample, with NaN for an output that was missed."""
 
-    SAVED = (
-        *("samples", "excited", "probe", "softened_at", "ran_away", "_holder", "_correction"),
-        *("_pushed", "_noise", "_quantum", "_ceiling", "_start", "_slowed_at", "_used"),
+    SAVED: ClassVar[tuple[str, ...]] = (
+        *("samples", "excited", "probe", "softened_at"),
+        *("_noise", "_quantum", "_ceiling", "_start", "_slowed_at", "_used"),
     )
 
     def __init__(self, settings: Settings, may_slow: bool) -> None:
         Warmup.__init__(self, settings)
         p, m = settings.n_outputs, settings.n_inputs
         self._capacity = PATIENT_BEATS * (LONGEST_STRIDE if may_slow else 2)
-        self.probe, self._holder = Probe(m, may_slow), Holder(settings)
+        self.probe = Probe(m, may_slow)
         self._used = 0.0  # lately, of the room to an output limit
         self._slowed_at: list[int] = []
-        self.softened_at, self.ran_away = 0, False
-        self._start, self._correction, self._pushed = np.zeros(p), np.zeros(m), 0
+        self.softened_at, self._start = 0, np.zeros(p)
         self._signals: list[Array] = []  # a row of the test signal for each of the log
         self._noise, self._quantum = np.full(p, np.inf), np.full(p, np.inf)
 
@@ -81,22 +77,6 @@ class GentleWarmup(Stateful, Warmup):
 
     def soften(self) -> None:
         self.softened_at, self._ceiling = self.samples, self._ceiling * SOFTER
-
-    def signal(self, settings: Settings, random: np.random.Generator) -> Array:
-        centre, test = self.centre(settings), self.test_signal(settings, random)
-        beats, rest = divmod(self.excited - QUIET_SAMPLES, self.probe.tempo)
-        if beats > 0 and not rest and not beats % REFIT_BEATS:
-            rows, stride = self._recent_rows(centre)
-            self._holder.refit(rows, stride, self.probe.tempo, self.deviation)
-        correction = self._holder.step(self._rows[-1][: self._p] - self._start)
-        if beats > 0 and not rest:  # an input that holds for whole beats fits a strided model
-            self._correction = correction
-            self._pushed = (self._pushed + 1) * self._holder.is_at_limit(correction)
-            distances = self._beats(8 * WINDOWS[-1]) - self._start
-            falls = grows_exponentially(distances, self.deviation) and self._is_unstable(centre)
-            outruns = self._pushed > PUSHED_BEATS and gathers_speed(distances, self.deviation)
-            self.ran_away = falls or outruns
-        return centre + test + self._correction
 
     def test_signal(self, settings: Settings, random: np.random.Generator) -> Array:
         """The part to add to whatever holds the plant, for the output that was just added."""
@@ -175,34 +155,13 @@ class GentleWarmup(Stateful, Warmup):
             self._ceiling = min(self._ceiling * GROWTH, 1.0)
         return self._used > USABLE_ROOM / 4
 
-    def _recent_rows(self, centre: Array) -> tuple[Array, int]:
-        """Deviations from the start, with any gaps filled; and how many samples each row is."""
-        log = self.log(min(self.excited, FITTED_BEATS * self.probe.tempo))
-        stride = 1 + len(log) // MOST_ROWS
-        rows = strided(log - np.append(self._start, centre), self._p, stride)
-        index = np.flatnonzero(np.isfinite(rows).all(axis=1))
-        if 2 * len(index) <= len(rows):
-            return rows[:0], stride
-        filled = [np.interp(np.arange(len(rows)), index, column[index]) for column in rows.T]
-        return np.column_stack(filled), stride
-
-    def _is_unstable(self, centre: Array) -> bool:
-        """Whether the growth is the plant's own, and not the test signal's."""
-        rows = self._recent_rows(centre)[0]
-        drift = fit_drift(rows[:, : self._p], rows[:, self._p :])
-        # With many inputs and few rows, the fit would find an unstable mode in anything.
-        if drift is None or len(rows) < ROWS_PER_UNKNOWN * (len(centre) + OWN_UNKNOWNS):
-            return False
-        rates = np.sqrt(drift.damping**2 / 4 - drift.stiffness.clip(max=0)) - drift.damping / 2
-        return bool((rates * len(rows) > UNSTABLE_GROWTH).any())
-
     def state(self) -> State:
         return {**super().state(), "log": self.log(), "signals": np.array(self._signals)}
 
     def restore(self, state: State) -> None:
-        super().restore(state)
+        super().restore(completed(state, super().state()))
         self._rows = list(state["log"].copy())
-        unknown = np.zeros((len(self._rows), len(self._correction)))
+        unknown = np.zeros((len(self._rows), len(self.probe.signal)))
         self._signals = list(state.get("signals", unknown).copy())
 
 

@@ -12,6 +12,7 @@ from ...arrays import Array
 from ...settings.parameters import Settings
 from ..estimation.stride import LONGEST_STRIDE
 from ..model import Model
+from ..model.responses import dead_time, likely_responses
 from .gentle import GentleWarmup
 from .holding import held_outputs
 from .probe import QUIET_SAMPLES
@@ -83,7 +84,7 @@ def _is_only_feedback(settings: Settings, warmup: GentleWarmup, rows: int, strid
 
 def _doubt(settings: Settings, model: Model) -> float:
     """The posterior's spread of the early step response, as a share of it, at the worst output."""
-    responses = model.likely_responses(model.dead_time() + RISE_SAMPLES)
+    responses = likely_responses(model, dead_time(model) + RISE_SAMPLES)
     typical = np.median(responses, axis=0)
     spread = np.median(np.linalg.norm(responses - typical, axis=(1, 3)), axis=0)
     shares = spread / (np.linalg.norm(typical, axis=(0, 2)) + 1e-300)

@@ -12,6 +12,7 @@ from ...arrays import Array, State
 from ...settings.parameters import Settings
 from ...storage.stateful import Stateful
 from ..model import Memory, Model
+from ..model.responses import dead_time
 from .freezes import FreezeGuard
 
 MEMORY_SAMPLES = 25  # between copies of the model; the older of two is the good one
@@ -23,6 +24,7 @@ TRAVEL, TRAVEL_TO_LIMIT = 0.2, 0.05  # a push that must get an answer, and one t
 AT_LIMIT = 0.02
 PUSH = 0.1  # what a silent output keeps getting
 DEAD, ALIVE = 0.2, 0.5  # shares of the good model's response
+DOUBT_AFTER_RESCALING = 1e-3  # share of the prior's covariance
 WELL, ANSWERED, SILENT = range(3)
 
 
@@ -58,22 +60,18 @@ class ResponseGuard(Stateful):
         self._freezes = FreezeGuard(settings.n_outputs)
         self._good, self._newer, self._age = model.remember(), model.remember(), 0
         self._rows = np.full((2 * structure.order + LONGEST_CASE + ONSETS, structure.width), np.nan)
-        self._delay, self.count = model.dead_time(), 0
+        self._delay, self.count = dead_time(model), 0
 
     @property
     def silent(self) -> list[int]:
         return [k for k, channel in enumerate(self._channels) if channel.phase == SILENT]
 
-    def held(self, settings: Settings, reference: Array) -> dict[int, float]:
-        """The value to which each silent output's input is limited."""
-        channels = {k: self._channels[k] for k in self.silent}
-        return {
-            c.input: c.held + settings.feedforward[c.input] * reference.item(k)
-            for k, c in channels.items()
-        }
+    def pushes(self) -> dict[int, float]:
+        """For the input of each unresponsive output, a calm value that still pushes it onwards."""
+        return {self._channels[k].input: self._channels[k].held for k in self.silent}
 
     @property
-    def silent_samples(self) -> int:
+    def unresponsive_samples(self) -> int:
         return max(channel.unanswered for channel in self._channels) * self._model.measurements
 
     @property
@@ -94,7 +92,7 @@ class ResponseGuard(Stateful):
                 return k
         return None
 
-    def hear(self, output: Array) -> None:
+    def record_reading(self, output: Array) -> None:
         """Call for every reading."""
         self._freezes.hear(output)
 
@@ -188,11 +186,20 @@ class ResponseGuard(Stateful):
             self._declare(settings, k, reference, frozen=False)
         elif share + 4 * deviation < -DEAD:
             # At a limit the filters would put a reversed gain down to a load, for ever.
-            self._model.rescale_gain(self._good, k, share)
+            self._rescale_gain(k, share)
             self._good = self._newer = self._model.remember()
             channel.phase = ANSWERED
         elif share - 2 * deviation > DEAD or samples == LONGEST_CASE:
             channel.phase = ANSWERED
+
+    def _rescale_gain(self, k: int, factor: float) -> None:
+        """Go back to the good model, but with the inputs' effect on one output multiplied."""
+        model, estimator = self._model, self._model.estimator
+        model.recall(self._good)
+        mean, covariance = estimator.moments()
+        mean[k, model.structure.input_block] *= factor
+        covariance[k] += DOUBT_AFTER_RESCALING * estimator.prior.covariance[k]
+        estimator.set_moments(mean, covariance)
 
     def _is_braking(self, k: int, reference: float, band: float) -> bool:
         """It has swung past its reference and is slowing down, whatever the fit says."""
@@ -270,7 +277,9 @@ class ResponseGuard(Stateful):
         channel.held = float(usual + towards * push * (not frozen))
         channel.phase, channel.frozen, channel.stuck = SILENT, frozen, 0
         self.count += not channel.unanswered
-        model.go_blind(k, j, self._good)
+        if not model.masked:
+            model.recall(self._good)
+        model.mask(k, j, self._good)
         self._newer = self._good
 
     def _listen(self, k: int, error: float, band: float, frozen: bool) -> bool:
@@ -295,7 +304,7 @@ class ResponseGuard(Stateful):
     def _resume(self, k: int, answered: bool) -> None:
         unanswered, self._channels[k] = self._channels[k].unanswered, Channel()
         self._channels[k].unanswered = 0 if answered else unanswered
-        self._model.see_again(k)
+        self._model.unmask(k)
 
     def restore(self, state: State) -> None:
         self._good, self._newer = Memory(self._model), Memory(self._model)

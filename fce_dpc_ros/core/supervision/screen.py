@@ -18,8 +18,13 @@ SMALLEST_COUNTER = 256
 
 class Reading(NamedTuple):
     output: Array  # unwrapped; a prediction, if the measurement is not believed
-    believed: bool
+    believed: bool  # whether it is a new measurement, to be learnt from
     shift: Array | None = None  # the sensor's zero has moved by this, and the machine has not
+    is_new: bool = True  # false while a slow sensor repeats its reading
+
+    @property
+    def is_doubted(self) -> bool:
+        return self.is_new and not self.believed
 
 
 def _is_same(jumps: Array, others: Array) -> bool:

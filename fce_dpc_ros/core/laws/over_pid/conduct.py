@@ -3,7 +3,7 @@
 A model that is wrong enough to do harm also blames the harm on disturbances, so none is used.
 """
 
-from ...storage.stateful import Stateful
+from ....storage.stateful import Stateful
 
 FAR_OUT = 0.5  # of `max_correction`, either way
 CLEAR = 10.0  # deviations of the noise; a smaller error is no evidence

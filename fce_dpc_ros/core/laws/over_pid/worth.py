@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ...arrays import Array, magnitude
-from ...compiled import Array3, Matrix, Vector, helper, kernel
-from ...settings.parameters import Settings
-from ...storage.stateful import Stateful
-from ..baseline import Pid
-from ..model import Model
+from ....arrays import Array, magnitude
+from ....compiled import Array3, Matrix, Vector, helper, kernel
+from ....settings.parameters import Settings
+from ....storage.stateful import Stateful
+from ...model import Model
 from .conduct import Conduct
+from .pid import Pid
 
 SCORE_SAMPLES, LEAST_SCORED = 300, 60  # over which errors are compared
 WORSE = 1.15  # ratio of mean square errors at which the correction gives way

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ...arrays import Array, Mask
-from ...settings.parameters import Settings
-from ...storage.stateful import Stateful
-from ..model import Model
-from ..startup.runaway import FAR, PUSHED_BEATS, SWING, SWINGS
+from ....arrays import Array, Mask
+from ....settings.parameters import Settings
+from ....storage.stateful import Stateful
+from ...model import Model
+from ...model.responses import likely_responses
+from ..standalone.runaway import FAR, PUSHED_BEATS, SWING, SWINGS
 
 MEAN_SAMPLES, QUIET_BEATS = 200, 25
 SWAYING, DYING = 2, 0.93  # half periods; and the ratio of peaks a period apart
@@ -14,7 +15,7 @@ SWAYING, DYING = 2, 0.93  # half periods; and the ratio of peaks a period apart
 
 def opposed_channel(settings: Settings, model: Model) -> int | None:
     """An output that its own input clearly moves the other way than the gains assume."""
-    responses = model.likely_responses(model.suitable_horizon())[:, -1]
+    responses = likely_responses(model, model.suitable_horizon())[:, -1]
     own, assumed = responses.diagonal(0, 1, 2), np.array(settings.baseline_sign)
     wrong = ((own * assumed < 0) & (abs(own) >= abs(responses).max(axis=2))).all(axis=0)
     return int(wrong.argmax()) if wrong.any() else None

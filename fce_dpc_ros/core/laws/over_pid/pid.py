@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..compiled import Matrix, Vector, kernel
-from ..settings.parameters import Settings
-from ..storage.stateful import Stateful
+from ....arrays import Array
+from ....compiled import Matrix, Vector, kernel
+from ....settings.parameters import Settings
+from ....storage.stateful import Stateful
 
 DERIVATIVE_FILTER = 0.1  # its time constant, as a share of d/p
 # The rows of `Pid.gains` and of `Pid.terms`, which have a column per channel.

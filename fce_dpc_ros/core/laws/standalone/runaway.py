@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Array
+from ....arrays import Array
 
 FAR = 20.0  # deviations of the noise
 WINDOWS = (2, 3, 6, 12)  # in beats

@@ -10,10 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ...compiled import Array3, Matrix, Vector, add_scaled, dot, kernel
-from ...settings.parameters import Settings
-from ..baseline import (
+from ....arrays import Array
+from ....compiled import Array3, Matrix, Vector, add_scaled, dot, kernel
+from ....settings.parameters import Settings
+from ...model import Model
+from ...planning.predictor import Prediction
+from .pid import (
     FEEDFORWARD,
     GAIN_D,
     GAIN_I,
@@ -26,8 +28,6 @@ from ..baseline import (
     SLOPE,
     Pid,
 )
-from ..model import Model
-from .predictor import Prediction
 
 FREE_SHARE = 0.3  # of `max_correction`, within which nothing is unwound
 LEANING = 1.5  # deviations of the noise, at the bound
@@ -47,15 +47,6 @@ def unwinding(settings: Settings, model: Model, latest: Array) -> Array:
             deviation = math.sqrt(model.noise.item(k)) * model.output_scale.item(k)
             lean[k] = math.copysign(LEANING * deviation * share * share, part * gain)
     return lean
-
-
-class Correction(NamedTuple):
-    """The state that a plan starts from, in the signals' own units."""
-
-    pid: Pid  # before its step for this sample
-    reference: Array  # a row per sample from the present one, as the PID will see it
-    earlier_error: Array  # at the model's previous sample
-    latest: Array  # v
 
 
 @kernel
@@ -131,14 +122,22 @@ def _simulate(
     return parts
 
 
-def corrections(model: Model, prediction: Prediction, start: Correction, lead: int) -> Array:
-    """V, with v = V [u, 1] in the model's units."""
-    wanted = start.reference.take(np.arange(len(prediction.reference) + 1), 0, mode="clip")
-    pid, units = start.pid, np.array([model.centre, model.scale])
-    errors = _errors(
-        prediction.effect, prediction.reference, wanted, model.present_output, units, lead
-    )
-    timing = pid.period * model.measurements, 1 - 1 / model.stride
-    return _simulate(
-        errors, wanted, pid.gains, pid.terms, start.earlier_error, start.latest, units, *timing
-    )
+class Rollout(NamedTuple):
+    """The state that a plan starts from, in the signals' own units."""
+
+    pid: Pid  # before its step for this sample
+    reference: Array  # a row per sample from the present one, as the PID will see it
+    earlier_error: Array  # at the model's previous sample
+    latest: Array  # v
+
+    def corrections(self, model: Model, prediction: Prediction, lead: int) -> Array:
+        """V, with v = V [u, 1] in the model's units."""
+        wanted = self.reference.take(np.arange(len(prediction.reference) + 1), 0, mode="clip")
+        pid, units = self.pid, np.array([model.centre, model.scale])
+        errors = _errors(
+            prediction.effect, prediction.reference, wanted, model.present_output, units, lead
+        )
+        timing = pid.period * model.measurements, 1 - 1 / model.stride
+        return _simulate(
+            errors, wanted, pid.gains, pid.terms, self.earlier_error, self.latest, units, *timing
+        )

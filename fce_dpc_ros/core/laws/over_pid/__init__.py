@@ -1,0 +1,1 @@
+"""The user's PID, a test signal until there is a model, and then a bounded correction."""

@@ -1,0 +1,42 @@
+"""The effort rule for a correction. It is calmer, since the PID has moves of its own."""
+
+import math
+
+import numpy as np
+
+from ....arrays import Array
+from ....settings.parameters import Settings
+from ...model import Model
+from ...planning.effort import MEMORY, Effort, EffortTarget, MovePenalty
+
+# Past this many deviations of the noise, the chatter that is allowed grows with the mean error.
+# Otherwise the joints of an arm would soften just as they shake each other, and ring.
+CLEAR_ERROR = 5.0
+
+
+class CorrectionEffort(Effort):
+    TARGET = EffortTarget(chatter=0.0015, max_move=0.05)
+    SAVED = (*Effort.SAVED, "_mean_errors")
+
+    def __init__(self, settings: Settings) -> None:
+        self._passed, self._factors = None, (1.0, math.inf)
+        if not settings.has_feedback:
+            self.TARGET, self._factors = EffortTarget(0.0008, 0.05), (0.3, 2.0)  # type: ignore
+            self._passed = np.divide(settings.feedforward, settings.correction_bound)
+        super().__init__(settings)
+        self._mean_errors = np.ones(settings.n_inputs)  # in clear errors
+
+    def penalty(
+        self, model: Model, setpoint: Array, surprise: float, acceleration: float
+    ) -> MovePenalty:
+        self._track(model, setpoint, surprise, acceleration)
+        error = abs(model.scaled(setpoint) - model.history.last_output)
+        errors = error / (CLEAR_ERROR * np.sqrt(model.noise))
+        if self._passed is not None:
+            errors = min(abs(error * model.output_scale * self._passed).max(), 1.0) / 0.01
+        self._mean_errors += (1 - MEMORY) * (errors - self._mean_errors)
+        return MovePenalty(self._eased_weights(), self.max_move * (1 + self._step))
+
+    def record_moves(self, moves: list[float], measurements: int) -> None:
+        allowances = self._mean_errors.clip(*self._factors) * math.sqrt(measurements)
+        self._adapt_weights(moves, allowances.tolist())

@@ -1,0 +1,1 @@
+"""Control with no baseline: the model gives the whole command."""
