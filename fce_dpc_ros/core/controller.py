@@ -1,6 +1,7 @@
 """The controller that the node, the simulation and the replay all run."""
 
 import dataclasses
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from ..arrays import Array, State
 from ..errors import CheckpointError, DataError, ParameterError
 from ..settings.parameters import MAX_MAGNITUDE, SCHEMA, Settings
-from ..settings.validation import check_same_model, resolve
+from ..settings.validation import check_same_model, concerns, resolve
 from ..storage import checkpoint
 from ..storage.upgrades import upgraded
 from .angles import unwrapped
@@ -41,7 +42,10 @@ class Controller:
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any]) -> "Controller":
         """The keys are the node's ROS parameters; see docs/parameters.md."""
-        return cls(resolve(parameters))
+        settings = resolve(parameters)
+        for concern in concerns(settings):
+            warnings.warn(concern, stacklevel=2)
+        return cls(settings)
 
     @property
     def settings(self) -> Settings:
@@ -133,8 +137,9 @@ class Controller:
         self._pipeline.skip(samples, np.empty((0, m)) if sent is None else as_rows(sent, m, "sent"))
 
     def clear_history(self) -> None:
-        """Keep the model, but start control afresh: for a break of unknown length."""
+        """For a break of unknown length: keep the model's dynamics, and start control afresh."""
         self._pipeline.clear_history()
+        self._pipeline.forget_load()
 
     def forget_command(self) -> None:
         """Something else may have moved the machine, so the last command must not be held."""
@@ -154,7 +159,7 @@ class Controller:
     def start_with(self, model: Model) -> None:
         """Replace whatever was learnt by `model`."""
         self._restart(model)
-        self.clear_history()
+        self._pipeline.clear_history()
 
     def _restart(self, model: Model | None) -> None:
         law = law_for(self.settings, model)(self.settings)

@@ -41,12 +41,15 @@ class Learner:
             self.GENTLE_WARMUP(settings, settings.chooses_stride) if gentle else Warmup(settings)
         )
         self.hold, self.problem = hold, ""
+        self._attempted_at = -1
         self.gave_up = self._just_warmed_up = False
 
     @property
-    def tempo(self) -> int:
-        """Measurements in a beat of the test signal."""
-        return self.hold * (self.warmup.probe.tempo if isinstance(self.warmup, GentleWarmup) else 1)
+    def samples_per_level(self) -> int:
+        """Measurements in a level of the test signal."""
+        return self.hold * (
+            self.warmup.probe.samples_per_level if isinstance(self.warmup, GentleWarmup) else 1
+        )
 
     @property
     def measurements(self) -> int:
@@ -69,7 +72,8 @@ class Learner:
         if self.model is not None:
             if not self.frozen:
                 self.model.follow(output)
-        elif not self.gave_up:
+        elif not self.gave_up and self._attempted_at != self.warmup.samples:
+            self._attempted_at = self.warmup.samples  # A paused log would be fitted over and over.
             if isinstance(self.warmup, GentleWarmup) and settings.warmup_length:
                 self._try_gently(settings, self.warmup)
             else:

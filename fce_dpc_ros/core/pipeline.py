@@ -61,7 +61,7 @@ class Pipeline(Stateful):
         last = law.command
         if wanted is None:
             wanted = self._safe()
-            law.note_safe()
+            self._screen.glitches.restart()
         elif not self._has_sent:
             last = law.first_origin(self._output)
         self._send(np.zeros(len(last)) if self._parked else self._limits.apply(wanted, last))
@@ -195,10 +195,15 @@ class Pipeline(Stateful):
 
     def forget_command(self) -> None:
         self._has_sent = False
+        self._law.forget_load()
+
+    def forget_load(self) -> None:
+        self._law.forget_load()
 
     def resume(self) -> None:
         self.stopped, self._screen.problem = None, ""
         self._law.resume()
+        self._law.forget_load()
         self.clear_history()
 
     def use(self, settings: Settings) -> None:

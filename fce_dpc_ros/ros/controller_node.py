@@ -22,7 +22,7 @@ from ..loop.health import Health
 from ..loop.supervisor import Level
 from ..settings.parameter_file import NODE_NAME, check_files_apply
 from ..settings.parameters import SCHEMA, is_unset
-from ..settings.validation import resolve
+from ..settings.validation import concerns, resolve
 from ..storage import checkpoint
 from ..storage.lock import Lock
 from ..storage.provenance import SIDES, check_topics
@@ -122,6 +122,8 @@ class ControllerNode(LifecycleNode):
                 lock.release()
             return FAILURE
         self.get_logger().info(greeting(controller, loop.links))
+        for concern in concerns(settings):
+            self.get_logger().warning(concern)
         self._telemetry.hardware_id = f"{socket.gethostname()}:{loop.command_topic}"
         saver = Saver(loop.supervisor, lock, topics)
         self._settings, self._refusal, self.owes_result = settings, "", False

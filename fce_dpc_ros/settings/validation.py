@@ -35,6 +35,16 @@ def resolve(parameters: Mapping[str, Any]) -> Settings:
     return settings
 
 
+def concerns(settings: Settings) -> list[str]:
+    """Warnings about settings that are allowed, but may not be what was meant."""
+    if settings.input_safe or settings.hold_on_fault or not any(settings.input_initial or ()):
+        return []
+    return [
+        f"input_safe is unset, so every fault sends input_initial, {list(settings.safe)}, and "
+        "keeps driving the machine; set input_safe to the command that you want then"
+    ]
+
+
 def check_same_model(saved: Settings, wanted: Settings, order: int | None) -> None:
     """Refuse settings under which a saved model would describe something else."""
     differing = [n for n in _MODEL_PARAMETERS if getattr(saved, n) != getattr(wanted, n)]

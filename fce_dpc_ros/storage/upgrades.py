@@ -61,6 +61,9 @@ _RENAMED = {
     "sight": "stopping_distance",
     "restraints": "spells",
     "surprised": "share",
+    "tempo": "samples_per_level",
+    "beats": "levels",
+    "full_beats": "full_levels",
 }
 
 
@@ -87,4 +90,5 @@ def _from_version_3(state: State) -> State:
         "random": state["random"],
     }
     flags = dict(zip(("frozen", "parked", "has_sent"), state["flags"], strict=True))
-    return {**state, **flags, "law": law, "trip": supervision.get("trip", {})}
+    parts = {"law": law, "learner": _renamed(state["learner"]), "trip": supervision.get("trip", {})}
+    return state | flags | parts

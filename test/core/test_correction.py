@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from fce_dpc_ros import Controller, DataError, ParameterError, Status
-from fce_dpc_ros.core.baseline import Pid
-from fce_dpc_ros.core.planning.correction import Correction, corrections
-from fce_dpc_ros.core.planning.effort import Effort
+from fce_dpc_ros.core.laws.over_pid.benefit import BenefitMonitor
+from fce_dpc_ros.core.laws.over_pid.effort import CorrectionEffort
+from fce_dpc_ros.core.laws.over_pid.pid import Pid
+from fce_dpc_ros.core.laws.over_pid.rollout import Rollout
 from fce_dpc_ros.core.planning.predictor import Predictor
-from fce_dpc_ros.core.supervision.conduct import Conduct
 from support.plants import LIMITS, Inertia, Lag, Pi, closed_loop_log, follow, open_loop_log, run
 
 BASE = {"input_min": -1, "input_max": 1, "baseline_feedforward": 1, "max_correction": 0.1}
@@ -74,8 +74,8 @@ def test_the_planned_correction_is_the_plan_less_the_pid_on_its_outputs(channels
     prediction = Predictor(model.structure, 8, 1).predict(
         model.estimator.coefficients(), model.history.window, model.scaled(reference[1:])
     )
-    start = Correction(pid, reference, pid.terms[2].copy(), np.zeros(channels))
-    rows = corrections(model, prediction, start, 1).reshape(channels, 8, 9)
+    start = Rollout(pid, reference, pid.terms[2].copy(), np.zeros(channels))
+    rows = start.corrections(model, prediction, 1).reshape(channels, 8, 9)
     found = (rows[..., :-1] @ plan.reshape(channels, 8, 1) + rows[..., -1:])[..., 0].T
     outputs = prediction.outputs(plan).reshape(8, -1) * model.output_scale + model.output_centre
     seen = np.vstack([model.present_output, outputs])
@@ -161,11 +161,11 @@ def test_moves_that_answer_a_clear_error_do_not_soften_the_correction():
     controller, weights = Controller.from_parameters(PI), []
     run(controller, Lag(), [0.0], 300)
     for error in (0.0, 1.0):
-        effort = Effort(controller.settings)
+        effort = CorrectionEffort(controller.settings)
         for time in range(100):
-            allowance = effort.allow(controller.model, np.array([error]), 0.0, 0.0)
-            effort.hear([0.005 * (-1) ** time], 1)
-        weights += allowance.weights.tolist()
+            penalty = effort.penalty(controller.model, np.array([error]), 0.0, 0.0)
+            effort.record_moves([0.005 * (-1) ** time], 1)
+        weights += penalty.weights.tolist()
     assert weights[0] > 1000 * weights[1]
 
 
@@ -195,12 +195,15 @@ def test_a_correction_whose_model_has_gone_wrong_gives_way(delay, symptom, seed)
     assert np.mean([bool(reason) for reason in reasons]) > 0.5
 
 
-@pytest.mark.parametrize("overshoot, harmful", [(0.001, False), (0.05, True)])
+@pytest.mark.parametrize("overshoot, harmful", [(0.001, False), (0.2, True)])
 def test_a_correction_that_is_slightly_overdone_on_a_precise_sensor_is_kept(overshoot, harmful):
-    conduct = Conduct()
-    conduct.share = 0.7
-    faults = [conduct.fault(-overshoot, 0.0, deviation=1e-5, reach=0.02) for _ in range(200)]
-    assert any(faults) == harmful
+    controller = Controller.from_parameters({**PI, "max_correction": 0.2})
+    run(controller, Lag(noise=1e-5), [0.0], 300)
+    model, monitor = controller.model, BenefitMonitor(controller.settings)
+    pid, model.latest_output = Pid(controller.settings, 0.02), np.array([overshoot])
+    for _ in range(50):
+        monitor.review(controller.settings, model, pid, np.zeros(1), np.array([0.14]))
+    assert ("pushing away" in monitor.objection) == harmful
 
 
 def test_the_test_signal_through_a_drives_own_loop_moves_in_small_steps():

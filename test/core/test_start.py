@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fce_dpc_ros import Controller, ParameterError, Status
-from fce_dpc_ros.core.baseline import Pid
+from fce_dpc_ros.core.laws.over_pid.pid import Pid
 from fce_dpc_ros.settings.validation import resolve
 from support.plants import LIMITS, Inertia, Lag, Pi, closed_loop_log, follow, run
 

@@ -33,6 +33,7 @@ class Preview(NamedTuple):
 class AdaptiveLaw(Law):
     """It plans once for each sample of the model, and watches whether the outputs respond."""
 
+    RESPONSE_GRACE_S: ClassVar[float] = 0.0  # beyond the dead time, before an output is silent
     SAVED: ClassVar[tuple[str, ...]] = (
         *Law.SAVED,
         *("_handover", "_planned_at", "_known", "_predictions"),
@@ -49,7 +50,10 @@ class AdaptiveLaw(Law):
         """Decide what to send until the model's next sample."""
 
     def _learn_and_plan(self, model: Model, reading: Reading, target: Target) -> None:
-        planner, learns_first = self.planner or self._build_planner(model), self._learns_first
+        planner, learns_first = (
+            self.planner or self._build_planner(model),
+            self.settings.use_latest_output,
+        )
         if reading.believed and learns_first:
             self._learn(model, reading.output, target)
         elif reading.believed and model.history.cleared:
@@ -59,16 +63,12 @@ class AdaptiveLaw(Law):
         if reading.believed and not learns_first:
             self._learn(model, reading.output, target)
 
-    @property
-    def _learns_first(self) -> bool:
-        return self.settings.use_latest_output
-
     def _learn(self, model: Model, output: Array, target: Target) -> None:
         settings, samples = self.settings, model.samples
         resting = target.resting(model.structure.order * model.measurements)
         model.measure(model.scaled(output), not self.learner.frozen, resting)
         if settings.watches_response:
-            self._response = self._response or ResponseGuard(settings, model)
+            self._response = self._response or ResponseGuard(settings, model, self.RESPONSE_GRACE_S)
             self._response.record_reading(output)
         if model.samples != samples:
             assert target.setpoint is not None
@@ -162,5 +162,5 @@ class AdaptiveLaw(Law):
         super().restore(state)
         model = self.learner.model
         if model and state["response"] and self.settings.watches_response:
-            self._response = ResponseGuard(self.settings, model)
+            self._response = ResponseGuard(self.settings, model, self.RESPONSE_GRACE_S)
             self._response.restore(state["response"])

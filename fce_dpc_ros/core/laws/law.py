@@ -75,9 +75,9 @@ class Law(Stateful, ABC):
         """A measurement is missing, so the latest plan is out of date."""
         self.plan = None
 
-    def note_safe(self) -> None:
-        """The safe command goes out in place of the law's."""
-        self.plan = None
+    def forget_load(self) -> None:
+        """After a break of unknown length, the machine may carry anything and be anywhere."""
+        return None
 
     def shift(self, jump: Array) -> None:
         """The sensor's zero has moved, and the machine has not."""

@@ -197,6 +197,14 @@ class Model(Units):
             self.averager.take()
             self.history.last_input[...] = self.averager.acting
 
+    def forget_load(self) -> None:
+        """Keep the dynamics, but doubt what a payload changes: the offset, and the gain."""
+        (mean, covariance), inputs = self.estimator.moments(), self.structure.input_block
+        if self.structure.constant:
+            covariance[:, -1, -1] += self.estimator.prior.covariance[:, -1, -1]
+        covariance[:, inputs, inputs] += mean[:, inputs, None] * mean[:, None, inputs]
+        self.estimator.set_moments(mean, covariance)
+
     def remember(self) -> Memory:
         return Memory(self)
 

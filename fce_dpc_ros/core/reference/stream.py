@@ -21,7 +21,7 @@ FILTERS = (
 )
 SCORE_DISCOUNT, SURPRISE = 0.97, 2.0
 JUMP = 6.0  # a change this many times the usual one is a step
-# Set-points this far apart may be meant as steps, so a filter must beat holding by far.
+# Set-points this far apart may be meant as steps, so a filter must level holding by far.
 SPARSE, PROOF = 8, 0.1
 CLOCK_PULL, LOYALTY = 0.06, 0.8
 MOST_LATE = 3.0  # intervals

@@ -9,10 +9,10 @@ from ...arrays import Array, State
 from ...settings.parameters import Settings
 from ...storage.stateful import Stateful, completed
 from ..estimation.stride import LONGEST_STRIDE, strided
-from .probe import AMPLE, PATIENT_BEATS, QUIET_SAMPLES, Probe
+from .probe import AMPLE_MOVEMENT, PATIENT_LEVELS, QUIET_SAMPLES, Probe
 from .warmup import GROWTH, LOOK_AHEAD, SHRINKAGE, SMALLEST_SHARE, USABLE_ROOM, Warmup
 
-LISTENING_BEATS, LAG = 24, 3  # movement is the spread of second differences over this lag
+LISTENING_LEVELS, LAG = 24, 3  # movement is the spread of second differences over this lag
 SOFTER = CAUTIOUS = 0.2
 USE_MEMORY = 0.98
 
@@ -28,7 +28,7 @@ class GentleWarmup(Stateful, Warmup):
     def __init__(self, settings: Settings, may_slow: bool) -> None:
         Warmup.__init__(self, settings)
         p, m = settings.n_outputs, settings.n_inputs
-        self._capacity = PATIENT_BEATS * (LONGEST_STRIDE if may_slow else 2)
+        self._capacity = PATIENT_LEVELS * (LONGEST_STRIDE if may_slow else 2)
         self.probe = Probe(m, may_slow)
         self._used = 0.0  # lately, of the room to an output limit
         self._slowed_at: list[int] = []
@@ -46,9 +46,9 @@ class GentleWarmup(Stateful, Warmup):
         """Rather than watching another controller."""
         return self.excited > self.samples / 2
 
-    def samples_at_least_as_slow(self, tempo: int) -> int:
-        """How many of the latest had a test signal of this tempo or a slower one."""
-        power = tempo.bit_length() - 1
+    def samples_at_least_as_slow(self, samples_per_level: int) -> int:
+        """How many of the latest had a test signal of this samples_per_level or a slower one."""
+        power = samples_per_level.bit_length() - 1
         return (
             len(self._rows)
             if not power
@@ -90,19 +90,19 @@ class GentleWarmup(Stateful, Warmup):
         if since == 0:
             bends = _whole(np.diff(self.log(QUIET_SAMPLES)[:, : self._p], 2, axis=0))
             self._noise = bends.std(axis=0) / math.sqrt(6) if len(bends) else 0 * output
-        if since >= 0 and not since % self.probe.tempo:
+        if since >= 0 and not since % self.probe.samples_per_level:
             # The quiet start may have held a transient. Third differences hold little but noise.
-            jerks = _whole(np.diff(self.log(LISTENING_BEATS)[:, : self._p], 3, axis=0))
-            if len(jerks) > LISTENING_BEATS / 2:
+            jerks = _whole(np.diff(self.log(LISTENING_LEVELS)[:, : self._p], 3, axis=0))
+            if len(jerks) > LISTENING_LEVELS / 2:
                 self._noise = np.minimum(self._noise, 2 * jerks.std(axis=0) / math.sqrt(20))
-            movement = self._movement(settings)
+            movement = self.movement(settings, self.probe.samples_per_level)
             if self._nears_limit(settings) or self.softened_at:
-                movement[:] = AMPLE
+                movement[:] = AMPLE_MOVEMENT
             if settings.warmup_amplitude:
                 self.probe.share[:] = 1.0
-                movement = np.minimum(movement, AMPLE)
-            self.probe.beat(movement, random)
-            if self.probe.tempo > 1 << len(self._slowed_at):
+                movement = np.minimum(movement, AMPLE_MOVEMENT)
+            self.probe.next_level(movement, random)
+            if self.probe.samples_per_level > 1 << len(self._slowed_at):
                 self._slowed_at.append(self.samples)
         return self._sized(settings, self._ceiling * self.probe.signal)
 
@@ -112,27 +112,31 @@ class GentleWarmup(Stateful, Warmup):
         So the signal grows as it slows, but its moves stay as small as they were.
         """
         usual = np.array(settings.amplitude)
-        wanted = shares * (usual if self.probe.tempo == 1 else settings.largest_amplitude)
+        wanted = shares * (
+            usual if self.probe.samples_per_level == 1 else settings.largest_amplitude
+        )
         last = self._signals[-2:][0]  # the first sample has only its own row, of zeros
         self._signals[-1] = wanted.clip(last - 2 * usual, last + 2 * usual)
         return self._signals[-1].copy()
 
-    def _beats(self, count: int) -> Array:
-        """The outputs' latest means, a beat each."""
-        tempo = self.probe.tempo
-        return strided(self.log(count * tempo + (tempo > 1)), self._p, tempo)[:, : self._p]
+    def _means(self, count: int, samples: int) -> Array:
+        """The outputs' latest `count` means, of so many samples each."""
+        return strided(self.log(count * samples + (samples > 1)), self._p, samples)[:, : self._p]
 
-    def _movement(self, settings: Settings) -> Array:
-        """Per input: that of its own output if they pair up, or else of the stillest."""
-        rows = self._beats(LISTENING_BEATS)
+    def movement(self, settings: Settings, samples: int) -> Array:
+        """How much the outputs accelerate at this time scale, in deviations of their noise.
+
+        Each input gets the figure of its own output if they pair up, or else of the stillest.
+        """
+        rows = self._means(LISTENING_LEVELS, samples)
         bends = _whole(rows[2 * LAG :] - 2 * rows[LAG:-LAG] + rows[: -2 * LAG])
         if len(bends) < 2:
             return np.zeros(settings.n_inputs)
         # Averaging does nothing against rounding, unless noise stirs it.
         deviation = self.deviation
-        noise = np.maximum(deviation / math.sqrt(self.probe.tempo), deviation - self._noise)
+        noise = np.maximum(deviation / math.sqrt(samples), deviation - self._noise)
         ratios = bends.std(axis=0) / (math.sqrt(6) * noise + 1e-200)
-        ratios[np.equal(settings.output_weight, 0)] = AMPLE
+        ratios[np.equal(settings.output_weight, 0)] = AMPLE_MOVEMENT
         return ratios if self._p == settings.n_inputs else np.full(settings.n_inputs, ratios.min())
 
     def _nears_limit(self, settings: Settings) -> bool:
@@ -141,7 +145,7 @@ class GentleWarmup(Stateful, Warmup):
         high = np.minimum(settings.output_max, settings.trip_max) - self._start
         if np.isinf(low).all() and np.isinf(high).all():
             return False
-        recent = self.log(self.probe.tempo + 1)[:, : self._p] - self._start
+        recent = self.log(self.probe.samples_per_level + 1)[:, : self._p] - self._start
         slope = recent[-1] - recent[0]
         ahead = recent[-1] + LOOK_AHEAD * slope
         room = np.where(ahead > 0, high, -low)

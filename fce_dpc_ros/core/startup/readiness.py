@@ -19,8 +19,8 @@ from .probe import QUIET_SAMPLES
 from .slew import find_slew, slewed
 from .time_scale import Candidate, candidate, rescaled
 
-RETRY_BEATS = 10  # between attempts, each of which costs several fits
-SOFT_BEATS = 40  # of a softer signal, once a driver's limit has shown
+RETRY_LEVELS = 10  # between attempts, each of which costs several fits
+SOFT_LEVELS = 40  # of a softer signal, once a driver's limit has shown
 LEAST_ROWS, ROWS_PER_INPUT = 40, 30  # samples of the model, for an order to be chosen at all
 RISE_SAMPLES = 10  # of the step response, after its dead time: what a plan relies on
 DOUBT = 0.15  # relative spread of that response; as much again for each warm-up length gone by
@@ -37,12 +37,12 @@ def attempt(settings: Settings, warmup: GentleWarmup) -> Attempt | None:
     """Under our own signal, or while watching another controller. None if it is not yet time."""
     enough, driving = settings.warmup_length, warmup.is_driving
     inputs = 1 if settings.separates_channels else settings.n_inputs
-    watched_tempo = min(1 << (warmup.samples // enough // 2).bit_length(), LONGEST_STRIDE)
-    tempo = warmup.probe.tempo if driving else watched_tempo
+    watched_level = min(1 << (warmup.samples // enough // 2).bit_length(), LONGEST_STRIDE)
+    samples_per_level = warmup.probe.samples_per_level if driving else watched_level
     least = LEAST_ROWS + ROWS_PER_INPUT * inputs if driving else enough
-    # On a beat, so that the model's samples line up with the signal's.
-    due = not (warmup.samples - QUIET_SAMPLES * driving) % (RETRY_BEATS * tempo)
-    settling = 0 < warmup.softened_at > warmup.samples - SOFT_BEATS * tempo
+    # On a level, so that the model's samples line up with the signal's.
+    due = not (warmup.samples - QUIET_SAMPLES * driving) % (RETRY_LEVELS * samples_per_level)
+    settling = 0 < warmup.softened_at > warmup.samples - SOFT_LEVELS * samples_per_level
     if warmup.samples < max(least, settings.warmup_steps or 0) or settling or not due:
         return None
 
@@ -50,14 +50,23 @@ def attempt(settings: Settings, warmup: GentleWarmup) -> Attempt | None:
     if not driving and (held := held_outputs(whole, settings.n_outputs)):
         return Attempt(None, tuple(held), only_held=True)
     last_resort = not settings.chooses_stride or warmup.probe.exhausted
-    strides = [s for s in (tempo // 4, tempo // 2, tempo, 2 * tempo) if 0 < s <= LONGEST_STRIDE]
+    strides = [
+        s
+        for s in (
+            samples_per_level // 4,
+            samples_per_level // 2,
+            samples_per_level,
+            2 * samples_per_level,
+        )
+        if 0 < s <= LONGEST_STRIDE
+    ]
     for stride in strides if settings.chooses_stride else [1]:
         # A signal that changes within a stride gives a model some false hints.
         aligned = warmup.samples_at_least_as_slow(stride) if driving else len(whole)
         log = whole[-aligned:] if stride > 1 and aligned > least * stride else whole
         if (rows := len(log) // stride) < least:
             continue
-        found, missing = candidate(settings, log, stride, tempo)
+        found, missing = candidate(settings, log, stride, samples_per_level)
         silent &= set(missing)
         patient = not driving and rows > WATCHED_LENGTHS * enough
         if found is None or not (found.quick or last_resort or patient):
@@ -79,7 +88,10 @@ def _is_only_feedback(settings: Settings, warmup: GentleWarmup, rows: int, strid
     """
     if not (settings.has_feedback and warmup.is_driving):
         return False
-    return candidate(settings, warmup.signal_log()[-rows:], stride, warmup.probe.tempo)[0] is None
+    return (
+        candidate(settings, warmup.signal_log()[-rows:], stride, warmup.probe.samples_per_level)[0]
+        is None
+    )
 
 
 def _doubt(settings: Settings, model: Model) -> float:

@@ -36,11 +36,11 @@ class Candidate(NamedTuple):
 
 
 def candidate(
-    settings: Settings, log: Array, stride: int, tempo: int, most_rows: int = MOST_ROWS
+    settings: Settings, log: Array, stride: int, samples_per_level: int, most_rows: int = MOST_ROWS
 ) -> tuple[Candidate | None, Iterable[int]]:
     """A model at this stride if every output responds, and else those that do not.
 
-    Below the test signal's `tempo`, a response that soon levels off is only a poor fit.
+    Below the test signal's `samples_per_level`, a response that soon levels off is only a poor fit.
     """
     rows = strided(log[-most_rows * stride :], settings.n_outputs, stride)
     try:
@@ -50,7 +50,7 @@ def candidate(
     if silent := unresponsive(settings, responds):
         return None, silent
     model.set_stride(stride)
-    return _judged(settings, model, rows, stride >= tempo), ()
+    return _judged(settings, model, rows, stride >= samples_per_level), ()
 
 
 def _judged(settings: Settings, model: Model, rows: Array, may_level_off: bool) -> Candidate:

@@ -54,17 +54,22 @@ class ResponseGuard(Stateful):
 
     SAVED = ("_channels", "_freezes", "_rows", "_good", "_newer", "_age", "_delay", "count")
 
-    def __init__(self, settings: Settings, model: Model) -> None:
+    def __init__(self, settings: Settings, model: Model, grace_s: float = 0.0) -> None:
         self._model, structure = model, model.structure
         self._channels = [Channel() for _ in range(settings.n_outputs)]
         self._freezes = FreezeGuard(settings.n_outputs)
         self._good, self._newer, self._age = model.remember(), model.remember(), 0
         self._rows = np.full((2 * structure.order + LONGEST_CASE + ONSETS, structure.width), np.nan)
-        self._delay, self.count = dead_time(model), 0
+        self._delay = dead_time(model) + round(grace_s * settings.rate_hz / model.measurements)
+        self.count = 0
 
     @property
     def silent(self) -> list[int]:
         return [k for k, channel in enumerate(self._channels) if channel.phase == SILENT]
+
+    @property
+    def sensor_is_frozen(self) -> bool:
+        return any(channel.frozen for channel in self._channels)
 
     def pushes(self) -> dict[int, float]:
         """For the input of each unresponsive output, a calm value that still pushes it onwards."""

@@ -12,6 +12,8 @@ from ...planning.effort import MEMORY, Effort, EffortTarget, MovePenalty
 # Past this many deviations of the noise, the chatter that is allowed grows with the mean error.
 # Otherwise the joints of an arm would soften just as they shake each other, and ring.
 CLEAR_ERROR = 5.0
+# In σ². The first moves after a break are this costly, so they show a new gain while still small.
+CAUTIOUS_MOVE_WEIGHT = 1e7
 
 
 class CorrectionEffort(Effort):
@@ -35,7 +37,10 @@ class CorrectionEffort(Effort):
         if self._passed is not None:
             errors = min(abs(error * model.output_scale * self._passed).max(), 1.0) / 0.01
         self._mean_errors += (1 - MEMORY) * (errors - self._mean_errors)
-        return MovePenalty(self._eased_weights(), self.max_move * (1 + self._step))
+        return MovePenalty(self._eased_weights(), self.max_move)
+
+    def restart_cautiously(self) -> None:
+        self._weights = [CAUTIOUS_MOVE_WEIGHT] * len(self._weights)
 
     def record_moves(self, moves: list[float], measurements: int) -> None:
         allowances = self._mean_errors.clip(*self._factors) * math.sqrt(measurements)

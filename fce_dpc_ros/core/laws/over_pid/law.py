@@ -1,202 +1,219 @@
-"""The user's PID runs at every sample, and a bounded correction is added to it."""
+"""The user's PID runs at every sample, and a bounded correction is added to it.
 
+A guard here may only take the correction away. The PID is stopped by a frozen sensor, by
+`response_timeout_s` if that is given, and by gains that drive their output away at the start.
+"""
+
+import math
 from typing import Any
 
 import numpy as np
 
-from ....arrays import Array
+from ....arrays import Array, Mask
 from ....settings.parameters import Settings
 from ...learner import Learner
 from ...model import Model
+from ...planning.effort import MovePenalty
 from ...planning.planner import Planner
 from ...reference.target import Target
 from ...signals import shares_moved
 from ...status import Status
 from ...supervision.screen import Reading
 from ..adaptive import AdaptiveLaw
+from ..correction import Correction
 from ..law import Proposal
-from .baseline_watch import BaselineWatch, opposed_channel
+from .benefit import BenefitMonitor
 from .effort import CorrectionEffort
+from .excitation import Excitation
 from .pid import Pid
+from .polarity import PolarityCheck
 from .rollout import Rollout, unwinding
-from .worth import Worth
 
-FOLLOWING_SAMPLES = 20  # over which an idle baseline's integral follows another's command
-FADING = 0.02  # of an input's span per sample, when the correction gives way
-PROVING_SAMPLES = 30  # of the model, after which a baseline has shown that it holds the plant
+FOLLOWING_SAMPLES = 20  # over which the idle PID's integral follows another's command
 
 
 class PidLaw(AdaptiveLaw):
     NAME = "pid"
+    # A link's delay may grow. The PID is still in control, so the alarm can afford to wait.
+    RESPONSE_GRACE_S = 0.3
     SAVED = (
         *AdaptiveLaw.SAVED,
-        *("_pid", "_effort", "_worth", "_watch", "_correction", "_error", "_mode", "_reviewed"),
+        *("_pid", "_excitation", "_polarity", "_effort", "_benefit", "_correction"),
+        *("_wanted", "_earlier_error", "_starts_at"),
     )
 
     def __init__(self, settings: Settings, learner: Learner | None = None) -> None:
         super().__init__(settings, learner)
-        self._pid, self._effort = Pid(settings, settings.period), CorrectionEffort(settings)
-        self._worth, self._watch = Worth(settings), BaselineWatch(settings.n_outputs)
-        self._correction, self._error = np.zeros((2, settings.n_inputs))
-        self._mode, self._reviewed, self._watching = "starting", 0, settings.has_feedback
+        self._pid, self._excitation = Pid(settings, settings.period), Excitation()
+        self._polarity, self._benefit = PolarityCheck(settings.n_outputs), BenefitMonitor(settings)
+        self._effort = CorrectionEffort(settings)
+        self._correction = Correction(settings, self._max_move())
+        self._wanted, self._earlier_error = np.zeros((2, settings.n_inputs))
+        self._starts_at = 0  # the model's sample before which it does not correct
 
     def step(self, reading: Reading, target: Target) -> Proposal:
-        settings, learner, model = self.settings, self.learner, self.learner.model
-        if learner.gave_up:
-            return self._without_model(self.command)
-        swaying = self._watching and self._watch.is_swaying
-        if model is None and reading.believed:
-            learner.warmup.add(reading.output, self.command)
-            self._correction = learner.test_signal(settings, self.random) * (not swaying)
-        elif model and reading.is_new:
-            if self._mode == "starting" and swaying:
-                self._correction = 0 * self._correction
-            elif self._mode == "starting":
-                if not self._reviewed and (k := opposed_channel(settings, model)) is not None:
-                    reason = (
-                        f"the baseline has the wrong sign: input {k} moves output {k} the other way"
-                    )
-                    return Proposal(None, Status.RUNAWAY, reason, latches=True)
-                self._mode = "acting"
-            self._learn_and_plan(model, reading, target)
         assert target.setpoint is not None
-        setpoint = target.setpoint[0]
-        baseline = self._run_baseline(reading.output, setpoint)
-        signals, noise = (reading.output, setpoint, baseline), learner.sensor_noise()
-        if self._watching and (
-            problem := self._watch.problem(settings, signals, noise, learner.tempo)
-        ):
+        model, setpoint = self.learner.model, target.setpoint[0]
+        if model and reading.is_new:
+            self._learn_and_plan(model, reading, target)
+        if self._response and self._response.sensor_is_frozen:
+            return self._unresponsive(None, self._patience)
+
+        error = setpoint - reading.output
+        baseline = self._pid.step(self.settings, error, setpoint)
+        if model is None and reading.believed:
+            row, at_limit = (reading.output, self.command), self._at_limit(baseline)
+            self._wanted = self._excitation.signal(
+                self.settings, self.learner, row, at_limit, self.random
+            )
+        command = baseline + self._correction.move_towards(self._wanted, error)
+
+        if problem := self._wrong_polarity(reading.output, setpoint, baseline):
             return Proposal(None, Status.RUNAWAY, problem, latches=True)
-        if model and model.masked and self._response:
-            self._correction, self.plan = self._correction.copy(), None
-            for channel, push in self._response.pushes().items():
-                self._correction[channel] = (
-                    push + settings.feedforward[channel] * setpoint[channel] - baseline[channel]
-                )
-        bound = np.array(settings.correction_bound)
-        self._correction = self._correction.clip(-bound, bound)
-        command = baseline + self._correction
         if model and model.masked:
-            self._correction = command.clip(settings.input_min, settings.input_max) - baseline
-            return self._unresponsive(command, settings.response_samples(model.measurements))
+            return self._unresponsive(command, self._patience)
         return self._proposal(command) if model else self._without_model(command)
 
-    @property
-    def _learns_first(self) -> bool:
-        return self.settings.use_latest_output or self._mode == "resting"
-
-    def _run_baseline(self, output: Array, setpoint: Array) -> Array:
-        self._worth.note_correction(self.settings, self._correction, setpoint - output)
-        return self._pid.step(self.settings, setpoint - output, setpoint)
-
-    def park(self, reading: Reading, target: Target) -> Proposal:
-        self._correction = 0 * self._correction
-        self._run_baseline(reading.output, self._correction)
-        self._worth.restart()
-        model = self.learner.model
-        if model and reading.believed:
-            model.measure(model.scaled(reading.output), learn=False)
-        AdaptiveLaw.interrupt(self)
-        return self._proposal(self.command) if model else self._without_model(self.command)
-
     def _plan(self, model: Model, planner: Planner, target: Target) -> None:
-        settings, last, penalty = self.settings, self._correction, None
-        if self._mode == "resting":
-            step = FADING * np.array(settings.span)
-            self._correction = last - last.clip(-step, step)
+        if not self._benefit.objection and (doubt := self._polarity.doubt(self.settings, model)):
+            self._benefit.give_way(doubt)
+        if self._benefit.objection or model.samples < self._starts_at:
+            self._wanted = self._faded()
             self._restart_planning()
-        if self._mode != "acting":
             return
+        self._wanted = self._planned_correction(model, planner, target)
+        if silent := list(model.masked.values()):
+            # With `response_timeout_s: 0` it is meant to press, so its correction holds.
+            held = (
+                self._correction.value if self.settings.response_timeout_s == 0 else self._faded()
+            )
+            self._wanted[silent] = held[silent]
+
+    def _planned_correction(self, model: Model, planner: Planner, target: Target) -> Array:
         assert target.setpoint is not None
+        settings, last, penalty = self.settings, self._correction.value, None
         reference, known, *changes = self._preview(model, planner.horizon, target)
-        if settings.shapes_effort:
-            penalty = self._effort.penalty(model, reference[0], *changes)
         seen = reference.copy()
         if model.stride == 1:
             seen[0] = target.setpoint[0]  # The PID sees it as it came, not smoothed.
         error = seen[0] - model.present_output
-        earlier, self._error = error if self._planned_at < 0 else self._error, error
-        rollout = Rollout(self._pid, seen, earlier, last)
-        reference = reference - unwinding(settings, model, last)
-        reach, self._planned_at = self._handover_reach(planner.horizon), model.samples
-        if penalty and reach is not None:
-            penalty = penalty._replace(max_move=np.minimum(penalty.max_move, reach[0]))
-        self.plan = planner.plan(reference, self.command, None, penalty, known, rollout)
+        rollout = Rollout(
+            self._pid, seen, error if self._planned_at < 0 else self._earlier_error, last
+        )
+        self._earlier_error, self._planned_at = error, model.samples
+        reach = self._handover_reach(planner.horizon)
+        room = np.inf if reach is None else reach[0]
+        if settings.shapes_effort:
+            weights, max_move = self._effort.penalty(model, reference[0], *changes)
+            penalty = MovePenalty(weights, np.minimum(max_move, room))
+        aim = reference - unwinding(settings, model, last)
+        self.plan = planner.plan(aim, self.command, None, penalty, known, rollout)
         if self.plan is None:
             model.repair()
-            self._give_way("the solver failed")
-            return
-        self._correction = self._dithered(planner.first_correction(self.plan))
-        if reach is not None:
-            self._correction = self._correction.clip(last - reach[0], last + reach[0])
+            self._benefit.give_way("the solver failed")
+            return self._faded()
+        wanted = self._dithered(planner.first_correction(self.plan)).clip(last - room, last + room)
         if penalty:
-            moves = shares_moved(self._correction, last, settings.span)
-            self._effort.record_moves(moves, model.measurements)
+            self._effort.record_moves(shares_moved(wanted, last, settings.span), model.measurements)
+        return wanted
 
-    def _give_way(self, reason: str) -> None:
-        self._mode = "resting"
-        self._worth.give_way(reason)
+    def _faded(self) -> Array:
+        value, step = self._correction.value, self._effort.max_move
+        return value - value.clip(-step, step)
 
     def _review(self, model: Model, setpoint: Array) -> None:
         super()._review(model, setpoint)
         if model.masked:
-            self._worth.restart()
-            self._mode = "acting" if self._mode == "resting" else self._mode
-            return
-        self._reviewed += 1
-        if self._reviewed > PROVING_SAMPLES and not self._watch.is_swaying:
-            self._watching = False
-        if self._mode == "resting":
-            rested = self._worth.has_rested(self.settings, model, setpoint)
-            self._mode = "acting" if rested and not self._predictions.failing else self._mode
-        elif (
-            objection := self._worth.objection(self.settings, model, self._pid, setpoint)
-        ) and self._mode == "acting":
-            self._give_way(objection)
+            self._benefit.interrupt()
+        else:
+            self._benefit.review(self.settings, model, self._pid, setpoint, self._correction.value)
+
+    def _at_limit(self, baseline: Array) -> Mask:
+        return (baseline <= self.settings.input_min) | (baseline >= self.settings.input_max)
+
+    def _wrong_polarity(self, output: Array, setpoint: Array, baseline: Array) -> str:
+        settings, learner = self.settings, self.learner
+        if self._polarity.confirmed:
+            return ""
+        # An input that is off, such as a heater's at its lower limit, drives nothing.
+        off = np.clip(0.0, settings.input_min, settings.input_max)
+        far = abs(baseline - settings.initial) > settings.input_range
+        pushing = (self._at_limit(baseline) | far) & (baseline != off)
+        signals, noise = (output, setpoint, self._correction.value), learner.sensor_noise()
+        return self._polarity.problem(settings, signals, pushing, noise, learner.samples_per_level)
+
+    @property
+    def _patience(self) -> float:
+        return (self.settings.response_timeout_s or math.inf) * self.settings.rate_hz
+
+    def _max_move(self) -> Array:
+        """A given `move_weight` replaces the effort rule, and with it the limit on moves."""
+        return self._effort.max_move + (0.0 if self.settings.shapes_effort else np.inf)
 
     def _proposal(self, command: Array) -> Proposal:
-        if self._mode == "acting":
-            return super()._proposal(command)
-        return Proposal(command, Status.BASELINE, self._worth.reason)
+        if objection := self._benefit.objection:
+            return Proposal(command, Status.BASELINE, objection)
+        return super()._proposal(command)
 
     def _without_model(self, command: Array) -> Proposal:
-        if self.learner.gave_up:
-            return super()._without_model(command)
-        return Proposal(command, Status.BASELINE, "there is no model yet")
+        waiting = (
+            "; the test signal waits while the baseline is at a limit" * self._excitation.is_paused
+        )
+        return Proposal(
+            command, Status.BASELINE, self.learner.problem or f"there is no model yet{waiting}"
+        )
+
+    def park(self, reading: Reading, target: Target) -> Proposal:
+        self._drop_correction()
+        proposal = super().park(reading, target)
+        self._pid.step(self.settings, -reading.output)
+        return proposal
 
     def observe(self, reading: Reading, sent: Array) -> None:
         super().observe(reading, sent)
+        self._drop_correction()
         self._pid.follow(sent, reading.output, 1 / FOLLOWING_SAMPLES)
+
+    def forget_load(self) -> None:
+        self._drop_correction()
+        self._pid = Pid(self.settings, self.settings.period)
+        if model := self.learner.model:
+            model.forget_load()
+            self._effort.restart_cautiously()
+            # The history must fill, and then the load be learnt, before a plan is worth anything.
+            self._starts_at = model.samples + 2 * model.structure.order
+
+    def _drop_correction(self) -> None:
+        self._correction.drop()
+        self._wanted = self._correction.value
 
     def first_origin(self, output: Array) -> Array:
         return self.settings.initial + output * self.settings.feedforward
 
     def interrupt(self) -> None:
         super().interrupt()
-        self._worth.restart()
+        self._benefit.interrupt()
         self._pid.interrupt()
-        self._correction = 0 * self._correction
 
-    def note_safe(self) -> None:
-        self._correction = 0 * self._correction
+    def resume(self) -> None:
+        super().resume()
+        self._polarity = PolarityCheck(self.settings.n_outputs)
 
     def use(self, settings: Settings) -> None:
         super().use(settings)
         self._effort.use(settings)
+        self._correction.use(settings, self._max_move())
 
     @property
     def is_tracking(self) -> bool:
         return True
 
     def planned_inputs(self) -> Array:
+        """None, since the bound could not be kept without readings."""
         return np.empty((0, len(self.command)))
 
     def alarms(self) -> dict[str, int]:
-        return super().alarms() | {"handbacks": self._worth.handbacks}
+        return super().alarms() | {"handbacks": self._benefit.handbacks}
 
     def correction_report(self) -> dict[str, Any]:
-        return {
-            "correction": self._correction.tolist(),
-            "correction_at_bound": [round(share, 3) for share in self._worth.at_bound],
-            "limiting": self._worth.limited_input,
-        }
+        return self._correction.report()

@@ -1,4 +1,4 @@
-"""The user's own controller. It never stops running, and its integral is its own."""
+"""The user's own controller. Its integral is its own, and never takes in the correction."""
 
 import numpy as np
 
@@ -38,6 +38,10 @@ class Pid(Stateful):
         self.period, self.terms = period, np.zeros((3, settings.n_inputs))
         self.use(settings)
         self.interrupt()
+
+    def set_period(self, period: float) -> None:
+        self.period = period
+        self.use(self._settings)
 
     def use(self, settings: Settings) -> None:
         p, i, d = np.array(settings.baseline)

@@ -7,7 +7,7 @@ from ....settings.parameters import Settings
 from ....storage.stateful import Stateful
 from ...startup.drift import Drift, fit_drift
 
-SLOWNESS, DELAY_MARGIN = 6, 4  # the hold's time constant, in beats and in dead times
+SLOWNESS, DELAY_MARGIN = 6, 4  # the hold's time constant, in levels and in dead times
 AUTHORITY = 0.25  # of the input range
 FAR = 15.0  # deviations of the noise
 
@@ -39,12 +39,12 @@ class Holder(Stateful):
         self._level, self._slope = np.zeros(p), np.zeros(p)
         self._pull, self._engaged = 0.3, False
 
-    def refit(self, rows: Array, stride: int, tempo: int, noise: Array) -> None:
+    def refit(self, rows: Array, stride: int, samples_per_level: int, noise: Array) -> None:
         """Each row [y, u] is the mean of `stride` samples."""
         p = len(self._level)
         self._engaged |= bool((abs(self._level) > FAR * noise).any())
         if self._engaged and (drift := fit_drift(rows[:, :p], rows[:, p:])) and drift.gain.any():
-            bandwidth = 1 / (SLOWNESS * tempo / stride + DELAY_MARGIN * drift.delay)
+            bandwidth = 1 / (SLOWNESS * samples_per_level / stride + DELAY_MARGIN * drift.delay)
             self._bias, spring, damper = holding_gains(drift, bandwidth)
             self._gains = np.hstack([spring, damper * stride])
             self._pull = min(3 * bandwidth / stride, 0.6)

@@ -85,6 +85,10 @@ class StandaloneLaw(AdaptiveLaw):
         if self.plan is None or self.learner.measurements == 1:
             self._wanted = command
 
+    def interrupt(self) -> None:
+        super().interrupt()
+        self._wanted = self.command
+
     def restore(self, state: State) -> None:
         super().restore(state)
         if self._planned_at < 0:

@@ -5,18 +5,17 @@ import numpy as np
 from ....arrays import Array
 
 FAR = 20.0  # deviations of the noise
-WINDOWS = (2, 3, 6, 12)  # in beats
+WINDOWS = (2, 3, 6, 12)  # in levels
 GROWTH = 1.5  # per window
-LEAST_BEATS = 18  # over fewer, a random disturbance can look the same
-PUSHED_BEATS = 24
-SWINGS, SWING = 7, 0.3  # half periods of an oscillation, and its amplitude as a share of the range
+LEAST_LEVELS = 18  # over fewer, a random disturbance can look the same
+PUSHED_LEVELS = 24
 
 
 def grows_exponentially(distances: Array, noise: Array) -> bool:
-    """`distances` from the start has a row per beat. A power of time slows; this does not."""
+    """`distances` from the start has a row per level. A power of time slows; this does not."""
     for window in WINDOWS:
         before, stretch = distances[: -4 * window], distances[-4 * window - 1 :]
-        if len(before) and len(distances) >= LEAST_BEATS:
+        if len(before) and len(distances) >= LEAST_LEVELS:
             marks = abs(stretch[::window])
             ratios = marks[1:] / (marks[:-1] + 1e-300)
             onwards = (np.diff(stretch, axis=0) * stretch[-1] > 0).all(axis=0)
@@ -29,8 +28,8 @@ def grows_exponentially(distances: Array, noise: Array) -> bool:
 
 
 def gathers_speed(distances: Array, noise: Array) -> bool:
-    """Whether an output has moved ever faster outwards over the last `PUSHED_BEATS`."""
-    marks = distances[-PUSHED_BEATS - 1 :: PUSHED_BEATS // 3]
+    """Whether an output has moved ever faster outwards over the last `PUSHED_LEVELS`."""
+    marks = distances[-PUSHED_LEVELS - 1 :: PUSHED_LEVELS // 3]
     steps = np.diff(marks * np.sign(marks[-1]), axis=0)
     faster = (np.diff(steps, axis=0) > 0.1 * steps[:-1]).all(axis=0)
     return len(steps) == 3 and bool((faster & (steps[0] > FAR * noise)).any())

@@ -10,9 +10,9 @@ from ...startup.drift import MOST_ROWS, OWN_UNKNOWNS, fit_drift
 from ...startup.gentle import GentleWarmup
 from ...startup.probe import QUIET_SAMPLES
 from .hold import Holder
-from .runaway import PUSHED_BEATS, WINDOWS, gathers_speed, grows_exponentially
+from .runaway import PUSHED_LEVELS, WINDOWS, gathers_speed, grows_exponentially
 
-REFIT_BEATS, FITTED_BEATS = 5, 120
+REFIT_LEVELS, FITTED_LEVELS = 5, 120
 ROWS_PER_UNKNOWN = 3
 UNSTABLE_GROWTH = 3.5  # the logarithm of what an unstable mode has grown by
 RAN_AWAY = (
@@ -31,23 +31,23 @@ class HeldWarmup(GentleWarmup):
 
     def signal(self, settings: Settings, random: np.random.Generator) -> Array:
         centre, test = self.centre(settings), self.test_signal(settings, random)
-        beats, rest = divmod(self.excited - QUIET_SAMPLES, self.probe.tempo)
-        if beats > 0 and not rest and not beats % REFIT_BEATS:
+        levels, rest = divmod(self.excited - QUIET_SAMPLES, self.probe.samples_per_level)
+        if levels > 0 and not rest and not levels % REFIT_LEVELS:
             rows, stride = self._recent_rows(centre)
-            self._holder.refit(rows, stride, self.probe.tempo, self.deviation)
+            self._holder.refit(rows, stride, self.probe.samples_per_level, self.deviation)
         correction = self._holder.step(self._rows[-1][: self._p] - self._start)
-        if beats > 0 and not rest:  # an input that holds for whole beats fits a strided model
+        if levels > 0 and not rest:  # an input that holds for whole levels fits a strided model
             self._correction = correction
             self._pushed = (self._pushed + 1) * self._holder.is_at_limit(correction)
-            distances = self._beats(8 * WINDOWS[-1]) - self._start
+            distances = self._means(8 * WINDOWS[-1], self.probe.samples_per_level) - self._start
             falls = grows_exponentially(distances, self.deviation) and self._is_unstable(centre)
-            outruns = self._pushed > PUSHED_BEATS and gathers_speed(distances, self.deviation)
+            outruns = self._pushed > PUSHED_LEVELS and gathers_speed(distances, self.deviation)
             self.ran_away = falls or outruns
         return centre + test + self._correction
 
     def _recent_rows(self, centre: Array) -> tuple[Array, int]:
         """Deviations from the start, with any gaps filled; and how many samples each row is."""
-        log = self.log(min(self.excited, FITTED_BEATS * self.probe.tempo))
+        log = self.log(min(self.excited, FITTED_LEVELS * self.probe.samples_per_level))
         stride = 1 + len(log) // MOST_ROWS
         rows = strided(log - np.append(self._start, centre), self._p, stride)
         index = np.flatnonzero(np.isfinite(rows).all(axis=1))
