@@ -25,7 +25,8 @@ def _never(*_: Any) -> bool:
     return False
 
 
-EFFORT, SUPERVISION = "fce_dpc_ros.core.planning.effort", "fce_dpc_ros.core.supervision"
+CORE = "fce_dpc_ros.core"
+ALONE, OVER_PID = f"{CORE}.laws.standalone", f"{CORE}.laws.over_pid"
 # Parameters that take a thing away; a property of `Settings`; or a name, and what disarms it.
 WITHOUT: dict[str, dict[str, Any] | str | tuple[str, Any]] = {
     "the regulariser": {"fce_weight": 0},
@@ -36,19 +37,19 @@ WITHOUT: dict[str, dict[str, Any] | str | tuple[str, Any]] = {
     "split forgetting": {"bank_forgetting": [1e-8, 1e-6, 1e-4, 1e-2]},
     "moving centre": "moves_centre",
     "known signals": "learns_friction",
-    "offsets only at rest": ("fce_dpc_ros.core.model.LEAST_MOTION", 0.0),
+    "offsets only at rest": (f"{CORE}.model.model.LEAST_MOTION", 0.0),
     "the effort rule": {"move_weight": 0.0005},
-    "its earned region": (f"{EFFORT}.EARNED", 0.0),
-    "its allowance for disturbances": (f"{EFFORT}.MOST_SHAKEN", 0.0),
-    "its allowance for errors": (f"{EFFORT}.CLEAR_ERROR", np.inf),
-    "unwinding": ("fce_dpc_ros.core.planning.correction.LEANING", 0.0),
+    "its trust region": (f"{ALONE}.effort.TRUST_GROWTH", 0.0),
+    "its allowance for disturbances": (f"{ALONE}.effort.MAX_EXTRA_CHATTER", 0.0),
+    "its allowance for errors": (f"{OVER_PID}.effort.CLEAR_ERROR", np.inf),
+    "unwinding": (f"{OVER_PID}.rollout.UNWINDING_ERROR", 0.0),
     "gentle start": "has_own_start",
     "stride": "chooses_stride",
     "driver's limit": "seeks_driver_limit",
     "glitch guard": "doubts_glitches",
-    "response guard": (f"{SUPERVISION}.response.BAND", np.inf),
-    "fading on the simulated baseline": (f"{SUPERVISION}.worth.WORSE", np.inf),
-    "fading on conduct": (f"{SUPERVISION}.conduct.FAR_OUT", np.inf),
+    "response guard": (f"{CORE}.supervision.response.STILL_BAND", np.inf),
+    "fading on the simulated baseline": (f"{OVER_PID}.benefit.WORSE_RATIO", np.inf),
+    "fading on signs of harm": (f"{OVER_PID}.benefit.LARGE_CORRECTION", np.inf),
     "the test signal's own response": (
         "fce_dpc_ros.core.startup.readiness._is_only_feedback",
         _never,

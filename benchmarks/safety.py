@@ -8,9 +8,9 @@ import numpy as np
 
 from fce_dpc_ros import Controller, Status
 from fce_dpc_ros.arrays import Array
-from fce_dpc_ros.core.laws.over_pid.pid import Pid
 from fce_dpc_ros.settings.validation import resolve
 from fce_dpc_ros.sim.parallel import run_all
+from fce_dpc_ros.sim.verdict import BaselineAlone
 
 from .robots.outside import outside_task
 from .robots.rivals import BASELINE, CALM, find_task, rival
@@ -29,15 +29,6 @@ SLUGGISH = {
 RATES = {"upright Pendulum": 20.0}
 PLANTS = range(6)  # one of each family
 LAST = 300  # samples, over which a run's final error is measured
-
-
-class BaselineAlone:
-    def __init__(self, parameters: dict[str, Any]) -> None:
-        self._settings = resolve(parameters)
-        self._pid = Pid(self._settings, self._settings.period)
-
-    def step(self, output: Array, reference: Array) -> Array:
-        return self._pid.step(self._settings, reference[0] - output, reference[0])
 
 
 class Amplified:
@@ -66,7 +57,8 @@ def under_sluggish_baseline(name: str, seed: int) -> tuple[float, ...]:
     parameters = with_baseline(task, SLUGGISH[name], seed, RATES.get(name, 50.0))
     controller = Controller.from_parameters(parameters)
     ours, alone = (
-        run(task, p, seed)[0] - task.target for p in (controller, BaselineAlone(parameters))
+        run(task, p, seed)[0] - task.target
+        for p in (controller, BaselineAlone(resolve(parameters)))
     )
     return (
         (alone[task.lead_in :] ** 2).sum(axis=1).mean() / rival(CALM, name, 0)[1].error,
@@ -93,26 +85,24 @@ def under_calm_baseline(kind: str, number: int) -> tuple[float, dict[str, Any]]:
     task, parameters = calm_baseline(kind, number)
     controller = Controller.from_parameters(parameters)
     ours, alone = (
-        score(task, *run(task, p, 1)).error for p in (controller, BaselineAlone(parameters))
+        score(task, *run(task, p, 1)).error
+        for p in (controller, BaselineAlone(resolve(parameters)))
     )
     return ours / alone, raised(controller)
 
 
 def through_gain_change(number: int, slack: float, factor: float) -> tuple[float, float, bool]:
-    """The final RMS errors in spans, of the baseline alone and ours; and if ours stopped.
-
-    Slack gains can be unstable from the start. Their error then counts as infinite.
-    """
+    """The final RMS errors in spans, of the baseline alone and ours; and if ours stopped."""
     task, parameters = calm_baseline("smooth moves", number)
     parameters |= {name: slack * parameters[name] for name in parameters if "baseline" in name}
     controller = Controller.from_parameters(parameters)
     changed = partial(Amplified, at=task.lead_in + 300, factor=factor)
     errors = (
-        run(task, changed(p), 1)[0] - task.target for p in (BaselineAlone(parameters), controller)
+        run(task, changed(p), 1)[0] - task.target
+        for p in (BaselineAlone(resolve(parameters)), controller)
     )
     alone, ours = (np.sqrt((each[-LAST:] ** 2).mean()) / task.span for each in errors)
-    refused = controller.status is Status.RUNAWAY and "unstable" in controller.reason
-    return np.inf if refused else alone, ours, bool(controller.stopped)
+    return alone, ours, bool(controller.stopped)
 
 
 def gain_keeps_its_sign(seed: int) -> bool:
@@ -182,7 +172,7 @@ def baselines() -> None:
     held = stable & (ours < np.maximum(1.25 * alone, 0.05)) & (stopped == 0)
     print(
         f"\nGain ×5 or ÷5: the baseline holds in {stable.sum()} of {len(changes)} runs; "
-        f"we in {held.sum()} of those. In {np.isinf(alone).sum()} it was stopped as unstable."
+        f"we in {held.sum()} of those."
     )
     print(np.column_stack([changes, alone, ours, stopped])[stable & ~held].round(3))
 

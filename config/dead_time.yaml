@@ -5,3 +5,4 @@
     input_min: [0.0]
     input_max: [100.0]
     input_initial: [40.0]
+    input_safe: [40.0]  # the valve's usual opening

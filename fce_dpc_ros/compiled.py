@@ -4,6 +4,8 @@ A kernel is compiled when its module is imported, for the types in its annotatio
 so nothing can compile in a control step. Numba keeps the result beside the source, or in the
 user's cache if that is read-only. It notices changes to one file only, so a kernel's helpers and
 constants stay in its own file.
+
+Returning an array costs more than the rest of a call, so the busiest kernels fill one instead.
 """
 
 import sys

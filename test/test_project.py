@@ -15,28 +15,30 @@ from fce_dpc_ros.moved import MOVED
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "fce_dpc_ros"
 LIBRARIES = {"numba", "numpy", "scipy", "yaml", "tqdm"}
+LAWS = ["core.laws.paper", "core.laws.standalone", "core.laws.over_pid"]
 # A part may import those before it. A module belongs to the longest name that it starts with.
 CORE = [
     *("errors", "arrays", "compiled", "threads", "settings", "storage"),
-    *("core.angles", "core.signals", "core.status", "core.modes", "core.limits", "core.baseline"),
+    *("core.angles", "core.signals", "core.status", "core.limits"),
     *("core.estimation", "core.reference", "core.model", "core.planning", "core.startup"),
-    *("core.supervision", "core"),
+    *("core.supervision", "core.learner", "core.laws.law", "core.laws.correction"),
+    *("core.laws.adaptive", *LAWS, "core.laws", "core.pipeline", "core"),
 ]
-# What each stage may touch, as docs/architecture.md lists it.
+_SHARED = {
+    *("core.angles", "core.signals", "core.status", "core.estimation", "core.reference"),
+    *("core.model", "core.planning", "core.startup", "core.supervision", "core.learner"),
+    *("core.laws.law", "core.laws.correction", "core.laws.adaptive"),
+}
+# What each part may touch, as docs/architecture.md lists it.
 STAGES = {
-    "core.baseline": set(),
     "core.limits": set(),
     "core.estimation": set(),
     "core.reference": {"core.angles"},
+    "core.model": {"core.estimation"},
     "core.startup": {"core.estimation", "core.model"},
-    "core.supervision": {
-        "core.angles",
-        "core.status",
-        "core.modes",
-        "core.baseline",
-        "core.model",
-        "core.startup",
-    },
+    "core.supervision": {"core.angles", "core.model"},
+    **dict.fromkeys(LAWS, _SHARED),
+    "core.pipeline": _SHARED | {"core.limits"},
 }
 CHAINS = [
     [
@@ -105,13 +107,22 @@ def test_the_core_and_the_loop_have_no_clock(part):
     assert not {"time", "datetime"} & set(imported(part))
 
 
+# Undocumented insides of mechanisms that came after 0.1.0, and were since removed or renamed.
+RETIRED = {
+    *("Learner.runaway", "Model.is_blind", "Model.go_blind", "Model.see_again", "Model.dead_time"),
+    *("Model.largest_bends", "Model.own_lags", "Model.rescale_gain", "FreezeGuard.hear"),
+    *("ResponseGuard.silent", "ResponseGuard.silent_samples", "ResponseGuard.hear", "Probe.beat"),
+    *("BaselineWatch", "BaselineWatch.is_swaying", "BaselineWatch.problem"),
+}
+
+
 @pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
 def test_every_released_module_still_offers_its_names(release):
     missing = []
     for line in (ROOT / "test" / "fixtures" / f"names_{release}.txt").read_text().splitlines():
         path, _, names = line.partition(":")
         module = importlib.import_module(f"fce_dpc_ros.{path}")
-        for name in names.split():
+        for name in set(names.split()) - (set() if release == "0.1.0" else RETIRED):
             try:
                 operator.attrgetter(name)(module)
             except AttributeError:
@@ -120,7 +131,7 @@ def test_every_released_module_still_offers_its_names(release):
 
 
 def test_the_project_itself_uses_no_moved_path():
-    present = {module_name(file) for file in PACKAGE.rglob("*.py")}
+    present = {module_name(file).removesuffix(".__init__") for file in PACKAGE.rglob("*.py")}
     gone = tuple(f"fce_dpc_ros.{path}." for path in MOVED if path not in present)
     folders = "fce_dpc_ros", "benchmarks", "launch", "scripts", "test"
     files = [file for folder in folders for file in (ROOT / folder).rglob("*.py")]

@@ -106,7 +106,9 @@ class Controller:
         """
         output = as_vector(y, self._pipeline.settings.n_outputs, "y")
         rows = None if reference is None else as_rows(reference, len(output), "reference")
-        return self._pipeline.step(output, rows, self._as_input(applied)).copy()
+        return self._pipeline.step(
+            output, rows, applied if applied is None else self._as_input(applied)
+        ).copy()
 
     def observe(self, y: ArrayLike, u: ArrayLike, applied: ArrayLike | None = None) -> None:
         """Learn without controlling: `y` was measured, and then another controller sent `u`."""

@@ -1,25 +1,31 @@
-"""The last stage. Whatever was wanted, what leaves here is finite and within every hard bound."""
+"""The last stage. Whatever was wanted, what leaves here is finite and within the hard limits."""
 
 import math
 
 import numpy as np
 
 from ..arrays import Array
+from ..compiled import Matrix, Vector, kernel
 from ..settings.parameters import MAX_MAGNITUDE, Settings
+
+
+@kernel
+def _limit(wanted: Vector, last: Vector, limits: Matrix, command: Vector) -> None:
+    for k in range(len(last)):
+        low, high, move = limits[0, k], limits[1, k], limits[2, k]
+        value = last[k] if math.isnan(wanted[k]) else wanted[k]
+        command[k] = min(max(min(max(value, last[k] - move), last[k] + move), low), high)
 
 
 class Limits:
     """The range overrides `input_max_move`."""
 
     def __init__(self, settings: Settings) -> None:
-        lowest = np.maximum(settings.input_min, -MAX_MAGNITUDE).tolist()
-        highest = np.minimum(settings.input_max, MAX_MAGNITUDE).tolist()
-        self._channels = list(zip(lowest, highest, settings.input_max_move, strict=True))
+        lowest = np.maximum(settings.input_min, -MAX_MAGNITUDE)
+        highest = np.minimum(settings.input_max, MAX_MAGNITUDE)
+        self._limits = np.array([lowest, highest, settings.input_max_move])
 
     def apply(self, wanted: Array, last: Array) -> Array:
-        command = wanted.tolist()
-        for k, before in enumerate(last.tolist()):
-            low, high, move = self._channels[k]
-            value = before if math.isnan(command[k]) else command[k]
-            command[k] = min(max(min(max(value, before - move), before + move), low), high)
-        return np.array(command)
+        command = np.empty(len(last))
+        _limit(wanted, last, self._limits, command)
+        return command

@@ -48,8 +48,9 @@ class Pipeline(Stateful):
     @np.errstate(all="ignore")  # Overflow shows as a failed solve, and is handled as one.
     def step(self, measured: Array, rows: Array | None, applied: Array | None) -> Array:
         law, refused = self._law, rows is not None and not magnitude(rows) < MAX_MAGNITUDE
-        reading = self._read(measured, None if refused else rows, applied)
-        self._set_target(None if refused else rows, reading)
+        rows = None if refused else rows
+        reading = self._read(measured, rows, applied)
+        self._set_target(rows, reading)
         wanted, self.status, self.reason, latches = self._propose(reading)
         if latches:
             self.stopped = self.status, self.reason

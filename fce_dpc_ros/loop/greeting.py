@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..core.controller import Controller
-from ..core.laws.standalone.hold import AUTHORITY
+from ..core.laws.standalone.hold import MAX_HOLD
 from .graph import Link
 
 
@@ -43,6 +43,6 @@ def _intention(controller: Controller) -> str:
         return "it MOVES THE ROBOT to the reference at once"
     length = "until it has a model" if gentle else f"for {s.warmup_length} samples or more"
     if gentle:
-        hold = _rounded([AUTHORITY * span for span in s.input_range])
+        hold = _rounded([MAX_HOLD * span for span in s.input_range])
         length = f"(and up to ±{hold} more, if it drifts) {length}"
     return f"it MOVES THE ROBOT about {list(s.initial)} with {signal} {length}, then controls"

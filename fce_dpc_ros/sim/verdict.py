@@ -8,20 +8,21 @@ from ..settings.parameters import Settings
 from .loop import Experiment, Run
 
 
-class _Unlearnt:
+class BaselineAlone:
     """The baseline alone; with none, an input that stands still."""
 
     def __init__(self, settings: Settings) -> None:
-        self._settings, self._pid = settings, Pid(settings, settings.period)
+        self.settings, self._pid = settings, Pid(settings, settings.period)
 
     def step(self, output: Array, reference: Array) -> Array:
-        return self._pid.step(self._settings, reference[0] - output, reference[0])
+        setpoint = np.array(reference, float, ndmin=2)[0]
+        return self._pid.step(self.settings, setpoint - output, setpoint)
 
 
 def in_plain_words(run: Run, again: Experiment, settings: Settings) -> str:
     """`again` is the same experiment, not yet begun."""
     with np.errstate(all="ignore"):
-        other = again.run(_Unlearnt(settings)).squared_error[: len(run.outputs)]
+        other = again.run(BaselineAlone(settings)).squared_error[: len(run.outputs)]
     ours, theirs = (float(np.sqrt(each.mean())) for each in (run.squared_error, other))
     rival = "the baseline alone" if settings.has_baseline else "no control"
     return (

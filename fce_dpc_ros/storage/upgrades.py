@@ -61,6 +61,7 @@ _RENAMED = {
     "sight": "stopping_distance",
     "restraints": "spells",
     "surprised": "share",
+    "bends": "accelerations",
     "tempo": "samples_per_level",
     "beats": "levels",
     "full_beats": "full_levels",
@@ -90,5 +91,6 @@ def _from_version_3(state: State) -> State:
         "random": state["random"],
     }
     flags = dict(zip(("frozen", "parked", "has_sent"), state["flags"], strict=True))
+    state = {**state, "screen": _renamed(state["screen"])}
     parts = {"law": law, "learner": _renamed(state["learner"]), "trip": supervision.get("trip", {})}
     return state | flags | parts

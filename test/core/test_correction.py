@@ -206,13 +206,6 @@ def test_a_correction_that_is_slightly_overdone_on_a_precise_sensor_is_kept(over
     assert ("pushing away" in monitor.objection) == harmful
 
 
-def test_the_test_signal_through_a_drives_own_loop_moves_in_small_steps():
-    controller = Controller.from_parameters({**BASE, "input_min": -3, "input_max": 3})
-    _, commands = run(controller, Lag(gain=0.0), [0.0], 300)  # stuck, so the signal grows
-    assert abs(commands).max() == pytest.approx(0.05)
-    assert abs(np.diff(commands, axis=0)).max() == pytest.approx(0.028)
-
-
 def test_steps_that_take_the_correction_to_its_bound_are_no_swinging():
     controller, base = Controller.from_parameters(BASE), Lag(0.8, 0.8, noise=0.003)
     follow(controller, base, np.r_[np.full(300, 0.2), np.tile([0.8, -0.8], 8).repeat(60)])

@@ -119,20 +119,28 @@ def test_a_sudden_change_of_gain_is_survived_under_a_baseline(factor):
 
 
 @pytest.mark.parametrize(
-    "gains, plant, text",
+    "gains, plant",
     [
-        ((-0.3, -2.0, 0), Lag(), "wrong sign"),
-        ((-0.2, 0, 0), Lag(), "wrong sign"),
-        ((-6, -1, -1), Inertia(0.002), "wrong sign"),
-        ((4.0, 0, 0), Lag(delay=3), "unstable"),
-        ((6.0, 30.0, 0), Inertia(0.002), "unstable"),
+        ((-0.3, -2.0, 0), Lag()),
+        ((-0.2, 0, 0), Lag()),
+        ((-6, -1, -1), Inertia(0.002)),
     ],
 )
-def test_a_baseline_of_the_wrong_sign_or_an_unstable_one_is_stopped_and_named(gains, plant, text):
+def test_a_baseline_of_the_wrong_sign_is_stopped_and_named(gains, plant):
     names = "baseline_p", "baseline_i", "baseline_d"
     controller = Controller.from_parameters({**LIMITS, **dict(zip(names, gains, strict=True))})
     seen, _, commands = statuses(controller, plant, [1.0], 400)
-    assert seen[-1] is Status.RUNAWAY and text in controller.reason and commands[-1] == 0
+    assert seen[-1] is Status.RUNAWAY and "wrong sign" in controller.reason and commands[-1] == 0
+
+
+@pytest.mark.parametrize(
+    "gains, plant", [((4.0, 0, 0), Lag(delay=3)), ((6.0, 30.0, 0), Inertia(0.002))]
+)
+def test_a_baseline_that_oscillates_runs_on(gains, plant):
+    names = "baseline_p", "baseline_i", "baseline_d"
+    controller = Controller.from_parameters({**LIMITS, **dict(zip(names, gains, strict=True))})
+    _, _, commands = statuses(controller, plant, [1.0], 400)
+    assert not controller.stopped and commands[-100:].any()
 
 
 def test_a_baseline_needs_an_input_for_each_output():

@@ -98,6 +98,9 @@ class NewtonEstimator(Estimator):
     def present(self) -> tuple[Array, Array]:
         return self._moments
 
+    def moments(self) -> tuple[Array, Array]:
+        return self._moments[0].copy(), self._moments[1].copy()
+
     def learn(self, output: Array, noise: Array) -> None:
         own = self.filter
         kernels.adapt_by_newton(
@@ -110,8 +113,10 @@ class NewtonEstimator(Estimator):
             self._alpha_min,
             self._beta,
             own.steps,
+            own.mean,
+            own.covariance,
+            own.direction,
         )
-        own.advance()
 
     def arrays(self) -> dict[str, Array]:
         return {**super().arrays(), "newton": self._state}

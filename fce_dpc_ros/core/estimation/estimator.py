@@ -34,24 +34,27 @@ class InvariantFilter:
         self.weights[:] = 1 / filters
         self.mixed = np.zeros((2, outputs))  # the mean and variance of the weighted predictions
         self.steps = np.zeros((filters, outputs, 3))
+        self._projecting = (
+            *(self.mean, self.covariance, self.regressors, self.weights),
+            *(self.direction, self.projections, self.mixed),
+        )
 
     def project(self, regressor: Array) -> None:
         """Set `predicted` to C θ̂ and `spread` to C Σ Cᵀ. A short C is filled up with ones."""
         self.regressors[:, : regressor.shape[-1]] = regressor
-        if self._project() and np.isfinite(self.covariance).all():
+        if kernels.project(*self._projecting) and np.isfinite(self.covariance).all():
             self.repair()
-            self._project()
+            kernels.project(*self._projecting)
 
-    def _project(self) -> bool:
-        return kernels.project(
-            self.mean,
-            self.covariance,
-            self.regressors,
-            self.weights,
-            self.direction,
-            self.projections,
-            self.mixed,
-        )
+    def compare(self, regressor: Array, output: Array, noise: Array) -> tuple[Array, Array, float]:
+        """`project`, and return ε, Λ and the largest ε²/σ² of the output that came."""
+        self.regressors[:, : regressor.shape[-1]] = regressor
+        errors = np.empty((2, len(output)))
+        surprise = kernels.compare(*self._projecting, output, noise, errors)
+        if surprise < 0:
+            self.repair()
+            surprise = abs(kernels.compare(*self._projecting, output, noise, errors))
+        return errors[0], errors[1], surprise
 
     def update(self, steps: Iterable[tuple[float, float, float]]) -> None:
         """`advance` with these steps: filter by filter and, within each, output by output."""

@@ -161,8 +161,11 @@ def adapt_by_newton(
     alpha_min: float,
     beta: float,
     steps: Array3,
+    mean: Array3,
+    covariance: Array4,
+    direction: Array3,
 ) -> None:
-    """Set the `steps` of one filter. `state[k]` holds α, and the averaged gradient and Hessian."""
+    """Take the Newton step, then `update`. `state[k]` is α, and the mean gradient and Hessian."""
     for k in range(len(output)):
         regressor, alpha = regressors[k], state[k, 0]
         predicted, spread = projections[PREDICTED, 0, k], projections[SPREAD, 0, k]
@@ -182,6 +185,7 @@ def adapt_by_newton(
             alpha = _newton_step(alpha, gradient / hessian, alpha_min)
         state[k, 0], state[k, 1], state[k, 2] = alpha, gradient, hessian
         steps[0, k, 0], steps[0, k, 1], steps[0, k, 2] = innovation, variance, alpha
+    update(mean, covariance, direction, prior_mean, prior_covariance, steps)
 
 
 @kernel
@@ -359,15 +363,29 @@ def shift(mean: Array3, covariance: Array4, lags: Matrix, outputs: Vector) -> No
 
 
 @kernel
-def compare(output: Vector, mixed: Matrix, noise: Vector) -> tuple[Vector, Vector, float]:
-    """ε, Λ and the largest ε²/σ². The last is not finite if anything has overflowed."""
-    innovation, variance, surprise = np.full(len(output), np.nan), np.full(len(output), np.nan), 0.0
+def compare(
+    mean: Array3,
+    covariance: Array4,
+    regressors: Matrix,
+    weights: Matrix,
+    direction: Array3,
+    projections: Array3,
+    mixed: Matrix,
+    output: Vector,
+    noise: Vector,
+    errors: Matrix,
+) -> float:
+    """`project`, then set `errors` to ε and Λ, and return the largest ε²/σ².
+
+    That is infinite if anything has overflowed, and negative if rounding has broken a variance.
+    """
+    broken = project(mean, covariance, regressors, weights, direction, projections, mixed)
+    surprise = 0.0
     for k in range(len(output)):
-        innovation[k], variance[k] = output[k] - mixed[PREDICTED, k], mixed[SPREAD, k] + noise[k]
-        surprise = max(surprise, innovation[k] * innovation[k] / noise[k])
-        if not math.isfinite(innovation[k] + variance[k]):
-            return innovation, variance, np.inf
-    return innovation, variance, surprise
+        errors[0, k], errors[1, k] = output[k] - mixed[PREDICTED, k], mixed[SPREAD, k] + noise[k]
+        finite = math.isfinite(errors[0, k] + errors[1, k])
+        surprise = max(surprise, errors[0, k] * errors[0, k] / noise[k] if finite else np.inf)
+    return -1.0 if broken and surprise < np.inf else surprise
 
 
 @kernel

@@ -33,7 +33,7 @@ class Preview(NamedTuple):
 class AdaptiveLaw(Law):
     """It plans once for each sample of the model, and watches whether the outputs respond."""
 
-    RESPONSE_GRACE_S: ClassVar[float] = 0.0  # beyond the dead time, before an output is silent
+    RESPONSE_GRACE_S: ClassVar[float] = 0.0  # before an unresponsive output is an alarm
     SAVED: ClassVar[tuple[str, ...]] = (
         *Law.SAVED,
         *("_handover", "_planned_at", "_known", "_predictions"),

@@ -148,9 +148,10 @@ class Law(Stateful, ABC):
 
     def _dithered(self, command: Array) -> Array:
         dither = self.settings.dither
-        return (
-            command + self.random.standard_normal(len(dither)) * dither if any(dither) else command
-        )
+        if not any(dither):
+            return command
+        pairs = zip(command.tolist(), dither, strict=True)
+        return np.array([value + size * self.random.standard_normal() for value, size in pairs])
 
     def _after_failed_solve(self, model: Model, last: Array) -> Array:
         self.failures += 1

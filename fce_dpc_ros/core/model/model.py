@@ -255,7 +255,7 @@ class Model(Units):
         self.history.last_input[...] = self.averager.acting
 
     def _take_sample(self, output: Array, learn: bool, resting: list[bool] | None) -> None:
-        history, gate = self.history, self.gate
+        history, gate, compare = self.history, self.gate, self.estimator.filter.compare
         self.samples += 1
         self.latest_output = self.unscaled(output)
         self.latest_input = self.unscaled_input(history.last_input.copy())
@@ -267,14 +267,16 @@ class Model(Units):
             output, learn, inputs = output.copy(), False, list(self.masked.values())
             output[list(self.masked)] = history.last_output[list(self.masked)]
             history.last_input[inputs] = history.inputs[0, inputs]
-        innovation, variance, surprise = self._compare(history.regressor(), output)
+        innovation, variance, surprise = compare(history.regressor(), output, self.noise)
         self.innovation = innovation * np.nan if restarted else innovation
         self.innovation_variance = variance
         self.predicted = restarted or surprise < FAILED_PREDICTION
         if gate.doubting and gate.restores(history, self.estimator, output, innovation, variance):
             if learn and history.real > self.structure.order:
-                self._learn(gate.output, *self._compare(gate.regressor, gate.output)[:2], resting)
-            innovation, variance, surprise = self._compare(history.regressor(), output)
+                self._learn(
+                    gate.output, *compare(gate.regressor, gate.output, self.noise)[:2], resting
+                )
+            innovation, variance, surprise = compare(history.regressor(), output, self.noise)
 
         if not surprise < np.inf:
             self.repair()
@@ -285,11 +287,6 @@ class Model(Units):
             elif learn and history.whole:
                 self._learn(output, innovation, variance, resting)
             history.push(output)
-
-    def _compare(self, regressor: Array, output: Array) -> tuple[Array, Array, float]:
-        """Predict `output`, and return ε, Λ and the largest ε²/σ²."""
-        self.estimator.filter.project(regressor)
-        return kernels.compare(output, self.estimator.filter.mixed, self.noise)
 
     def _guess_sample(self) -> None:
         history = self.history

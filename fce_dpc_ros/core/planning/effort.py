@@ -26,7 +26,7 @@ class EffortTarget(NamedTuple):
     max_move: float
 
     def at_tightness(self, tightness: float) -> "EffortTarget":
-        """These values hold at a half. At 1 they are 2.75 and 5 times as large, and at 0 as small."""
+        """The targets hold at a half. At 1 they are multiplied by these, and at 0 divided."""
         power = 2 * tightness - 1
         return EffortTarget(self.chatter * 2.75**power, self.max_move * 5.0**power)
 

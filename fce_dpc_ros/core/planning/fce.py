@@ -32,11 +32,51 @@ class FceCost:
     def __init__(self, predictor: Predictor, weights: Weights) -> None:
         self._predictor, self.weights = predictor, weights
         self._output_weights = np.array(weights.output, float)
-        self._input_terms = np.array(weights.input, float), np.array(weights.input_reference, float)
+        self._input_terms = np.array([weights.input, weights.input_reference, weights.move], float)
+        structure, horizon = predictor.structure, predictor.horizon
+        (p, m), rows = structure.own, structure.models * horizon
+        prediction = (rows * p, horizon * m + 1), (rows * p, horizon * p), (rows, structure.size)
+        self._shapes: tuple[tuple[int, ...], ...] = (
+            *prediction,
+            (rows * m, horizon * m),
+            (rows * m,),
+        )
 
     def pull_inputs_to(self, inputs: Array) -> None:
         self.weights = self.weights._replace(input_reference=inputs)
-        self._input_terms = self._input_terms[0], inputs
+        self._input_terms[1] = inputs
+
+    def pose(
+        self,
+        moments: tuple[Array, Array],
+        past: Array,
+        reference: Array,
+        offsets: Array | None,
+        known: Array | None,
+        extra_move: float,
+    ) -> tuple[Prediction, Array, Array]:
+        """`Predictor.predict` and `quadratic` in one compiled call, for contiguous arrays."""
+        predictor, terms = self._predictor, self._input_terms
+        if extra_move:
+            terms = terms.copy()
+            terms[2] += extra_move
+        effect, propagation, regressors, hessian, gradient = results = [
+            np.empty(shape) for shape in self._shapes
+        ]
+        kernels.pose(
+            *moments,
+            past,
+            reference,
+            predictor.no_offsets if offsets is None else offsets,
+            predictor.no_signals if known is None else known,
+            self._output_weights,
+            terms,
+            self.weights.fce,
+            predictor.structure.models,
+            1 - predictor.lead,
+            *results,
+        )
+        return Prediction(reference, effect, propagation, regressors), hessian, gradient
 
     def quadratic(
         self,
@@ -59,7 +99,8 @@ class FceCost:
             1 - predictor.lead,
         )
         moves = self.weights.move + extra_move
-        kernels.add_effort(hessian, gradient, *self._input_terms, moves, last_input)
+        weights, targets, _ = self._input_terms
+        kernels.add_effort(hessian, gradient, weights, targets, moves, last_input)
         return hessian, gradient
 
     def certain_cost(

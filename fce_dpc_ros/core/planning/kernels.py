@@ -12,6 +12,7 @@ import numpy as np
 from ...compiled import Array3, Matrix, Vector, add_scaled, dot, helper, kernel
 
 LARGEST_PLAN = 1e100  # so that its square stays finite
+LARGEST_AIM = 1e9  # of the reference, in the model's units
 SMOOTHING_TRIES = 10  # each may raise a weight a hundredfold
 SOLVED, BEYOND_LIMITS, FAILED = range(3)
 
@@ -232,6 +233,65 @@ def add_effort(
             hessians[row - m, i - m] += moves[a]
             hessians[row, i - m] -= moves[a]
             hessians[row - m, i] -= moves[a]
+
+
+@helper
+def _fill(target: Matrix, source: Matrix) -> None:
+    for i in range(len(source)):
+        for j in range(source.shape[1]):
+            target[i, j] = source[i, j]
+
+
+@kernel
+def pose(
+    mean: Matrix,
+    covariance: Array3,
+    past: Matrix,
+    reference: Matrix,
+    offsets: Matrix,
+    known: Matrix,
+    output_weights: Vector,
+    input_terms: Matrix,
+    regulariser: float,
+    models: int,
+    delay: int,
+    effect: Matrix,
+    propagation: Matrix,
+    phi: Matrix,
+    hessian: Matrix,
+    gradient: Vector,
+) -> None:
+    """All of the above in one call. It fills the last five: the prediction, then H and g.
+
+    The rows of `input_terms` are the weights, targets and move weights of `add_effort`.
+    """
+    order, (horizon, outputs), inputs = len(past), reference.shape, input_terms.shape[1]
+    no_inputs = np.zeros((horizon, inputs))
+    _fill(phi, regressors(past, reference, no_inputs, known, models, delay, phi.shape[1]))
+    prediction = predict(mean, phi, reference, offsets, order, inputs // models, delay)
+    _fill(effect, prediction[0])
+    _fill(propagation, prediction[1])
+    cost = fce(
+        effect, propagation, phi, covariance, output_weights, regulariser, order, horizon, delay
+    )
+    _fill(hessian, cost[0])
+    for i in range(len(gradient)):
+        gradient[i] = cost[1][i]
+    last = past[order - 1, outputs:]
+    add_effort(hessian, gradient, input_terms[0], input_terms[1], input_terms[2], last)
+
+
+@kernel
+def scale_rows(
+    preview: Matrix, centre: Vector, scale: Vector, limits: Matrix, first: int, rows: Matrix
+) -> None:
+    """Fill `rows` from row `first` of `preview` on, scaled and within `limits`. Its last holds."""
+    for t in range(len(rows)):
+        for k in range(len(centre)):
+            value = min(
+                max(preview[min(first + t, len(preview) - 1), k], limits[0, k]), limits[1, k]
+            )
+            rows[t, k] = min(max((value - centre[k]) / scale[k], -LARGEST_AIM), LARGEST_AIM)
 
 
 @helper

@@ -5,10 +5,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.special import ndtri
 
-from ...arrays import Array, magnitude
+from ...arrays import Array
 from ...settings.parameters import Settings
 from ..estimation.identification import LONGEST_CHOSEN_HORIZON
-from ..model import LARGEST_SIGNAL, Model
+from ..model import Model
 from ..status import Outlook
 from . import kernels
 from .effort import MovePenalty
@@ -79,6 +79,7 @@ class Planner:
         limited = settings.has_limits or self._rate_limited or settings.has_baseline
         self._solver = Solver(horizon, self._max_move, limited, structure.models)
         self._correction_bound = self._along_horizon(settings.correction_bound / model.input_scale)
+        self._first = np.arange(structure.n_inputs) * (horizon if structure.separate else 1)
         self._soft_weight, size = max(settings.output_weight), horizon * structure.own[1]
         self._inputs = np.tile(np.eye(size, size + 1), (structure.models, 1))
 
@@ -87,7 +88,6 @@ class Planner:
             np.tile(np.isfinite(self._output_range).any(axis=0), horizon)
         )
         self._deviations = float(ndtri(settings.output_confidence))
-        self._rows = np.arange(horizon) + self._lead
 
     def _scaled_input(self, values: Array | tuple[float, ...]) -> Array:
         return (values - self._model.input_centre) / self._model.input_scale
@@ -117,22 +117,22 @@ class Planner:
         """
         if self._model.input_centre.tolist() != self._centre:
             self._recentre()
-        model = self._model
-        reference = model.scaled(preview)
-        reference = reference.take(self._rows, 0, None, "clip")
-        if len(self._limited) or not magnitude(reference) < LARGEST_SIGNAL:
-            reference = reference.clip(
-                *model.scaled(self._output_range).clip(-LARGEST_SIGNAL, LARGEST_SIGNAL)
-            )
-
+        model, estimator = self._model, self._model.estimator
+        units = model.output_centre, model.output_scale
+        reference = np.empty((self.horizon, len(model.noise)))
+        kernels.scale_rows(
+            np.ascontiguousarray(preview, float), *units, self._output_range, self._lead, reference
+        )
         # Algorithm 1 learns after it plans, so there the plan needs moments of its own.
-        mean, covariance = model.estimator.present() if self._lead else model.estimator.moments()
-        past = model.history.window.copy()
-        offsets, noise = model.estimator.offsets(self.horizon), self._noise_weights.dot(model.noise)
-        prediction = self._predictor.predict(mean, past, reference, offsets, known)
-        extra_move = 0.0 if penalty else self._noise_factor * noise
+        moments = estimator.present() if self._lead else estimator.moments()
+        covariance, past = moments[1], model.history.window.copy()
+        noise = self._noise_weights.dot(model.noise) if penalty or self._noise_factor else 0.0
+        fixed_move = 0.0 if penalty else self._noise_factor * noise
+        prediction, hessian, gradient = self._cost.pose(
+            moments, past, reference, estimator.offsets(self.horizon), known, fixed_move
+        )
+        extra_move: Array | float = fixed_move
         last = model.history.last_input
-        hessian, gradient = self._cost.quadratic(prediction, covariance, last, extra_move)
         soft = self._output_limits(prediction, covariance, past) if len(self._limited) else None
         parts = None
         if baseline:
@@ -158,13 +158,7 @@ class Planner:
 
     def first_input(self, plan: Plan) -> Array:
         """The input to apply now, in its own units."""
-        structure = self._model.structure
-        first = (
-            plan.inputs[:: self.horizon]
-            if structure.separate
-            else plan.inputs[: structure.n_inputs]
-        )
-        return self._model.unscaled_input(first.copy())
+        return self._model.unscaled_input(plan.inputs[self._first])
 
     def first_correction(self, plan: Plan) -> Array:
         """What that input adds to the baseline's."""

@@ -45,10 +45,8 @@ class Predictor:
     def __init__(self, structure: Structure, horizon: int, lead: int) -> None:
         self.structure, self.horizon, self.lead = structure, horizon, lead
         p = structure.n_outputs
-        self._no_inputs, self._no_offsets = (
-            np.zeros((horizon, n)) for n in (structure.n_inputs, p)
-        )
-        self._no_signals = np.zeros((horizon, structure.known * p))
+        self._no_inputs, self.no_offsets = (np.zeros((horizon, n)) for n in (structure.n_inputs, p))
+        self.no_signals = np.zeros((horizon, structure.known * p))
 
     def regressors(
         self, past: Array, outputs: Array, inputs: Array | float, known: Array | None = None
@@ -58,7 +56,7 @@ class Predictor:
             _dense(past),
             _dense(outputs),
             inputs if inputs is self._no_inputs else self._no_inputs + inputs,
-            self._no_signals if known is None else known,
+            self.no_signals if known is None else known,
             self.structure.models,
             1 - self.lead,
             self.structure.size,
@@ -82,7 +80,7 @@ class Predictor:
             _dense(mean),
             regressors,
             reference,
-            self._no_offsets if offsets is None else offsets,
+            self.no_offsets if offsets is None else offsets,
             structure.order,
             structure.own[1],
             1 - self.lead,

@@ -19,13 +19,15 @@ FILTERS = (
     *((1, memory) for memory in (0.0, 0.5, 0.7, 0.82, 0.9)),
     *((2, memory) for memory in (0.0, 0.4, 0.65, 0.8, 0.88, 0.93)),
 )
-SCORE_DISCOUNT, SURPRISE = 0.97, 2.0
-JUMP = 6.0  # a change this many times the usual one is a step
+SCORE_DISCOUNT = 0.97  # per change, of each filter's squared errors
+STOPPING_RATIO = 2.0  # of a shortfall's square to that score, at which the stream is stopping
+STEP_RATIO = 6.0  # a change this many times the usual one is a step
 # Set-points this far apart may be meant as steps, so a filter must level holding by far.
-SPARSE, PROOF = 8, 0.1
-CLOCK_PULL, LOYALTY = 0.06, 0.8
-MOST_LATE = 3.0  # intervals
-SLOWEST = 30  # samples between set-points; sparser ones are steps
+SPARSE_INTERVAL, SPARSE_SCORE_RATIO = 8, 0.1
+CLOCK_PULL = 0.06  # share of its lateness by which the steady clock follows each set-point
+SWITCH_RATIO = 0.8  # of scores, below which another filter takes over
+MAX_LATENESS = 3.0  # intervals
+LONGEST_INTERVAL = 30  # samples between set-points; sparser ones are steps
 
 
 def _gains(degree: int, memory: float) -> tuple[float, float, float]:
@@ -48,7 +50,7 @@ _PENALTY = 1 + 0.1 * np.dot([1, 2, 4], _GAINS) ** 2
 def _advance(
     terms: Matrix, value: float, elapsed: float, steady: float, interval: float, errors: Vector
 ) -> None:
-    """Move each filter's level, slope and bend on to a new set-point, and correct them."""
+    """Move each filter's level, slope and curvature on to a new set-point, and correct them."""
     for f in range(len(errors)):
         time = steady if _STEADY[f] else elapsed
         errors[f] = value - terms[0, f] - time * (terms[1, f] + time * terms[2, f])
@@ -64,7 +66,7 @@ def _choose(scores: Vector, errors: Vector, best: int) -> int:
     for f in range(len(scores)):
         scores[f] = SCORE_DISCOUNT * scores[f] + _PENALTY[f] * errors[f] * errors[f]
         least = f if scores[f] < scores[least] else least
-    return least if scores[least] < LOYALTY * scores[best] else best
+    return least if scores[least] < SWITCH_RATIO * scores[best] else best
 
 
 class Stream(Stateful):
@@ -94,8 +96,10 @@ class Stream(Stateful):
         change, elapsed = abs(value - self._value), now - self._at
         if change == 0:
             return
-        broken = self._changes and (change > JUMP * self._usual or elapsed > 3 * self._patience + 1)
-        if broken or not elapsed <= SLOWEST:
+        broken = self._changes and (
+            change > STEP_RATIO * self._usual or elapsed > 3 * self._patience + 1
+        )
+        if broken or not elapsed <= LONGEST_INTERVAL:
             self._restart(value)
         else:
             self._follow(value, change, elapsed)
@@ -108,7 +112,7 @@ class Stream(Stateful):
     def _is_stopping(self, error: float, slope: float) -> bool:
         """Whether the latest set-point falls short, by far more than the best filter ever errs."""
         short = error * slope < 0 and abs(error) > 0.1 * self._usual
-        return short and error * error > SURPRISE * self._scores.item(self._best)
+        return short and error * error > STOPPING_RATIO * self._scores.item(self._best)
 
     def _follow(self, value: float, change: float, elapsed: float) -> None:
         self._changes += 1
@@ -119,13 +123,13 @@ class Stream(Stateful):
         late = self._late + elapsed - self._interval if self._changes > 1 else 0.0
         steady = self._interval + CLOCK_PULL * late
         self._late, errors = (1 - CLOCK_PULL) * late, np.empty(len(self._scores))
-        slope, bend = self._terms[1:, self._best].tolist()
+        slope, curvature = self._terms[1:, self._best].tolist()
         _advance(self._terms, value, elapsed, steady, self._interval, errors)
         stopping = self._changes > 3 and self._is_stopping(
-            errors.item(self._best), slope + 2 * elapsed * bend
+            errors.item(self._best), slope + 2 * elapsed * curvature
         )
         # So far off the steady clock, the stream has a new rate, or its first interval was a pause.
-        if stopping or abs(late) > MOST_LATE * self._interval:
+        if stopping or abs(late) > MAX_LATENESS * self._interval:
             self._restart(value)
         elif self._changes == 1:
             self._terms[0], self._terms[2] = value, 0.0
@@ -137,10 +141,13 @@ class Stream(Stateful):
         """Otherwise the latest set-point holds."""
         if self._changes < 2 or now - self._at >= self._patience - 0.01 + (self._patience > 1):
             return False
-        return self._interval <= SPARSE or self._scores[self._best] <= PROOF * self._scores[0]
+        return (
+            self._interval <= SPARSE_INTERVAL
+            or self._scores[self._best] <= SPARSE_SCORE_RATIO * self._scores[0]
+        )
 
     def ahead(self, now: float, steps: Array) -> Array:
         """The moving reference at `now` + `steps`."""
-        level, slope, bend = self._terms[:, self._best].tolist()
+        level, slope, curvature = self._terms[:, self._best].tolist()
         time = steps + (now - self._at + self._late * _STEADY.item(self._best))
-        return level + time * (slope + time * bend)
+        return level + time * (slope + time * curvature)

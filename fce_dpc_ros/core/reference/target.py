@@ -34,7 +34,7 @@ class Target(Stateful):
             for channel, value in enumerate(preview[0].tolist()):
                 if value != self.setpoint.item(channel):
                     self._changed_at[channel] = self._time
-        self.setpoint = preview[:1].copy()
+        self.setpoint = preview[:1]
 
     def hold(self, output: Array) -> None:
         """For want of a reference."""

@@ -12,9 +12,9 @@ from ..estimation.stride import LONGEST_STRIDE, strided
 from .probe import AMPLE_MOVEMENT, PATIENT_LEVELS, QUIET_SAMPLES, Probe
 from .warmup import GROWTH, LOOK_AHEAD, SHRINKAGE, SMALLEST_SHARE, USABLE_ROOM, Warmup
 
-LISTENING_LEVELS, LAG = 24, 3  # movement is the spread of second differences over this lag
-SOFTER = CAUTIOUS = 0.2
-USE_MEMORY = 0.98
+MOVEMENT_LEVELS, MOVEMENT_LAG = 24, 3  # movement is the spread of second differences over this lag
+REDUCED_SHARE = 0.2  # of the usual size, near an output limit or behind a driver's rate limit
+ROOM_MEMORY = 0.98  # per level, of how much of the room to an output limit has been used
 
 
 class GentleWarmup(Stateful, Warmup):
@@ -43,11 +43,11 @@ class GentleWarmup(Stateful, Warmup):
 
     @property
     def is_driving(self) -> bool:
-        """Rather than watching another controller."""
+        """Whether our signal moves the plant, rather than another controller."""
         return self.excited > self.samples / 2
 
     def samples_at_least_as_slow(self, samples_per_level: int) -> int:
-        """How many of the latest had a test signal of this samples_per_level or a slower one."""
+        """How many of the latest had a test signal at least as slow as this."""
         power = samples_per_level.bit_length() - 1
         return (
             len(self._rows)
@@ -76,7 +76,8 @@ class GentleWarmup(Stateful, Warmup):
         self._start = self._start + change[: self._p]
 
     def soften(self) -> None:
-        self.softened_at, self._ceiling = self.samples, self._ceiling * SOFTER
+        """Shrink the signal, so that a driver's rate limit no longer hides the plant's gain."""
+        self.softened_at, self._ceiling = self.samples, self._ceiling * REDUCED_SHARE
 
     def test_signal(self, settings: Settings, random: np.random.Generator) -> Array:
         """The part to add to whatever holds the plant, for the output that was just added."""
@@ -88,12 +89,14 @@ class GentleWarmup(Stateful, Warmup):
             change = abs(output - self._rows[-2][: self._p])
             self._quantum = np.where(change > 0, np.minimum(change, self._quantum), self._quantum)
         if since == 0:
-            bends = _whole(np.diff(self.log(QUIET_SAMPLES)[:, : self._p], 2, axis=0))
-            self._noise = bends.std(axis=0) / math.sqrt(6) if len(bends) else 0 * output
+            accelerations = _finite_rows(np.diff(self.log(QUIET_SAMPLES)[:, : self._p], 2, axis=0))
+            self._noise = (
+                accelerations.std(axis=0) / math.sqrt(6) if len(accelerations) else 0 * output
+            )
         if since >= 0 and not since % self.probe.samples_per_level:
             # The quiet start may have held a transient. Third differences hold little but noise.
-            jerks = _whole(np.diff(self.log(LISTENING_LEVELS)[:, : self._p], 3, axis=0))
-            if len(jerks) > LISTENING_LEVELS / 2:
+            jerks = _finite_rows(np.diff(self.log(MOVEMENT_LEVELS)[:, : self._p], 3, axis=0))
+            if len(jerks) > MOVEMENT_LEVELS / 2:
                 self._noise = np.minimum(self._noise, 2 * jerks.std(axis=0) / math.sqrt(20))
             movement = self.movement(settings, self.probe.samples_per_level)
             if self._nears_limit(settings) or self.softened_at:
@@ -112,9 +115,8 @@ class GentleWarmup(Stateful, Warmup):
         So the signal grows as it slows, but its moves stay as small as they were.
         """
         usual = np.array(settings.amplitude)
-        wanted = shares * (
-            usual if self.probe.samples_per_level == 1 else settings.largest_amplitude
-        )
+        has_slowed = self.probe.samples_per_level > 1
+        wanted = shares * (settings.largest_amplitude if has_slowed else usual)
         last = self._signals[-2:][0]  # the first sample has only its own row, of zeros
         self._signals[-1] = wanted.clip(last - 2 * usual, last + 2 * usual)
         return self._signals[-1].copy()
@@ -128,14 +130,18 @@ class GentleWarmup(Stateful, Warmup):
 
         Each input gets the figure of its own output if they pair up, or else of the stillest.
         """
-        rows = self._means(LISTENING_LEVELS, samples)
-        bends = _whole(rows[2 * LAG :] - 2 * rows[LAG:-LAG] + rows[: -2 * LAG])
-        if len(bends) < 2:
+        rows = self._means(MOVEMENT_LEVELS, samples)
+        accelerations = _finite_rows(
+            rows[2 * MOVEMENT_LAG :]
+            - 2 * rows[MOVEMENT_LAG:-MOVEMENT_LAG]
+            + rows[: -2 * MOVEMENT_LAG]
+        )
+        if len(accelerations) < 2:
             return np.zeros(settings.n_inputs)
         # Averaging does nothing against rounding, unless noise stirs it.
         deviation = self.deviation
         noise = np.maximum(deviation / math.sqrt(samples), deviation - self._noise)
-        ratios = bends.std(axis=0) / (math.sqrt(6) * noise + 1e-200)
+        ratios = accelerations.std(axis=0) / (math.sqrt(6) * noise + 1e-200)
         ratios[np.equal(settings.output_weight, 0)] = AMPLE_MOVEMENT
         return ratios if self._p == settings.n_inputs else np.full(settings.n_inputs, ratios.min())
 
@@ -150,9 +156,9 @@ class GentleWarmup(Stateful, Warmup):
         ahead = recent[-1] + LOOK_AHEAD * slope
         room = np.where(ahead > 0, high, -low)
         used = np.where((ahead * slope > 0) & (room > 0), abs(ahead) / room.clip(1e-300), 0.0).max()
-        self._used = max(float(used), self._used * USE_MEMORY)
+        self._used = max(float(used), self._used * ROOM_MEMORY)
         if self.excited == QUIET_SAMPLES:
-            self._ceiling = CAUTIOUS
+            self._ceiling = REDUCED_SHARE
         elif used > USABLE_ROOM:
             self._ceiling = max(self._ceiling * SHRINKAGE, SMALLEST_SHARE)
         elif self._used < USABLE_ROOM / 4 and not self.softened_at:
@@ -169,5 +175,5 @@ class GentleWarmup(Stateful, Warmup):
         self._signals = list(state.get("signals", unknown).copy())
 
 
-def _whole(rows: Array) -> Array:
+def _finite_rows(rows: Array) -> Array:
     return rows[np.isfinite(rows).all(axis=1)]

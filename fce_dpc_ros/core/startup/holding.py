@@ -10,7 +10,10 @@ from ...arrays import Array, Mask
 from ..estimation.identification import misfit
 
 SEGMENTS = (4, 12)
-WANDERS, STAYS = 0.6, 0.4  # the spread of the segments' levels, against that of the signal
+WANDERING_SPREAD, STEADY_SPREAD = (
+    0.6,
+    0.4,
+)  # the spread of the segments' levels, against that of the signal
 PID_LAGS = 2
 UNEXPLAINED = 1e-5  # of what an input's own past leaves; a reference that adds less teaches nothing
 LEAST_ROWS, MOST_ROWS = 50, 50_000
@@ -36,7 +39,7 @@ def _keep_their_level(log: Array, n_outputs: int) -> Mask:
             for rows in np.array_split(log, count)
         ]
         shares = np.std(levels, axis=0) / (log.std(axis=0) + 1e-300)
-        held |= (shares[:n_outputs] < STAYS) & (shares[n_outputs:].min() > WANDERS)
+        held |= (shares[:n_outputs] < STEADY_SPREAD) & (shares[n_outputs:].min() > WANDERING_SPREAD)
     return held
 
 

@@ -23,7 +23,9 @@ RETRY_LEVELS = 10  # between attempts, each of which costs several fits
 SOFT_LEVELS = 40  # of a softer signal, once a driver's limit has shown
 LEAST_ROWS, ROWS_PER_INPUT = 40, 30  # samples of the model, for an order to be chosen at all
 RISE_SAMPLES = 10  # of the step response, after its dead time: what a plan relies on
-DOUBT = 0.15  # relative spread of that response; as much again for each warm-up length gone by
+MAX_UNCERTAINTY = (
+    0.15  # relative spread of that response; as much again for each warm-up length gone by
+)
 WATCHED_LENGTHS = 4  # of the warm-up, after which a slow response under another controller will do
 
 
@@ -38,11 +40,11 @@ def attempt(settings: Settings, warmup: GentleWarmup) -> Attempt | None:
     enough, driving = settings.warmup_length, warmup.is_driving
     inputs = 1 if settings.separates_channels else settings.n_inputs
     watched_level = min(1 << (warmup.samples // enough // 2).bit_length(), LONGEST_STRIDE)
-    samples_per_level = warmup.probe.samples_per_level if driving else watched_level
+    per_level = warmup.probe.samples_per_level if driving else watched_level
     least = LEAST_ROWS + ROWS_PER_INPUT * inputs if driving else enough
-    # On a level, so that the model's samples line up with the signal's.
-    due = not (warmup.samples - QUIET_SAMPLES * driving) % (RETRY_LEVELS * samples_per_level)
-    settling = 0 < warmup.softened_at > warmup.samples - SOFT_LEVELS * samples_per_level
+    # Only when a level ends, so that the model's samples line up with the signal's.
+    due = not (warmup.samples - QUIET_SAMPLES * driving) % (RETRY_LEVELS * per_level)
+    settling = 0 < warmup.softened_at > warmup.samples - SOFT_LEVELS * per_level
     if warmup.samples < max(least, settings.warmup_steps or 0) or settling or not due:
         return None
 
@@ -53,10 +55,10 @@ def attempt(settings: Settings, warmup: GentleWarmup) -> Attempt | None:
     strides = [
         s
         for s in (
-            samples_per_level // 4,
-            samples_per_level // 2,
-            samples_per_level,
-            2 * samples_per_level,
+            per_level // 4,
+            per_level // 2,
+            per_level,
+            2 * per_level,
         )
         if 0 < s <= LONGEST_STRIDE
     ]
@@ -66,14 +68,14 @@ def attempt(settings: Settings, warmup: GentleWarmup) -> Attempt | None:
         log = whole[-aligned:] if stride > 1 and aligned > least * stride else whole
         if (rows := len(log) // stride) < least:
             continue
-        found, missing = candidate(settings, log, stride, samples_per_level)
+        found, missing = candidate(settings, log, stride, per_level)
         silent &= set(missing)
         patient = not driving and rows > WATCHED_LENGTHS * enough
         if found is None or not (found.quick or last_resort or patient):
             continue
         if not last_resort and _is_only_feedback(settings, warmup, len(log), stride):
             continue
-        sure = _doubt(settings, found.model) < DOUBT * (1 + rows // enough)
+        sure = _uncertainty(settings, found.model) < MAX_UNCERTAINTY * (1 + rows // enough)
         if sure or warmup.softened_at or (last_resort and rows >= enough):
             return Attempt(_finished(settings, warmup, log, found))
         if aligned >= len(log):
@@ -94,7 +96,7 @@ def _is_only_feedback(settings: Settings, warmup: GentleWarmup, rows: int, strid
     )
 
 
-def _doubt(settings: Settings, model: Model) -> float:
+def _uncertainty(settings: Settings, model: Model) -> float:
     """The posterior's spread of the early step response, as a share of it, at the worst output."""
     responses = likely_responses(model, dead_time(model) + RISE_SAMPLES)
     typical = np.median(responses, axis=0)

@@ -9,8 +9,8 @@ from ...arrays import Array
 from ..estimation.arx import Structure
 from ..estimation.stride import strided
 
-WORTHWHILE = 25.0  # the gain in log likelihood that a limit must bring
-MOST_ROWS, COARSE, FINE = 300, 9, 7
+MIN_EVIDENCE = 25.0  # the gain in log likelihood that a limit must bring
+MOST_ROWS, COARSE_TRIALS, FINE_TRIALS = 300, 9, 7
 
 
 def slewed(log: Array, n_outputs: int, limits: Array) -> Array:
@@ -48,14 +48,14 @@ def find_slew(log: Array, structure: Structure, stride: int, most_rows: int = MO
         if not largest > 0:
             continue
         unlimited = loss(channel, np.inf)
-        trials = largest * np.geomspace(0.02 / stride, 0.8, COARSE)
+        trials = largest * np.geomspace(0.02 / stride, 0.8, COARSE_TRIALS)
         for _ in range(3):
             losses = [loss(channel, limit) for limit in trials]
             best, spacing = trials[np.less(losses, min(losses) + 2)][-1], trials[1] / trials[0]
-            trials = best * np.geomspace(1 / spacing, spacing, FINE)
+            trials = best * np.geomspace(1 / spacing, spacing, FINE_TRIALS)
             gain = unlimited - min(losses)
-            if gain < WORTHWHILE / 3:
+            if gain < MIN_EVIDENCE / 3:
                 break
-        if gain > max(WORTHWHILE, 0.15 * min(len(log) / stride, MOST_ROWS)):
+        if gain > max(MIN_EVIDENCE, 0.15 * min(len(log) / stride, MOST_ROWS)):
             limits[channel] = best
     return limits

@@ -15,13 +15,16 @@ from .first_model import blank_model, model_from_warmup, unresponsive
 from .holding import held_outputs
 
 MOST_ROWS, LEAST_LOGGED_ROWS, MOST_LOGGED_ROWS = 400, 150, 3000
-# A step of a tenth of the input range must move each output by VISIBLE deviations of its
-# innovation within RISE samples of starting to, or else have made MUCH of its whole move by then.
-STEP, VISIBLE, RISE, MUCH = 0.1, 4.0, 4, 0.4
-LONGEST_DELAY, SUDDEN = 25, 12
+# A stride is long enough if a test step moves each output visibly, within a few samples of starting
+# to. An output that has made much of its whole move by then will do too.
+TEST_STEP = 0.1  # of the input range
+VISIBLE_MOVE = 4.0  # deviations of the innovation
+RISE_SAMPLES, LONGEST_DELAY = 4, 25  # samples of the model
+SETTLED_SHARE = 0.4  # of the whole move
+SUDDEN_RISE = 12  # times what came before, which was then only dead time
 SIZE_SAMPLES = 5  # of the response to that step, which set an output's scale
 # The noisier an output is against that scale, the more lags it takes to average the noise.
-NOISES, ORDERS = (0.01, 0.15), (6, 15)
+RELATIVE_NOISES, ORDERS = (0.01, 0.15), (6, 15)
 LEAST_LOGGED_ORDER = 10  # the paper's
 
 
@@ -40,7 +43,7 @@ def candidate(
 ) -> tuple[Candidate | None, Iterable[int]]:
     """A model at this stride if every output responds, and else those that do not.
 
-    Below the test signal's `samples_per_level`, a response that soon levels off is only a poor fit.
+    At a stride shorter than the signal's levels, a response that soon settles is a poor fit.
     """
     rows = strided(log[-most_rows * stride :], settings.n_outputs, stride)
     try:
@@ -50,30 +53,33 @@ def candidate(
     if silent := unresponsive(settings, responds):
         return None, silent
     model.set_stride(stride)
-    return _judged(settings, model, rows, stride >= samples_per_level), ()
+    return _assessed(settings, model, rows, stride >= samples_per_level), ()
 
 
-def _judged(settings: Settings, model: Model, rows: Array, may_level_off: bool) -> Candidate:
-    steps, visible = model.step_response(60), min(VISIBLE * model.stride**0.5, 2 * VISIBLE)
-    response = steps * STEP * settings.span / model.input_scale
+def _assessed(settings: Settings, model: Model, rows: Array, may_level_off: bool) -> Candidate:
+    steps, visible = (
+        model.step_response(60),
+        min(VISIBLE_MOVE * model.stride**0.5, 2 * VISIBLE_MOVE),
+    )
+    response = steps * TEST_STEP * settings.span / model.input_scale
     quick, sizes = [], []
     rises = np.maximum.accumulate(abs(response).max(axis=2))
     for rise, noise in zip(rises.T, np.sqrt(model.noise), strict=True):
-        level = min(visible * noise, MUCH * rise[-1] if may_level_off else np.inf)
+        level = min(visible * noise, SETTLED_SHARE * rise[-1] if may_level_off else np.inf)
         started, seen = np.searchsorted(rise, [level / 4, level])
         # Feedback and rounding leave a faint creep in a dead time, which is not yet the response.
         gains = (rise[SIZE_SAMPLES:] - rise[:-SIZE_SAMPLES])[: model.structure.order]
-        sudden = gains.max() > SUDDEN * max(level, rise[max(gains.argmax() - SIZE_SAMPLES, 0)])
-        quick.append((seen - started <= RISE or sudden) and seen <= LONGEST_DELAY)
+        sudden = gains.max() > SUDDEN_RISE * max(level, rise[max(gains.argmax() - SIZE_SAMPLES, 0)])
+        quick.append((seen - started <= RISE_SAMPLES or sudden) and seen <= LONGEST_DELAY)
         delay = np.argmax(rise[:-SIZE_SAMPLES] > 0.03 * rise[SIZE_SAMPLES:].clip(10 * level))
         early = rise[min(max(delay, started) + SIZE_SAMPLES, len(rise)) - 1]
         sizes.append(np.hypot(0.6 * max(early, gains.max() / 4), noise))
     controlled = np.array(settings.output_weight) > 0
-    sound = np.array(quick)[controlled].all() and not _is_cramped(settings, model, rows)
+    sound = np.array(quick)[controlled].all() and not _lacks_lags(settings, model, rows)
     return Candidate(model, bool(sound), model.output_scale * sizes)
 
 
-def _is_cramped(settings: Settings, model: Model, rows: Array) -> bool:
+def _lacks_lags(settings: Settings, model: Model, rows: Array) -> bool:
     """Whether the inputs act at the last lags that the data allows: dead time may be longer."""
     structure = model.structure
     lags = model.estimator.coefficients()[:, structure.input_block]
@@ -92,7 +98,9 @@ def rescaled(
     stride = found.model.stride
     rows = strided(log[-most_rows * stride :], settings.n_outputs, stride)
     scale = _scale(settings, found) if settings.scaling else None
-    order = round(np.interp(np.log((found.deviation / found.size).max()), np.log(NOISES), ORDERS))
+    order = round(
+        np.interp(np.log((found.deviation / found.size).max()), np.log(RELATIVE_NOISES), ORDERS)
+    )
     model = model_from_warmup(settings, rows, scale, order)[0]
     model.set_stride(stride)
     # A quantised sensor falls silent at rest, and each flicker would then pass for a load.
@@ -104,7 +112,7 @@ def rescaled(
 
 
 def _scale(settings: Settings, found: Candidate) -> Array:
-    return np.append(settings.output_scale or found.size, STEP * np.array(settings.span))
+    return np.append(settings.output_scale or found.size, TEST_STEP * np.array(settings.span))
 
 
 def stride_for(settings: Settings, log: Array) -> int:

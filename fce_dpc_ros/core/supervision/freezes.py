@@ -3,10 +3,10 @@
 from ...arrays import Array
 from ...storage.stateful import Stateful
 
-REPEATS = 8
-LIVELY_SAMPLES = 40  # in a row with no repeat; a quiet quantised sensor never gets there
-MEMORY = 0.99
-JITTERY = 0.45  # share of changes that undo the one before; white noise gives two thirds
+FROZEN_REPEATS = 8  # equal readings in a row
+CHANGING_SAMPLES = 40  # in a row with no repeat; a quiet quantised sensor never gets there
+MEMORY = 0.99  # per reading
+NOISY_REVERSALS = 0.45  # share of changes that undo the one before; white noise gives two thirds
 
 
 class FreezeGuard(Stateful):
@@ -18,7 +18,7 @@ class FreezeGuard(Stateful):
         self._last, self._change, self._power, self._turns = ([0.0] * n_outputs for _ in range(4))
         self._repeats, self._lively = [0] * n_outputs, [0] * n_outputs
 
-    def hear(self, output: Array) -> None:
+    def record_reading(self, output: Array) -> None:
         for k, value in enumerate(output.tolist()):
             if change := value - self._last[k]:
                 self._lively[k] = 1 if self._repeats[k] else self._lively[k] + 1
@@ -30,6 +30,10 @@ class FreezeGuard(Stateful):
 
     def is_frozen(self, k: int, deviation: float) -> bool:
         """`deviation` is the innovation's: noise far below it is rounding, not a sensor's."""
-        if self._repeats[k] < REPEATS or self._lively[k] < LIVELY_SAMPLES or not self._last[k]:
+        if (
+            self._repeats[k] < FROZEN_REPEATS
+            or self._lively[k] < CHANGING_SAMPLES
+            or not self._last[k]
+        ):
             return False
-        return self._turns[k] > JITTERY and 10 * self._power[k] > deviation**2
+        return self._turns[k] > NOISY_REVERSALS and 10 * self._power[k] > deviation**2

@@ -5,8 +5,8 @@ import numpy as np
 from ...arrays import Array
 from ...storage.stateful import Stateful
 
-WITNESSES = 8  # changes in a row, all at about the same interval
-LONGEST = 64  # messages; a longer pause is a quantised sensor at rest
+REGULAR_CHANGES = 8  # changes in a row, all at about the same interval
+LONGEST_HOLD = 64  # messages; a longer pause is a quantised sensor at rest
 QUICK_CHANGES = 6  # on successive messages, after which the sensor is known to keep up
 
 
@@ -33,16 +33,16 @@ class Renewals(Stateful):
         if self._last:
             size = max(abs(new - old) for new, old in zip(values, self._last, strict=True))
             self._gaps, self._sizes = [*self._gaps, self._age], [*self._sizes, size]
-            del self._gaps[:-WITNESSES], self._sizes[:-WITNESSES]
+            del self._gaps[:-REGULAR_CHANGES], self._sizes[:-REGULAR_CHANGES]
             self._quick += self._age == 1
         self._last, self._age, gaps = values, 0, self._gaps
-        regular = len(gaps) == WITNESSES and 1 < min(gaps) <= max(gaps) <= min(
-            2 * min(gaps), LONGEST
+        regular = len(gaps) == REGULAR_CHANGES and 1 < min(gaps) <= max(gaps) <= min(
+            2 * min(gaps), LONGEST_HOLD
         )
         # An encoder that creeps also changes at intervals, but always by one count.
         if not regular or self._quick or max(self._sizes) < 1.5 * min(self._sizes):
             return False
-        self.hold, self._longest = round(sum(gaps) / WITNESSES), max(gaps)
+        self.hold, self._longest = round(sum(gaps) / REGULAR_CHANGES), max(gaps)
         return True
 
     def take(self, output: Array, applied: Array) -> Array | None:

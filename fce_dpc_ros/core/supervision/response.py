@@ -16,16 +16,17 @@ from ..model.responses import dead_time
 from .freezes import FreezeGuard
 
 MEMORY_SAMPLES = 25  # between copies of the model; the older of two is the good one
-BAND = 5.0  # deviations of the innovation, within which an output counts as not moving
-STUCK_SAMPLES, LONGEST_CASE = 8, 60  # beyond the dead time: before a verdict, and in its evidence
-ONSETS = 8  # samples by which a fault may precede the error that it causes
-# Shares of the input's span, from its usual value.
-TRAVEL, TRAVEL_TO_LIMIT = 0.2, 0.05  # a push that must get an answer, and one that ends at a limit
+STILL_BAND = 5.0  # deviations of the innovation, within which an output counts as not moving
+STUCK_SAMPLES = 8  # beyond the dead time, before an output is suspected
+EVIDENCE_SAMPLES = 60  # the most that are used to judge it
+ONSET_SAMPLES = 8  # by which a fault may precede the error that it causes
+# These are shares of the input's span, counted from its usual value.
+CLEAR_PUSH, CLEAR_PUSH_AT_LIMIT = 0.2, 0.05  # a push that must get an answer
 AT_LIMIT = 0.02
-PUSH = 0.1  # what a silent output keeps getting
-DEAD, ALIVE = 0.2, 0.5  # shares of the good model's response
+CALM_PUSH = 0.1  # what an unresponsive output keeps getting
+DEAD_RESPONSE, LIVE_RESPONSE = 0.2, 0.5  # shares of the response that the good model expects
 DOUBT_AFTER_RESCALING = 1e-3  # share of the prior's covariance
-WELL, ANSWERED, SILENT = range(3)
+NORMAL, RESPONDED, UNRESPONSIVE = range(3)
 
 
 def _room_to_limit(settings: Settings, j: int, command: float) -> float:
@@ -33,17 +34,21 @@ def _room_to_limit(settings: Settings, j: int, command: float) -> float:
 
 
 class Channel(Stateful):
-    """One output's case. Times are in samples of the model."""
+    """What is known of one output. Times are in samples of the model.
+
+    It has been `stuck` for so long near `anchor`, on one `side` of its reference. `input` acts on
+    it most, and gets the value `held` while the output is unresponsive.
+    """
 
     SAVED = ("phase", "stuck", "unanswered", "anchor", "side", "input", "held", "frozen", "onset")
 
     def __init__(self) -> None:
-        self.phase, self.frozen = WELL, False
+        self.phase, self.frozen = NORMAL, False
         self.stuck = self.unanswered = self.input = 0
         self.anchor = self.side = self.held = 0.0
         self.onset: list[float] = []  # the inputs just before it stuck
 
-    def give_ground(self, output: float) -> None:
+    def follow_retreat(self, output: float) -> None:
         """The anchor follows an output that falls back, but not each dip of the noise."""
         if self.side * (output - self.anchor) < 0:
             self.anchor += (output - self.anchor) / STUCK_SAMPLES
@@ -59,13 +64,20 @@ class ResponseGuard(Stateful):
         self._channels = [Channel() for _ in range(settings.n_outputs)]
         self._freezes = FreezeGuard(settings.n_outputs)
         self._good, self._newer, self._age = model.remember(), model.remember(), 0
-        self._rows = np.full((2 * structure.order + LONGEST_CASE + ONSETS, structure.width), np.nan)
-        self._delay = dead_time(model) + round(grace_s * settings.rate_hz / model.measurements)
-        self.count = 0
+        self._rows = np.full(
+            (2 * structure.order + EVIDENCE_SAMPLES + ONSET_SAMPLES, structure.width), np.nan
+        )
+        self._delay, self.count = dead_time(model), 0
+        self._grace = round(grace_s * settings.rate_hz / model.measurements)
 
     @property
-    def silent(self) -> list[int]:
-        return [k for k, channel in enumerate(self._channels) if channel.phase == SILENT]
+    def unresponsive_outputs(self) -> list[int]:
+        return [k for k, channel in enumerate(self._channels) if channel.phase == UNRESPONSIVE]
+
+    @property
+    def is_sure(self) -> bool:
+        """Whether an output has been unresponsive for longer than a late answer could explain."""
+        return self.sensor_is_frozen or any(c.unanswered >= self._grace for c in self._channels)
 
     @property
     def sensor_is_frozen(self) -> bool:
@@ -73,7 +85,7 @@ class ResponseGuard(Stateful):
 
     def pushes(self) -> dict[int, float]:
         """For the input of each unresponsive output, a calm value that still pushes it onwards."""
-        return {self._channels[k].input: self._channels[k].held for k in self.silent}
+        return {self._channels[k].input: self._channels[k].held for k in self.unresponsive_outputs}
 
     @property
     def unresponsive_samples(self) -> int:
@@ -84,7 +96,7 @@ class ResponseGuard(Stateful):
         causes = (
             f"output {k} "
             + ("repeats one value exactly" if self._channels[k].frozen else "ignores the commands")
-            for k in self.silent
+            for k in self.unresponsive_outputs
         )
         return f"{', '.join(causes)}; check the e-stop, the drive and the sensor"
 
@@ -93,19 +105,22 @@ class ResponseGuard(Stateful):
         for k, channel in enumerate(self._channels):
             j = channel.input
             room = _room_to_limit(settings, j, self._model.latest_input[j])
-            if channel.stuck > LONGEST_CASE + self._delay and room < AT_LIMIT * settings.span[j]:
+            if (
+                channel.stuck > EVIDENCE_SAMPLES + self._delay
+                and room < AT_LIMIT * settings.span[j]
+            ):
                 return k
         return None
 
     def record_reading(self, output: Array) -> None:
         """Call for every reading."""
-        self._freezes.hear(output)
+        self._freezes.record_reading(output)
 
     def interrupt(self) -> None:
         """The rows so far do not lead up to the next one."""
         self._rows[:] = np.nan
         for channel in self._channels:
-            channel.stuck *= channel.phase == SILENT
+            channel.stuck *= channel.phase == UNRESPONSIVE
 
     def shift(self, change: Array) -> None:
         """Of the zero of each channel of [y, u]."""
@@ -115,7 +130,8 @@ class ResponseGuard(Stateful):
             channel.anchor += by
 
     def forgive(self) -> None:
-        for k in self.silent:
+        """The user has cleared the fault, so every output counts as responsive again."""
+        for k in self.unresponsive_outputs:
             self._resume(k, answered=True)
 
     def review(self, settings: Settings, reference: Array) -> bool:
@@ -128,16 +144,16 @@ class ResponseGuard(Stateful):
             output, deviation = rows.item(-1, k), self._good.deviations[k]
             if not settings.output_weight[k] or math.isnan(output):
                 continue
-            error, band = reference.item(k) - output, BAND * deviation
+            error, band = reference.item(k) - output, STILL_BAND * deviation
             frozen = self._freezes.is_frozen(k, deviation)
-            if channel.phase == SILENT:
-                returned |= self._listen(k, error, band, frozen)
+            if channel.phase == UNRESPONSIVE:
+                returned |= self._check_recovery(k, error, band, frozen)
             elif frozen:
-                self._declare(settings, k, reference.item(k), frozen=True)
-            elif self._is_stuck(channel, output, error, band) and channel.phase == WELL:
-                self._judge(settings, k, reference.item(k), band)
-            calm &= channel.phase != SILENT and not (
-                channel.phase == WELL and channel.stuck > STUCK_SAMPLES
+                self._mark_unresponsive(settings, k, reference.item(k), frozen=True)
+            elif self._is_stuck(channel, output, error, band) and channel.phase == NORMAL:
+                self._test_response(settings, k, reference.item(k), band)
+            calm &= channel.phase != UNRESPONSIVE and not (
+                channel.phase == NORMAL and channel.stuck > STUCK_SAMPLES
             )
         self._age = self._age + 1 if calm else 0
         if self._age >= MEMORY_SAMPLES + self._delay:
@@ -150,12 +166,12 @@ class ResponseGuard(Stateful):
         onwards = side * (output - channel.anchor)
         if abs(error) < band / 2 or onwards > band or side != channel.side or not channel.stuck:
             channel.unanswered *= not (channel.stuck and onwards > band)
-            channel.phase, channel.stuck = WELL, int(abs(error) >= band / 2)
+            channel.phase, channel.stuck = NORMAL, int(abs(error) >= band / 2)
             channel.anchor, channel.side = output, side
             channel.onset = self._rows[-2, len(self._channels) :].tolist()
         else:
             channel.stuck += 1
-            channel.give_ground(output)
+            channel.follow_retreat(output)
         return channel.stuck > STUCK_SAMPLES + self._delay
 
     def _was_pushed(self, settings: Settings, k: int, reference: float, band: float) -> bool:
@@ -170,32 +186,33 @@ class ResponseGuard(Stateful):
             )
         if room < AT_LIMIT * span:
             return (
-                abs(pushes - passed - self._usual_input(settings, k)).min() > TRAVEL_TO_LIMIT * span
+                abs(pushes - passed - self._usual_input(settings, k)).min()
+                > CLEAR_PUSH_AT_LIMIT * span
             )
         resting = np.ptp(self._rows[-STUCK_SAMPLES:, k]) < band
-        return resting and abs(pushes - channel.onset[j]).min() > TRAVEL * span
+        return resting and abs(pushes - channel.onset[j]).min() > CLEAR_PUSH * span
 
-    def _judge(self, settings: Settings, k: int, reference: float, band: float) -> None:
+    def _test_response(self, settings: Settings, k: int, reference: float, band: float) -> None:
         channel = self._channels[k]
         channel.input = self._strongest_input(settings, k)
         if not self._was_pushed(settings, k, reference, band):
             return
-        samples = min(channel.stuck - 1, LONGEST_CASE)
-        share, deviation = self._answer(k, samples)
+        samples = min(channel.stuck - 1, EVIDENCE_SAMPLES)
+        share, deviation = self._response_share(k, samples)
         still = (
             np.ptp(self._rows[-samples:, k]) < band and self._expected_move(k, samples) > 2 * band
         )
         if not still and self._is_braking(k, reference, band):
             return
-        if still or abs(share) + 2 * deviation < DEAD:
-            self._declare(settings, k, reference, frozen=False)
-        elif share + 4 * deviation < -DEAD:
+        if still or abs(share) + 2 * deviation < DEAD_RESPONSE:
+            self._mark_unresponsive(settings, k, reference, frozen=False)
+        elif share + 4 * deviation < -DEAD_RESPONSE:
             # At a limit the filters would put a reversed gain down to a load, for ever.
             self._rescale_gain(k, share)
             self._good = self._newer = self._model.remember()
-            channel.phase = ANSWERED
-        elif share - 2 * deviation > DEAD or samples == LONGEST_CASE:
-            channel.phase = ANSWERED
+            channel.phase = RESPONDED
+        elif share - 2 * deviation > DEAD_RESPONSE or samples == EVIDENCE_SAMPLES:
+            channel.phase = RESPONDED
 
     def _rescale_gain(self, k: int, factor: float) -> None:
         """Go back to the good model, but with the inputs' effect on one output multiplied."""
@@ -242,13 +259,13 @@ class ResponseGuard(Stateful):
             abs(np.nan_to_num(np.diff(inputs)) @ self._step_response(k, samples + 1)[::-1])
         )
 
-    def _answer(self, k: int, samples: int) -> tuple[float, float]:
+    def _response_share(self, k: int, samples: int) -> tuple[float, float]:
         """The share of its input's changes that the output shows, and the deviation of that.
 
         From some onset, the input is taken to act by that share, with a load added to it.
         """
         model, structure, mean = self._model, self._model.structure, self._good.mean[k]
-        rows = self._rows[-samples - self._delay - ONSETS - structure.order :]
+        rows = self._rows[-samples - self._delay - ONSET_SAMPLES - structure.order :]
         regressors, outputs = structure.regression((rows - self._good.centre) / model.scale)
         if len(outputs) < STUCK_SAMPLES:
             return 0.0, np.inf
@@ -257,7 +274,7 @@ class ResponseGuard(Stateful):
         lags = lags[:, 0 if structure.separate else self._channels[k].input]
         residual = outputs[:, k] - regressors @ mean
         times = np.arange(len(outputs))[:, None] - np.arange(structure.order)
-        onsets = np.append(np.arange(ONSETS + 2), -structure.order)
+        onsets = np.append(np.arange(ONSET_SAMPLES + 2), -structure.order)
         since = (times >= onsets[:, None, None]) * mean[lags]
         load, driven = since.sum(axis=2), (since * regressors[:, lags]).sum(axis=2)
         load /= np.linalg.norm(load, axis=1, keepdims=True) + 1e-300
@@ -270,7 +287,9 @@ class ResponseGuard(Stateful):
         best = misfits.argmin()
         return 1 + excess[best], math.sqrt(max(misfits[best], self._good.noise[k]) / power[best])
 
-    def _declare(self, settings: Settings, k: int, reference: float, frozen: bool) -> None:
+    def _mark_unresponsive(
+        self, settings: Settings, k: int, reference: float, frozen: bool
+    ) -> None:
         channel, model = self._channels[k], self._model
         j = channel.input = self._strongest_input(settings, k)
         usual, response = self._usual_input(settings, k), self._step_response(k, 2 * MEMORY_SAMPLES)
@@ -278,33 +297,35 @@ class ResponseGuard(Stateful):
         latest = self._rows.item(-2, len(self._channels) + j) - settings.feedforward[j] * reference
         push = max(0.0, towards * (latest - usual))
         if settings.response_timeout_s != 0:  # or else it is meant to press
-            push = min(push, PUSH * settings.span[j])
+            push = min(push, CALM_PUSH * settings.span[j])
         channel.held = float(usual + towards * push * (not frozen))
-        channel.phase, channel.frozen, channel.stuck = SILENT, frozen, 0
-        self.count += not channel.unanswered
+        channel.phase, channel.frozen, channel.stuck = UNRESPONSIVE, frozen, 0
+        self.count += not (channel.unanswered or self._grace)
         if not model.masked:
             model.recall(self._good)
         model.mask(k, j, self._good)
         self._newer = self._good
 
-    def _listen(self, k: int, error: float, band: float, frozen: bool) -> bool:
+    def _check_recovery(self, k: int, error: float, band: float, frozen: bool) -> bool:
         """End the silence if the output moves, or if the reference no longer needs the push."""
         channel, latest = self._channels[k], self._rows[-2:, k]
         channel.stuck, channel.unanswered = channel.stuck + 1, channel.unanswered + 1
+        self.count += channel.unanswered == self._grace
         if channel.frozen or frozen:
             moved, channel.frozen = not frozen, frozen
         else:
             onwards = channel.side * (latest - channel.anchor)
-            channel.give_ground(latest.item(-1))
+            channel.follow_retreat(latest.item(-1))
             moved = bool((onwards > band).all())
             if channel.stuck == STUCK_SAMPLES + self._delay:  # it may answer the easing off
-                share, deviation = self._answer(k, channel.stuck + STUCK_SAMPLES)
+                share, deviation = self._response_share(k, channel.stuck + STUCK_SAMPLES)
                 moved |= (
-                    share - 4 * deviation > ALIVE and np.ptp(self._rows[-channel.stuck :, k]) > band
+                    share - 4 * deviation > LIVE_RESPONSE
+                    and np.ptp(self._rows[-channel.stuck :, k]) > band
                 )
         if moved or (channel.side * error < 0 and not frozen):
             self._resume(k, moved)
-        return self._channels[k].phase != SILENT
+        return self._channels[k].phase != UNRESPONSIVE
 
     def _resume(self, k: int, answered: bool) -> None:
         unanswered, self._channels[k] = self._channels[k].unanswered, Channel()

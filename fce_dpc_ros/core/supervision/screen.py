@@ -61,7 +61,7 @@ class Screen(Stateful):
         self._first_jump, self._last_jump = np.zeros((2, settings.n_outputs))
 
     def unwrapped(self, settings: Settings, output: Array) -> Array:
-        return nearest(output, self.latest, settings.periods)
+        return nearest(output, self.latest, settings.periods) if any(settings.periods) else output
 
     def read(self, settings: Settings, output: Array, rows: Array | None) -> Reading:
         """`output` is finite and unwrapped. `rows` are the reference that came with it."""

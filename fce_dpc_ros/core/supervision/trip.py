@@ -4,7 +4,7 @@ from ...arrays import Array
 from ...settings.parameters import Settings
 from ...storage.stateful import Stateful
 
-SHRINKING = 0.1  # of `trip_error`: progress that starts the time again
+MIN_PROGRESS = 0.1  # of `trip_error`: progress that starts the time again
 SMOOTHING = 0.1  # of `trip_error_s`, so that noise does not pass for progress
 
 
@@ -30,7 +30,7 @@ class ErrorTrip(Stateful):
             self._errors[k] += (error - self._errors[k]) / max(SMOOTHING * patience, 1)
             if self._errors[k] <= limit:
                 self._samples[k] = 0
-            elif self._errors[k] < self._peaks[k] - SHRINKING * limit:
+            elif self._errors[k] < self._peaks[k] - MIN_PROGRESS * limit:
                 self._peaks[k], self._samples[k] = self._errors[k], 1
             else:
                 self._peaks[k] = max(self._peaks[k], self._errors[k])

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...core.model import Model
+from ...core.model.responses import likely_responses
 from .responses import CYCLES_PER_SAMPLE, Response
 
 SETTLING_SAMPLES, EARLY_SAMPLES = 600, 60
@@ -25,7 +26,7 @@ def character(
     units = model.output_scale[:, None] / model.input_scale
     steps, draws = (
         model.step_response(SETTLING_SAMPLES) * units,
-        model.likely_responses(SETTLING_SAMPLES)[:, -1] * units,
+        likely_responses(model, SETTLING_SAMPLES)[:, -1] * units,
     )
     result = []
     for k in range(len(units)):

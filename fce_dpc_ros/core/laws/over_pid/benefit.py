@@ -99,12 +99,16 @@ class BenefitMonitor(Stateful):
 
     def _harm(self, settings: Settings, model: Model, setpoint: Array, correction: Array) -> str:
         error = (setpoint - model.latest_output) * settings.baseline_sign
-        self._travel += np.nan_to_num(abs(setpoint - self._setpoint)) - self._travel / RECENT_SAMPLES
+        self._travel += (
+            np.nan_to_num(abs(setpoint - self._setpoint)) - self._travel / RECENT_SAMPLES
+        )
         self._setpoint = setpoint
         large = LARGE_CORRECTION * np.array(settings.correction_bound)
         side = np.sign(correction) * (abs(correction) > large)
         # A correction that leaves less error than it would cause is only slightly overdone.
-        clear = np.maximum(CLEAR_ERROR * model.deviation, large * model.output_scale / model.input_scale)
+        clear = np.maximum(
+            CLEAR_ERROR * model.deviation, large * model.output_scale / model.input_scale
+        )
         unexplained = side * (abs(error) > clear + self._travel)
         states = np.array([side * error < -clear, unexplained > 0, unexplained < 0])
         self._shares += (states - self._shares) / RECENT_SAMPLES

@@ -9,7 +9,7 @@ from ...learner import Learner
 from ...startup.gentle import GentleWarmup
 from ...startup.probe import AMPLE_MOVEMENT, QUIET_SAMPLES
 
-TOO_SLOW = 8  # the signal is this many times too slow if the output moves amply at that finer scale
+FINER_SCALE = 8  # an output that moves amply this much faster than the signal shows it is too slow
 
 
 class Excitation(Stateful):
@@ -51,7 +51,7 @@ class Excitation(Stateful):
         Its silence slowed the signal, and would otherwise set the model's time scale.
         """
         slowest, probe = warmup.probe.samples_per_level, warmup.probe
-        scale = max(slowest // TOO_SLOW, 1)
+        scale = max(slowest // FINER_SCALE, 1)
         if not probe.was_silent or slowest <= self._restarted_from or warmup.samples % scale:
             return False
         if warmup.movement(settings, scale).min() < AMPLE_MOVEMENT:

@@ -70,7 +70,7 @@ class PidLaw(AdaptiveLaw):
 
         if problem := self._wrong_polarity(reading.output, setpoint, baseline):
             return Proposal(None, Status.RUNAWAY, problem, latches=True)
-        if model and model.masked:
+        if model and model.masked and self._response and self._response.is_sure:
             return self._unresponsive(command, self._patience)
         return self._proposal(command) if model else self._without_model(command)
 

@@ -23,11 +23,13 @@ def opposed_channel(settings: Settings, model: Model) -> int | None:
 class PolarityCheck(Stateful):
     """It watches from the start, until a model has `confirmed` the gains' sign."""
 
-    SAVED = ("confirmed", "_opposed", "_start", "_samples", "_distances")
+    SAVED = ("confirmed", "_opposed", "_start", "_samples", "_side", "_distances")
 
     def __init__(self, n_outputs: int) -> None:
         self.confirmed, self._opposed = False, -1  # the channel that the model disputes
         self._start = np.full(n_outputs, np.nan)
+        # Of the error while the baseline pushed it; NaN once the output has come back from there.
+        self._side = np.zeros(n_outputs)
         self._samples, self._distances = np.zeros(n_outputs), np.zeros((3, n_outputs))
 
     def doubt(self, settings: Settings, model: Model) -> str:
@@ -52,10 +54,13 @@ class PolarityCheck(Stateful):
         output, reference, correction = signals
         if np.isnan(self._start[0]):
             self._start = output.copy()
-        distance = (self._start - output) * np.sign(reference - output)
+        side = np.sign(reference - output) * (abs(reference - output) > CLEAR_DISTANCE * noise)
+        self._side[self._side * side < 0] = np.nan
+        self._side = np.where(pushing & (self._side == 0), side, self._side)
+        distance = (self._start - output) * side
         suspect = (correction == 0) & (distance > CLEAR_DISTANCE * noise)
         # An input that could reach the reference takes the output as far the other way.
-        lost = pushing & (distance > abs(reference - self._start) / 2)
+        lost = pushing & (self._side == side) & (distance > abs(reference - self._start) / 2)
         disputed = np.arange(len(output)) == self._opposed
         self._samples = (self._samples + 1) * (suspect & (lost | disputed))
         window = WINDOW_LEVELS * samples_per_level

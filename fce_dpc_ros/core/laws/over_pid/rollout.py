@@ -30,7 +30,7 @@ from .pid import (
 )
 
 FREE_SHARE = 0.3  # of `max_correction`, within which nothing is unwound
-LEANING = 1.5  # deviations of the noise, at the bound
+UNWINDING_ERROR = 1.5  # deviations of the noise, at the bound
 
 
 def unwinding(settings: Settings, model: Model, latest: Array) -> Array:
@@ -39,14 +39,14 @@ def unwinding(settings: Settings, model: Model, latest: Array) -> Array:
     That integral moves only on an error. With none, the correction would drift to its bound, where
     it acts one way only. The error grows smoothly, which spreads it thinly over time.
     """
-    lean = np.zeros(len(latest))
+    error = np.zeros(len(latest))
     for k, part in enumerate(latest.tolist()):
         gain, bound = settings.baseline[1][k], settings.correction_bound[k]
         if gain and bound and abs(part) > FREE_SHARE * bound:
             share = (min(abs(part) / bound, 1.0) - FREE_SHARE) / (1 - FREE_SHARE)
             deviation = math.sqrt(model.noise.item(k)) * model.output_scale.item(k)
-            lean[k] = math.copysign(LEANING * deviation * share * share, part * gain)
-    return lean
+            error[k] = math.copysign(UNWINDING_ERROR * deviation * share * share, part * gain)
+    return error
 
 
 @kernel

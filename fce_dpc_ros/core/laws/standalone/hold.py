@@ -8,8 +8,8 @@ from ....storage.stateful import Stateful
 from ...startup.drift import Drift, fit_drift
 
 SLOWNESS, DELAY_MARGIN = 6, 4  # the hold's time constant, in levels and in dead times
-AUTHORITY = 0.25  # of the input range
-FAR = 15.0  # deviations of the noise
+MAX_HOLD = 0.25  # of the input range
+CLEAR_DISTANCE = 15.0  # deviations of the noise
 
 
 def holding_gains(drift: Drift, bandwidth: float) -> tuple[Array, Array, Array]:
@@ -34,7 +34,7 @@ class Holder(Stateful):
 
     def __init__(self, settings: Settings) -> None:
         p, m = settings.n_outputs, settings.n_inputs
-        self._reach = AUTHORITY * np.array(settings.input_range)
+        self._reach = MAX_HOLD * np.array(settings.input_range)
         self._gains, self._bias = np.zeros((m, 2 * p)), np.zeros(m)
         self._level, self._slope = np.zeros(p), np.zeros(p)
         self._pull, self._engaged = 0.3, False
@@ -42,7 +42,7 @@ class Holder(Stateful):
     def refit(self, rows: Array, stride: int, samples_per_level: int, noise: Array) -> None:
         """Each row [y, u] is the mean of `stride` samples."""
         p = len(self._level)
-        self._engaged |= bool((abs(self._level) > FAR * noise).any())
+        self._engaged |= bool((abs(self._level) > CLEAR_DISTANCE * noise).any())
         if self._engaged and (drift := fit_drift(rows[:, :p], rows[:, p:])) and drift.gain.any():
             bandwidth = 1 / (SLOWNESS * samples_per_level / stride + DELAY_MARGIN * drift.delay)
             self._bias, spring, damper = holding_gains(drift, bandwidth)
