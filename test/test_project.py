@@ -15,7 +15,7 @@ from fce_dpc_ros.moved import MOVED
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "fce_dpc_ros"
 LIBRARIES = {"numba", "numpy", "scipy", "yaml", "tqdm"}
-LAWS = ["core.laws.paper", "core.laws.standalone", "core.laws.over_pid"]
+LAWS = [f"core.laws.{name}" for name in ("paper", "standalone", "over_pid", "over_drive")]
 # A part may import those before it. A module belongs to the longest name that it starts with.
 CORE = [
     *("errors", "arrays", "compiled", "threads", "settings", "storage"),

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fce_dpc_ros.arrays import Array
-from fce_dpc_ros.core.baseline import DERIVATIVE_FILTER
+from fce_dpc_ros.core.laws.over_pid.pid import DERIVATIVE_FILTER
 
 from .scoring import run, score
 from .tasks import Task

@@ -22,7 +22,6 @@ from .model import Model
 from .pipeline import LONGEST_BRIDGED_GAP, Pipeline
 from .restoring import restored
 from .signals import as_rows, as_vector
-from .startup.time_scale import model_from_log
 from .status import Report, Status
 
 __all__ = ["LONGEST_BRIDGED_GAP", "Controller"]
@@ -165,7 +164,8 @@ class Controller:
 
     def _restart(self, model: Model | None) -> None:
         law = law_for(self.settings, model)(self.settings)
-        law.learner.model = model
+        if model:
+            law.learner.adopt(self.settings, model)
         self._pipeline = Pipeline(law, self._pipeline.last_command)
 
     def learn_from(self, outputs: ArrayLike, inputs: ArrayLike) -> None:
@@ -178,9 +178,8 @@ class Controller:
             raise DataError(f"outputs has {len(y)} rows and inputs {len(u)}; give as many of each")
         y = unwrapped(y, y[0], self.settings.periods)
         log = np.hstack([y, u])
-        self.start_with(
-            model_from_log(self.settings, np.where(abs(log) < MAX_MAGNITUDE, log, np.nan))
-        )
+        log = np.where(abs(log) < MAX_MAGNITUDE, log, np.nan)
+        self.start_with(self.learner.model_for_log(self.settings, log))
         for row in zip(y, u, strict=True):
             self.observe(*row)
         self.clear_history()
@@ -188,7 +187,11 @@ class Controller:
 
     def update_parameters(self, changes: Mapping[str, Any]) -> None:
         """Change weights, limits or dither. A refused change alters nothing."""
-        self._pipeline.use(self.changed_settings(changes))
+        settings = self.changed_settings(changes)
+        if law_for(settings, self.model) is law_for(self.settings, self.model):
+            self._pipeline.use(settings)
+        else:
+            self._pipeline = restored(self.state(), self.settings, settings)
 
     def changed_settings(self, changes: Mapping[str, Any]) -> Settings:
         """The settings that `update_parameters` would give, or its error."""

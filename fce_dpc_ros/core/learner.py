@@ -12,6 +12,7 @@ from .model import Model
 from .startup.first_model import model_from_prior, model_from_warmup, unresponsive
 from .startup.gentle import GentleWarmup
 from .startup.readiness import attempt
+from .startup.time_scale import model_from_log
 from .startup.warmup import LONGEST_LOG, Warmup
 
 RETRY_SAMPLES = 25  # between attempts at a first model
@@ -92,6 +93,15 @@ class Learner:
             self.model.measure(self.model.scaled(output), not self.frozen)
         else:
             self.warmup.add(output, held_input)
+
+    @staticmethod
+    def model_for_log(settings: Settings, log: Array) -> Model:
+        """At the prior, and ready to learn from the log's rows [y, u]."""
+        return model_from_log(settings, log)
+
+    def adopt(self, settings: Settings, model: Model) -> None:
+        """Go on from a model that was learnt elsewhere."""
+        self.model = model
 
     def shift(self, change: Array) -> None:
         """The zero of each channel of [y, u] has moved."""

@@ -3,7 +3,6 @@
 from ..arrays import State
 from ..settings.parameters import Settings
 from .laws import law_for
-from .learner import Learner
 from .pipeline import Pipeline
 
 
@@ -13,10 +12,13 @@ def _baseline(settings: Settings) -> object:
 
 def restored(state: State, saved: Settings, settings: Settings) -> Pipeline:
     """`saved` are the settings that the state was taken with."""
-    kind = law_for(settings, Learner.from_state(settings, state["learner"]).model)
-    law = kind(settings, kind.LEARNER.from_state(settings, state["learner"]))
+    learner = law_for(settings).LEARNER.from_state(settings, state["learner"])
+    kind = law_for(settings, learner.model)
+    law = kind(settings, learner)
     if state["law"]["name"] != kind.NAME or _baseline(saved) != _baseline(settings):
-        state = {**state, "law": {}}
+        # A correction goes on from where it was, if it is added to the same baseline.
+        kept = ("correction",) * (settings.has_baseline and _baseline(saved) == _baseline(settings))
+        state = {**state, "law": {name: state["law"][name] for name in kept}}
         if model := law.learner.model:
             for output in list(model.masked):
                 model.unmask(output)

@@ -529,6 +529,12 @@ class Settings:
         added = self.use_latest_output or self.handover_steps or self.splits_forgetting
         return self.preset == "paper" and not (added or self.has_baseline)
 
+    @cached_property
+    def corrects_a_drive(self) -> bool:
+        """Whether the reference is only passed on, and no setting asks for a model of its own."""
+        explicit = (getattr(self, name) != _default(self, name) for name in _BEYOND_A_DRIVES_LAW)
+        return all(self.feedforward) and not (self.has_feedback or any(explicit))
+
     # What `auto` does beyond its parameters. Each steps aside for a setting that it would override.
 
     @cached_property
@@ -607,6 +613,21 @@ class Settings:
 
 
 SCHEMA: dict[str, Spec] = {field.name: field.metadata["spec"] for field in fields(Settings)}
+
+
+# These describe a warm-up, a model or a cost that the law for drives does not have.
+_BEYOND_A_DRIVES_LAW = (
+    *("preset", "warmup_steps", "warmup_amplitude", "warmup_signal", "warm_start", "order"),
+    *("horizon", "use_latest_output", "scaling", "output_scale", "offset_variance"),
+    *("noise_variance", "adaptation", "bank_forgetting", "bank_discount", "innovation_limit"),
+    *("prior_scale", "prior_decay", "prior_correlation", "prior_mean", "prior_covariance"),
+    *("move_weight", "input_weight", "output_min", "output_max", "handover_steps"),
+)
+
+
+def _default(settings: Settings, name: str) -> Any:
+    spec, channels = SCHEMA[name], {"inputs": settings.n_inputs, "outputs": settings.n_outputs}
+    return None if spec.default is None else spec.check(name, spec.default, channels)
 
 
 def check_values(schema: Mapping[str, Spec], given: Mapping[str, Any]) -> dict[str, Any]:

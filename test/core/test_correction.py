@@ -207,9 +207,11 @@ def test_a_correction_that_is_slightly_overdone_on_a_precise_sensor_is_kept(over
 
 
 def test_steps_that_take_the_correction_to_its_bound_are_no_swinging():
-    controller, base = Controller.from_parameters(BASE), Lag(0.8, 0.8, noise=0.003)
+    controller = Controller.from_parameters({**BASE, "warmup_amplitude": 0.014})
+    base = Lag(0.8, 0.8, noise=0.003)
     follow(controller, base, np.r_[np.full(300, 0.2), np.tile([0.8, -0.8], 8).repeat(60)])
-    assert controller.correction()["limiting"] == 0 and not controller.alarms()["handbacks"]
+    assert controller.correction()["correction_at_bound"][0] > 0.3
+    assert not controller.alarms()["handbacks"]
 
 
 def test_a_model_from_a_log_leads_into_the_correction():

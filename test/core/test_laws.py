@@ -12,6 +12,7 @@ LAWS = {
     "paper": {"preset": "paper"},
     "standalone": {},
     "over_pid": {"baseline_p": 0.3, "baseline_i": 2.0},
+    "over_drive": {"baseline_feedforward": 1, "max_correction": 0.2},
 }
 ALONE = """
 import sys
@@ -38,6 +39,10 @@ def test_a_law_controls_without_importing_the_others(name):
         ({"preset": "paper", "input_max": 1, "order": 4}, "paper"),
         ({"preset": "paper", "use_latest_output": True}, "standalone"),
         ({"preset": "paper", "baseline_p": 1}, "pid"),
+        ({**LAWS["over_drive"], "tightness": 0.9, "warmup_signal": "binary"}, "drive"),
+        ({**LAWS["over_drive"], "baseline_i": 1}, "pid"),
+        ({**LAWS["over_drive"], "warmup_steps": 100}, "pid"),
+        ({**LAWS["over_drive"], "output_max": 2}, "pid"),
     ],
 )
 def test_explicit_settings_get_a_law_that_honours_them(parameters, name):

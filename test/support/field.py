@@ -105,6 +105,28 @@ class Follower:
         self.value += pull * (self.gain * self.target - self.value) * limits.enabled(time)
 
 
+class ProfiledServo:
+    """A 12-bit servo that goes to each goal by a trapezoidal profile of its own."""
+
+    tick = 2 * math.pi / 4096
+    noise = 0.15 * tick
+
+    def __init__(self, top_speed, acceleration):
+        self.top_speed, self.acceleration = top_speed, acceleration
+        self.value = self.planned = self.speed = self.goal = 0.0
+
+    def advance(self, command, time, period):
+        step = period / 10
+        for _ in range(10):
+            gap, change = self.goal - self.planned, self.acceleration * step
+            braking = math.sqrt(2 * self.acceleration * abs(gap))
+            wanted = math.copysign(min(self.top_speed, braking, abs(gap) / (3 * step)), gap)
+            self.speed = min(max(wanted, self.speed - change), self.speed + change)
+            self.planned += step * self.speed
+            self.value += step / 0.03 * (self.planned - self.value)
+        self.goal = self.tick * round(command / self.tick)
+
+
 def base(**changes):
     usual = {"lag": 0.12, "delay": lambda time: 0.04, "gain": 0.9, "noise": 0.004}
     return Follower(**usual | changes)

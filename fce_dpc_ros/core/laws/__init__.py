@@ -7,6 +7,10 @@ from .law import Law
 
 def law_for(settings: Settings, model: Model | None = None) -> type[Law]:
     """`model` is the one that it will start with, if any."""
+    if settings.corrects_a_drive:
+        from .over_drive.law import DriveLaw
+
+        return DriveLaw
     if settings.has_baseline:
         from .over_pid.law import PidLaw
 

@@ -16,9 +16,7 @@ from ..status import Status
 from ..supervision.predictions import PredictionMonitor
 from ..supervision.response import ResponseGuard
 from ..supervision.screen import Reading
-from .law import Law, Proposal
-
-PRESSING = "; response_timeout_s: 0 lets it press on a stop or an object for as long as it likes"
+from .law import PRESSING, Law, Proposal
 
 
 class Preview(NamedTuple):
@@ -94,6 +92,8 @@ class AdaptiveLaw(Law):
         signals, changes = self._known.read(rows, model.output_scale, horizon)
         if not model.structure.known:
             return Preview(rows, None, *changes)
+        if model.structure.known < SIGNALS:  # A drive's model has the direction alone.
+            signals = signals[:, ::SIGNALS].copy()
         model.history.known[...] = signals[0]
         return Preview(rows, signals, *changes)
 

@@ -11,8 +11,8 @@ from ...storage.stateful import Stateful
 
 USAGE_SAMPLES = 300  # over which the use of the bound is averaged
 AT_BOUND = 0.98  # of `max_correction`
-# The bound limits the tracking if it is reached this often, with this share of the squared error.
-LIMITING_TIME, LIMITING_ERROR = 0.1, 0.5
+# The bound limits the tracking if it is reached this often, for most of the time or of the error.
+LIMITING_TIME, LIMITING_SHARE = 0.1, 0.5
 
 
 @kernel
@@ -60,7 +60,8 @@ class Correction(Stateful):
     def report(self) -> dict[str, Any]:
         time, error, error_at_bound = self._usage
         limiting = np.flatnonzero(
-            (time > LIMITING_TIME) & (error_at_bound > LIMITING_ERROR * error)
+            (time > LIMITING_TIME)
+            & (np.maximum(time * error, error_at_bound) > LIMITING_SHARE * error)
         )
         return {
             "correction": self.value.tolist(),

@@ -17,6 +17,7 @@ from ..supervision.screen import Reading
 
 FAILURES_HELD = 3  # failed solves in a row that repeat the last command, before `input_safe`
 LONGEST_BRIDGE = 256  # rows of planned inputs
+PRESSING = "; response_timeout_s: 0 lets it press on a stop or an object for as long as it likes"
 
 
 class Proposal(NamedTuple):

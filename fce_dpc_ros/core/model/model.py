@@ -29,21 +29,13 @@ FAILED_PREDICTION = 25.0  # ε²/σ²
 LEAST_MOTION = FURTHEST_FROM_CENTRE = 0.3
 
 
-def _estimator_for(settings: Settings, prior: Prior) -> Estimator:
-    s = settings
-    if s.adaptation == "newton":
-        return NewtonEstimator(prior, s.alpha_initial, s.alpha_min, s.beta)
-    if s.splits_forgetting:
-        return SplitBank(prior, s.bank_discount, s.innovation_limit)
-    rates = s.bank_forgetting or FIRST_BANK
-    return BankEstimator(prior, rates, s.bank_discount, s.innovation_limit)
-
-
 class Model(Units):
     """After `measure`, `innovation` and `innovation_variance` describe the error of the prediction
     made before that sample was seen, in the model's units, as is `noise`, σ². `latest_output` and
     `latest_input` are that sample and the input before it, in their own units.
     """
+
+    KIND = "arx"  # in checkpoints
 
     def __init__(
         self,
@@ -63,7 +55,7 @@ class Model(Units):
         # Under a feedforward an input travels with its output, so its centre moves too.
         self._travels = np.append(np.ones(p), np.not_equal(settings.feedforward, 0))
         self.history, self.averager = History(structure), Averager(1, p, m)
-        self.estimator = _estimator_for(settings, prior or build_prior(settings, structure, scale))
+        self.estimator = self._new_estimator(prior or build_prior(settings, structure, scale))
         self.gate = OutlierGate(structure, settings.outlier_threshold or 0.0)
         self.noise, self.least_noise = np.ones(p), np.full(p, NOISE_FLOOR)
         self.innovation, self.innovation_variance = np.full(p, np.nan), np.full(p, np.nan)
@@ -130,7 +122,7 @@ class Model(Units):
         prior, present = (build_prior(self._settings, new, self.scale) for _ in range(2))
         for larger, (mean, covariance) in ((prior, self.estimator.prior), (present, moments)):
             larger.mean[:, kept], larger.covariance[:, kept[:, None], kept] = mean, covariance
-        self.estimator = _estimator_for(self._settings, prior)
+        self.estimator = self._new_estimator(prior)
         self.estimator.set_moments(*present)
         self.history = self.history.with_structure(new)
         self.gate.restart(new)
@@ -188,7 +180,7 @@ class Model(Units):
         if finite and abs(self.estimator.filter.mean).max() < LARGEST_COEFFICIENT:
             self.estimator.filter.repair()
         else:
-            self.estimator = _estimator_for(self._settings, self.estimator.prior)
+            self.estimator = self._new_estimator(self.estimator.prior)
 
     def clear_history(self) -> None:
         self.gate.doubting = False
@@ -237,6 +229,15 @@ class Model(Units):
     @classmethod
     def from_state(cls, settings: Settings, state: State) -> "Model":
         return saving.restored(cls, settings, state)
+
+    def _new_estimator(self, prior: Prior) -> Estimator:
+        s = self._settings
+        if s.adaptation == "newton":
+            return NewtonEstimator(prior, s.alpha_initial, s.alpha_min, s.beta)
+        if s.splits_forgetting:
+            return SplitBank(prior, s.bank_discount, s.innovation_limit)
+        rates = s.bank_forgetting or FIRST_BANK
+        return BankEstimator(prior, rates, s.bank_discount, s.innovation_limit)
 
     def _move_centre(self, shift: Array) -> None:
         self.history.window -= shift

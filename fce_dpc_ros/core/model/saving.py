@@ -28,6 +28,7 @@ def saved(model: "Model") -> State:
     arrays = {**model.estimator.arrays(), **_arrays(model), "centre": model.centre}
     return {
         **{name: array.copy() for name, array in arrays.items()},
+        "kind": model.KIND,
         "order": model.structure.order,
         "scale": model.scale,
         "prior_mean": model.estimator.prior.mean,
@@ -53,7 +54,9 @@ def restored(kind: type["Model"], settings: Settings, state: State) -> "Model":
     model = kind(settings, order, state["centre"], state["scale"], prior, structure)
     model.hold, model.history.known[:] = hold, state.get("known", 0.0)
     fill_arrays(_arrays(model), state)
-    if settings.splits_forgetting and "merged_mean" not in state:
+    if state.get("kind", "arx") != kind.KIND:  # A drive's model has a single filter.
+        model.estimator.set_moments(state["mean"][0], state["covariance"][0])
+    elif kind.KIND == "arx" and settings.splits_forgetting and "merged_mean" not in state:
         earlier = BankEstimator(prior, FIRST_BANK, settings.bank_discount)
         earlier.restore(state)
         model.estimator.set_moments(*earlier.moments())

@@ -30,7 +30,7 @@ class FceCost:
     """Builds H and g such that J + fce·r = uᵀHu + 2gᵀu + a constant."""
 
     def __init__(self, predictor: Predictor, weights: Weights) -> None:
-        self._predictor, self.weights = predictor, weights
+        self.predictor, self.weights = predictor, weights
         self._output_weights = np.array(weights.output, float)
         self._input_terms = np.array([weights.input, weights.input_reference, weights.move], float)
         structure, horizon = predictor.structure, predictor.horizon
@@ -56,7 +56,7 @@ class FceCost:
         extra_move: float,
     ) -> tuple[Prediction, Array, Array]:
         """`Predictor.predict` and `quadratic` in one compiled call, for contiguous arrays."""
-        predictor, terms = self._predictor, self._input_terms
+        predictor, terms = self.predictor, self._input_terms
         if extra_move:
             terms = terms.copy()
             terms[2] += extra_move
@@ -86,7 +86,7 @@ class FceCost:
         extra_move: Array | float = 0.0,
     ) -> tuple[Array, Array]:
         """Return H and g. `extra_move` adds to the inputs' move weights, for this sample."""
-        predictor = self._predictor
+        predictor = self.predictor
         hessian, gradient = kernels.fce(
             prediction.effect,
             prediction.propagation,
@@ -111,7 +111,7 @@ class FceCost:
         extra_move: Array | float = 0.0,
     ) -> float:
         """J, for a plan of shape (T, m)."""
-        outputs = prediction.outputs(self._predictor.structure.stacked(inputs))
+        outputs = prediction.outputs(self.predictor.structure.stacked(inputs))
         errors = outputs.reshape(len(inputs), -1) - prediction.reference
         moves = np.diff(inputs, axis=0, prepend=last_input[None])
         effort = (inputs - self.weights.input_reference) ** 2 @ self.weights.input
@@ -120,4 +120,4 @@ class FceCost:
 
     def regulariser(self, model_variance: Array) -> float:
         """r, from the model's share of each predicted output's variance."""
-        return float(np.tile(self.weights.output, self._predictor.horizon) @ model_variance)
+        return float(np.tile(self.weights.output, self.predictor.horizon) @ model_variance)

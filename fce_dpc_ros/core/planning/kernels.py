@@ -295,7 +295,7 @@ def scale_rows(
 
 
 @helper
-def _solve(hessian: Matrix, gradient: Vector, plan: Vector) -> bool:
+def solve_free(hessian: Matrix, gradient: Vector, plan: Vector) -> bool:
     """plan ← −H⁻¹ g, by Cholesky's H = L Lᵀ. Returns whether H is positive and all is finite."""
     size = len(plan)
     root = np.empty((size, size))
@@ -350,7 +350,7 @@ def smooth(
             moves[a, size] -= last[model * m + a]
         for attempt in range(SMOOTHING_TRIES + 1):
             _add_moves(hessians[rows], gradients[rows], moves, extra)
-            if attempt == SMOOTHING_TRIES or not _solve(hessians[rows], gradients[rows], plan):
+            if attempt == SMOOTHING_TRIES or not solve_free(hessians[rows], gradients[rows], plan):
                 break
             excess[:] = 0.0
             for row in range(size):
@@ -390,7 +390,7 @@ def free_minimum(
     m, verdict = len(max_move) // (len(plan) // size), SOLVED
     for model in range(len(plan) // size):
         rows = slice(model * size, (model + 1) * size)
-        if not _solve(hessians[rows], gradients[rows], plan[rows]):
+        if not solve_free(hessians[rows], gradients[rows], plan[rows]):
             return FAILED
         for i in range(size):
             at = model * size + i

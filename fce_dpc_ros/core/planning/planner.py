@@ -211,19 +211,23 @@ class Planner:
         )
 
     def outlook(self, plan: Plan) -> Outlook:
-        model, predictor, prediction = self._model, self._predictor, plan.prediction
-        inputs, p = model.structure.by_time(plan.inputs, self.horizon), model.structure.n_outputs
-        last_input = plan.past[-1, p:]
-        regressors = predictor.regressors(plan.past, prediction.reference, inputs)
-        known = model.structure.known_block
-        regressors[:, known] = prediction.regressors[:, known]
-        uncertain = predictor.model_variance(prediction.propagation, regressors, plan.covariance)
-        outputs, variance = predictor.forecast(
-            prediction, plan.covariance, model.noise, plan.past, plan.inputs
-        )
-        return Outlook(
-            self._cost.certain_cost(prediction, inputs, last_input, plan.extra_move),
-            self._cost.regulariser(uncertain),
-            outputs * model.output_scale + plan.centre[:p],
-            np.sqrt(variance) * model.output_scale,
-        )
+        return outlook_of(plan, self._model, self._cost)
+
+
+def outlook_of(plan: Plan, model: Model, cost: FceCost) -> Outlook:
+    predictor, prediction = cost.predictor, plan.prediction
+    inputs, p = model.structure.by_time(plan.inputs, predictor.horizon), model.structure.n_outputs
+    last_input = plan.past[-1, p:]
+    regressors = predictor.regressors(plan.past, prediction.reference, inputs)
+    known = model.structure.known_block
+    regressors[:, known] = prediction.regressors[:, known]
+    uncertain = predictor.model_variance(prediction.propagation, regressors, plan.covariance)
+    outputs, variance = predictor.forecast(
+        prediction, plan.covariance, model.noise, plan.past, plan.inputs
+    )
+    return Outlook(
+        cost.certain_cost(prediction, inputs, last_input, plan.extra_move),
+        cost.regulariser(uncertain),
+        outputs * model.output_scale + plan.centre[:p],
+        np.sqrt(variance) * model.output_scale,
+    )

@@ -73,3 +73,13 @@ class Target(Stateful):
         for channel in moving:
             ahead[:, channel] = self._streams[channel].ahead(self._time / stride, steps)
         return ahead
+
+    @property
+    def has_preview(self) -> bool:
+        return self._preview is not None and len(self._preview) > 1
+
+    def path(self, count: int) -> Array:
+        """So many rows, one per measurement from the present one, as far as they were given."""
+        assert self.setpoint is not None
+        rows = self.setpoint if self._preview is None else self._preview
+        return rows[:count] if len(rows) >= count else rows.take(np.arange(count), 0, mode="clip")

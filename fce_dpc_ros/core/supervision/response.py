@@ -149,7 +149,7 @@ class ResponseGuard(Stateful):
             if channel.phase == UNRESPONSIVE:
                 returned |= self._check_recovery(k, error, band, frozen)
             elif frozen:
-                self._mark_unresponsive(settings, k, reference.item(k), frozen=True)
+                self._mark_unresponsive(settings, k, frozen=True)
             elif self._is_stuck(channel, output, error, band) and channel.phase == NORMAL:
                 self._test_response(settings, k, reference.item(k), band)
             calm &= channel.phase != UNRESPONSIVE and not (
@@ -174,28 +174,21 @@ class ResponseGuard(Stateful):
             channel.follow_retreat(output)
         return channel.stuck > STUCK_SAMPLES + self._delay
 
-    def _was_pushed(self, settings: Settings, k: int, reference: float, band: float) -> bool:
+    def _was_pushed(self, settings: Settings, k: int, band: float) -> bool:
         """Far enough, and for long enough, for the lack of an answer to mean something."""
         channel, j = self._channels[k], self._channels[k].input
         pushes = self._rows[-2 - STUCK_SAMPLES // 2 - self._delay : -1, len(self._channels) + j]
-        span, passed = settings.span[j], settings.feedforward[j] * reference
+        span = settings.span[j]
         room = _room_to_limit(settings, j, pushes[-1])
-        if settings.has_baseline and not settings.has_feedback:
-            room = min(
-                room, settings.correction_bound[j] - abs(pushes[-1] - passed - settings.initial[j])
-            )
         if room < AT_LIMIT * span:
-            return (
-                abs(pushes - passed - self._usual_input(settings, k)).min()
-                > CLEAR_PUSH_AT_LIMIT * span
-            )
+            return abs(pushes - self._usual_input(k)).min() > CLEAR_PUSH_AT_LIMIT * span
         resting = np.ptp(self._rows[-STUCK_SAMPLES:, k]) < band
         return resting and abs(pushes - channel.onset[j]).min() > CLEAR_PUSH * span
 
     def _test_response(self, settings: Settings, k: int, reference: float, band: float) -> None:
         channel = self._channels[k]
         channel.input = self._strongest_input(settings, k)
-        if not self._was_pushed(settings, k, reference, band):
+        if not self._was_pushed(settings, k, band):
             return
         samples = min(channel.stuck - 1, EVIDENCE_SAMPLES)
         share, deviation = self._response_share(k, samples)
@@ -205,7 +198,7 @@ class ResponseGuard(Stateful):
         if not still and self._is_braking(k, reference, band):
             return
         if still or abs(share) + 2 * deviation < DEAD_RESPONSE:
-            self._mark_unresponsive(settings, k, reference, frozen=False)
+            self._mark_unresponsive(settings, k, frozen=False)
         elif share + 4 * deviation < -DEAD_RESPONSE:
             # At a limit the filters would put a reversed gain down to a load, for ever.
             self._rescale_gain(k, share)
@@ -242,10 +235,8 @@ class ResponseGuard(Stateful):
         strengths = abs(self._input_lags(k).cumsum(axis=0)).max(axis=0)
         return int((strengths * settings.span / self._model.input_scale).argmax())
 
-    def _usual_input(self, settings: Settings, k: int) -> float:
-        """Less what a feedforward gave."""
-        j, means = self._channels[k].input, self._good.window.mean(axis=0)
-        return float(means[len(self._channels) + j] - settings.feedforward[j] * means[k])
+    def _usual_input(self, k: int) -> float:
+        return float(self._good.window[:, len(self._channels) + self._channels[k].input].mean())
 
     def _step_response(self, k: int, samples: int) -> Array:
         j, model = self._channels[k].input, self._model
@@ -287,14 +278,12 @@ class ResponseGuard(Stateful):
         best = misfits.argmin()
         return 1 + excess[best], math.sqrt(max(misfits[best], self._good.noise[k]) / power[best])
 
-    def _mark_unresponsive(
-        self, settings: Settings, k: int, reference: float, frozen: bool
-    ) -> None:
+    def _mark_unresponsive(self, settings: Settings, k: int, frozen: bool) -> None:
         channel, model = self._channels[k], self._model
         j = channel.input = self._strongest_input(settings, k)
-        usual, response = self._usual_input(settings, k), self._step_response(k, 2 * MEMORY_SAMPLES)
+        usual, response = self._usual_input(k), self._step_response(k, 2 * MEMORY_SAMPLES)
         towards = channel.side * np.sign(response[abs(response).argmax()])
-        latest = self._rows.item(-2, len(self._channels) + j) - settings.feedforward[j] * reference
+        latest = self._rows.item(-2, len(self._channels) + j)
         push = max(0.0, towards * (latest - usual))
         if settings.response_timeout_s != 0:  # or else it is meant to press
             push = min(push, CALM_PUSH * settings.span[j])

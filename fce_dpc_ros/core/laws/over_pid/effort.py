@@ -21,10 +21,6 @@ class CorrectionEffort(Effort):
     SAVED = (*Effort.SAVED, "_mean_errors")
 
     def __init__(self, settings: Settings) -> None:
-        self._passed, self._factors = None, (1.0, math.inf)
-        if not settings.has_feedback:
-            self.TARGET, self._factors = EffortTarget(0.0008, 0.05), (0.3, 2.0)  # type: ignore
-            self._passed = np.divide(settings.feedforward, settings.correction_bound)
         super().__init__(settings)
         self._mean_errors = np.ones(settings.n_inputs)  # in clear errors
 
@@ -34,8 +30,6 @@ class CorrectionEffort(Effort):
         self._track(model, setpoint, surprise, acceleration)
         error = abs(model.scaled(setpoint) - model.history.last_output)
         errors = error / (CLEAR_ERROR * np.sqrt(model.noise))
-        if self._passed is not None:
-            errors = min(abs(error * model.output_scale * self._passed).max(), 1.0) / 0.01
         self._mean_errors += (1 - MEMORY) * (errors - self._mean_errors)
         return MovePenalty(self._eased_weights(), self.max_move)
 
@@ -43,5 +37,5 @@ class CorrectionEffort(Effort):
         self._weights = [CAUTIOUS_MOVE_WEIGHT] * len(self._weights)
 
     def record_moves(self, moves: list[float], measurements: int) -> None:
-        allowances = self._mean_errors.clip(*self._factors) * math.sqrt(measurements)
+        allowances = np.maximum(self._mean_errors, 1.0) * math.sqrt(measurements)
         self._adapt_weights(moves, allowances.tolist())

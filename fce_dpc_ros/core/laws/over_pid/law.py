@@ -30,6 +30,8 @@ from .polarity import PolarityCheck
 from .rollout import Rollout, unwinding
 
 FOLLOWING_SAMPLES = 20  # over which the idle PID's integral follows another's command
+# In the plan's largest moves. The test signal needs that room to show the plant's quickest modes.
+HARD_MOVE_LIMIT = 2.0
 
 
 class PidLaw(AdaptiveLaw):
@@ -148,7 +150,7 @@ class PidLaw(AdaptiveLaw):
 
     def _max_move(self) -> Array:
         """A given `move_weight` replaces the effort rule, and with it the limit on moves."""
-        return self._effort.max_move + (0.0 if self.settings.shapes_effort else np.inf)
+        return self._effort.max_move * (HARD_MOVE_LIMIT if self.settings.shapes_effort else np.inf)
 
     def _proposal(self, command: Array) -> Proposal:
         if objection := self._benefit.objection:

@@ -1,0 +1,1 @@
+"""Arms that take positions, beside a feed-forward that was tuned with hindsight."""

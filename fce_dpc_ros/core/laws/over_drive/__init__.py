@@ -1,0 +1,1 @@
+"""A drive that takes positions or speeds: the reference passed on, and a bounded correction."""

@@ -1,0 +1,88 @@
+"""Predicts a stream of set-points from its own past, by an autoregression that it learns.
+
+A hand's motion is smooth and has a tremor. A polynomial extrapolates that tremor as if it were a
+trend, where an autoregression learns to look past it.
+"""
+
+import numpy as np
+
+from ....arrays import Array
+from ....compiled import Array3, Matrix, Vector, dot, kernel
+from ....storage.stateful import Stateful
+
+STREAM_ORDER = 16  # changes of the set-point, one for each sample of the model
+PRIOR_CHANGES = 3  # until more is known, the stream goes on at the mean of so many
+STREAM_VARIANCE = 0.1  # the prior's, of each coefficient
+STREAM_FORGETTING = 1e-5  # 1 − α²
+STREAM_SURPRISE = 6.0  # deviations; a larger error of prediction is a step or a sudden stop
+STREAM_FLOOR = 1e-3  # the least deviation, in the model's units
+STREAM_NOISE_RATE = 0.03  # per sample
+MAX_SPEEDUP = 2.0  # of a predicted change over the largest recent one
+
+
+@kernel
+def _learn(mean: Matrix, covariance: Array3, changes: Matrix, noise: Vector, new: Vector) -> None:
+    """One step of the invariant Kalman filter for each channel. Then `new` joins `changes`."""
+    order = mean.shape[1]
+    direction = np.empty(order)
+    for k in range(len(new)):
+        past, error = changes[k], new[k] - dot(mean[k], changes[k])
+        for i in range(order):
+            direction[i] = dot(covariance[k, i], past)
+        variance = dot(direction, past) + noise[k]
+        surprise = error * error / variance
+        noise[k] *= 1 + STREAM_NOISE_RATE * (min(surprise, 9.0) - 1)
+        noise[k] = max(noise[k], STREAM_FLOOR**2)
+        if not surprise < STREAM_SURPRISE**2:
+            # Only a speed that two changes in a row share is believed, so a step stays a step.
+            past[:] = min(abs(new[k]), abs(past[0])) * np.sign(new[k]) * (new[k] * past[0] > 0)
+            continue
+        for i in range(order):
+            mean[k, i] += direction[i] * error / variance
+            for j in range(order):
+                kept = covariance[k, i, j] - direction[i] * direction[j] / variance
+                covariance[k, i, j] = kept + STREAM_FORGETTING * (STREAM_VARIANCE * (i == j) - kept)
+        for i in range(order - 1, 0, -1):
+            past[i] = past[i - 1]
+        past[0] = new[k]
+
+
+@kernel
+def _extrapolate(mean: Matrix, changes: Matrix, stride: int, path: Matrix) -> None:
+    """Fill `path` after its first row, with lines between the predicted samples."""
+    order, horizon = mean.shape[1], (len(path) - 1) // stride
+    series = np.empty(horizon + order)  # newest first
+    for k in range(len(mean)):
+        largest = 0.0
+        for i in range(order):
+            series[horizon + i], largest = changes[k, i], max(largest, abs(changes[k, i]))
+        for t in range(horizon):
+            change = dot(mean[k], series[horizon - t :])
+            change = min(max(change, -MAX_SPEEDUP * largest), MAX_SPEEDUP * largest)
+            series[horizon - t - 1] = change
+            for row in range(t * stride, (t + 1) * stride):
+                path[row + 1, k] = path[row, k] + change / stride
+
+
+class Forecast(Stateful):
+    """Call `path` once for each sample of the model."""
+
+    SAVED = ("_mean", "_covariance", "_changes", "_noise", "_last")
+
+    def __init__(self, channels: int) -> None:
+        self._mean, self._changes = np.zeros((2, channels, STREAM_ORDER))
+        self._mean[:, :PRIOR_CHANGES] = 1 / PRIOR_CHANGES
+        self._covariance = np.tile(STREAM_VARIANCE * np.eye(STREAM_ORDER), (channels, 1, 1))
+        self._noise, self._last = np.full(channels, STREAM_FLOOR**2), np.full(channels, np.nan)
+
+    def restart(self) -> None:
+        self._changes[:], self._last = 0.0, self._last * np.nan
+
+    def path(self, setpoint: Array, horizon: int, stride: int) -> Array:
+        """A row per measurement from the present one. All are in the model's scale."""
+        if not np.isnan(self._last[0]):
+            _learn(self._mean, self._covariance, self._changes, self._noise, setpoint - self._last)
+        self._last, path = setpoint, np.empty((horizon * stride + 1, len(setpoint)))
+        path[0] = setpoint
+        _extrapolate(self._mean, self._changes, stride, path)
+        return path
