@@ -120,9 +120,10 @@ def _replay(arguments: Sequence[str]) -> None:
 
 def _init(arguments: Sequence[str]) -> None:
     """Write a parameter file for the running robot, or for the one in a bag."""
-    from .wizard.meaning import KINDS, Meaning, meaning_of
+    from .wizard.arms import joint_limits, moveit_entry, neighbours
+    from .wizard.meaning import KINDS, POSITION, Meaning, meaning_of
     from .wizard.proposal import propose
-    from .wizard.survey import survey_bag
+    from .wizard.survey import TRAJECTORY, survey_bag
     from .wizard.writing import Extras, parameter_text
 
     parser = _parser(_init)
@@ -147,20 +148,23 @@ def _init(arguments: Sequence[str]) -> None:
         except ImportError as error:
             raise DependencyError(f"source ROS 2 first, or give a bag ({error})") from error
         print("Waiting for a robot's topics, for up to 15 s. Is it running?", flush=True)
-        topics = survey_robot(options.seconds)
+        topics = survey_robot(options.seconds, [*options.input, *options.output])
     given = Meaning(options.takes, options.joints)
     output, command = propose(topics, options.output, options.input, given)
     simulated = not options.bag and bool((clock := topics.get("/clock")) and clock.message)
-    takes = meaning_of(topics[command.topic], given).kind
-    extras = Extras(
-        takes, options.out.resolve().with_name(f"{options.out.stem}.model.fce"), simulated
-    )
-    text = parameter_text(
-        output, command, topics[output.topic].rate, options.min, options.max, extras
-    )
+    takes, joints = meaning_of(topics[command.topic], given)
+    limits, is_arm = (options.min, options.max), takes == POSITION and len(joints) > 0
+    if command.type == TRAJECTORY and is_arm and not any(limits):
+        limits = joint_limits(topics, joints)
+    model = options.out.resolve().with_name(f"{options.out.stem}.model.fce")
+    more = list(neighbours(topics, joints, command.topic)) if is_arm else []
+    extras = Extras(takes, model, simulated, more)
+    text = parameter_text(output, command, topics[output.topic].rate, *limits, extras)
     options.out.write_text(text, encoding="utf-8")
     print(f"{text}\nWritten to {options.out}. To watch, sending nothing:")
     print(f"  ros2 launch fce_dpc_ros controller.launch.py params_file:={options.out}")
+    if is_arm:
+        print(moveit_entry(joints), end="")
 
 
 COMMANDS = {f.__name__[1:]: f for f in (_init, _controller, _plant, _sim, _study, _info, _replay)}

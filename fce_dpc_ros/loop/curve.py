@@ -37,8 +37,12 @@ class Curve:
         piece = np.maximum(np.searchsorted(self.times, times, side="right") - 1, 0)
         spans, early = self._spans[piece, None], times < self.times[0]
         progress = ((times - self.times[piece])[:, None] / spans).clip(0, 1)
-        terms = np.polynomial.polynomial.polyder(self._terms[:, piece], derivative)
-        values = np.polynomial.polynomial.polyval(progress, terms, False) / spans**derivative
-        if early.any() and (self.before or derivative):
+        terms = self._terms.take(piece, 1)
+        if derivative:
+            terms = np.polynomial.polynomial.polyder(terms, derivative) / spans**derivative
+        values = terms[-1]
+        for term in terms[-2::-1]:
+            values = values * progress + term
+        if (self.before or derivative) and early.any():
             values[early] = self.before.at(times[early], derivative) if self.before else 0.0
         return values

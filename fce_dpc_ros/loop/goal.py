@@ -8,11 +8,9 @@ import numpy as np
 
 from ..arrays import Array
 from ..core.angles import nearest
-from ..core.status import Status
 from .machine import Loop
 from .reference import Trajectory, problem_with
 
-_TRACKING = (Status.CONTROLLING, Status.BASELINE, Status.DOUBTING, Status.RELEARNING)
 # For a goal that gives no tolerance, as MoveIt's do. It starts the next one only from this near.
 GOAL_TOLERANCE, GOAL_TIME_S = 0.01, 2.0
 STOPPED_SPEED, STOPPED_S = 0.02, 0.2  # per second, between the halves of this long
@@ -42,22 +40,15 @@ class Tolerances(NamedTuple):
     time: float
 
 
-def _obstacle(loop: Loop) -> str:
-    status = loop.controller.status
-    if not loop.active or loop.supervisor.shadow:
-        return "the controller is inactive or in shadow mode"
-    return loop.obstacle or ("" if status in _TRACKING else f"the controller is {status.value}")
-
-
 def refusal(loop: Loop, trajectory: Trajectory, now: float) -> str:
     """Why a goal must be rejected, if so."""
     if not len(trajectory.times):
         return "it has no points"
-    return problem_with(trajectory, now) or _obstacle(loop)
+    return problem_with(trajectory, now) or loop.tracking_obstacle
 
 
 class Goal:
-    """Makes its trajectory the reference. If it ends any way but well, the robot holds still."""
+    """Makes its trajectory the reference. If it ends any way but well, the robot stops."""
 
     def __init__(
         self, loop: Loop, trajectory: Trajectory, tolerances: Tolerances, now: float
@@ -71,16 +62,16 @@ class Goal:
         self._recent: deque[tuple[float, Array]] = deque()
         loop.on_reference(now, trajectory)
         self._revision = loop.reference.revision
-        self._start = trajectory.start or now
-        self._end = self._start + trajectory.times[-1]
+        self._duration, loop.has_goal = trajectory.times[-1], True
         self.desired = self.actual = trajectory.positions[0]
 
     def review(self, now: float) -> Result | None:
         """Call after each sample and each fault. None while it is under way."""
         loop, limits = self._loop, self._tolerances
         if loop.reference.revision != self._revision:
-            return Result(Code.INVALID_GOAL, "pre-empted by another reference, or by a reset clock")
-        if obstacle := _obstacle(loop):
+            replaced = "pre-empted by another reference, or by a reset clock"
+            return Result(Code.INVALID_GOAL, loop.reference.withdrawn or replaced)
+        if obstacle := loop.tracking_obstacle:
             return self._abort(now, Code.INVALID_GOAL, obstacle)
         desired, actual = loop.reference.present(now), loop.sampler.latest
         assert desired is not None and actual is not None
@@ -89,20 +80,22 @@ class Goal:
             nearest(actual, desired[0], loop.settings.output_wrap),
         )
         errors = abs(self.desired - self.actual)
-        tolerance = limits.path if now < self._end else limits.goal
-        outside = np.flatnonzero((tolerance > 0) & (errors > tolerance) & (now >= self._start))
+        left = loop.reference.time_left(now)
+        tolerance = limits.path if left > 0 else limits.goal
+        outside = np.flatnonzero((tolerance > 0) & (errors > tolerance) & (left <= self._duration))
         moving = np.flatnonzero(self._must_stop & (self._speeds(now) > STOPPED_SPEED))
         if len(outside):
             cause = f"output {outside[0]} is off by {errors[outside[0]]:.3g}"
-        elif now < self._end:
+        elif left > 0:
             return None
         elif len(moving):
             cause = f"output {moving[0]} has not stopped"
         else:
+            loop.goal_succeeded(now)
             return Result(Code.SUCCESSFUL, "")
-        if now < self._end:
+        if left > 0:
             return self._abort(now, Code.PATH_TOLERANCE_VIOLATED, cause)
-        if 0 < limits.time < now - self._end:
+        if 0 < limits.time < -left:
             return self._abort(now, Code.GOAL_TOLERANCE_VIOLATED, cause)
         return None
 
@@ -118,10 +111,9 @@ class Goal:
         return abs(change[1:]) / max(change[0], 1e-9)
 
     def cancel(self, now: float) -> None:
-        loop = self._loop
-        if loop.reference.revision == self._revision and loop.sampler.latest is not None:
-            loop.on_reference(now, loop.sampler.latest[None].copy())
+        if self._loop.reference.revision == self._revision:
+            self._loop.stop_motion(now)
 
     def _abort(self, now: float, code: Code, text: str) -> Result:
-        self.cancel(now)
+        self._loop.stop_motion(now, along_path=False)
         return Result(code, text)

@@ -23,10 +23,13 @@ class Link(NamedTuple):
 
 
 class Graph(NamedTuple):
-    """`settled` is false while a missing subscriber may only be undiscovered."""
+    """`settled` is false while a missing subscriber may only be undiscovered. If the command's
+    topic is `shared`, its other publishers are no rivals.
+    """
 
     links: Sequence[Link] = ()
     settled: bool = True
+    shared: bool = False
 
     @property
     def has_rivals(self) -> bool:
@@ -64,7 +67,8 @@ class Graph(NamedTuple):
                 continue
             if not peers and self.settled:
                 yield False, f"no subscriber to {topic}: start the driver, or correct command_topic"
-            if rivals := [p for p in publishers if p.node != UNNAMED and not p.watches]:
+            rivals = [p for p in publishers if p.node != UNNAMED and not p.watches]
+            if rivals and not self.shared:
                 yield (
                     False,
                     (

@@ -14,6 +14,7 @@ def greeting(controller: Controller, links: Sequence[Link]) -> str:
         checkpoint = f"{'resuming from' if controller.model else 'new'} {s.checkpoint_file}"
     lines = [f"{link.side}: {link.topic} ({link.type})" for link in links]
     safe = "is the last one sent" if s.hold_on_fault else list(s.safe)
+    safe = "is a stop along the path" if s.streams_plans else safe
     lines += [
         f"limits: {list(s.input_min)} to {list(s.input_max)}; safe command {safe}",
         f"checkpoint: {checkpoint}",
@@ -30,7 +31,10 @@ def _intention(controller: Controller) -> str:
     s = controller.settings
     if s.shadow:
         return "it watches, and sends nothing until ~/take_over"
-    ready = controller.model is not None or not s.warmup_length
+    if s.streams_plans:
+        bound = _rounded(s.correction_bound)
+        return f"it MOVES THE ROBOT along each trajectory that it gets, corrected by up to ±{bound}"
+    ready = controller.model is not None or not s.warmup_length or s.corrects_a_drive
     gentle = s.has_own_start or s.has_baseline
     signal = f"a test signal of up to ±{_rounded(s.largest_amplitude)}"
     if s.warmup_signal == "white" and not gentle:

@@ -26,6 +26,10 @@ class Health:
             level, message = Level.WARN, loop.disabled
         elif loop.active and level is Level.OK and not loop.measured:
             message = f"waiting for a measurement on {loop.host.output_topic}"
+        elif loop.active and loop.is_idle and not (loop.obstacle or loop.supervisor.shadow):
+            why = loop.reference.withdrawn
+            level = Level.WARN if why else Level.OK
+            message = f"idle: {why or 'it sends nothing until the next trajectory'}"
         listening = loop.awaits_rival and not loop.rival_heard and loop.measured
         commanding = not (loop.supervisor.shadow or listening)
         problems = list(loop.graph.problems(commanding)) if loop.active else []
@@ -51,6 +55,8 @@ class Health:
         if not loop.hears_applied:
             topic = settings.applied_topic or settings.command_topic
             yield f"not learning: no applied input on {topic}"
+        if not loop.hears_scaling:
+            yield f"trajectories wait: nothing is heard yet on {settings.speed_scaling_topic}"
         if loop.supervisor.shadow:
             return
         if loop.awaits_rival and loop.rival_heard:
@@ -58,13 +64,15 @@ class Health:
         if (delay := loop.trajectory_delay) > FAR_FUTURE_S:
             yield f"the trajectory waits: its stamp is {delay:.0f} s ahead; zero would start it now"
         unlimited = not all(map(math.isfinite, settings.input_min + settings.input_max))
-        if unlimited and not settings.lockstep:
+        if unlimited and not (settings.lockstep or settings.streams_plans):
             yield "the command is unlimited: set input_min and input_max"
 
     def values(self) -> dict[str, object]:
         loop, controller = self._loop, self._loop.controller
         values: dict[str, object] = {
-            "status": controller.status.value,
+            "status": "idle"
+            if loop.is_idle and not loop.supervisor.shadow
+            else controller.status.value,
             "shadow": loop.supervisor.shadow,
             "frozen": controller.frozen,
             "steps": loop.steps,

@@ -8,12 +8,16 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..arrays import Array
+from ..core.angles import nearest
 from ..core.controller import Controller
 from ..core.model import Memory, Model
+from ..core.status import Status
 from ..settings.parameters import MAX_HORIZON, Settings
 from .bridge import Bridge
 from .enabling import Switch
 from .graph import Graph
+from .plans import TimedPlan
+from .pose import MOVED, PoseGuard
 from .reference import Schedule, Trajectory
 from .sampling import HeldInput, Sampler
 from .supervisor import Supervisor
@@ -23,6 +27,8 @@ SHORTEST_PAUSE_S = 1.0  # of wall time, before a simulated clock counts as stopp
 DISCOVERY_S, START_PATIENCE_S = 3.0, 10.0
 SAFE_WATCHES = 10
 RIVAL_SILENCE_S = 1.0  # before the first command
+HELD_REPEATS_S = 0.2  # for which a position is repeated on a fault, in case a message is lost
+_TRACKING = (Status.CONTROLLING, Status.BASELINE, Status.DOUBTING, Status.RELEARNING)
 
 
 class Host(Protocol):
@@ -32,6 +38,8 @@ class Host(Protocol):
     command_topic: str
 
     def send(self, command: Array) -> None: ...
+
+    def send_plan(self, plan: TimedPlan) -> None: ...
 
     def is_heard(self) -> bool:
         """Whether another node subscribes to the command."""
@@ -95,6 +103,13 @@ class Loop:
         self._rival_at: float | None = None
         self.rival_heard = False
         self._ignored = ""  # why the latest message held no measurement
+        self._pose, self._inactive_driver = PoseGuard(controller), ""
+        self._broken_at: float | None = None  # when control was last interrupted, until it resumes
+        self._held_pose: Array | None = None  # for want of a reference
+        self.yielded = self.has_goal = False  # the former to something else that moves the machine
+        self.edits = 0  # changes to the controller that no sample records
+        self.hears_scaling = not controller.settings.speed_scaling_topic
+        self.reference.clock.set_pace(float(self.hears_scaling), now, at_once=True)
 
     @property
     def settings(self) -> Settings:
@@ -104,6 +119,22 @@ class Loop:
     def obstacle(self) -> str:
         """Why the safe command is in force, if it is."""
         return self.supervisor.fault or self.disabled
+
+    @property
+    def is_idle(self) -> bool:
+        """Whether it sends nothing until the next reference."""
+        return self.yielded
+
+    @property
+    def tracking_obstacle(self) -> str:
+        """Why a trajectory would not be followed now, if so."""
+        if not self.active or self.supervisor.shadow:
+            return "the controller is inactive or in shadow mode"
+        if not self.hears_scaling:
+            return f"nothing is heard yet on {self.settings.speed_scaling_topic}"
+        status = self.controller.status
+        ready = status in _TRACKING or (self.is_idle and self.measured)
+        return self.obstacle or ("" if ready else f"the controller is {status.value}")
 
     @property
     def is_starting(self) -> bool:
@@ -131,6 +162,7 @@ class Loop:
         self.sampler.restart(now)
         if self.steps:
             self._drop_reference()
+        self._broken_at, self.yielded = now if self.steps else None, False
         self.active, self.command, self.measured, self._activated_at = True, None, False, now
         self._has_moved, self._rival_at, self.rival_heard = False, None, False
         self.host.set_ticking(True)
@@ -145,9 +177,10 @@ class Loop:
         if not self.active:
             return "not active"
         model, lapsed = self.controller.model, self._other_command_lapsed()
-        if self.supervisor.shadow and lapsed and model and not self._before_lapse:
+        needs_data = not self.settings.corrects_a_drive
+        if self.supervisor.shadow and lapsed and model and needs_data and not self._before_lapse:
             return f"no recent command on {self.host.command_topic}; drive the robot again first"
-        refusal = self.disabled or self.supervisor.take_over()
+        refusal = self.disabled or self.supervisor.take_over(self.measured)
         self._has_moved |= not refusal  # the user has asked for it, rival or not
         if not refusal and lapsed and model and self._before_lapse:
             # The driver may have timed out long ago, and what was learnt since is then wrong.
@@ -160,9 +193,27 @@ class Loop:
         # Before any measurement, the topic may well be another controller's.
         known = self._time - self._activated_at > DISCOVERY_S and not self.graph.has_rivals
         if self.active and (self.measured or known) and not self.awaits_rival:
-            self._send(self.controller.safe_command)
+            self._send_held(self.controller.safe_command)
         if self.active:
             self.host.after_safe()
+
+    def _send_held(self, command: Array | None) -> None:
+        """A position that is repeated for long may reach a machine that has since been moved."""
+        self._broken_at = self._time if self._broken_at is None else self._broken_at
+        is_old = not 0 <= self._time - self._broken_at <= HELD_REPEATS_S
+        if not (self.settings.passes_positions and (is_old or self.yielded)):
+            self._send(command)
+
+    def stop_motion(self, now: float, along_path: bool = True) -> None:
+        """End the trajectory: by slowing down on its path, or else where the machine is."""
+        self.has_goal = False
+        if along_path:
+            self.reference.slow_to_stop(now)
+        elif self.sampler.latest is not None:
+            self.on_reference(now, self.sampler.latest[None].copy())
+
+    def goal_succeeded(self, now: float) -> None:
+        self.has_goal = False
 
     def fail(self, error: Exception) -> None:
         if not self.supervisor.latched:
@@ -193,6 +244,20 @@ class Loop:
     @event
     def on_reference(self, now: float, reference: Array | Trajectory) -> None:
         self.reference.accept(reference, now, self.sampler.latest)
+        self.yielded &= bool(self.reference.problem)
+
+    @event
+    def on_speed_scaling(self, now: float, share: float) -> None:
+        if math.isfinite(share):
+            start = now + self.reference.lead
+            self.reference.clock.set_pace(min(max(share, 0.0), 1.0), start, not self.hears_scaling)
+            self.hears_scaling = True
+
+    @event
+    def on_driver_state(self, now: float, inactive: str) -> None:
+        """`inactive` names the ros2_control controller that takes our commands, if it is so."""
+        self._inactive_driver = inactive
+        self._check_switch(now)
 
     @event
     def on_enable(self, now: float, value: bool) -> None:
@@ -200,7 +265,7 @@ class Loop:
         self._check_switch(now)
 
     @event
-    def on_applied(self, now: float, applied: Array) -> None:
+    def on_applied(self, now: float, applied: Array, stamp: float | None = None) -> None:
         self._before_lapse = None
         self.applied.receive(applied, now)
 
@@ -247,9 +312,10 @@ class Loop:
             self.host.set_late_alarm(True)
             # Keeps the driver's own timeout fed. A late sample gets one tick's grace.
             if waited and not self._follow_plan(now):
-                held = self.controller.safe_command if self.supervisor.fault else self.command
-                if held is not None:
-                    self._send(held.clip(self.settings.input_min, self.settings.input_max))
+                if self.supervisor.fault:
+                    self.send_safe()
+                else:
+                    self._send(self.command.clip(self.settings.input_min, self.settings.input_max))
 
     @event
     def on_late(self, now: float) -> None:
@@ -278,6 +344,8 @@ class Loop:
 
     def _check_switch(self, now: float) -> None:
         before, self.disabled = self.disabled, self._switch.objection(self.settings, now)
+        if self._inactive_driver and not (self.disabled or self.supervisor.shadow):
+            self.disabled = f"disabled: the controller {self._inactive_driver} is not active"
         if bool(before) != bool(self.disabled):
             self.supervisor.interrupt(self.supervisor.passing, long=True)
             self.sampler.fresh = False
@@ -344,7 +412,11 @@ class Loop:
 
     def _step(self, now: float) -> None:
         supervisor = self.supervisor
-        sample = self._sample(now)
+        if self.settings.passes_positions and not supervisor.shadow and self._yields(now):
+            self.sampler.take(now, 0)
+            supervisor.interrupt(long=True)
+            return
+        self._broken_at, sample = None, self._sample(now)
         if supervisor.shadow and sample.observed is None:
             supervisor.interrupt(long=True)
             return
@@ -366,11 +438,38 @@ class Loop:
         self.host.before_step()
         command = sample.run(self.controller)
         supervisor.review(sample)
-        self._send(self.controller.safe_command if supervisor.fault else command)
+        if supervisor.fault:
+            self._send_held(self.controller.safe_command)
+        else:
+            self._send(command)
         self._bridge.following = not supervisor.fault
         self.host.set_late_alarm(False)
         self.steps += 1
         self.host.after_step(sample, command)
+
+    def _yields(self, now: float) -> bool:
+        """Drop a reference that the machine has left. Returns whether nothing is to be sent."""
+        output, setpoint = self.sampler.latest, self.reference.present(now)
+        assert output is not None
+        aim = self._held_pose if setpoint is None else setpoint[0]
+        if aim is None or (self._broken_at is not None and not self._pose.is_same(output, aim)):
+            self._held_pose = output
+            if aim is not None:
+                self._abandon("the machine was not at its reference after a break")
+        elif self._broken_at is not None or self.yielded or self.settings.response_timeout_s == 0:
+            self._pose.restart()
+        elif self._pose.was_moved(nearest(output, aim, self.settings.periods), aim, now):
+            self.yielded, self._held_pose, self.command = True, None, None
+            self._abandon(MOVED)
+        self._broken_at = None
+        return self.yielded
+
+    def _abandon(self, why: str) -> None:
+        self.reference.clear(why)
+        self.controller.forget_command()
+        self.supervisor.interrupt(long=True)
+        self._pose.restart()
+        self.edits += 1
 
     def _holds_back(self, now: float) -> bool:
         """No test signal runs while a type is wrong, and nothing starts against a rival."""

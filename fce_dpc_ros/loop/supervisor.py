@@ -34,6 +34,10 @@ class Supervisor:
     def fault(self) -> str:
         return self.latched or self.passing
 
+    @property
+    def is_interrupted(self) -> bool:
+        return self._least_skip > 0
+
     def interrupt(self, cause: str = "", long: bool = False) -> None:
         """The safe command is acting, so the next sample does not follow on from the last."""
         self.passing = cause
@@ -66,9 +70,13 @@ class Supervisor:
     def complete(self, sample: Sample) -> Sample:
         """Add what the controller must know about any fault before this sample."""
         least, self._least_skip, self.passing = self._least_skip, 0, ""
-        if not least:
+        if not least or (sample.skipped >= least and self.controller.settings.streams_plans):
             return sample
-        sent = sample.observed if self.shadow else self.controller.safe_command
+        sent = (
+            sample.observed
+            if self.shadow or sample.observed is not None
+            else self.controller.safe_command
+        )
         if sample.sent is not None and sent is not None:
             sent = np.vstack([sample.sent, sent])
         return sample._replace(skipped=max(sample.skipped, least), sent=sent)
@@ -82,7 +90,7 @@ class Supervisor:
             )
         elif controller.status in (Status.NO_RESPONSE, Status.RUNAWAY, Status.TRIPPED):
             self.latch(controller.reason)
-        elif self.shadow and controller.model is not None:
+        elif sample.observed is not None and controller.model is not None:
             innovation = controller.model.innovation * controller.model.output_scale
             if (
                 self._last_output is not None
@@ -100,13 +108,14 @@ class Supervisor:
         rmse = np.sqrt(self._squared_errors).tolist()
         return dict(zip(names, rmse, strict=True)) if self._scored else {}
 
-    def take_over(self) -> str:
+    def take_over(self, measured: bool = False) -> str:
         """Leave shadow mode, or return why not."""
         if not self.shadow:
             return "not in shadow mode"
         if self.fault:
             return self.fault
-        if self.controller.model is None or self.controller.status is not Status.OBSERVING:
+        has_learnt = self.controller.model and self.controller.status is Status.OBSERVING
+        if not (has_learnt or (measured and self.controller.settings.corrects_a_drive)):
             return f"no model yet: {self.controller.learner.problem or 'still collecting samples'}"
         self.shadow = False
         return ""

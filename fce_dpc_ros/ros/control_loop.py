@@ -4,7 +4,7 @@ import functools
 import math
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,15 +14,19 @@ from std_msgs.msg import Bool, Empty
 from ..arrays import Array
 from ..core.controller import Controller
 from ..errors import AbsentError, DataError, FieldError
-from ..loop.graph import Graph
+from ..loop.graph import Graph, Peer
 from ..loop.lockstep import LockstepLoop
 from ..loop.machine import Loop
+from ..loop.plans import TimedPlan
 from ..loop.sampling import LONGEST_WAIT
+from ..loop.streaming import StreamingLoop
 from ..loop.trace import Sample
 from ..settings.parameters import Settings
 from . import qos
+from .controller_manager import ControllerStates
 from .graph import WATCHING, own_link, with_peers
 from .messages import number_sample, sample_number
+from .scaling import ScalingListener
 from .telemetry import Telemetry
 from .wiring import Wiring
 
@@ -54,12 +58,12 @@ class ControlLoop:
         self.node, self._telemetry, self._on_change = node, telemetry, on_change
         self._clock, self._started = node.get_clock(), 0.0
         self.wiring = wiring = Wiring(settings)
-        kind = LockstepLoop if settings.lockstep else Loop
+        kind = LockstepLoop if settings.lockstep else StreamingLoop if wiring.plans else Loop
         self.loop: Loop = kind(controller, self, self._now(), wiring.reference)
 
         # Before the command's publisher, so that nobody takes that for a rival.
         self._watching = qos.advertise(node, Empty, f"~/{WATCHING}") if settings.shadow else None
-        self.publisher = qos.advertise(node, wiring.command.kind, settings.command_topic, depth=1)
+        self.publisher = qos.advertise(node, wiring.command_kind, settings.command_topic, depth=1)
         self._references = qos.LosslessSubscription(
             node, wiring.reference.kind, settings.reference_topic, self._on_reference
         )
@@ -69,7 +73,7 @@ class ControlLoop:
         )
         self.output_topic, self.command_topic = outputs.topic_name, self.publisher.topic_name
         self._subscriptions = [outputs]
-        if settings.applied_topic or settings.shadow:
+        if settings.applied_topic or (settings.shadow and not wiring.plans):
             topic = settings.applied_topic or settings.command_topic
             self._subscriptions.append(
                 qos.subscribe(node, wiring.applied.kind, topic, self._on_applied, 5)
@@ -85,7 +89,13 @@ class ControlLoop:
         self.links = [own_link(*end) for end in {**ends, "command": self.publisher}.items()]
         self._own_listeners = sum(s.topic_name == self.command_topic for s in self._subscriptions)
         self._watches, self._created_at, self._heard_at = 0, time.monotonic(), time.monotonic()
-        self._rival_ear = None
+        self._rival_ear, self._edits = None, 0
+        self._controllers = ControllerStates(node, self._on_controller_states)
+        self._scaling = (
+            ScalingListener(node, settings.speed_scaling_topic, self._on_scaling)
+            if settings.speed_scaling_topic
+            else None
+        )
         self._timer = node.create_timer(settings.period, self._on_tick)
         self._timer.cancel()
         self._late_timer = node.create_timer(LONGEST_WAIT * settings.period, self._on_late)
@@ -128,7 +138,9 @@ class ControlLoop:
         self.node.destroy_timer(self._late_timer)
         self.node.destroy_publisher(self.publisher)
         lossless = (s for each in self._lossless for s in each.subscriptions.values())
-        for subscription in [*self._subscriptions, *lossless]:
+        self._controllers.close()
+        scaling = self._scaling.subscriptions if self._scaling else []
+        for subscription in [*self._subscriptions, *lossless, *scaling]:
             self.node.destroy_subscription(subscription)
 
     @_fails_safe
@@ -137,8 +149,30 @@ class ControlLoop:
             subscription.follow_publishers()
         if not (self._watches % GRAPH_WATCHES and self.loop.steps):
             self._look_at_graph()
+            self._controllers.discover()
+            if self._scaling:
+                self._scaling.discover()
+                self.loop.reference.problem = self._scaling.problem or self.loop.reference.problem
+        if (
+            any(peer.node in self._controllers.active for peer in self._drivers)
+            or not self._watches % GRAPH_WATCHES
+        ):
+            self._controllers.ask()
         self._watches += 1
         self.loop.on_watch(self._now(), time.monotonic())
+
+    @property
+    def _drivers(self) -> Sequence[Peer]:
+        return self.loop.graph.links[-1].subscribers if self.loop.graph.links else ()
+
+    @_fails_safe
+    def _on_controller_states(self) -> None:
+        states = self._controllers.active
+        known = {peer.node: states[peer.node] for peer in self._drivers if peer.node in states}
+        self.loop.on_driver_state(self._now(), "" if any(known.values()) else ", ".join(known))
+
+    def _on_scaling(self, share: float) -> None:
+        self.loop.on_speed_scaling(self._now(), share)
 
     def _look_at_graph(self) -> None:
         node, loop, now = self.node, self.loop, time.monotonic()
@@ -148,11 +182,11 @@ class ControlLoop:
             not loop.measured and now - self._created_at < UNMEASURED_LONELY_S
         ):
             self._heard_at = now
-        loop.graph = Graph(links, now - self._heard_at > LONELY_S)
+        loop.graph = Graph(links, now - self._heard_at > LONELY_S, self.settings.streams_plans)
         if loop.supervisor.shadow and not self._watching:
             self._watching = qos.advertise(node, Empty, f"~/{WATCHING}")
         if loop.awaits_rival and not self._rival_ear:
-            kind, topic = self.wiring.command.kind, self.settings.command_topic
+            kind, topic = self.wiring.command_kind, self.settings.command_topic
             self._rival_ear = qos.subscribe(
                 node, kind, topic, lambda _: loop.on_rival_command(self._now())
             )
@@ -181,10 +215,17 @@ class ControlLoop:
     @_fails_safe
     def _on_applied(self, message: Any) -> None:
         try:
-            self.loop.on_applied(self._now(), self.wiring.applied.read(message))
+            self.loop.on_applied(
+                self._now(), self.wiring.applied.read(message), self._applied_time(message)
+            )
         except (DataError, FieldError) as error:
             if not (isinstance(error, AbsentError) and self.wiring.applied.by_name):
                 self.loop.on_applied(self._now(), np.full(self.settings.n_inputs, math.nan))
+
+    def _applied_time(self, message: Any) -> float | None:
+        stamp, fields = self.wiring.applied.stamp(message), self.settings.applied_fields
+        is_ahead = stamp and fields and fields[0].startswith("output.")
+        return stamp + self.settings.period if stamp and is_ahead else stamp
 
     @_fails_safe
     def _on_output(self, message: Any) -> None:
@@ -201,7 +242,9 @@ class ControlLoop:
             self.loop.on_tick(self._now())
 
     def _deliver(self, messages: list[Any]) -> None:
-        if not self.loop.steps:  # what was discovered with this sensor may forbid a start
+        if not (
+            self.loop.steps or self.loop.is_idle
+        ):  # what was discovered with this sensor may forbid a start
             self._look_at_graph()
         now, reader = self._now(), self.wiring.output
         readings: list[tuple[Array, float | None] | str] = []
@@ -236,6 +279,10 @@ class ControlLoop:
             number_sample(message, int(self.loop.answered))
         self.publisher.publish(message)
 
+    def send_plan(self, plan: TimedPlan) -> None:
+        assert self.wiring.plans
+        self.publisher.publish(self.wiring.plans.fill(plan))
+
     def is_heard(self) -> bool:
         own = self._own_listeners + (self._rival_ear is not None)
         return bool(self.publisher.get_subscription_count() > own)
@@ -248,6 +295,9 @@ class ControlLoop:
 
     def before_step(self) -> None:
         self._started = time.perf_counter()
+        if self._edits != self.loop.edits:
+            self._edits = self.loop.edits
+            self._telemetry.restart_trace()
         self._telemetry.prepare_trace(self.loop.controller)
 
     def after_step(self, sample: Sample, command: Array) -> None:

@@ -95,7 +95,11 @@ class ControllerNode(LifecycleNode):
     @property
     def hurried(self) -> bool:
         active = self._parts is not None and self._parts.loop.loop.active
-        return active and self._settings.rate_hz >= HURRIED_HZ and not self._simulated
+        return (
+            active
+            and self._settings.rate_hz >= HURRIED_HZ
+            and not (self._simulated or self._settings.streams_plans)
+        )
 
     def on_configure(self, state: Any) -> Any:
         lock = None

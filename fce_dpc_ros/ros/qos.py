@@ -26,6 +26,10 @@ def subscribe(node: Any, kind: Any, topic: str, callback: Any, depth: int = 1) -
     return _subscribe(node, kind, topic, callback, qos)
 
 
+def subscribe_latched(node: Any, kind: Any, topic: str, callback: Any) -> Any:
+    return _subscribe(node, kind, topic, callback, LATCHED)
+
+
 def take_waiting(subscription: Any) -> list[Any]:
     """The messages in its queue, oldest first. The executor would hand over only the first."""
     with subscription.handle:

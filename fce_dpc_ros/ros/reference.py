@@ -22,7 +22,7 @@ class Reference(Schedule):
         self._reader: Reader | None = None
         if self.kind.__name__ == TRAJECTORY:
             self._point = message_class("trajectory_msgs/msg/JointTrajectoryPoint")
-            joints = _measured_joints(settings)
+            joints = measured_joints(settings)
             self._named = bool(settings.reference_fields or joints)
             fields = _positions(joints or range(settings.n_outputs))
             self._paths = checked_paths(self._point, settings.reference_fields or fields)
@@ -71,7 +71,7 @@ def _positions(joints: Any) -> list[str]:
     return [f"positions[{joint if isinstance(joint, int) else repr(joint)}]" for joint in joints]
 
 
-def _measured_joints(settings: Settings) -> list[str]:
+def measured_joints(settings: Settings) -> list[str]:
     """The joints' names, if every output is selected by one."""
     paths = [FieldPath(text) for text in settings.output_fields or ()]
     names = [next((key for _, key in path.parts if isinstance(key, str)), "") for path in paths]

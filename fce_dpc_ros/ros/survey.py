@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import rclpy
@@ -11,56 +12,77 @@ from rclpy.parameter import parameter_value_to_python
 
 from ..errors import FieldError
 from ..settings.field_path import seconds as stamp_seconds
-from ..wizard.proposal import ARRAY
-from ..wizard.survey import Seen
+from ..wizard.arms import DESCRIPTION
+from ..wizard.proposal import ARRAY, is_command
+from ..wizard.survey import TRAJECTORY, Seen
 from . import qos
+from .controller_manager import ControllerStates
 from .messages import message_class
 
 DISCOVERY_S, LONGEST_DISCOVERY_S = 1.5, 15.0
-EVERY_NODE_HAS = {"/diagnostics", "/parameter_events", "/rosout"}
 CLOCK, ANSWER_S = "/clock", 2.0
 BULKY = ("Image", "PointCloud", "OccupancyGrid", "Marker")
 
 
-def survey_robot(seconds: float) -> dict[str, Seen]:
+def survey_robot(seconds: float, selectors: Sequence[str] = ()) -> dict[str, Seen]:
+    """`selectors` name topics that must be found."""
     rclpy.init(args=[])
     node = rclpy.create_node("fce_dpc_init", enable_rosout=False, start_parameter_services=False)
     try:
-        _discover(node)
-        topics = {
-            name: Seen(types[0], node.count_subscribers(name) > 0)
-            for name, types in node.get_topic_names_and_types()
-        }
+        topics = _discover(node, {"/" + each.partition(":")[0].lstrip("/") for each in selectors})
+        controllers = ControllerStates(node)
         for name, seen in topics.items():
             if node.count_publishers(name) and not any(word in seen.type for word in BULKY):
                 with contextlib.suppress(FieldError):  # its package is not installed
                     hear = functools.partial(
                         _hear, seen, topics[CLOCK] if node.count_publishers(CLOCK) else None
                     )
-                    qos.subscribe(node, message_class(seen.type), name, hear, depth=50)
+                    if name.endswith(DESCRIPTION):
+                        qos.subscribe_latched(node, message_class(seen.type), name, hear)
+                    else:
+                        qos.subscribe(node, message_class(seen.type), name, hear, depth=50)
         end = time.monotonic() + seconds
         while time.monotonic() < end:
             rclpy.spin_once(node, timeout_sec=0.05)
+        _await_answer(node, controllers)
         for name, seen in topics.items():
-            if seen.type == ARRAY and seen.listened_to:
+            if seen.type in (ARRAY, TRAJECTORY) and seen.listened_to:
                 seen.parameters = _listener_parameters(node, name)
+                seen.active = controllers.active.get(name.rpartition("/")[0])
         return topics
     finally:
         node.destroy_node()
         rclpy.try_shutdown()
 
 
-def _discover(node: Any) -> None:
-    """Wait until a robot's topics are there and no more come. A busy machine takes seconds."""
+def _discover(node: Any, wanted: set[str]) -> dict[str, Seen]:
+    """Wait until a robot's command is there and no more topics come, which can take seconds."""
     start = changed_at = time.monotonic()
-    known: set[str] = set()
+    topics: dict[str, Seen] = {}
     while (now := time.monotonic()) < start + LONGEST_DISCOVERY_S:
-        names = {name for name, _ in node.get_topic_names_and_types()} - EVERY_NODE_HAS
-        if names != known:
-            known, changed_at = names, now
-        if known and now > changed_at + DISCOVERY_S:
-            return
+        found = {
+            name: Seen(types[0], node.count_subscribers(name) > 0)
+            for name, types in node.get_topic_names_and_types()
+        }
+        if found != topics:
+            topics, changed_at = found, now
+        complete = (
+            wanted <= set(topics) if wanted else any(is_command(*each) for each in found.items())
+        )
+        if complete and now > changed_at + DISCOVERY_S:
+            break
         time.sleep(0.1)
+    return topics
+
+
+def _await_answer(node: Any, controllers: ControllerStates) -> None:
+    controllers.discover()
+    end = time.monotonic() + 2 * ANSWER_S
+    while controllers.has_manager and not controllers.active and time.monotonic() < end:
+        controllers.ask()
+        pause = time.monotonic() + 0.1
+        while time.monotonic() < pause:
+            rclpy.spin_once(node, timeout_sec=0.02)
 
 
 def _listener_parameters(node: Any, topic: str) -> dict[str, Any]:

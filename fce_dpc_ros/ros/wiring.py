@@ -7,9 +7,10 @@ from rclpy.exceptions import InvalidTopicNameException
 from rclpy.expand_topic_name import expand_topic_name
 
 from ..errors import FieldError, ParameterError
-from ..settings.parameters import ARRAY_TYPE, Settings
+from ..settings.parameters import ARRAY_TYPE, STATE_TYPE, Settings
 from .messages import Reader, Writer
-from .reference import Reference
+from .plans import PlanWriter
+from .reference import Reference, measured_joints
 
 
 @contextlib.contextmanager
@@ -20,20 +21,42 @@ def _blaming(side: str) -> Iterator[None]:
         raise ParameterError(f"{side}_type, {side}_fields: {error}") from error
 
 
+def _plan_writer(s: Settings) -> PlanWriter:
+    if not (joints := measured_joints(s)):
+        raise ParameterError(
+            "output_fields: timed plans need each joint's name; select them as position[elbow]"
+        )
+    return PlanWriter(joints, s.command_frame_id)
+
+
+def _applied_reader(s: Settings) -> Reader:
+    kind, fields = s.applied_type or s.command_type, s.applied_fields
+    if s.streams_plans and not s.applied_type:
+        kind = STATE_TYPE if s.applied_topic else ARRAY_TYPE
+    if kind == STATE_TYPE and not fields:
+        # Its reference is the command at the message's stamp. Its output is a cycle ahead of that.
+        part = "reference" if s.streams_plans else "output"
+        fields = tuple(f"{part}.positions[{joint!r}]" for joint in measured_joints(s)) or None
+    return Reader(kind, fields or (None if s.applied_type else s.command_fields), s.n_inputs)
+
+
 class Wiring:
     def __init__(self, s: Settings) -> None:
         with _blaming("output"):
             self.output = Reader(s.output_type, s.output_fields, s.n_outputs)
         with _blaming("reference"):
             self.reference = Reference(s)
+        self.plans = _plan_writer(s) if s.streams_plans else None
         with _blaming("command"):
-            self.command = Writer(s.command_type, s.command_fields, s.n_inputs, s.command_frame_id)
+            # A plan's rows fit an array of doubles.
+            kind = ARRAY_TYPE if self.plans else s.command_type
+            self.command = Writer(kind, s.command_fields, s.n_inputs, s.command_frame_id)
+        self.command_kind = (self.plans or self.command).kind
         with _blaming("applied"):
-            fields = s.applied_fields or (None if s.applied_type else s.command_fields)
-            self.applied = Reader(s.applied_type or s.command_type, fields, s.n_inputs)
+            self.applied = _applied_reader(s)
         self.check_commands_fit(s)
 
-        for side in ("output", "reference", "command", "applied", "enable"):
+        for side in ("output", "reference", "command", "applied", "enable", "speed_scaling"):
             try:
                 expand_topic_name(getattr(s, f"{side}_topic") or "unset", "node", "/")
             except (InvalidTopicNameException, ValueError) as error:

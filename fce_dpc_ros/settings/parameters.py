@@ -22,6 +22,9 @@ MAX_MAGNITUDE = 1e100  # so that squares and sums of any accepted value stay fin
 LONGEST_DEFAULT_WARMUP = 300
 MOST_COUPLED_FOR_FRICTION = 3
 ARRAY_TYPE = "std_msgs/msg/Float64MultiArray"
+STATE_TYPE = "control_msgs/msg/JointTrajectoryControllerState"
+SHORTEST_DRIVE_PERIOD_S = 0.0075  # of a drive's model; faster measurements are averaged
+COMMITTED_S = 0.06  # how late a timed plan may be, from its measurement to the arm
 
 
 def _per_input(default: Any, description: str, **details: Any) -> Any:
@@ -406,7 +409,11 @@ class Settings:
         str, None, "Its field paths. Unset: `data`, which may hold several rows.", length="outputs"
     )
     command_topic: str = declare(str, "control_input", "Topic of the command.")
-    command_type: str = declare(str, ARRAY_TYPE, "Its message type.")
+    command_type: str = declare(
+        str,
+        ARRAY_TYPE,
+        "Its message type. A `JointTrajectory` with no `command_fields` carries timed plans.",
+    )
     command_fields: tuple[str, ...] | None = declare(
         str,
         None,
@@ -417,9 +424,14 @@ class Settings:
     applied_topic: str = declare(
         str, "", "Topic of the input really applied. Unset: `command_topic`, in shadow mode only."
     )
-    applied_type: str = declare(str, "", "Its message type. Unset: as the command.")
+    applied_type: str = declare(
+        str, "", "Its message type. Unset: as the command; for timed plans, a `controller_state`."
+    )
     applied_fields: tuple[str, ...] | None = declare(
         str, None, "Its field paths. Unset: as the command.", length="inputs"
+    )
+    speed_scaling_topic: str = declare(
+        str, "", "Topic of the robot's speed scaling. Trajectories run at that share of real time."
     )
 
     @cached_property
@@ -534,6 +546,24 @@ class Settings:
         """Whether the reference is only passed on, and no setting asks for a model of its own."""
         explicit = (getattr(self, name) != _default(self, name) for name in _BEYOND_A_DRIVES_LAW)
         return all(self.feedforward) and not (self.has_feedback or any(explicit))
+
+    @cached_property
+    def drive_stride(self) -> int:
+        return math.ceil(SHORTEST_DRIVE_PERIOD_S * self.rate_hz)
+
+    @cached_property
+    def streams_plans(self) -> bool:
+        return self.command_type.endswith("/JointTrajectory") and not self.command_fields
+
+    @cached_property
+    def committed_s(self) -> float:
+        """How much of a plan is left as it was in the plan before: whole samples of the model."""
+        period = self.drive_stride * self.period
+        return period * math.ceil(COMMITTED_S / period - 1e-6) * self.streams_plans
+
+    @cached_property
+    def passes_positions(self) -> bool:
+        return all(self.feedforward) and (self.hold_on_fault or self.streams_plans)
 
     # What `auto` does beyond its parameters. Each steps aside for a setting that it would override.
 

@@ -164,6 +164,13 @@ def _check_safeguards(s: Settings) -> None:
         "baseline_d or baseline_feedforward, or bound the command with input_min and input_max",
     )
     _demand(
+        not s.streams_plans or (s.corrects_a_drive and not (s.stop_at_zero or s.input_safe)),
+        "command_type",
+        "timed plans need a baseline that only passes positions on; give baseline_feedforward and "
+        "max_correction, and no PID gains, stop_at_zero, input_safe, output limits, or settings of "
+        "the warm-up, the model or the weights on inputs",
+    )
+    _demand(
         not s.stop_at_zero or np.less_equal(s.input_min, 0) & np.less_equal(0, s.input_max),
         "stop_at_zero",
         "needs 0 to lie within input_min and input_max",

@@ -43,7 +43,7 @@ class Experiment:
         self.scenario = scenario
         self.plant = scenario.plant(seed, scenario.noise)
         self.time = -scenario.lead_in
-        self._rows = PREVIEW_ROWS if preview and not scenario.glide else 1
+        self._rows = PREVIEW_ROWS if preview and (scenario.planned or not scenario.glide) else 1
         self._references = scenario.reference(
             self.time, scenario.lead_in + scenario.steps + self._rows
         )

@@ -13,7 +13,7 @@ from ..settings.parameters import check_values
 from ..settings.validation import resolve
 from .loop import Run
 from .options import PLANT_SCHEMA, experiment_for, node_parameters
-from .verdict import in_plain_words
+from .verdict import in_plain_words, without_us
 
 
 def new_figure(
@@ -38,32 +38,48 @@ def report_run(
 ) -> str:
     """Plot what the plant node saved, and return what to tell the user."""
     with np.load(result_file) as saved:
-        run = Run(*(saved[name] for name in Run._fields))
-        try:
-            picture.parent.mkdir(parents=True, exist_ok=True)
-            save_run(run, saved["alpha"], f"{plant}: {run.summary()}", picture)
-            lines = [run.summary(), f"Plot: {picture}"]
-        except (DependencyError, OSError) as error:
-            lines = [run.summary(), f"No plot. {error}"]
+        run, alpha = Run(*(saved[name] for name in Run._fields)), saved["alpha"]
+    verdict, baseline = [], None
     if arguments is not None:
         controller, options = node_parameters(arguments)
         settings = resolve({k: v for k, v in controller.items() if not is_builtin(k)})
-        lines.append(
-            in_plain_words(run, experiment_for(check_values(PLANT_SCHEMA, options)), settings)
+        other = without_us(run, experiment_for(check_values(PLANT_SCHEMA, options)), settings)
+        verdict, baseline = (
+            [in_plain_words(run, other, settings)],
+            other if settings.has_baseline else None,
         )
-    return "\n".join(lines)
+    try:
+        picture.parent.mkdir(parents=True, exist_ok=True)
+        save_run(run, alpha, f"{plant}: {run.summary()}", picture, baseline)
+        plotted = f"Plot: {picture}"
+    except (DependencyError, OSError) as error:
+        plotted = f"No plot. {error}"
+    return "\n".join([run.summary(), plotted, *verdict])
 
 
-def save_run(run: Run, alpha: Array, title: str, path: Path) -> None:
+def save_run(run: Run, alpha: Array, title: str, path: Path, baseline: Run | None = None) -> None:
+    """The last panel shows α or, if there is a `baseline`, the error with and without us."""
     figure, (top, middle, bottom) = new_figure(
-        3, 1, (9, 5), sharex=True, gridspec_kw={"height_ratios": [2, 1, 1]}
+        3,
+        1,
+        (9, 5),
+        sharex=True,
+        gridspec_kw={"height_ratios": [1, 1, 1.5] if baseline else [2, 1, 1]},
     )
     draw_tracking(top, run)
     top.margins(y=0.25)
     top.set(title=title, ylabel="output")
     middle.plot(run.inputs, linewidth=0.8)
     middle.set(ylabel="input")
-    bottom.plot(alpha, linewidth=0.8)
-    bottom.ticklabel_format(axis="y", useOffset=False)
-    bottom.set(ylabel="α", xlabel="sample", xlim=(0, len(run.outputs)))
+    if baseline:
+        alone = bottom.plot(baseline.outputs - baseline.references, color="0.6", linewidth=1.1)
+        ours = bottom.plot(run.outputs - run.references, color="C3", linewidth=1.1)
+        bottom.legend(
+            [alone[0], ours[0]], ["baseline alone", "corrected"], loc="upper right", ncol=2
+        )
+        bottom.margins(y=0.25)
+    else:
+        bottom.plot(alpha, linewidth=0.8)
+        bottom.ticklabel_format(axis="y", useOffset=False)
+    bottom.set(ylabel="error" if baseline else "α", xlabel="sample", xlim=(0, len(run.outputs)))
     figure.savefig(path, dpi=110)

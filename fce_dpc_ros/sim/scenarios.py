@@ -1,7 +1,7 @@
 """Named experiments: a plant, its noise and the reference it is asked to follow."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -29,7 +29,8 @@ class Scenario:
     rest: tuple[float, ...]
     lead_in: int = 300
     steps: int = 1000
-    glide: int = 0  # samples that a move takes. Such a reference is streamed, with no preview.
+    glide: int = 0  # samples that a move takes. Such a reference is streamed, with no preview,
+    planned: bool = False  # unless each move is planned ahead.
 
     def reference(self, start: int, count: int) -> Array:
         """The reference for `count` samples from `start`, one row each."""
@@ -53,6 +54,7 @@ _ANGLES = (0.5, -0.4, 0.6), (-0.3, 0.4, 0.0)
 RECIPES = {
     **dict.fromkeys(("nav2_twist", "nav2_twist_stamped", "nav2_twist_to_stamped"), _NAV2),
     **dict.fromkeys(("position_arm", "gazebo"), _POSITION_ARM),
+    "trajectory_arm": replace(_POSITION_ARM, lead_in=100, planned=True),
     "ros2_control_joints": Scenario(EffortJoints, 1e-4, _ANGLES, 200, (0, 0, 0), glide=150),
 }
 SCENARIOS = {

@@ -15,15 +15,21 @@ class BaselineAlone:
         self.settings, self._pid = settings, Pid(settings, settings.period)
 
     def step(self, output: Array, reference: Array) -> Array:
-        setpoint = np.array(reference, float, ndmin=2)[0]
+        # A trajectory controller commands what its trajectory has for the next cycle.
+        setpoint = np.array(reference, float, ndmin=2)[: 1 + self.settings.streams_plans][-1]
         return self._pid.step(self.settings, setpoint - output, setpoint)
 
 
-def in_plain_words(run: Run, again: Experiment, settings: Settings) -> str:
+def without_us(run: Run, again: Experiment, settings: Settings) -> Run:
     """`again` is the same experiment, not yet begun."""
     with np.errstate(all="ignore"):
-        other = again.run(BaselineAlone(settings)).squared_error[: len(run.outputs)]
-    ours, theirs = (float(np.sqrt(each.mean())) for each in (run.squared_error, other))
+        return Run(*(rows[: len(run.outputs)] for rows in again.run(BaselineAlone(settings))))
+
+
+def in_plain_words(run: Run, again: Experiment | Run, settings: Settings) -> str:
+    other = again if isinstance(again, Run) else without_us(run, again, settings)
+    with np.errstate(all="ignore"):
+        ours, theirs = (float(np.sqrt(each.squared_error.mean())) for each in (run, other))
     rival = "the baseline alone" if settings.has_baseline else "no control"
     return (
         f"It followed the reference with an RMS error of {ours:.3g}. "

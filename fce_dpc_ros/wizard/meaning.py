@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..errors import ParameterError
-from .survey import Seen
+from .survey import TRAJECTORY, Seen
 
 POSITION, SPEED, EFFORT = KINDS = ("position", "speed", "effort")
 _INTERFACES = {"position": POSITION, "velocity": SPEED, "effort": EFFORT}
@@ -19,6 +19,8 @@ def meaning_of(command: Seen, given: Meaning) -> Meaning:
     """The flags fill in what the controller's own parameters do not say."""
     interface, joints = (command.parameters.get(name) for name in ("interface_name", "joints"))
     found = Meaning(_INTERFACES.get(str(interface), ""), joints or ())
+    if command.type == TRAJECTORY:  # It takes positions, whatever it sends to the hardware.
+        found = found._replace(kind=POSITION)
     for flag, ours, theirs in zip(("--takes", "--joints"), given, found, strict=True):
         if ours and theirs and list(ours) != list(theirs):
             raise ParameterError(f"{flag}: the controller itself says {theirs}; leave the flag out")

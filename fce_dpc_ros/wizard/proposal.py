@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..errors import DataError, ParameterError
 from ..settings.field_path import FieldPath
 from .meaning import KINDS, SPEED, Meaning, meaning_of
-from .survey import Seen
+from .survey import TRAJECTORY, Seen
 
 TWISTS = {"geometry_msgs/msg/Twist": "", "geometry_msgs/msg/TwistStamped": "twist."}
 ODOMETRY, JOINTS = "nav_msgs/msg/Odometry", "sensor_msgs/msg/JointState"
@@ -27,14 +27,19 @@ def propose(
     given: Meaning = Meaning(),  # noqa: B008
 ) -> tuple[Side, Side]:
     """`outputs` and `inputs` are the user's selectors, if any: /topic or /topic:field.path."""
-    command = _selected(topics, inputs, "--input", _is_command)
+    command = _selected(topics, inputs, "--input", is_command)
+    if topics[command.topic].active is False and not inputs:
+        raise DataError(
+            f"the controller that listens to {command.topic} is not active; activate it, or name "
+            "its topic with --input"
+        )
     wanted = ODOMETRY if command.type in TWISTS else JOINTS
     output = _selected(topics, outputs, "--output", lambda _, seen: seen.type == wanted)
     message = topics[output.topic].message
     if message is None or not topics[output.topic].rate:
         raise DataError(f"too little was heard on {output.topic}; start it, or raise --seconds")
     meaning = meaning_of(topics[command.topic], given)
-    if output.type == JOINTS and command.type == ARRAY:
+    if output.type == JOINTS and command.type in (ARRAY, TRAJECTORY):
         _demand_meaning(command.topic, meaning, bool(output.fields))
     if output.type == JOINTS and meaning.joints and not output.fields:
         part = "velocity" if meaning.kind == SPEED else "position"
@@ -43,7 +48,7 @@ def propose(
         output = output._replace(fields=_usual_fields(output, getattr(message, "name", ())))
     for text in output.fields:
         FieldPath(text).read(message)
-    if not command.fields:
+    if not command.fields and command.type != TRAJECTORY:
         example = topics[command.topic].message
         count = len(example.data) if example and command.type == ARRAY else len(output.fields)
         command = command._replace(fields=_usual_fields(command, range(count)))
@@ -66,9 +71,10 @@ def _demand_meaning(topic: str, meaning: Meaning, has_fields: bool) -> None:
         )
 
 
-def _is_command(name: str, seen: Seen) -> bool:
+def is_command(name: str, seen: Seen) -> bool:
     forwarded = seen.type == ARRAY and name.endswith("/commands")
-    return seen.listened_to and (forwarded or seen.type in TWISTS)
+    planned = seen.type == TRAJECTORY and name.count("/") > 1 and name.endswith("/joint_trajectory")
+    return seen.listened_to and (forwarded or planned or seen.type in TWISTS)
 
 
 def _selected(
@@ -80,6 +86,7 @@ def _selected(
     parts = [selector.partition(":") for selector in selectors]
     named = {"/" + topic.lstrip("/") for topic, _, _ in parts}
     names = sorted(named or (name for name, seen in topics.items() if fits(name, seen)))
+    names = [name for name in names if named or topics[name].active is not False] or names
     if len(names) != 1 or names[0] not in topics:
         offered = names if len(names) > 1 and not named else sorted(topics)
         listing = ", ".join(f"{name} ({topics[name].type})" for name in offered) or "no topics"

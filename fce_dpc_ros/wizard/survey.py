@@ -7,7 +7,9 @@ from typing import Any
 from ..errors import DataError
 from ..replay.readers.bag import Bag, is_bag
 from ..replay.readers.types import decoder
+from ..settings.parameters import STATE_TYPE
 
+TRAJECTORY = "trajectory_msgs/msg/JointTrajectory"
 MOST_MESSAGES = 200
 
 
@@ -18,6 +20,7 @@ class Seen:
     message: Any = None
     times: list[float] = field(default_factory=list)
     parameters: dict[str, Any] = field(default_factory=dict)  # of the controller that listens
+    active: bool | None = None  # whether that controller is, if a controller manager says so
 
     @property
     def rate(self) -> float:
@@ -40,4 +43,10 @@ def survey_bag(path: Path) -> dict[str, Seen]:
                     seen.message = None
             if len(seen.times) < MOST_MESSAGES:
                 seen.times.append(nanoseconds / 1e9)
+    for name, seen in list(topics.items()):
+        if seen.type == STATE_TYPE and seen.message:  # A bag need not hold the controller's input.
+            command = f"{name.rpartition('/')[0]}/joint_trajectory"
+            topics[command] = Seen(
+                TRAJECTORY, parameters={"joints": list(seen.message.joint_names)}
+            )
     return topics

@@ -7,12 +7,13 @@ from typing import Any, NamedTuple
 
 from ..errors import ParameterError
 from ..settings.validation import resolve
+from .arms import Line
 from .meaning import POSITION, SPEED
 from .proposal import JOINTS, TWISTS, Side
+from .survey import TRAJECTORY
 
 POSITION_BOUND = 0.08  # rad or m
 SPEED_BOUND = 0.05  # of the range
-Line = tuple[str, Any, str]  # a parameter, its value and a comment
 _NO_SAFE_COMMAND = (
     "Before it takes over, set input_safe: the command on every fault. Only you know a safe one.",
     "Add the gains of the PID that holds it now: baseline_p, baseline_i, baseline_d.",
@@ -24,6 +25,7 @@ class Extras(NamedTuple):
     takes: str = ""
     checkpoint: Path | None = None
     simulated_time: bool = False
+    lines: Sequence[Line] = ()
 
 
 def tidy_rate(rate: float) -> float:
@@ -40,11 +42,11 @@ def parameter_text(
     high: Sequence[float],
     extras: Extras = Extras(),  # noqa: B008
 ) -> str:
-    m, p = len(command.fields), len(output.fields)
+    m, p = len(command.fields or output.fields), len(output.fields)
     if len(low) not in (1, m) or len(high) not in (1, m):
         raise ParameterError(
             f"give the limits of {command.topic} with --min and --max: one number, or one each for "
-            f"{', '.join(command.fields)}"
+            f"{', '.join(command.fields or output.fields)}"
         )
     low, high = (list(each) * (m // len(each)) for each in (low, high))
     takes = SPEED if command.type in TWISTS else extras.takes
@@ -58,10 +60,11 @@ def parameter_text(
         ("n_inputs", m, ""),
         ("command_topic", command.topic, ""),
         ("command_type", command.type, ""),
-        ("command_fields", command.fields, ""),
+        *[("command_fields", command.fields, "")] * bool(command.fields),
         ("input_min", low, "hard limits"),
         ("input_max", high, ""),
-        *_for_what_it_takes(takes, output, low, high),
+        *_for_what_it_takes(takes, output, low, high, command.type == TRAJECTORY),
+        *extras.lines,
     ]
     if extras.checkpoint:
         lines.append(("checkpoint_file", str(extras.checkpoint), "keeps the model between runs"))
@@ -81,15 +84,15 @@ def _yaml(value: Any) -> str:
 
 
 def _for_what_it_takes(
-    takes: str, output: Side, low: list[float], high: list[float]
+    takes: str, output: Side, low: list[float], high: list[float], plans: bool
 ) -> Iterator[Line]:
-    m, p = len(low), len(output.fields)
+    m, p, idle = len(low), len(output.fields), "sends nothing" if plans else "holds the pose"
     if takes == POSITION and output.type == JOINTS:
-        yield "reference_topic", "joint_trajectory", "until one comes, it holds the pose"
-        yield "reference_type", "trajectory_msgs/msg/JointTrajectory", ""
+        yield "reference_topic", "joint_trajectory", f"until one comes, it {idle}"
+        yield "reference_type", TRAJECTORY, ""
     else:
         yield "reference_topic", "reference", "a Float64MultiArray, with one value per output"
-    if takes == POSITION:
+    if takes == POSITION and not plans:
         yield "hold_on_fault", True, "a fault repeats the last command"
     elif takes == SPEED:
         yield "reference_default", [0.0] * p, "stand still until told otherwise"

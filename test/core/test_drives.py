@@ -64,7 +64,8 @@ def test_steps_to_a_servo_with_its_own_profile_are_hardly_overshot():
 
 def test_a_servo_with_a_gentle_profile_comes_to_rest():
     ours, alone = both(ARM, lambda: ProfiledServo(1.5, 4), lambda time: 1.6 * moves(time), 45)
-    assert abs(ours.error[(ours.time > 10) & (ours.time % 3 > 2.6)]).max() < 0.005
+    rests = ours.error.reshape(-1, 300)[3:, 260:]
+    assert np.ptp(rests, axis=1).max() < 0.005 and abs(rests).max() < 0.01
     assert rms(ours.error) < rms(alone.error)
 
 

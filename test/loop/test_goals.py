@@ -57,13 +57,13 @@ def test_a_goal_with_no_tolerance_succeeds_only_near_its_end_and_at_rest():
     assert code is Code.SUCCESSFUL and seconds > 1.1 and abs(goal.actual - 2) < 0.01
 
 
-def test_cancelling_holds_the_robot_where_it_is():
+def test_cancelling_slows_the_robot_to_a_stop_along_its_path():
     bench = tracking()
     goal = send(bench, move(3.0))
     bench.run(0.5)
     goal.cancel(bench.now)
-    bench.run(1.0)
-    assert bench.state == pytest.approx(2.0, abs=0.1)
+    bench.run(1.5)
+    assert bench.state == pytest.approx(2.5, abs=0.1)
 
 
 @pytest.mark.parametrize("event", ["reference", "sensor", "deactivation"])

@@ -53,6 +53,11 @@ class Correction(Stateful):
         _record(self._usage, self.value, self.bound, error)
         return self.value
 
+    def start_at(self, value: Array) -> Array:
+        """Take over from another command, as far as the bound allows."""
+        self.value = value.clip(-self.bound, self.bound)
+        return self.value
+
     def drop(self) -> None:
         """Somebody else gives the command, so there is nothing of ours to fade."""
         self.value = np.zeros(len(self.value))

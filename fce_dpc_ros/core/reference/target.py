@@ -75,8 +75,8 @@ class Target(Stateful):
         return ahead
 
     @property
-    def has_preview(self) -> bool:
-        return self._preview is not None and len(self._preview) > 1
+    def preview_length(self) -> int:
+        return 0 if self._preview is None else len(self._preview)
 
     def path(self, count: int) -> Array:
         """So many rows, one per measurement from the present one, as far as they were given."""

@@ -26,6 +26,7 @@ from ...sim.options import HAS_OWN_CLOCK, PLANT_SCHEMA, experiment_for
 from .. import declarations, qos
 from ..messages import TRAJECTORY, Reader, Writer, message_class, number_sample, sample_number
 from .recorder import Recorder
+from .trajectory_arm import TrajectoryArm
 
 RESEND_PERIOD_S = 0.05
 PATIENCE_S = 30.0
@@ -52,7 +53,9 @@ class PlantNode(Node):
         config = read_parameter_file(shipped_config(options["plant"]))
         s = resolve({k: v for k, v in config.items() if not self._lockstep or k.startswith("n_")})
         self._writer = Writer(s.output_type, s.output_fields, s.n_outputs)
-        self._reader = Reader(s.command_type, s.command_fields, s.n_inputs)
+        self._reader = Reader(
+            ARRAY_TYPE if s.streams_plans else s.command_type, s.command_fields, s.n_inputs
+        )
         self._output = qos.advertise(self, self._writer.kind, s.output_topic)
         self._reference_writer = _reference_writer(s)
         self._reference = qos.advertise(self, message_class(s.reference_type), s.reference_topic)
@@ -63,9 +66,16 @@ class PlantNode(Node):
         ]
         if self._joints:  # as a forward command controller has them, for `init`
             self.declare_parameter("joints", self._joints)
-            self.declare_parameter("interface_name", "position" if s.hold_on_fault else "effort")
+            self.declare_parameter("interface_name", "position" if s.passes_positions else "effort")
         self._has_clock = self._lockstep or options["plant"] == HAS_OWN_CLOCK
-        self._commands = qos.subscribe(self, self._reader.kind, s.command_topic, self._on_command)
+        self._arm = (
+            TrajectoryArm(self._experiment, self._joints, 1 / options["rate_hz"])
+            if s.streams_plans
+            else None
+        )
+        self._commands = qos.subscribe(
+            self, message_class(s.command_type), s.command_topic, self._on_command
+        )
         self._clock_topic = qos.advertise(self, ClockMessage, "/clock") if self._has_clock else None
         self._recorder = Recorder(options["record"]) if options["record"] else None
         self._awaits_trace = bool(options["record"] or options["result_file"])
@@ -115,21 +125,25 @@ class PlantNode(Node):
         self._started, scenario = True, self._experiment.scenario
         total = scenario.lead_in + scenario.steps
         self._progress = tqdm(desc="simulating", total=total, unit=" samples", disable=None)
+        if self._arm:
+            self._arm.started_at = self.get_clock().now().nanoseconds / 1e9
         if not self._lockstep:
-            self.create_timer(1 / self._options["rate_hz"], self._advance, clock=self._steady)
+            self.create_timer(1 / self._options["rate_hz"], self._on_tick, clock=self._steady)
         self._publish(record=True)
 
     def _now(self) -> Time:
         if self._has_clock:  # one period in, because a time of zero means "unset" in ROS
             return Time(nanoseconds=(self._number + 1) * round(1e9 / self._options["rate_hz"]))
-        return self.get_clock().now()
+        return (
+            Time(nanoseconds=round(1e9 * self._arm.time)) if self._arm else self.get_clock().now()
+        )
 
     def _publish(self, record: bool = False) -> None:
         output = self._writer.fill(self._experiment.plant.output)
         reference = self._reference_message()
         if self._writer.stamped:
             output.header.stamp = self._now().to_msg()
-        messages = [(self._reference, reference), (self._output, output)]
+        messages = [(self._reference, reference), (self._output, output)][reference is None :]
         if self._lockstep:
             number_sample(output, self._number)
             number_sample(reference, self._number)
@@ -142,6 +156,8 @@ class PlantNode(Node):
                 self._record(publisher.topic_name, message)
 
     def _reference_message(self) -> Any:
+        if self._arm:
+            return None if self._experiment.finished else self._arm.next_move()
         rows = self._experiment.reference
         if self._reference_writer:
             return self._reference_writer.fill(rows[0])
@@ -158,9 +174,20 @@ class PlantNode(Node):
         self._heard = True
         if self._experiment.finished or (self._lockstep and sample_number(message) != self._number):
             return
-        self._command = self._reader.read(message)
+        if self._arm:
+            self._arm.receive(message)
+        else:
+            self._command = self._reader.read(message)
         self._record(self._commands.topic_name, message)
         if self._lockstep:
+            self._advance()
+
+    def _on_tick(self) -> None:
+        if not self._arm or self._experiment.finished:
+            return self._advance()
+        due = self.get_clock().now().nanoseconds / 1e9 - 0.9 / self._options["rate_hz"]
+        while self._arm.time < due and not self._experiment.finished:
+            self._command = self._arm.command()
             self._advance()
 
     def _advance(self) -> None:

@@ -97,6 +97,9 @@ class FollowingMonitor(Stateful):
     def interrupt(self) -> None:
         self._state[STILL_OUTPUT], self._state[WAITED] = np.nan, 0.0
 
+    def unsettle(self) -> None:
+        self._state[SETTLED] = 0.0
+
     def review(self, setpoint: Array, beyond_limits: Mask) -> None:
         """Call for each sample of the model."""
         model, moved = self._model, np.empty(len(setpoint))

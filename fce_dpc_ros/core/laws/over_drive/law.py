@@ -21,7 +21,7 @@ from ..law import PRESSING, Law, Proposal
 from .following import FollowingMonitor
 from .forecast import Forecast
 from .learner import DriveLearner
-from .model import DriveModel, drive_stride
+from .model import DriveModel
 from .planner import CorrectionPlanner, direction_of
 
 # σ has a floor far above a good encoder's noise, so a sensor this much quieter still has noise.
@@ -42,7 +42,7 @@ class DriveLaw(Law):
 
     def __init__(self, settings: Settings, learner: Learner | None = None) -> None:
         super().__init__(settings, learner)
-        self._planner = CorrectionPlanner(settings, drive_stride(settings))
+        self._planner = CorrectionPlanner(settings)
         self._correction = Correction(settings, self._planner.max_move / self._planner.stride)
         self._forecast, self._freezes = (
             Forecast(settings.n_outputs),
@@ -50,6 +50,8 @@ class DriveLaw(Law):
         )
         self._monitor: FollowingMonitor | None = None
         self._beyond_limits = np.zeros(settings.n_inputs, bool)
+        # A trajectory controller commands what its trajectory has for the next cycle.
+        self._lead = int(settings.streams_plans)
         self._planned_at = -1  # the model's sample
         self._target: Target | None = None
         self.use(settings)
@@ -60,11 +62,15 @@ class DriveLaw(Law):
         if reading.believed:
             self._freezes.record_reading(reading.output)
             self._learn(model, monitor, reading.output, setpoint)
+        baseline = self._baseline(target.path(2)[1] if self._lead else setpoint)
+        if self._lead and self._planned_at < 0:
+            # The arm's command goes on from where it is, which under a load is not its pose.
+            self._planner.hold(self._correction.start_at(self.command - baseline))
         if model.samples != self._planned_at:
             self._plan(model, monitor, target)
         wanted = self._dithered(self._planner.correction(model.phase))
         correction = self._correction.move_towards(wanted, setpoint - reading.output)
-        return self._judged(self._baseline(setpoint) + correction, model, monitor)
+        return self._judged(baseline + correction, model, monitor)
 
     def _baseline(self, reference: Array) -> Array:
         return np.minimum(np.maximum(self._offset + self._gain * reference, self._low), self._high)
@@ -86,14 +92,15 @@ class DriveLaw(Law):
         if model.phase:  # After a gap, the next plan waits for a whole sample of the model.
             return
         path = self._path(model, target)
-        solved = planner.plan(model, path, self._baseline(path), ~monitor.is_settled)
+        baseline = self._baseline(path[self._lead :])
+        solved = planner.plan(model, path, baseline, ~monitor.is_settled)
         self.failures = (self.failures + 1) * (not solved)
         if not solved:
             model.repair()
 
     def _path(self, model: DriveModel, target: Target) -> Array:
         horizon, stride = self._planner.horizon, self._planner.stride
-        if target.has_preview or not self.settings.predict_reference:
+        if target.preview_length > 1 or not self.settings.predict_reference:
             self._forecast.restart()
             return target.path(horizon * stride + 1)
         scale = model.output_scale
@@ -156,7 +163,9 @@ class DriveLaw(Law):
     def forget_load(self) -> None:
         self._drop_correction()
         if self.learner.model:
-            self.learner.model.forget_load()
+            model, monitor = self._parts()
+            model.forget_load()
+            monitor.unsettle()  # A plan must wait until the new load can be learnt.
 
     def interrupt(self) -> None:
         self._planned_at, self._target = -1, None
@@ -186,6 +195,13 @@ class DriveLaw(Law):
     @property
     def horizon(self) -> int:
         return self._planner.horizon
+
+    def planned_inputs(self) -> Array:
+        """Only timed plans reach ahead, as far as the preview does."""
+        if not (self._lead and self._target and self.learner.model):
+            return np.empty((0, len(self.command)))
+        baseline = self._baseline(self._target.path(max(self._target.preview_length, 3))[2:])
+        return baseline + self._planner.later_corrections(self.learner.model.phase, len(baseline))
 
     def outlook(self) -> Outlook | None:
         return self._planner.outlook(self._parts()[0]) if self._target else None

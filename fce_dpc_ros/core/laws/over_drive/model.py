@@ -21,7 +21,6 @@ from ...estimation.arx import Structure
 from ...estimation.prior import Prior, dc_kernel
 from ...model import Model
 
-SHORTEST_PERIOD_S = 0.0075  # of the model; faster measurements are averaged
 ORDER = 10  # so its lags reach back 0.08 s or more
 PRIOR_LAG_S = 0.05
 KERNEL_DECAY, KERNEL_CORRELATION, INPUT_VARIANCE = 0.7, 0.5, 0.02  # of the DC prior around that lag
@@ -30,10 +29,6 @@ FIRST_DEVIATION, LEAST_DEVIATION = 0.1, 0.003  # σ, in the model's units
 LOAD_DRIFT = 0.02  # the variance of its change per sample, in σ²
 LOAD_SURPRISE = 3.0  # deviations; any more of an innovation is taken for a sudden load
 FORGETTING = 1e-9  # 1 − α²
-
-
-def drive_stride(settings: Settings) -> int:
-    return math.ceil(SHORTEST_PERIOD_S * settings.rate_hz)
 
 
 def _prior(settings: Settings, structure: Structure, rate: float) -> Prior:
@@ -105,7 +100,7 @@ class DriveModel(Model):
     @classmethod
     def at_rest(cls, settings: Settings, output: Array) -> "DriveModel":
         """At the prior, for a drive that has been holding `output`."""
-        n, stride = settings.n_outputs, drive_stride(settings)
+        n, stride = settings.n_outputs, settings.drive_stride
         rate, gain = settings.rate_hz / stride, np.array(settings.feedforward)
         structure = Structure(n, n, ORDER, constant=True, known=1, separate=n > 1)
         bound = np.array(settings.correction_bound)

@@ -94,13 +94,14 @@ class CorrectionPlanner(Stateful):
 
     SAVED = ("knots", "_log_weights")
 
-    def __init__(self, settings: Settings, stride: int) -> None:
-        self.stride, self._rate = stride, settings.rate_hz / stride
-        self.horizon = HORIZON
+    def __init__(self, settings: Settings) -> None:
+        self.stride, self._rate = settings.drive_stride, settings.rate_hz / settings.drive_stride
+        # A timed plan's first knots may already be on their way to the arm.
+        committed = round(settings.committed_s * self._rate)
+        self.horizon, self._fixed = HORIZON + committed, 2 + committed
         self.knots = np.zeros((settings.n_inputs, self.horizon + 2))
         self._cost: FceCost | None = None
         self._plan: Plan | None = None
-        self._fixed = 2
         # At first moves are so costly that a wrong model can do little.
         self._log_weights = np.full(settings.n_inputs, math.log(FIRST_MOVE_WEIGHT))
         self.use(settings)
@@ -125,6 +126,11 @@ class CorrectionPlanner(Stateful):
         """For the measurement that comes `phase` after the model's latest sample."""
         return self.knots[:, 1] + (phase + 1) / self.stride * (self.knots[:, 2] - self.knots[:, 1])
 
+    def later_corrections(self, phase: int, count: int) -> Array:
+        """A row for each of the measurements after that one."""
+        places = 1 + (phase + 2 + np.arange(count)) / self.stride
+        return np.transpose([np.interp(places, np.arange(len(row)), row) for row in self.knots])
+
     def plan(self, model: Model, path: Array, baseline: Array, idle: Mask) -> bool:
         """Set the knots, and return whether the solver succeeded.
 
@@ -133,8 +139,8 @@ class CorrectionPlanner(Stateful):
         """
         cost, stride = self._cost or self._build_cost(model), self.stride
         rows = (self.horizon, stride, len(self.knots))
-        reference = model.scaled(path[1:].reshape(rows).sum(axis=1) / stride)
-        inputs = model.scaled_input(baseline[:-1].reshape(rows).sum(axis=1) / stride)
+        reference = model.scaled(path[1 : rows[0] * stride + 1].reshape(rows).sum(axis=1) / stride)
+        inputs = model.scaled_input(baseline[: rows[0] * stride].reshape(rows).sum(axis=1) / stride)
         direction = direction_of((path[stride::stride] - path[:-1:stride]) / model.output_scale)
         model.history.known[...] = direction[0]
         moments, past = model.estimator.present(), model.history.window

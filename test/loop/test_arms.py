@@ -1,0 +1,219 @@
+"""Arms under ros2_control: timed plans, smooth stops, and no return to an old pose."""
+
+import numpy as np
+import pytest
+
+from fce_dpc_ros import Controller, ParameterError
+from fce_dpc_ros.loop.clock import ScaledClock
+from fce_dpc_ros.loop.goal import Code, refusal
+from support.arm import PLANS, STATE, Arm, planned
+from support.field import ARM
+
+WIRINGS = pytest.mark.parametrize("wiring", [{}, PLANS], ids=["forward", "plans"])
+POSES = (0.9, 0.2, 0.8, 0.1)
+
+
+def figures_of_moves(arm, poses=POSES, ours=True):
+    """Those of the last."""
+    for pose in poses:
+        mark = len(arm.sent)
+        arm.start_goal(pose) if ours else arm.move_directly(pose)
+        arm.run(3)
+        assert not ours or arm.result.code is Code.SUCCESSFUL
+    return arm.since(mark)
+
+
+def trained(**options):
+    arm = Arm(**options)
+    figures_of_moves(arm, POSES[:2])
+    return arm
+
+
+@pytest.mark.parametrize("hz, rate", [(100, 100), (125, 125), (500, 500), (500, 100)])
+def test_late_plans_remove_the_lag_and_are_as_smooth_as_the_controller_alone(hz, rate):
+    alone = figures_of_moves(Arm(hz, rate_hz=rate, **PLANS), ours=False)
+    ours = figures_of_moves(Arm(hz, rate_hz=rate, lateness=(0.01, 0.02), **PLANS))
+    print(alone, ours)
+    assert ours[0] < 0.1 * alone[0] and ours[1] < 3 * alone[1]
+
+
+def test_lateness_and_a_stalled_node_change_nothing_that_the_arm_feels():
+    prompt, late = trained(**PLANS), trained(**PLANS)
+    late.lateness = 0.005, 0.02
+    for arm in (prompt, late):
+        arm.start_goal(0.8)
+        arm.run(0.8)
+    late.stalled_until = late.now + 0.1
+    for arm in (prompt, late):
+        arm.run(1.0)
+    np.testing.assert_allclose(late.sent[-180:], prompt.sent[-180:], atol=2e-4)
+
+
+def test_between_goals_nothing_is_sent_and_the_next_starts_where_the_arm_is():
+    arm = trained(sag=0.01, **PLANS, **STATE)
+    count, mark = arm.messages, len(arm.sent)
+    arm.move_directly(-0.4)
+    arm.run(3)
+    assert arm.messages == count and "idle" in arm.health.condition()[1]
+    arm.start_goal(0.0)
+    assert arm.finish_goal().code is Code.SUCCESSFUL and arm.since(mark)[1] < 4
+
+
+@pytest.mark.parametrize(
+    "event", ["cancel", "killed", "deactivated", "sensor", "disabled", "stalled"]
+)
+def test_the_arm_stops_smoothly_along_its_path(event):
+    arm = trained(**PLANS)
+    arm.start_goal(1.4)
+    arm.run(1.0)
+    mark, speed = len(arm.sent), (arm.sent[-1] - arm.sent[-2]) / arm.period
+    {
+        "cancel": lambda: arm.goal.cancel(arm.now),
+        "killed": lambda: setattr(arm, "alive", False),
+        "deactivated": arm.loop.deactivate,
+        "sensor": lambda: arm.loop.on_output(arm.now, np.array([np.nan])),
+        "disabled": lambda: arm.loop.on_driver_state(arm.now, "/arm"),
+        "stalled": lambda: setattr(arm, "stalled_until", arm.now + 0.22),
+    }[event]()
+    arm.run(2.0)
+    assert speed > 1 and np.diff(arm.sent[mark:]).min() >= 0 and arm.since(mark)[1] < 6
+    assert arm.sent[-100] == arm.sent[-1] < arm.sent[mark] + 0.5 * speed
+    assert event == "killed" or arm.result.code is Code.INVALID_GOAL
+
+
+def test_through_a_forward_controller_too_a_cancelled_goal_never_steps_back():
+    arm = trained()
+    arm.start_goal(1.0)
+    arm.run(1.0)
+    mark = len(arm.sent)
+    arm.goal.cancel(arm.now)
+    arm.run(2.0)
+    assert np.diff(arm.sent[mark:]).min() > -1e-3 and 0.7 < arm.pose < 0.85
+
+
+@pytest.mark.parametrize("pause", [None, 0.1])
+def test_a_goal_that_follows_at_once_takes_over_smoothly(pause):
+    arm = trained(**PLANS)
+    arm.start_goal(1.0)
+    arm.run(1.0)
+    mark = len(arm.sent)
+    if pause:
+        arm.goal.cancel(arm.now)
+        arm.run(pause)
+    move = planned(0, 0.2)
+    arm.loop.on_reference(
+        arm.now,
+        move._replace(
+            times=move.times[-1:], positions=move.positions[-1:], velocities=move.velocities[-1:]
+        ),
+    )
+    arm.run(4)
+    assert arm.pose == pytest.approx(0.2, abs=1e-3) and arm.since(mark)[1] < 8
+
+
+def test_shadow_mode_learns_from_ordinary_work_and_learning_goes_on():
+    arm = Arm(shadow=True, **PLANS, **STATE)
+    alone = figures_of_moves(arm, ours=False)
+    assert arm.messages == 0 and arm.loop.take_over() == ""
+    assert figures_of_moves(arm, [0.7])[0] < 0.1 * alone[0]
+    learnt = arm.controller.model.learnt
+    figures_of_moves(arm, [0.2], ours=False)
+    assert arm.controller.model.learnt > learnt + 250
+
+
+@WIRINGS
+def test_a_drive_needs_nothing_learnt_to_take_over_and_follows_a_goal_at_once(wiring):
+    arm = Arm(shadow=True, **wiring)
+    assert arm.loop.take_over() == ""
+    arm.run(0.02)
+    arm.start_goal(0.6, 1.0)
+    assert arm.finish_goal().code is Code.SUCCESSFUL
+
+
+@WIRINGS
+def test_the_trajectory_slows_with_the_robot(wiring):
+    arm = Arm(speed_scaling_topic="scaling", **wiring)
+    assert "nothing is heard yet on scaling" in refusal(arm.loop, planned(0.3, 1), arm.now)
+    arm.loop.on_speed_scaling(arm.now, 1.0)
+    figures_of_moves(arm, POSES[:2])
+    arm.start_goal(1.0)
+    arm.run(0.5)
+    started, mark, arm.jtc.scaling = arm.now, len(arm.sent), 0.25
+    arm.loop.on_speed_scaling(arm.now, 0.25)
+    assert arm.finish_goal().code is Code.SUCCESSFUL
+    assert arm.now - started == pytest.approx(1.5 / 0.25 - 0.7, abs=0.3)
+    assert arm.since(mark)[0] < 2e-3 and arm.since(mark)[1] < 5
+
+
+def test_the_scaled_clock_integrates_its_pace():
+    clock, times = ScaledClock(), np.arange(0, 5, 1e-3)
+    paces = np.interp(times, [1, 1.2, 1.3, 3, 3.4], [1, 0.6, 0.8, 0.8, 0])
+    for start, pace in ((1, 0.0), (1.2, 0.8)):
+        clock.set_pace(pace, start)
+    early = clock.at(times[times < 3])
+    clock.set_pace(0.0, 3)
+    np.testing.assert_allclose(
+        np.append(early, clock.at(times[times >= 3])), paces.cumsum() / 1e3, atol=2e-3
+    )
+
+
+@WIRINGS
+@pytest.mark.parametrize("distance", [0.6, -0.04])
+@pytest.mark.parametrize(
+    "event", ["switch", "unannounced switch", "restart", "fault", "deactivation"]
+)
+def test_an_arm_that_something_else_has_moved_stays_where_it_was_left(event, distance, wiring):
+    arm = trained(sag=0.005, **wiring)
+    before = arm.controller.model.step_response(30)
+    arm.switch_to("none" if event == "restart" else "other")
+    if event == "switch":
+        arm.loop.on_driver_state(arm.now, "/forward")
+        assert "/forward is not active" in refusal(arm.loop, planned(0, 1), arm.now)
+    elif event == "fault":
+        arm.loop.supervisor.latch("tripped")
+    elif event == "deactivation":
+        arm.loop.deactivate()
+    if event == "restart":
+        arm.run(0.6)
+        arm.pose, arm.command = arm.pose + distance, arm.command + distance
+    else:
+        arm.move_directly(arm.command + distance, 1.0)
+        arm.run(2.0)
+    left, mark = arm.pose, len(arm.sent)
+    arm.switch_to("ours")
+    arm.run(0.05)
+    np.testing.assert_allclose(arm.controller.model.step_response(30), before, atol=0.01)
+    arm.run(0.1)
+    arm.loop.on_driver_state(arm.now, "")
+    arm.loop.supervisor.reset(forget_model=False)
+    if event == "deactivation":
+        arm.loop.activate(arm.now)
+    arm.run(2.0)
+    assert abs(np.array(arm.poses[mark:]) - left).max() < 0.01
+    arm.start_goal(0.5)
+    assert arm.finish_goal().code is Code.SUCCESSFUL and abs(np.diff(arm.sent[mark:])).max() < 0.02
+
+
+def test_a_payload_is_not_taken_for_somebody_else():
+    arm = trained()
+    arm.sag = 0.03
+    arm.run(3)
+    assert arm.pose == pytest.approx(POSES[1], abs=1e-3) and not arm.loop.is_idle
+
+
+@pytest.mark.parametrize("cause", ["blocked", "switched off"])
+def test_an_arm_that_does_not_follow_its_plan_is_left_where_it_is(cause):
+    arm = trained(**PLANS)
+    arm.start_goal(1.2, 4.0)
+    arm.run(1.0)
+    arm.blocked = cause == "blocked"
+    arm.in_charge = "ours" if arm.blocked else "other"
+    arm.jtc = arm.jtc if arm.blocked else type(arm.jtc)([arm.command], arm.period)
+    assert "ignores the commands" in arm.finish_goal().text
+    arm.run(1.0)
+    assert arm.sent[-1] == pytest.approx(arm.pose, abs=0.005) and arm.loop.is_idle
+
+
+def test_timed_plans_need_a_baseline_that_only_passes_positions_on():
+    with pytest.raises(ParameterError, match="^command_type: timed plans need"):
+        Controller.from_parameters({**ARM, **PLANS, "baseline_i": 1})
