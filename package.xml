@@ -2,21 +2,20 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>fce_dpc_ros</name>
-  <version>0.3.0</version>
+  <version>0.4.0</version>
   <description>Adaptive data-driven predictive control for plants with no model.</description>
   <maintainer email="maintainers@example.org">fce_dpc_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 
   <exec_depend>control_msgs</exec_depend>
+  <exec_depend>controller_manager_msgs</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
   <exec_depend>launch</exec_depend>
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>lifecycle_msgs</exec_depend>
   <exec_depend>nav_msgs</exec_depend>
-  <exec_depend>python3-numba</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-rosbags-pip</exec_depend>
   <exec_depend>python3-scipy</exec_depend>
   <exec_depend>python3-tqdm</exec_depend>
   <exec_depend>python3-yaml</exec_depend>
@@ -28,7 +27,7 @@
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
   <exec_depend>trajectory_msgs</exec_depend>
-  <!-- DAQP, which limits need, has no rosdep key: python3 -m pip install daqp -->
+  <!-- Numba, DAQP and rosbags come from pip: python3 -m pip install -r requirements/pip.txt -->
 
   <test_depend>action_msgs</test_depend>
   <test_depend>builtin_interfaces</test_depend>

@@ -15,7 +15,7 @@ else:
 
 setup(
     name=PACKAGE,
-    version="0.3.0",
+    version="0.4.0",
     description="Adaptive data-driven predictive control for plants with no model.",
     license="Apache-2.0",
     maintainer="fce_dpc_ros maintainers",
@@ -40,7 +40,9 @@ setup(
         "daqp>=0.11",
         # Later releases would replace the NumPy 1.21 that Humble's Python 3.10 comes with.
         'numba>=0.55,<0.58; python_version < "3.11"',
-        'numba>=0.57; python_version >= "3.11"',
+        # Later ones cannot be imported beside the coverage 7.4 of Ubuntu 24.04.
+        'numba>=0.57,<0.61; python_version == "3.12"',
+        'numba>=0.57; python_version == "3.11" or python_version >= "3.13"',
         "numpy>=1.21",
         "pyyaml",
         "rosbags>=0.11.9,<0.12",

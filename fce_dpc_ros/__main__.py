@@ -1,6 +1,7 @@
 """The command line: `python -m fce_dpc_ros COMMAND`, or `ros2 run fce_dpc_ros COMMAND`.
 
-Commands import what they need when they run, so that each works without the others' packages.
+Commands import what they need when they run, so that each works without the others' packages,
+and `--help` compiles nothing.
 """
 
 import argparse
@@ -43,7 +44,6 @@ def _sim(arguments: Sequence[str]) -> None:
     """Run both nodes on this machine and plot the result."""
     from .ros.sim.processes import run_simulation
     from .sim.options import ARGUMENTS, variant_name
-    from .sim.plots import report_run
 
     parser = _parser(_sim)
     parser.epilog = "\n".join(f"  {name + ':=':14}{text}" for name, (_, text) in ARGUMENTS.items())
@@ -57,6 +57,8 @@ def _sim(arguments: Sequence[str]) -> None:
     result = settings["result_file"] = settings.get("result_file") or f"{options.out / plant}.npz"
     options.out.mkdir(parents=True, exist_ok=True)
     run_simulation(settings)
+    from .sim.plots import report_run
+
     print(report_run(Path(result), name, options.out / f"{name}.png", settings))
     picture, first = (options.out / f"{each}.png" for each in (name, plant))
     if picture.exists() and not first.exists():  # scripts look for it under the plant's name
@@ -65,12 +67,12 @@ def _sim(arguments: Sequence[str]) -> None:
 
 def _study(arguments: Sequence[str]) -> None:
     """Repeat the paper's study."""
-    from .sim.study import run_study
-
     parser = _parser(_study)
     parser.add_argument("--seeds", type=_positive(int), default=100)
     parser.add_argument("--out", type=Path, default=Path("results/study"))
     options = parser.parse_args(arguments)
+    from .sim.study import run_study
+
     print(f"{run_study(options.seeds, options.out)}\nFigures: {options.out}")
 
 
@@ -90,7 +92,6 @@ def _info(arguments: Sequence[str]) -> None:
 def _replay(arguments: Sequence[str]) -> None:
     """Turn a recording into a report, a model and a parameter file."""
     from .replay.request import TIME_UNITS, Request
-    from .replay.run import replay
 
     parser = _parser(_replay)
     parser.epilog = "SEL is /topic:field.path, a column's name, or its number from 1."
@@ -100,7 +101,7 @@ def _replay(arguments: Sequence[str]) -> None:
             f"--{name}", dest=f"{name}s", action="append", default=[], metavar="SEL",
             help="repeat for each channel",
         )  # fmt: skip
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR")
+    parser.add_argument("--out", type=Path, default=Path("report"), metavar="DIR")
     parser.add_argument("--overwrite", action="store_true", help="replace earlier results in DIR")
     parser.add_argument("--period", type=_positive(float), metavar="S", help="seconds per sample")
     parser.add_argument("--start", type=float, metavar="S", help="seconds from the first sample")
@@ -115,7 +116,10 @@ def _replay(arguments: Sequence[str]) -> None:
     parser.add_argument("--decimal", choices=(".", ","), help="a table's decimal mark")
     parser.add_argument("--params", type=Path, metavar="YAML", help="the controller's parameters")
     _add_encoding(parser)
-    print(replay(Request(**vars(parser.parse_args(arguments)))))
+    request = Request(**vars(parser.parse_args(arguments)))
+    from .replay.run import replay
+
+    print(replay(request))
 
 
 def _init(arguments: Sequence[str]) -> None:

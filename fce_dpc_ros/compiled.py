@@ -2,22 +2,30 @@
 
 A kernel is compiled when its module is imported, for the types in its annotations and no others,
 so nothing can compile in a control step. Numba keeps the result beside the source, or in the
-user's cache if that is read-only. It notices changes to one file only, so a kernel's helpers and
-constants stay in its own file.
+user's cache if that is read-only.
 
 Returning an array costs more than the rest of a call, so the busiest kernels fill one instead.
 """
 
+import contextlib
+import hashlib
 import sys
 import typing
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-import numba
-from numba.core import event
-from numba.extending import register_jitable
-
 from .arrays import Array
+from .errors import DependencyError, numba_advice
+
+try:
+    import numba
+    from numba.core import event
+    from numba.extending import register_jitable
+except Exception as error:  # Beside the wrong NumPy or coverage, its import raises all kinds.
+    raise DependencyError(
+        f"Numba cannot be imported ({' '.join(str(error).split())}); {numba_advice()}"
+    ) from error
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -32,6 +40,18 @@ _SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean}
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
 
+def _digest_of_sources() -> str:
+    """Of every file from which a kernel can take a constant or a helper."""
+    package, digest = Path(__file__).parent, hashlib.sha256()
+    for pattern in ("arrays.py", "compiled.py", "settings/*.py", "core/**/*.py"):
+        for path in sorted(package.glob(pattern)):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+_DIGEST = _digest_of_sources()
+
+
 class _Notice(event.Listener):
     """Explains the wait of a first start."""
 
@@ -39,7 +59,7 @@ class _Notice(event.Listener):
 
     def on_start(self, _: Any) -> None:
         if not self.given:
-            print("fce_dpc_ros: compiling for this computer; about 20 s", file=sys.stderr)
+            print("fce_dpc_ros: compiling for this computer; 10 to 20 s", file=sys.stderr)
         self.given = True
 
     def on_end(self, _: Any) -> None:
@@ -51,19 +71,31 @@ _NOTICE = _Notice()
 
 def kernel(function: Function) -> Function:
     """A loop that Python calls."""
-    hints = typing.get_type_hints(function, include_extras=True)
-    signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+    compiled = deferred(function)
+    compile_now(compiled)
+    return compiled
+
+
+def deferred(function: Function) -> Function:
+    """A kernel of some laws only. Each of them calls `compile_now` as it is imported."""
+    # Numba watches only a kernel's own file, but it names the cached code after the kernel.
+    function.__qualname__ += f"_{_DIGEST}"
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        return typing.cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # nowhere is writable, so every start compiles
-        compiled = numba.njit(**_OPTIONS)(function)
-    with event.install_listener("numba:compile", _NOTICE):
-        try:
-            compiled.compile(signature)
-        except Exception:  # the cache is damaged, as after a power cut, or its disk is full
-            compiled = _compiled_afresh(function, compiled, signature)
-    compiled.disable_compile()
-    return typing.cast(Function, compiled)
+        return typing.cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def compile_now(*kernels: Any) -> None:
+    for each in kernels:
+        hints = typing.get_type_hints(each.py_func, include_extras=True)
+        signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+        if signature not in each.signatures:
+            with event.install_listener("numba:compile", _NOTICE):
+                _compile(each, signature)
+        each.disable_compile()
+        if each.stats.cache_misses and each.stats.cache_path:
+            _remove_outdated(Path(each.stats.cache_path), each.py_func)
 
 
 def helper(function: Function) -> Function:
@@ -87,14 +119,25 @@ def add_scaled(total: Vector, factor: float, terms: Vector) -> None:
         total[i] += factor * terms[i]
 
 
+def _remove_outdated(cache: Path, function: Callable[..., Any]) -> None:
+    name = f"{Path(function.__code__.co_filename).stem}.{function.__name__}"
+    for path in cache.glob(f"{name}_{'[0-9a-f]' * len(_DIGEST)}-*.nb[ci]"):
+        if _DIGEST not in path.name:
+            with contextlib.suppress(OSError):
+                path.unlink()
+
+
 def _numba_type(hint: Any) -> Any:
     return _SCALARS.get(hint) or numba.types.Array(numba.float64, hint.__metadata__[0], "C")
 
 
-def _compiled_afresh(function: Callable[..., Any], cached: Any, signature: Any) -> Any:
+def _compile(kernel: Any, signature: Any) -> None:
     try:
-        cached.recompile()  # this empties its cache
-        cached.compile(signature)
-        return cached
-    except OSError:
-        return numba.njit(signature, **_OPTIONS)(function)
+        kernel.compile(signature)
+    except Exception:  # the cache is damaged, as after a power cut, or its disk is full
+        try:
+            kernel.recompile()  # this empties its cache
+            kernel.compile(signature)
+        except OSError:
+            kernel._cache.disable()
+            kernel.compile(signature)

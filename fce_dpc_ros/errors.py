@@ -1,6 +1,7 @@
 """The errors that this package raises on purpose. Each message names the cause and the fix."""
 
 import importlib
+import sys
 from types import ModuleType
 
 
@@ -30,6 +31,13 @@ class CheckpointError(FceError):
 
 class DependencyError(FceError, ImportError):
     """An optional package is needed for what was asked."""
+
+
+def numba_advice() -> str:
+    """The versions are those of setup.py. NumPy stays, since ROS is built against it."""
+    versions = {10: ">=0.55,<0.58", 12: ">=0.57,<0.61"}
+    wanted = versions.get(sys.version_info.minor, ">=0.57")
+    return f"run: python3 -m pip install 'numba{wanted}'"
 
 
 def require(module: str, purpose: str) -> ModuleType:

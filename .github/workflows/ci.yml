@@ -27,7 +27,7 @@ jobs:
           apt-get install -y python3-pip
           rosdep update --rosdistro ${{ matrix.distro }}
           rosdep install -y --from-paths src --ignore-src --rosdistro ${{ matrix.distro }}
-          python3 -m pip install "daqp>=0.11" "rosbags>=0.11.9,<0.12"
+          python3 -m pip install -r src/fce_dpc_ros/requirements/pip.txt
       - name: Build and test
         run: |
           source /opt/ros/${{ matrix.distro }}/setup.bash

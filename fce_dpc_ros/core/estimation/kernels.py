@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...compiled import Array3, Array4, Matrix, Vector, add_scaled, dot, helper, kernel
+from ...compiled import Array3, Array4, Matrix, Vector, add_scaled, deferred, dot, helper, kernel
 
 # The rows of `projections`: C θ̂ and C Σ Cᵀ. And of `scores`: −2 log likelihood, and weight.
 PREDICTED, SPREAD = LOSS, WEIGHT = 0, 1
@@ -149,7 +149,7 @@ def _newton_step(alpha: float, step: float, alpha_min: float) -> float:
     return 1 - span * (_SIGMOID_HIGH - 1 / (1 + math.exp(-eta)))
 
 
-@kernel
+@deferred
 def adapt_by_newton(
     state: Matrix,
     regressors: Matrix,
@@ -188,7 +188,7 @@ def adapt_by_newton(
     update(mean, covariance, direction, prior_mean, prior_covariance, steps)
 
 
-@kernel
+@deferred
 def weigh(
     scores: Array3,
     projections: Array3,
@@ -256,7 +256,7 @@ def _merge_output(
                 row[j] += weight * (own[j] + along * offset[j])
 
 
-@kernel
+@deferred
 def merge(
     mean: Array3, covariance: Array4, weights: Matrix, centre: Matrix, spread: Array3
 ) -> None:
@@ -296,7 +296,7 @@ def _forget_offset(
     covariance[c, d] = covariance[d, c] = covariance[c, d] - gradual * prior
 
 
-@kernel
+@deferred
 def update_split(
     mean: Array3,
     covariance: Array4,
@@ -408,3 +408,7 @@ def track_noise(
     for k in range(len(noise)):
         surprise = innovation[k] * innovation[k] / min(variance[k], 2 * noise[k])
         noise[k] = max(noise[k] * (1 + rate * (min(surprise, LARGEST_NOISE_STEP) - 1)), least[k])
+
+
+FOR_ALGORITHM_1 = adapt_by_newton, weigh, merge
+FOR_AUTO = *FOR_ALGORITHM_1, update_split

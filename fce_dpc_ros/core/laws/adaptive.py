@@ -6,9 +6,12 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from ...arrays import Array, State
+from ...compiled import compile_now
 from ...settings.parameters import Settings
+from ..estimation import kernels as estimation
 from ..learner import Learner
 from ..model import Model
+from ..planning import kernels as planning
 from ..planning.planner import Planner
 from ..reference.known import SIGNALS, KnownSignals
 from ..reference.target import Target
@@ -17,6 +20,8 @@ from ..supervision.predictions import PredictionMonitor
 from ..supervision.response import ResponseGuard
 from ..supervision.screen import Reading
 from .law import PRESSING, Law, Proposal
+
+compile_now(*estimation.FOR_AUTO, *planning.FOR_AUTO)
 
 
 class Preview(NamedTuple):

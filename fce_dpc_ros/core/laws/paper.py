@@ -1,10 +1,15 @@
 """Algorithm 1 of "Forgetting While Remembering": recursive, FCE-minimising predictive control."""
 
 from ...arrays import Array
+from ...compiled import compile_now
+from ..estimation import kernels as estimation
 from ..model import Model
+from ..planning import kernels as planning
 from ..reference.target import Target
 from ..supervision.screen import Reading
 from .law import Law, Proposal
+
+compile_now(*estimation.FOR_ALGORITHM_1, *planning.FOR_ALGORITHM_1)
 
 
 class PaperLaw(Law):

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ...compiled import Array3, Matrix, Vector, add_scaled, dot, helper, kernel
+from ...compiled import Array3, Matrix, Vector, add_scaled, deferred, dot, helper, kernel
 
 LARGEST_PLAN = 1e100  # so that its square stays finite
 LARGEST_AIM = 1e9  # of the reference, in the model's units
@@ -281,7 +281,7 @@ def pose(
     add_effort(hessian, gradient, input_terms[0], input_terms[1], input_terms[2], last)
 
 
-@kernel
+@deferred
 def scale_rows(
     preview: Matrix, centre: Vector, scale: Vector, limits: Matrix, first: int, rows: Matrix
 ) -> None:
@@ -325,7 +325,7 @@ def _add_moves(hessian: Matrix, gradient: Vector, moves: Matrix, weights: Vector
                 gradient[i] += weight * move[i] * move[size]
 
 
-@kernel
+@deferred
 def smooth(
     hessians: Matrix,
     gradients: Vector,
@@ -364,7 +364,7 @@ def smooth(
                 weights[model * m + a] += extra[a]
 
 
-@kernel
+@deferred
 def first_parts(parts: Matrix, plan: Vector, scale: Vector) -> Vector:
     """`parts` [u, 1] at the first step, times `scale`."""
     size, first = parts.shape[1] - 1, np.empty(len(scale))
@@ -376,7 +376,7 @@ def first_parts(parts: Matrix, plan: Vector, scale: Vector) -> Vector:
     return first
 
 
-@kernel
+@deferred
 def free_minimum(
     hessians: Matrix,
     gradients: Vector,
@@ -419,3 +419,7 @@ def model_variance(propagation: Matrix, phi: Matrix, covariance: Array3, horizon
             for t in range(horizon):
                 variance[row] += gains[t] * dot(gains, spread[t])
     return variance
+
+
+FOR_ALGORITHM_1 = scale_rows, free_minimum
+FOR_AUTO = *FOR_ALGORITHM_1, smooth, first_parts

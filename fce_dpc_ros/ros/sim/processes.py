@@ -1,6 +1,5 @@
 """Runs the two nodes as separate processes, as the launch file does, where there is no `launch`."""
 
-import importlib
 import os
 import signal
 import subprocess
@@ -12,6 +11,7 @@ from pathlib import Path
 
 from ...errors import FceError
 from ...settings.parameter_file import format_parameter_file
+from ...settings.validation import resolve
 from ...sim.options import node_parameters
 from .isolation import isolated_environment
 
@@ -20,10 +20,12 @@ CLOSING_TIME_S = 10
 
 def prepare(arguments: Mapping[str, str], folder: Path) -> tuple[dict[str, Path], dict[str, str]]:
     """Write each node's parameter file into `folder`; return them, and the nodes' environment."""
+    from ...core.controller import Controller
+
+    files, both = {}, node_parameters(arguments)
     # A first start compiles. Here it does so once, and before the plant begins to wait.
-    importlib.import_module("fce_dpc_ros.core.controller")
-    files = {}
-    for node, parameters in zip(("controller", "plant"), node_parameters(arguments), strict=True):
+    Controller(resolve(both[0]))
+    for node, parameters in zip(("controller", "plant"), both, strict=True):
         files[node] = folder / f"{node}.yaml"
         files[node].write_text(format_parameter_file(parameters), encoding="utf-8")
     return files, isolated_environment(arguments.get("domain_id", ""))
