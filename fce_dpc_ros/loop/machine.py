@@ -12,7 +12,7 @@ from ..core.angles import nearest
 from ..core.controller import Controller
 from ..core.model import Memory, Model
 from ..core.status import Status
-from ..settings.parameters import MAX_HORIZON, Settings
+from ..settings.parameters import MAX_HORIZON, STATE_TYPE, Settings
 from .bridge import Bridge
 from .enabling import Switch
 from .graph import Graph
@@ -152,7 +152,12 @@ class Loop:
         if self.supervisor.shadow:
             return self.applied.value is not None
         age = self._time - self.applied.received_at
-        return not self.settings.applied_topic or age <= self.settings.timeout
+        return not self._has_echo or age <= self.settings.timeout
+
+    @property
+    def _has_echo(self) -> bool:
+        """A trajectory controller's state tells what that controller sends, and not what we do."""
+        return bool(self.settings.applied_topic) and self.settings.applied_type != STATE_TYPE
 
     def activate(self, now: float) -> None:
         self.set_time(now)
@@ -198,11 +203,8 @@ class Loop:
             self.host.after_safe()
 
     def _send_held(self, command: Array | None) -> None:
-        """A position that is repeated for long may reach a machine that has since been moved."""
         self._broken_at = self._time if self._broken_at is None else self._broken_at
-        is_old = not 0 <= self._time - self._broken_at <= HELD_REPEATS_S
-        if not (self.settings.passes_positions and (is_old or self.yielded)):
-            self._send(command)
+        self._send(command)
 
     def stop_motion(self, now: float, along_path: bool = True) -> None:
         """End the trajectory: by slowing down on its path, or else where the machine is."""
@@ -504,12 +506,18 @@ class Loop:
                 now, output, preview, self.applied.take_mean(), self.applied.value, missed
             )
         applied = None
-        if self.settings.applied_topic:
+        if self._has_echo:
             unknown = np.full(self.settings.n_inputs, math.nan)
             applied = self.applied.value if self.hears_applied else unknown
         return Sample(now, output, preview, applied, None, missed, sent)
 
     def _send(self, command: Array | None) -> None:
-        if command is not None and not self.supervisor.shadow:
+        # After a break, any position but a fresh step's may reach a machine that has been moved.
+        is_old = self._broken_at is not None and not (
+            0 <= self._time - self._broken_at <= HELD_REPEATS_S
+        )
+        if self.settings.passes_positions and (is_old or self.yielded):
+            self.command = None
+        elif command is not None and not self.supervisor.shadow:
             self.command = command
             self.host.send(command)

@@ -33,7 +33,9 @@ def neighbours(
         for name, seen in sorted(topics.items())
         if name.endswith("/speed_scaling") and seen.type in SCALING_FIELDS and seen.message
     ]
-    scalings += [name for name in own if hasattr(topics[name].message, "speed_scaling_factor")]
+    # Another controller's state falls silent when ours takes over.
+    if own == [state_topic(command_topic)]:
+        scalings += own * hasattr(topics[own[0]].message, "speed_scaling_factor")
     if scalings:
         yield "speed_scaling_topic", scalings[0], "trajectories slow down with the robot"
 

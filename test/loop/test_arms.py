@@ -6,6 +6,7 @@ import pytest
 from fce_dpc_ros import Controller, ParameterError
 from fce_dpc_ros.loop.clock import ScaledClock
 from fce_dpc_ros.loop.goal import Code, refusal
+from fce_dpc_ros.settings.parameters import STATE_TYPE
 from support.arm import PLANS, STATE, Arm, planned
 from support.field import ARM
 
@@ -192,6 +193,34 @@ def test_an_arm_that_something_else_has_moved_stays_where_it_was_left(event, dis
     assert abs(np.array(arm.poses[mark:]) - left).max() < 0.01
     arm.start_goal(0.5)
     assert arm.finish_goal().code is Code.SUCCESSFUL and abs(np.diff(arm.sent[mark:])).max() < 0.02
+
+
+@pytest.mark.parametrize("ticks", range(4))
+def test_ticks_before_the_first_reading_after_a_switch_repeat_no_old_command(ticks):
+    arm = Arm()
+    arm.start_goal(0.5)
+    arm.finish_goal()
+    arm.switch_to("other")
+    arm.loop.on_driver_state(arm.now, "/forward")
+    arm.move_directly(1.1)
+    arm.run(3)
+    arm.switch_to("ours")
+    arm.loop.on_driver_state(arm.now, "")
+    for _ in range(ticks):
+        arm.loop.on_tick(arm.now)
+    mark = len(arm.sent)
+    arm.run(1)
+    assert abs(np.array(arm.sent[mark:]) - 1.1).max() < 0.001
+
+
+def test_through_a_forward_controller_it_learns_on_once_the_other_controller_is_silent():
+    arm = Arm(**STATE, applied_type=STATE_TYPE)
+    arm.loop.on_applied = lambda *_: None
+    arm.run(1)
+    learnt = arm.controller.model.learnt
+    arm.start_goal(0.8)
+    arm.finish_goal()
+    assert arm.loop.hears_applied and arm.controller.model.learnt > learnt + 150
 
 
 def test_a_payload_is_not_taken_for_somebody_else():
