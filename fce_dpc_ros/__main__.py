@@ -112,7 +112,7 @@ def _replay(arguments: Sequence[str]) -> None:
     parser.add_argument(
         "--source", metavar="COLUMN=VALUE", help="keep one device's rows; in a bag, frame_id=VALUE"
     )
-    parser.add_argument("--trace", metavar="TOPIC", help="which controller's run to repeat")
+    parser.add_argument("--trace", metavar="TOPIC", help="which controller's trace or state")
     parser.add_argument("--decimal", choices=(".", ","), help="a table's decimal mark")
     parser.add_argument("--params", type=Path, metavar="YAML", help="the controller's parameters")
     _add_encoding(parser)

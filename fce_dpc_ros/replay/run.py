@@ -5,7 +5,7 @@ import dataclasses
 
 from ..errors import DataError
 from ..settings.parameter_file import read_settings_file
-from ..settings.parameters import SCHEMA
+from ..settings.parameters import SCHEMA, STATE_TYPE
 from ..settings.validation import resolve
 from .fitting import playback
 from .fitting.analysis import Analysis, analyse
@@ -22,7 +22,8 @@ from .readers.types import decoder
 from .readers.ulog import is_ulog, read_ulog, ulog_topics
 from .request import Request
 from .results.export import PARAMETERS, check_destination, export
-from .results.statements import estimate, next_step, plant, time_base
+from .results.statements import estimate, next_step, outputs, plant, time_base
+from .trajectory_arm import Arm, find_arm
 
 
 def replay(request: Request) -> str:
@@ -33,7 +34,13 @@ def replay(request: Request) -> str:
     summary = summarise(analysis, notes)
     written = export(request, analysis, summary)
     remarks = [f"{'note' if note.endswith('.') else 'warning'}: {note}" for note in notes]
-    findings = [summary["verdict"], *estimate(summary), *plant(summary), time_base(summary)]
+    findings = [
+        summary["verdict"],
+        *estimate(summary),
+        *outputs(summary),
+        *plant(summary),
+        time_base(summary),
+    ]
     last = [f"In {request.out}: {', '.join(written)}", next_step(summary, request.out / PARAMETERS)]
     return printable([*findings, *remarks, *last])
 
@@ -49,20 +56,31 @@ def analyse_recording(request: Request, notes: list[str]) -> Analysis:
             _check_selection(request, ", ".join(table.columns))
             return _observe(read_columns(table, request, notes), request, notes)
         bag = stack.enter_context(Bag(request.log, notes))
+        arm = None
         if not request.selectors:
             topic = bag.find(request.trace).name if request.trace else find_trace(bag)
-            if topic and not (request.params or request.period):
+            is_state = topic and bag.topics[topic].type == STATE_TYPE
+            if topic and not (is_state or request.params or request.period):
                 return analyse(repeat(bag, topic, request, notes))
-            request = _with_default_topics(bag, request)
+            arm = find_arm(bag, topic if is_state else None, notes)
+            request = arm.selected(request) if arm else _with_default_topics(bag, request)
         _check_selection(request, bag.listing)
         series = read_series(bag, request.selectors, request.stamps, notes, request.source_choice)
-        return _observe(series, request, notes)
+        return _observe(series, request, notes, arm)
 
 
-def _observe(series: list[Series], request: Request, notes: list[str]) -> Analysis:
+def _observe(
+    series: list[Series], request: Request, notes: list[str], arm: Arm | None = None
+) -> Analysis:
     given = read_settings_file(request.params) if request.params else {}
-    resolve({"n_inputs": len(request.inputs), "n_outputs": len(request.outputs), **given})
-    return analyse(playback.observe(align(series, request, notes), series, given, notes))
+    channels = {"n_inputs": len(request.inputs), "n_outputs": len(request.outputs)}
+    if not arm:
+        resolve({**channels, **given})
+    grid = align(series, request, notes)
+    if arm:
+        grid = arm.named(grid)
+        given = {**arm.parameters(grid), **given}
+    return analyse(playback.observe(grid, series, given, notes))
 
 
 def _check_selection(request: Request, available: str) -> None:

@@ -156,3 +156,8 @@ class FieldPath:
         if key >= len(values):
             raise AbsentError(f"'{self.text}': the list has only {len(values)} values")
         return key
+
+
+def joint_field(part: str, joint: str) -> str:
+    """The path to one joint's `part`, such as its position."""
+    return f"{part}[{joint if joint.isidentifier() else repr(joint)}]"

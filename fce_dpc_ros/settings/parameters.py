@@ -22,6 +22,7 @@ MAX_MAGNITUDE = 1e100  # so that squares and sums of any accepted value stay fin
 LONGEST_DEFAULT_WARMUP = 300
 MOST_COUPLED_FOR_FRICTION = 3
 ARRAY_TYPE = "std_msgs/msg/Float64MultiArray"
+POSITION_BOUND = 0.08  # rad or m; the `max_correction` that is proposed for a joint
 STATE_TYPE = "control_msgs/msg/JointTrajectoryControllerState"
 SHORTEST_DRIVE_PERIOD_S = 0.0075  # of a drive's model; faster measurements are averaged
 COMMITTED_S = 0.06  # how late a timed plan may be, from its measurement to the arm

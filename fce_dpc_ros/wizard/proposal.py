@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from ..errors import DataError, ParameterError
-from ..settings.field_path import FieldPath
+from ..settings.field_path import FieldPath, joint_field
 from .meaning import KINDS, SPEED, Meaning, meaning_of
 from .survey import TRAJECTORY, Seen
 
@@ -43,7 +43,7 @@ def propose(
         _demand_meaning(command.topic, meaning, bool(output.fields))
     if output.type == JOINTS and meaning.joints and not output.fields:
         part = "velocity" if meaning.kind == SPEED else "position"
-        output = output._replace(fields=[f"{part}[{_key(joint)}]" for joint in meaning.joints])
+        output = output._replace(fields=[joint_field(part, joint) for joint in meaning.joints])
     if not output.fields:
         output = output._replace(fields=_usual_fields(output, getattr(message, "name", ())))
     for text in output.fields:
@@ -53,10 +53,6 @@ def propose(
         count = len(example.data) if example and command.type == ARRAY else len(output.fields)
         command = command._replace(fields=_usual_fields(command, range(count)))
     return output, command
-
-
-def _key(joint: str) -> str:
-    return joint if joint.isidentifier() else repr(joint)
 
 
 def _demand_meaning(topic: str, meaning: Meaning, has_fields: bool) -> None:

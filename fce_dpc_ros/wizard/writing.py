@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import ParameterError
+from ..settings.parameters import POSITION_BOUND
 from ..settings.validation import resolve
 from .arms import Line
 from .meaning import POSITION, SPEED
 from .proposal import JOINTS, TWISTS, Side
 from .survey import TRAJECTORY
 
-POSITION_BOUND = 0.08  # rad or m
 SPEED_BOUND = 0.05  # of the range
 _NO_SAFE_COMMAND = (
     "Before it takes over, set input_safe: the command on every fault. Only you know a safe one.",

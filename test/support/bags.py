@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 from rosbags import rosbag1, rosbag2
-from rosbags.typesys import Stores, get_typestore
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from fce_dpc_ros.__main__ import main
 
@@ -84,3 +84,29 @@ def refusal(capsys, log, out, *options):
     """Return the error message."""
     assert main(["replay", str(log), "--out", str(out), *map(str, options)]) == 2
     return capsys.readouterr().err
+
+
+_STATE = "control_msgs/msg/JointTrajectoryControllerState"
+
+
+def write_arm_bag(path, hz, names, references, outputs, points=("reference", "feedback"), more=()):
+    """What a trajectory controller publishes. `more` names controllers of the first joint alone."""
+    types = get_typestore(Stores.LATEST)
+    fields = "".join(f"trajectory_msgs/JointTrajectoryPoint {point}\n" for point in points)
+    types.register(
+        get_types_from_msg(f"std_msgs/Header header\nstring[] joint_names\n{fields}", _STATE)
+    )
+    none, now = np.zeros(0), message("builtin_interfaces/msg/Duration", 0, 0)
+
+    def state(time, names, *rows):
+        kind, rows = "trajectory_msgs/msg/JointTrajectoryPoint", (row[: len(names)] for row in rows)
+        both = (message(kind, row.copy(), none, none, none, now) for row in rows)
+        return types.types[_STATE](header(time), list(names), *both)
+
+    def content():
+        for k, rows in enumerate(zip(references, outputs, strict=True)):
+            time = START_NS + k * 10**9 // hz
+            for controller, own in [*((each, names[:1]) for each in more), ("arm", names)]:
+                yield f"/{controller}/controller_state", time, state(time, own, *rows)
+
+    return write_bag(path, content(), types=types)

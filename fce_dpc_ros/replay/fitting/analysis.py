@@ -36,6 +36,7 @@ class Estimate(NamedTuple):
     time: Array
     outputs: Array
     inputs: Array
+    corrections: Array | None = None
 
 
 @dataclass
@@ -52,6 +53,7 @@ class Analysis:
     phases: list[Phase] = field(default_factory=list)
     logged: Grid | None = None
     estimate: Estimate | None = None  # known only once the model is judged
+    corrections: Array = field(init=False)  # in the node's own run
     load_chance: Array = field(init=False)
     controller: Controller = field(init=False)
 
@@ -59,6 +61,10 @@ class Analysis:
     def recording(self) -> Grid:
         """At its own rate, where `grid` may be at the stride."""
         return self.logged or self.grid
+
+    def exportable(self) -> Controller:
+        """With the model that the node is to start from."""
+        return self.exported() if self.exported else self.controller
 
 
 def analyse(playback: Playback) -> Analysis:
@@ -80,7 +86,7 @@ def analyse(playback: Playback) -> Analysis:
         phases=[] if playback.phases is None else playback.phases,
         logged=playback.logged,
     )
-    result.load_chance = blank()
+    result.load_chance, result.corrections = blank(), result.commands.copy()
     every = 1 + count // MOST_FORECASTS
     response_rows = [count * (k + 1) // RESPONSE_TIMES - 1 for k in range(RESPONSE_TIMES)]
     lookout: _Lookout | None = None
@@ -92,6 +98,7 @@ def analyse(playback: Playback) -> Analysis:
         result.controller, model, row = controller, controller.model, row + 1
         if step is not None:
             result.commands[row] = step
+            result.corrections[row] = controller.correction().get("correction", np.nan)
         if model is None:
             continue
         if model is not scaled_by:
@@ -104,7 +111,7 @@ def analyse(playback: Playback) -> Analysis:
             if lookout is None or lookout.model is not model:
                 lookout = _Lookout(controller, model)
             lookout.forecast(grid, row, result.ahead)
-            if step is None and grid.references is not None:
+            if step is None and grid.references is not None and lookout.plans:
                 result.commands[row] = lookout.command(grid, row)
         if response_rows and row >= response_rows[0]:
             response_rows = [later for later in response_rows if later > row]
@@ -120,6 +127,7 @@ class _Lookout:
     def __init__(self, controller: Controller, model: Model) -> None:
         self.model, self._settings = model, controller.settings
         self._predictor = Predictor(model.structure, USUAL_HORIZON, lead=1)
+        self.plans = not self._settings.corrects_a_drive  # A drive's command is its reference.
         self._planner: Planner | None = None
         self._learnt_when_planned = 0
 

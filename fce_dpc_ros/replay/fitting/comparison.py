@@ -1,8 +1,4 @@
-"""Estimates how this controller would have done in place of the one that was recorded.
-
-The simulated output is the recorded one plus the model's response to the difference in the
-commands. So it keeps every disturbance and all the noise that the log holds.
-"""
+"""Estimates how this controller would have done in place of the one that was recorded."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -21,20 +17,16 @@ from ...core.status import Status
 from ...settings.parameters import Settings
 from .analysis import Analysis, Estimate
 from .driver import passed_on
+from .simulation import LOST, WATCHED, Run, Stopped, drive_of, plant_of, simulate
 
 DRAWS = 5
 # In samples of the model. The model's draws run on a shorter window, since they only set the range.
-MOST_LEARNT, MOST_SIMULATED, MOST_DRAWN, LEAST_SIMULATED = 3000, 20_000, 1500, 150
-WATCHED, SETTLING = 30, 30  # samples before the take-over, and after it, that are not scored
+MOST_LEARNT, MOST_SIMULATED, MOST_DRAWN, LEAST_SIMULATED = 3000, 8000, 1500, 150
+SETTLING = 30  # samples after the take-over that are not scored
 MARGIN = 1.6  # on the range of the error, for what the model's coefficients do not cover
+DRIVE_MARGIN = 9.0  # likewise for a drive, as measured: a factor of 3 in the RMS
 WIDEST = 30.0  # ratio of the range's ends, past which the model supports no figure
-LOST = 1000.0  # in the model's units; a run that strays this far ends
 _OTHERS = (Status.OBSERVING.value, Status.BASELINE.value)
-
-
-class Run(NamedTuple):
-    outputs: Array
-    inputs: Array
 
 
 class Comparison(NamedTuple):
@@ -47,6 +39,8 @@ class Comparison(NamedTuple):
     scale: Array  # of each output, so that their errors add up
     moves: Array  # of each input, the range × the measurements in a sample
     corrects: bool  # whether it adds to a baseline
+    corrections: Array | None = None  # of each of the draws
+    margin: float = MARGIN
 
     def error(self, run: Run, rows: slice = slice(None)) -> Array:
         return ((run.outputs - self.references[rows])[WATCHED + SETTLING :] ** 2).mean(axis=0)
@@ -56,14 +50,16 @@ class Comparison(NamedTuple):
 
     def estimate(self) -> Estimate:
         outputs, inputs = (_spread(np.array(each)) for each in zip(*self.draws, strict=True))
-        return Estimate(self.time[self.window], outputs, inputs)
+        corrections = None if self.corrections is None else _spread(self.corrections)
+        return Estimate(self.time[self.window], outputs, inputs, corrections)
 
     def error_ratios(self) -> Array:
         """To the recorded error: the least over the draws, that on the model, and the largest."""
         weights = self.scale**-2.0
         drawn = _spread(np.array([self.error(run, self.window) @ weights for run in self.draws]))
         ours, recorded = (float(self.error(run) @ weights) for run in (self.ours, self.recorded))
-        return ours / (recorded + 1e-300) * drawn / (drawn[1] + 1e-300) * [1 / MARGIN, 1, MARGIN]
+        margins = self.margin ** np.arange(-1, 2)
+        return ours / (recorded + 1e-300) * drawn / (drawn[1] + 1e-300) * margins
 
     def figures(self) -> dict[str, Any]:
         ratios, activities = self.error_ratios(), np.array([*map(self.activity, self.draws)])
@@ -86,44 +82,73 @@ def _spread(values: Array) -> Array:
     return np.array([values.min(axis=0), values[0], values.max(axis=0)])
 
 
-def compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Comparison | None:
+def compare(
+    analysis: Analysis, changes: Sequence[float], slew: Array, notes: list[str] | None = None
+) -> Comparison | None:
     """None without a long enough stretch of another controller's work to learn and simulate,
-    or if the model leaves the result wide open.
+    if a simulated run stops on a fault, or if the model leaves the result wide open.
 
     `slew` is the driver's limit on each input's change in a second.
     """
+    try:
+        comparison = _compare(analysis, changes, slew)
+    except Stopped as fault:
+        if notes is not None:
+            notes.append(f"no estimate is given, since a simulated run stopped: {fault}")
+        return None
+    if comparison is None or len(comparison.draws) == 1:
+        return comparison
+    least, _, largest = comparison.error_ratios()
+    return comparison if largest < WIDEST * least else None
+
+
+def _compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Comparison | None:
+    settings = analysis.controller.settings
+    p, m, is_drive = settings.n_outputs, settings.n_inputs, settings.corrects_a_drive
     # Feedback within a sample biases a model of means, and less so at a shorter stride.
-    stride = max(analysis.stride // 2, 1)
+    stride = 1 if is_drive else max(analysis.stride // 2, 1)
     stretch = _stretch(analysis, stride, changes, slew)
     if stretch is None:
         return None
-    settings = analysis.controller.settings
-    p, m = settings.n_outputs, settings.n_inputs
     time, outputs, references, inputs, driven = np.split(stretch, np.cumsum([1, p, p, m]), axis=1)
     errors = (((outputs - references) / (outputs.std(axis=0) + 1e-300)) ** 2).sum(axis=1)
     rows = _typical(errors, MOST_SIMULATED)
-    window, learnt = _typical(errors[rows], MOST_DRAWN), liveliest(driven, MOST_LEARNT)
-    trained = _trained(_at_stride(settings, stride), np.hstack([outputs[learnt], driven[learnt]]))
+    window = _typical(errors[rows], MOST_DRAWN * (settings.drive_stride if is_drive else 1))
+    if is_drive:
+        trained: Controller | None = analysis.exportable()
+    else:
+        log = np.hstack([outputs, driven])[liveliest(driven, MOST_LEARNT)]
+        trained = _trained(_at_stride(settings, stride), log)
     if trained is None or (model := trained.model) is None:
         return None
     if not settings.has_baseline:
         model.slew = slew * analysis.recording.period * stride
-    plants = _plausible_plants(model)
+    # Smooth moves leave a drive's model open in ways that such moves never meet, so draws of it
+    # would overstate the range.
+    plants = [model.estimator.coefficients()] if is_drive else _plausible_plants(model)
     outputs, references, driven = outputs[rows], references[rows], driven[rows]
 
-    def simulated(plant: Array, part: slice) -> Run:
-        recorded = Run(outputs[part], driven[part])
-        return _simulate(Controller.from_state(trained.state()), plant, recorded, references[part])
+    def simulated(coefficients: Array, part: slice) -> tuple[Run, Array]:
+        controller = Controller.from_state(trained.state())
+        if is_drive:
+            plant = drive_of(model, coefficients, settings.rate_hz)
+        else:
+            plant = plant_of(model, coefficients, len(outputs[part]))
+        return simulate(controller, plant, Run(outputs[part], driven[part]), references[part])
 
-    draws = [simulated(plant, window) for plant in plants]
-    ours = draws[0] if len(outputs) <= MOST_DRAWN else simulated(plants[0], slice(None))
+    draws, corrections = zip(*(simulated(plant, window) for plant in plants), strict=True)
+    is_whole = len(draws[0].outputs) == len(outputs)
+    ours = draws[0] if is_whole else simulated(plants[0], slice(None))[0]
     if (abs(ours.outputs - outputs) > LOST / 2 * model.output_scale).any():
         return None  # the recorded controller held this plant, so the model is at fault
-    units = model.output_scale, np.array(settings.input_range) * stride
-    recorded = time[rows, 0], references, Run(outputs, inputs[rows])
-    comparison = Comparison(*recorded, ours, window, draws, *units, settings.has_baseline)
-    least, _, largest = comparison.error_ratios()
-    return comparison if largest < WIDEST * least else None
+    spans = np.array(settings.input_range)
+    spans = np.where(np.isfinite(spans), spans, np.ptp(inputs, axis=0) + model.input_scale)
+    return Comparison(
+        *(time[rows, 0], references, Run(outputs, inputs[rows]), ours, window, list(draws)),
+        *(model.output_scale, spans * stride, settings.has_baseline),
+        np.array(corrections) if settings.has_baseline else None,
+        DRIVE_MARGIN if is_drive else MARGIN,
+    )
 
 
 def _plausible_plants(model: Model) -> list[Array]:
@@ -192,26 +217,3 @@ def _trained(settings: Settings, log: Array) -> Controller | None:
         return None
     controller.start_with(rescaled(settings, log, found, len(log)))
     return controller
-
-
-def _simulate(controller: Controller, plant: Array, recorded: Run, references: Array) -> Run:
-    """`plant` holds the coefficients of the simulated plant, in the controller's model's units."""
-    model = controller.model
-    assert model is not None
-    structure, (outputs, inputs) = model.structure, map(np.copy, recorded)
-    p, order = structure.n_outputs, structure.order
-    differences = np.zeros((order + len(outputs), structure.width))
-    flat, size = differences.ravel(), structure.input_block.stop
-    lags, plant = structure.regressor_indices(len(outputs))[..., :size], plant[:, :size]
-    for row in range(WATCHED):
-        controller.observe(outputs[row], inputs[row])
-    for row in range(WATCHED, len(outputs)):
-        difference = differences[order + row, :p] = (plant * flat[lags[..., row, :]]).sum(axis=1)
-        if not abs(difference).max() < LOST:
-            outputs[row:] += LOST * model.output_scale
-            break
-        outputs[row] += difference * model.output_scale
-        command = controller.step(outputs[row], references[row])
-        differences[order + row, p:] = (command - inputs[row]) / model.input_scale
-        inputs[row] = command
-    return Run(outputs, inputs)

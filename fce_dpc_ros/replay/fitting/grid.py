@@ -1,7 +1,7 @@
 """Puts channels of different rates onto one sequence of samples, using nothing from the future."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ..readers.series import Doubt, Series
 from ..readers.timebase.settling import settle
 from ..readers.timebase.spacing import GAP, evenly_spaced
 from ..request import Request, check_size
+from .units import unit_of_field
 
 SAME_PERIOD = 0.1  # a --period this close to the outputs' own keeps their own sample times
 
@@ -30,6 +31,7 @@ class Grid:
     input_names: list[str]
     doubt: Doubt | None = None  # about how the recording was read
     own_period: float = 0.0  # of the outputs, whatever --period says
+    units: dict[str, str] = field(default_factory=dict)  # by name, where the message says
 
     def log(self, stop: int | None = None) -> Array:
         """Rows [y, u], with a row of NaN at each gap."""
@@ -110,6 +112,7 @@ def align(series: Sequence[Series], request: Request, notes: list[str]) -> Grid:
         [each.name for each in commands[:m]],
         next((each.doubt for each in settled if each.doubt), None),
         own,
+        {each.name: unit_of_field(each.topic.type, each.field) for each in series if each.topic},
     )
 
 

@@ -70,6 +70,8 @@ def observe(
     )
     if grid.references is not None:
         grid.references = nearest(grid.references, grid.outputs, settings.output_wrap)
+    if settings.corrects_a_drive:
+        return _observe_drive(controller, grid, notes)
     whole, strided_model = grid, None
     stride = stride_for(settings, grid.log()) if settings.chooses_stride else 1
     if stride > 1:
@@ -90,6 +92,27 @@ def observe(
         if responds.all():
             break
     return Playback(grid, _observed(controller, grid), None, stride, strided_model, logged=whole)
+
+
+def _observe_drive(controller: Controller, grid: Grid, notes: list[str]) -> Playback:
+    """Its prior and its settings give the scales, the order and the stride."""
+    settings = controller.settings
+    stride = settings.drive_stride if len(grid.time) > 2 * settings.drive_stride else 1
+    if stride > 1:
+        notes.append(f"Each sample of the model is the mean of {stride}.")
+    model = controller.learner.model_for_log(settings, grid.log())
+    model.set_stride(1)
+    controller.start_with(model)
+
+    def exported() -> Controller:
+        copy = Controller.from_state(controller.state())
+        assert copy.model is not None
+        copy.model.set_stride(settings.drive_stride)
+        copy.clear_history()
+        return Controller.from_state(copy.state())
+
+    slower = at_stride(grid, stride)
+    return Playback(slower, _observed(controller, slower), None, stride, exported, logged=grid)
 
 
 def _observed(controller: Controller, grid: Grid) -> Iterator[tuple[Controller, None]]:

@@ -16,6 +16,7 @@ from ..readers.types import decoder
 from ..request import Request, check_size
 from .grid import Grid, in_window
 from .playback import STRIDE_NOTE, Phase, Playback
+from .units import unit_of_field
 
 
 def find_trace(bag: Bag) -> str | None:
@@ -116,11 +117,18 @@ def _traced_grid(rows: Array, time: Array, period: float, settings: Settings) ->
     skipped, outputs = rows[:, 1].astype(int), rows[:, 2 : 2 + p]
     skipped[0] = 0
     references = nearest(rows[:, 2 + p : 2 + 2 * p], outputs, settings.output_wrap)
+    output_names = settings.output_fields or [f"{settings.output_topic}[{i}]" for i in range(p)]
+    input_names = settings.command_fields or [f"{settings.command_topic}[{i}]" for i in range(m)]
+    units = {name: unit_of_field(settings.output_type, name) for name in output_names}
+    for name in input_names:
+        field = "positions" if settings.streams_plans else name
+        units[name] = unit_of_field(settings.command_type, field)
     return Grid(
         *(period, time, skipped, outputs, rows[:, -m:]),
         references if np.isfinite(references).any() else None,
-        list(settings.output_fields or (f"{settings.output_topic}[{i}]" for i in range(p))),
-        list(settings.command_fields or (f"{settings.command_topic}[{i}]" for i in range(m))),
+        list(output_names),
+        list(input_names),
+        units=units,
     )
 
 

@@ -12,13 +12,16 @@ from .changes import find_changes
 from .character import character
 from .comparison import compare
 from .driver import driver_limit, passed_on
+from .drives import following, sensor_noise
 from .influence import responds
 from .loads import apart_from, find_loads
-from .verdict import judge, with_outlook
+from .verdict import judge, output_verdicts, with_outlook
 
 Z95 = 1.959964
 CORRELATION_LAGS = 20
 LEAST_SCORED = 30
+# A linear model cannot see below these: times the sensor's noise, and a share of today's error.
+NOISE_FLOOR, ERROR_FLOOR = 3.0, 0.05
 SAME_COMMAND = 1e-6  # of the input range
 
 
@@ -102,11 +105,14 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
         **_control_figures(analysis),
     }
     cause, verdict = judge(analysis, figures)
-    comparison = None if cause else compare(analysis, figures["changes"], figures["driver_limit"])
+    figures["output_verdicts"] = output_verdicts(analysis, figures)
+    changes, slew = figures["changes"], figures["driver_limit"]
+    comparison = None if cause else compare(analysis, changes, slew, notes)
     figures["comparison"] = comparison.figures() if comparison else None
     analysis.estimate = comparison.estimate() if comparison else None
+    figures["following"] = [] if cause else _following(analysis, figures["comparison"])
     figures["plant"] = (
-        character(model, response, grid.period, grid.inputs.std(axis=0))
+        character(model, response, grid.period, grid.inputs.std(axis=0), grid)
         if model and response and not cause
         else []
     )
@@ -126,10 +132,27 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
     return _plain({**judgement, **figures, "warnings": notes})
 
 
+def _following(analysis: Analysis, comparison: dict[str, Any] | None) -> list[dict[str, Any]]:
+    """For a drive that another controller ran: today's figures, and what a correction leaves."""
+    grid, settings = analysis.recording, analysis.controller.settings
+    if not settings.corrects_a_drive or grid.references is None or analysis.live is not None:
+        return []
+    rows = following(grid)
+    for k, (row, noise) in enumerate(zip(rows, sensor_noise(grid.outputs), strict=True)):
+        row["needed_correction"] *= abs(settings.feedforward[k])
+        floor = max(NOISE_FLOOR * noise, ERROR_FLOOR * row["rmse"])
+        left = comparison["estimated_rmse"][k, 1] if comparison and row["moved"] else np.nan
+        row.update(max_correction=settings.correction_bound[k], below_floor=bool(left < floor))
+        row.update(estimated_rmse=floor if left < floor else left)
+        row["unit"] = grid.units.get(grid.output_names[k], "")
+    return rows
+
+
 def _events(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
     grid, model = analysis.grid, analysis.controller.model
     limits, changes, loads = np.full(grid.inputs.shape[1], np.inf), [], []
-    if model:
+    # A drive's model takes every surprise for a load, and its commands are smooth by design.
+    if model and not analysis.controller.settings.corrects_a_drive:
         limits = driver_limit(grid, model.structure.order)
         driven = replace(grid, inputs=passed_on(grid.inputs, limits))
         onsets = find_loads(analysis, model.structure.order)
@@ -143,7 +166,7 @@ def _events(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
 
 def _control_figures(analysis: Analysis) -> dict[str, Any]:
     grid, settings = analysis.grid, analysis.controller.settings
-    slack = 1e-6 * np.array(settings.input_range)
+    slack = 1e-6 * np.nan_to_num(settings.input_range, posinf=0.0)
     at_limit = (grid.inputs <= settings.input_min + slack) | (
         grid.inputs >= settings.input_max - slack
     )

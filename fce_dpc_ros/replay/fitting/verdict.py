@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Array
+from ...arrays import Array, Mask
 from ...core.startup.holding import held_outputs
 from ...core.supervision.screen import is_overflow, overflow_advice
 from ...errors import DataError
 from ..readers.series import Doubt
 from ..readers.timebase.sources import unlabelled_sources
 from .analysis import Analysis
+from .drives import moved
 from .grid import SAME_PERIOD, Grid, at_stride
 from .influence import both_ways, influence, responds
 from .playback import RATE_LIMITS
@@ -19,11 +20,13 @@ from .responses import responses
 
 TOO_SHORT, SHORT = 100, 200  # samples learnt from
 USEFUL_RATIO = 0.9  # to the error of repeating the last value, one step or T steps ahead
+HARMFUL_RATIO = 1.5  # likewise; past this, doing well at the other distance is no excuse
 LEAST_MOVES = 3
 SHORT_RUN = 30  # samples between gaps
 FAINT, DOMINANT = 0.15, 4.0  # an influence, and the ratio of one to another
 LEAST_REPEATS, REGULAR = 0.3, 0.8  # shares of the samples, and of the runs of equal ones
 SMOOTH = 0.4
+FOLLOWS = 0.85  # the spread of a drive's error against its command's; 1 if it never moves
 EARLY_SAMPLES, WIDEST_BAND = 20, 1.5  # of a step response, and against its size
 Figures = dict[str, Any]
 WORTH_TRYING = "The model predicts this plant, so the controller is worth trying"
@@ -37,24 +40,22 @@ OVERFLOW_JUMP = 0.8  # of all that an output spans
 
 def judge(analysis: Analysis, figures: Figures) -> tuple[str | None, str]:
     """The cause of distrust, if any, and the verdict."""
-    ratios = [
-        np.max(figures[ours] / np.maximum(figures[naive], 1e-300))
-        for ours, naive in (
-            ("one_step_rmse", "persistence_rmse"),
-            ("horizon_rmse", "horizon_persistence_rmse"),
-        )
-    ]
-    quality = (
-        f"its error is {_share(ratios[0])} of that of repeating the last value one sample ahead"
-    )
-    if ratios[1] >= 0:
-        quality += f", and {_share(ratios[1])} of it {figures['horizon']} samples ahead"
-    predicts = any(ratio < USEFUL_RATIO for ratio in ratios)
-    if doubt := next(filter(None, _doubts(analysis, figures, predicts, quality)), None):
+    ratios, used = _ratios(figures), _is_used(analysis)
+    worst = ratios[used if used.any() else ~used].max(axis=0)
+    quality = _quality(worst, figures)
+    if len(ratios) > 1:
+        quality = f"at worst, {quality}"
+    if analysis.controller.settings.corrects_a_drive:
+        doubts = _doubts_of_drive(analysis, figures, not (worst > HARMFUL_RATIO).any(), quality)
+    else:
+        doubts = _doubts(analysis, figures, bool(_predicts(ratios).all()), quality)
+    if doubt := next(filter(None, doubts), None):
         return doubt
     sentences = [f"{WORTH_TRYING}: {quality}."]
     if figures["samples_learnt"] < SHORT:
         sentences.append("The recording is short, so start in shadow mode.")
+    if analysis.controller.settings.corrects_a_drive:
+        return None, " ".join(sentences)
     changes, loads = len(figures["changes"]), len(figures["loads"])
     sentences.append(
         f"The plant's behaviour changed at {changes} moment{'s' * (changes > 1)}."
@@ -64,6 +65,45 @@ def judge(analysis: Analysis, figures: Figures) -> tuple[str | None, str]:
     if loads:
         sentences.append(f"A load came or went {loads} time{'s' * (loads > 1)}.")
     return None, " ".join(sentences)
+
+
+def output_verdicts(analysis: Analysis, figures: Figures) -> list[str]:
+    """One output that is predicted well must not speak for another."""
+    ratios, verdicts = _ratios(figures), []
+    for own, predicted, used in zip(ratios, _predicts(ratios), _is_used(analysis), strict=True):
+        if not used:
+            verdicts.append("it was hardly moved, so the log says nothing of it")
+        elif not np.isfinite(own[0]):
+            verdicts.append("too little of it was predicted to judge")
+        else:
+            verdicts.append(f"the model {'predicts' if predicted else 'does not predict'} it")
+            verdicts[-1] += f": {_quality(own, figures)}"
+    return verdicts
+
+
+def _ratios(figures: Figures) -> Array:
+    """A row per output: its error against repeating the last value, 1 and T samples ahead."""
+    pairs = ("one_step_rmse", "persistence_rmse"), ("horizon_rmse", "horizon_persistence_rmse")
+    return np.transpose([figures[a] / np.maximum(figures[b], 1e-300) for a, b in pairs])
+
+
+def _predicts(ratios: Array) -> Mask:
+    return np.asarray((ratios < USEFUL_RATIO).any(axis=1) & ~(ratios > HARMFUL_RATIO).any(axis=1))
+
+
+def _is_used(analysis: Analysis) -> Mask:
+    """Each output of a drive has its own model, so one may rest while the others work."""
+    grid, settings = analysis.recording, analysis.controller.settings
+    if not settings.corrects_a_drive:
+        return np.ones(settings.n_outputs, bool)
+    return moved(grid.outputs, grid.inputs / settings.feedforward)
+
+
+def _quality(ratios: Array, figures: Figures) -> str:
+    text = f"its error is {_share(ratios[0])} of that of repeating the last value one sample ahead"
+    if ratios[1] >= 0:
+        text += f", and {_share(ratios[1])} of it {figures['horizon']} samples ahead"
+    return text
 
 
 def with_outlook(verdict: str, comparison: Figures | None) -> str:
@@ -79,11 +119,7 @@ def _share(ratio: float) -> str:
     return "under 1%" if ratio < 0.01 else f"{ratio:.0%}"
 
 
-def _doubts(
-    analysis: Analysis, figures: Figures, predicts: bool, quality: str
-) -> Iterator[Doubt | None]:
-    """Those that would explain the others come first."""
-    grid, is_own_run = analysis.recording, analysis.live is not None
+def _doubts_of_reading(grid: Grid, figures: Figures) -> Iterator[Doubt | None]:
     yield grid.doubt
     gaps = np.count_nonzero(grid.skipped)
     if grid.skipped.sum() > len(grid.time) and gaps > max(len(grid.time) / SHORT_RUN, LEAST_MOVES):
@@ -98,6 +134,52 @@ def _doubts(
             f"Too short for a trustworthy model: {learnt} of {figures['samples']} samples could be "
             f"learnt from. Record at least {SHORT} without gaps.",
         )
+
+
+def _doubts_of_drive(
+    analysis: Analysis, figures: Figures, predicts: bool, quality: str
+) -> Iterator[Doubt | None]:
+    """Its prior makes up for little excitation, so ordinary work is log enough."""
+    grid, used = analysis.recording, _is_used(analysis)
+    yield from _doubts_of_reading(grid, figures)
+    yield from _overflows(grid)
+    if not used.any():
+        yield Doubt("too little excitation", "Nothing was moved. Record its ordinary work.")
+    aims = grid.inputs / analysis.controller.settings.feedforward
+    for k in np.flatnonzero(used):
+        name, output = grid.output_names[k], grid.outputs[:, k]
+        sources = [aims] if grid.references is None else [aims, grid.references]
+        if any(_is_copy(output, source[:, k]) for source in sources):
+            yield Doubt(
+                "wrong channel",
+                f"'{name}' is only a copy of its command. Record what a sensor measures; mock "
+                "hardware has none.",
+            )
+        if not (output - aims[:, k]).std() < FOLLOWS * aims[:, k].std():
+            yield Doubt(
+                "does not follow",
+                f"'{name}' does not follow its command, as a drive would. Check the channels' "
+                "order, and leave out any time in which it was disabled with --start and --end.",
+            )
+        if analysis.live is None:
+            yield unlabelled_sources(name, output, grid.inputs)
+    if analysis.live is None:
+        yield _swapped(grid, not predicts) if used.all() else None
+        yield _repeats(grid, analysis.stride, not predicts)
+        yield _rate_out_of_range(grid, quality)
+    if not predicts:
+        yield Doubt(
+            "poor prediction",
+            f"The model predicts poorly: {quality}. Record smooth moves that it can follow.",
+        )
+
+
+def _doubts(
+    analysis: Analysis, figures: Figures, predicts: bool, quality: str
+) -> Iterator[Doubt | None]:
+    """Those that would explain the others come first."""
+    grid, is_own_run = analysis.recording, analysis.live is not None
+    yield from _doubts_of_reading(grid, figures)
     yield from _wrong_columns(grid)
     yield from _overflows(grid)
     moves = figures["input_moves"]
@@ -130,13 +212,19 @@ def _doubts(
         )
     if not is_own_run and (unsure := _unsure(analysis)):
         yield _too_fast_for_the_plant(analysis) or unsure
-    if not is_own_run and not RATE_LIMITS[0] <= 1 / grid.period <= RATE_LIMITS[1]:
-        yield Doubt(
-            "rate out of range",
-            f"The node cannot run at {1 / grid.period:.4g} Hz, so no model is "
-            f"exported, though this one predicts: {quality}. Check --time-unit, or give a --period "
-            f"from {1 / RATE_LIMITS[1]:g} to {1 / RATE_LIMITS[0]:g} s.",
-        )
+    if not is_own_run:
+        yield _rate_out_of_range(grid, quality)
+
+
+def _rate_out_of_range(grid: Grid, quality: str) -> Doubt | None:
+    if RATE_LIMITS[0] <= 1 / grid.period <= RATE_LIMITS[1]:
+        return None
+    return Doubt(
+        "rate out of range",
+        f"The node cannot run at {1 / grid.period:.4g} Hz, so no model is "
+        f"exported, though this one predicts: {quality}. Check --time-unit, or give a --period "
+        f"from {1 / RATE_LIMITS[1]:g} to {1 / RATE_LIMITS[0]:g} s.",
+    )
 
 
 def _wrong_columns(grid: Grid) -> Iterator[Doubt]:
@@ -231,7 +319,7 @@ def _only_held(grid: Grid) -> Doubt | None:
 def _unsure(analysis: Analysis) -> Doubt | None:
     """A few smooth moves can be predicted well by very different models."""
     try:
-        model = (analysis.exported() if analysis.exported else analysis.controller).model
+        model = analysis.exportable().model
     except DataError as error:
         return Doubt("too little excitation", f"Too little excitation: {error}.")
     assert model is not None

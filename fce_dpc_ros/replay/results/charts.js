@@ -42,7 +42,7 @@ function extent(lists, isLog) {
 class Chart {
   constructor(parent, chart) {
     const figure = add(parent, "figure", chart.timeline ? "timeline" : "");
-    add(figure, "figcaption", "", chart.title);
+    add(figure, "figcaption", "", chart.y ? `${chart.title} (${chart.y})` : chart.title);
     this.canvas = add(figure, "canvas", "");
     const legend = add(figure, "div", "key");
     let next = 0;

@@ -63,15 +63,23 @@ class Charts:
         return _line(label, self._grid.time[rows], y[rows], band, **style)
 
     def _timeline(self, title: str, lines: list[Chart], **options: Any) -> Chart:
-        return {"title": title, "x": "time (s)", "timeline": True, "lines": lines, **options}
+        chart = {"title": title, "x": "time (s)", "y": self._grid.units.get(title, "")}
+        return {**chart, "timeline": True, "lines": lines, **options}
 
     def sections(self) -> Iterator[Section]:
         analysis = self._analysis
-        yield self._signals()
-        if analysis.estimate:
-            yield self._estimate(analysis.estimate)
+        is_drive, estimate = analysis.controller.settings.corrects_a_drive, analysis.estimate
+        if not (estimate and is_drive):
+            yield self._signals()
+        if estimate:
+            yield self._errors(estimate) if is_drive else self._estimate(estimate)
+        if np.isfinite(analysis.corrections).any() or estimate and estimate.corrections is not None:
+            yield self._corrections()
+        if estimate and is_drive:
+            yield self._signals()
         if analysis.controller.model is not None:
-            yield self._adaptation()
+            if not is_drive:
+                yield self._adaptation()
             yield self._predictions(analysis.one_step)
             yield self._predictions(analysis.ahead)
             yield self._responses()
@@ -119,6 +127,43 @@ class Charts:
             "linear model shows, such as friction."
         )
         return Section("If this controller had been in command", text, charts)
+
+    def _errors(self, estimate: Estimate) -> Section:
+        """A drive's output lies on its reference, so only their difference shows anything."""
+        grid, charts = self._analysis.recording, []
+        assert grid.references is not None
+        for k, name in self._outputs:
+            known = np.isfinite(grid.references[:, k])
+            time, wanted = grid.time[known], grid.references[known, k]
+            left = estimate.outputs[1, :, k] - np.interp(estimate.time, time, wanted)
+            lines = [
+                self._thinned("today", time, grid.outputs[known, k] - wanted, colour=BLACK),
+                self._thinned("corrected, estimated", estimate.time, left),
+            ]
+            charts.append(self._timeline(name, lines))
+        text = "The output less its reference. The estimate is shown for a typical stretch."
+        return Section("The error, today and corrected", text, charts)
+
+    def _corrections(self) -> Section:
+        analysis, estimate, charts = self._analysis, self._analysis.estimate, []
+        for j, name in self._inputs:
+            if np.isfinite(analysis.corrections).any():
+                lines = [self._over_time("correction", analysis.corrections[:, j])]
+            else:
+                assert estimate and estimate.corrections is not None
+                lines = [self._thinned("estimated", estimate.time, estimate.corrections[1, :, j])]
+            ends, bound = self._grid.time[[0, -1]], analysis.controller.settings.correction_bound[j]
+            for label, level in (("+max_correction", bound), ("−max_correction", -bound)):
+                lines.append(_line(label, ends, np.full(2, level), colour=GREY, dashed=True))
+            charts.append(self._timeline(name, lines))
+        text = (
+            "What is added to the baseline. Where it sits at its bound, the bound sets the error."
+        )
+        return Section("The correction and its bound", text, charts)
+
+    def _thinned(self, label: str, time: Array, values: Array, **style: Any) -> Chart:
+        rows = _extremes(values, self._points)
+        return _line(label, time[rows], values[rows], **style)
 
     def _adaptation(self) -> Section:
         forgetting = np.maximum(1 - self._analysis.alpha, 1e-9)

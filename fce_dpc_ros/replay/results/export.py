@@ -27,13 +27,14 @@ _ADVICE = """\
 # the limits, which are the recorded range unless you gave your own. And set input_safe, the command
 # on a fault: unset, it is the allowed value nearest to 0, which may not switch your machine off.
 """
-_UNTRUSTED = (
-    """\
+_ARM_ADVICE = """\
+# With this file the node only watches. Before ~/take_over or shadow:=false, check the topics, and
+# set input_min and input_max to the joints' limits, which a correction could otherwise pass.
+"""
+_UNTRUSTED = """\
 # The recording is NOT trusted ({cause}); report.html says why. So this file has no model.
 # Set rate_hz to your sensor's rate.
 """
-    + _ADVICE
-)
 _CAUSES_IN_TIME = (
     "time unit",
     "unclear time",
@@ -76,15 +77,14 @@ def export(request: Request, analysis: Analysis, summary: dict[str, Any]) -> lis
         parameters = exported_parameters(controller)
         # With no checkpoint the node warms up and checks the plant's response itself.
         if summary["trustworthy"]:
-            controller = analysis.exported() if analysis.exported else controller
+            controller = analysis.exportable()
             controller.frozen = False
             controller.save(folder / CHECKPOINT)
             parameters["checkpoint_file"] = str((request.out / CHECKPOINT).resolve())
         elif summary["cause"] in _CAUSES_IN_TIME:
             del parameters["rate_hz"]
         texts = {
-            PARAMETERS: (_ADVICE if summary["trustworthy"] else _UNTRUSTED.format(**summary))
-            + format_parameter_file(parameters),
+            PARAMETERS: _advice(summary, controller) + format_parameter_file(parameters),
             SUMMARY: json.dumps(summary, indent=1, allow_nan=False) + "\n",
             REPORT: render(request.log.resolve().name, analysis, summary, request.out / PARAMETERS),
         }
@@ -98,6 +98,11 @@ def export(request: Request, analysis: Analysis, summary: dict[str, Any]) -> lis
             else:
                 (request.out / name).unlink(missing_ok=True)
     return written
+
+
+def _advice(summary: dict[str, Any], controller: Controller) -> str:
+    advice = _ARM_ADVICE if controller.settings.streams_plans else _ADVICE
+    return advice if summary["trustworthy"] else _UNTRUSTED.format(**summary) + advice
 
 
 def _write_series(path: Path, analysis: Analysis) -> None:
@@ -121,7 +126,8 @@ def _write_series(path: Path, analysis: Analysis) -> None:
                 blocks.append(values)
     with path.open("w", newline="", encoding="utf-8-sig", errors="replace") as file:
         csv.writer(file, quoting=csv.QUOTE_ALL).writerow(titles)
-        writer = csv.writer(file)
+        # One format for a block of rows is several times quicker than the csv module.
+        line = ",".join(["%.14g"] * len(titles)) + "\r\n"
         for start in range(0, len(grid.time), _ROWS_AT_ONCE):
-            rows = np.hstack([block[start : start + _ROWS_AT_ONCE] for block in blocks]).tolist()
-            writer.writerows([value if value == value else "" for value in row] for row in rows)
+            rows = np.hstack([block[start : start + _ROWS_AT_ONCE] for block in blocks])
+            file.write((line * len(rows) % tuple(rows.ravel().tolist())).replace("nan", ""))

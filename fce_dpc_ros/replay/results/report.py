@@ -8,7 +8,7 @@ from typing import Any
 
 from ..fitting.analysis import Analysis
 from .charts import Charts
-from .statements import estimate, next_step, plant, time_base
+from .statements import estimate, following, next_step, outputs, plant, time_base
 
 MOST_LISTED, MOST_SHADED = 10, 2000
 # What each status of the node is marked as. The learnt controller's own work has no mark.
@@ -49,7 +49,7 @@ def render(
         mood="bad" if not summary["trustworthy"] else "good" if helps else "plain",
         verdict=html.escape(summary["verdict"]),
         estimate=html.escape(" ".join(estimate(summary))),
-        plant="".join(f"<p>{html.escape(sentence)}</p>" for sentence in plant(summary)),
+        plant=_findings(summary),
         next_step=html.escape(next_step(summary, parameters)),
         facts="".join(f"<li>{html.escape(fact)}</li>" for fact in _facts(summary)),
         tables=_table(summary, "outputs", _OUTPUT_FIGURES)
@@ -60,6 +60,17 @@ def render(
         # With no "<" left, no name from the recording can end the script element.
         data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
         script=(folder / "charts.js").read_text(encoding="utf-8"),
+    )
+
+
+def _findings(summary: dict[str, Any]) -> str:
+    if not summary["following"]:
+        return "".join(f"<p>{html.escape(text)}</p>" for text in outputs(summary) + plant(summary))
+    cells = [following(row) for row in summary["following"]]
+    verdicts = (verdict.partition(":")[0] for verdict in summary["output_verdicts"])
+    rows = zip(summary["outputs"], cells, verdicts, strict=True)
+    return _html_table(
+        ["output", *cells[0], "verdict"], [[name, *own.values(), end] for name, own, end in rows]
     )
 
 
@@ -110,8 +121,13 @@ def _cell(key: str, value: Any) -> str:
 def _table(summary: dict[str, Any], side: str, figures: dict[str, str]) -> str:
     keys = [key for key in figures if key in summary]
     titles = [side[:-1], *(figures[key].format(horizon=summary["horizon"]) for key in keys)]
-    rows = ["".join(f"<th>{title}</th>" for title in titles)]
-    for index, name in enumerate(summary[side]):
-        cells = [html.escape(name), *(_cell(key, summary[key][index]) for key in keys)]
-        rows.append("".join(f"<td>{cell}</td>" for cell in cells))
-    return "<table>" + "".join(f"<tr>{row}</tr>" for row in rows) + "</table>"
+    names = enumerate(summary[side])
+    return _html_table(
+        titles, [[name, *(_cell(key, summary[key][k]) for key in keys)] for k, name in names]
+    )
+
+
+def _html_table(titles: list[str], rows: list[list[str]]) -> str:
+    lines = ["".join(f"<th>{title}</th>" for title in titles)]
+    lines += ["".join(f"<td>{html.escape(cell)}</td>" for cell in row) for row in rows]
+    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 Summary = dict[str, Any]
-_ROLES = {"correction": "as a correction to the baseline in --params", "alone": "acting alone"}
+_ROLES = {"correction": "as a correction to the baseline", "alone": "acting alone"}
 _LAUNCH = "ros2 launch fce_dpc_ros controller.launch.py"
 
 
@@ -24,10 +24,17 @@ def estimate(summary: Summary) -> list[str]:
             return []
         if not summary["trustworthy"]:
             return ["The gain from switching is not estimated, since the model is not trusted."]
+        if summary.get("following"):
+            return ["The gain is not estimated. Record more of its work, with no gaps."]
         return [
             "The gain from switching is not estimated, since the model cannot support a figure. "
             "Record ten or more quick steps of the reference, of several sizes, with no gaps, and "
             "give the command's real limits in --params."
+        ]
+    if summary.get("following"):
+        return [
+            "The estimates come from a simulation on a linear model, in which the recording's "
+            "disturbances and noise stay as they were. Expect them to hold within a factor of 3."
         ]
     least, usual, most = figures["error_ratio"]
     return [
@@ -39,10 +46,40 @@ def estimate(summary: Summary) -> list[str]:
     ]
 
 
+def outputs(summary: Summary) -> list[str]:
+    """A line for each output: how a drive follows, or else the verdict on its own model."""
+    names, verdicts = summary["outputs"], summary["output_verdicts"]
+    if not summary["following"]:
+        lines = zip(names, verdicts, strict=True)
+        return [f"'{name}': {verdict}." for name, verdict in lines if len(names) > 1]
+    lines = zip(names, map(following, summary["following"]), strict=True)
+    return [
+        f"'{name}': " + "; ".join(f"{title} {cell}" for title, cell in cells.items()) + "."
+        for name, cells in lines
+    ]
+
+
+def following(row: Summary) -> dict[str, str]:
+    """One output's figures, by their titles."""
+    left, needed, bound = (
+        row[k] for k in ("estimated_rmse", "needed_correction", "max_correction")
+    )
+    unknown = "not shown by this log" if row["moved"] else "unknown, as it was hardly moved"
+    too_tight = f", but the file allows {_short(bound)}" * (needed > bound)
+    return {
+        "RMS error today": f"{_short(row['rmse'])} {row['unit']}".strip(),
+        "largest": _short(row["largest_error"]),
+        "lag": unknown if row["lag"] is None else f"{1000 * row['lag']:.0f} ms",
+        "corrected": unknown if left is None else "below " * row["below_floor"] + _short(left),
+        "max_correction needed": _short(needed) + too_tight,
+    }
+
+
 def plant(summary: Summary) -> list[str]:
     """A sentence for each output."""
     sentences = []
-    for name, figures in zip(summary["outputs"], summary["plant"], strict=False):
+    described = [] if summary.get("following") else summary["plant"]
+    for name, figures in zip(summary["outputs"], described, strict=False):
         phrases = {
             "gain": "a gain of {}",
             "slope": "no steady gain in this log (a unit step moves it by about {} a second)",

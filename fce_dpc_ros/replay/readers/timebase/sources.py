@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ....arrays import Array
+from ....arrays import Array, Indices
 from ..series import Doubt
 
 MOST_SOURCES, LEAST_SWITCHES, LEAST_JUMPS = 16, 10, 30
@@ -24,6 +24,8 @@ def labelled_sources(label: str, labels: ArrayLike, signal: Array) -> Doubt | No
     within = np.concatenate([np.diff(signal[codes == code]) for code in range(len(names))])
     if not len(within) or not np.mean(within**2) < SMOOTHER * np.mean(np.diff(signal) ** 2):
         return None
+    if _only_rounds(codes, signal, float(np.sqrt(np.mean(within**2)))):
+        return None
     return Doubt(
         CAUSE,
         f"The recording mixes {len(names)} sources, told apart by '{label}' "
@@ -31,15 +33,25 @@ def labelled_sources(label: str, labels: ArrayLike, signal: Array) -> Doubt | No
     )
 
 
+def _only_rounds(codes: Indices, signal: Array, move: float) -> bool:
+    """Whether the labels just cut the signal's range into bands that touch.
+
+    The signal is then smoother within a label only because its band is narrow.
+    """
+    groups = [signal[codes == code] for code in np.unique(codes)]
+    low, high = np.transpose(sorted((each.min(), each.max()) for each in groups))
+    return bool(np.median(abs(low[1:] - high[:-1])) < move)
+
+
 def unlabelled_sources(name: str, output: Array, inputs: Array) -> Doubt | None:
     """Whether `output` keeps jumping away and back, for no reason that `inputs` give."""
     moves = abs(np.diff(output))
     if np.count_nonzero(moves) < LEAST_JUMPS:
         return None
-    power, resolution = float(np.mean(moves**2)), moves[moves > 0].min()
+    power, resolution = float(np.mean(moves**2)), np.diff(np.unique(output)).min()
     if np.sqrt(power) < 2 * resolution and len(np.unique(moves)) < LEAST_JUMPS:
         return None  # a quantised sensor flickers like that
-    if not (_takes_turns(output, power) or _jumps_back(output, inputs, power)):
+    if not (_takes_turns(output, power) or _jumps_back(output, inputs, power, resolution)):
         return None
     return Doubt(
         CAUSE,
@@ -55,7 +67,7 @@ def _takes_turns(output: Array, power: float) -> bool:
     return min(ratios) < IN_TURN
 
 
-def _jumps_back(output: Array, inputs: Array, power: float) -> bool:
+def _jumps_back(output: Array, inputs: Array, power: float, resolution: float) -> bool:
     rows = np.arange(INPUT_LAGS + 1, len(output))
     jumps = output[rows] - output[rows - 1]
     large = jumps**2 > power
@@ -63,7 +75,8 @@ def _jumps_back(output: Array, inputs: Array, power: float) -> bool:
         return False
     rows, jumps = rows[large][:5000], jumps[large][:5000]
     nearest = abs(output[rows, None] - output[rows[:, None] - np.arange(2, 9)]).min(axis=1)
-    if np.median(nearest / abs(jumps)) > RETURN:
+    # A coarse sensor returns to the very same value by chance.
+    if np.median(np.maximum(nearest, resolution / 2) / abs(jumps)) > RETURN:
         return False
     # A quick plant under a two-level input does the same.
     lags = np.diff(inputs, axis=0)[rows[:, None] - 1 - np.arange(INPUT_LAGS)].reshape(len(rows), -1)

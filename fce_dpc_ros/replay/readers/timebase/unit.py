@@ -23,6 +23,7 @@ _SPELLINGS = {
 UNIX_SECONDS, SPREADSHEET_DAYS = (6e8, 4e9), (2e4, 8e4)
 # As steps in seconds. Whole minutes up to an hour are a slow logger's; other long steps are not.
 SUSPECT_STEP, ABSURD_STEP, LONGEST_STEP = 100, 1000, 3600
+SUSPECT_PERIOD_S, ABSURD_PERIOD_S = 3e-5, 5e-7  # for a unit that the header states
 # Shorter steps pass for milliseconds if the count starts late, as after a boot, or jitters.
 LEAST_COUNTER_STEP, LATE_START, JITTER = 2, 20, 0.03
 
@@ -50,9 +51,10 @@ def unit_of(times: Array, titles: Sequence[str], request: Request) -> Unit:
     """`times` are in order. Raises `DataError` if seconds would be absurd, and nothing tells."""
     if request.time_unit:
         return Unit(request.time_unit, "as --time-unit says")
-    if stated := stated_unit(titles):
-        return Unit(stated, "as its header says")
     steps = np.diff(times)
+    if stated := stated_unit(titles):
+        doubt = _doubt_of_header(titles[0], stated, times) if (steps > 0).any() else None
+        return Unit(stated, "as its header says", doubt)
     if not (steps > 0).any():
         return Unit("s", "for want of a unit")
     step, size = _usual_step(times), float(np.median(abs(times)))
@@ -78,6 +80,23 @@ def unit_of(times: Array, titles: Sequence[str], request: Request) -> Unit:
         doubt = Doubt("time unit", f"The time may not be in seconds: {question}.")
         return Unit("s", "for want of a unit", doubt)
     return Unit("s", "which is plausible; if not, give --time-unit")
+
+
+def _doubt_of_header(title: str, unit: str, times: Array) -> Doubt | None:
+    """Headers are wrong too, as when a script converts a column and keeps its title."""
+    step, size = _usual_step(times), float(np.median(abs(times)))
+    seconds = step * TIME_UNITS[unit]
+    question = (
+        f"'{title}' says that it is in {unit}, which would put its rows {seconds:.3g} s apart. "
+        "Give --time-unit: s, ms, us or ns"
+    )
+    is_unix_time = UNIX_SECONDS[0] < size < UNIX_SECONDS[1] and step < 1
+    if TIME_UNITS[unit] < 1 and (seconds < ABSURD_PERIOD_S or is_unix_time):
+        raise DataError(question)
+    too_quick = TIME_UNITS[unit] < 1 and seconds < SUSPECT_PERIOD_S
+    if too_quick or (unit == "s" and step >= ABSURD_STEP and not _is_usual(step)):
+        return Doubt("time unit", f"The time's unit may be wrong: {question}.")
+    return None
 
 
 def _usual_step(times: Array) -> float:

@@ -1,0 +1,95 @@
+"""Runs a controller against a recording.
+
+The simulated output is the recorded one plus the model's response to the difference in the
+commands. So it keeps every disturbance and all the noise that the log holds.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ...core.controller import Controller
+from ...core.model import Model
+from ...core.status import Status
+
+WATCHED = 30  # samples before the take-over
+LOST = 1000.0  # in the model's units; a run that strays this far ends
+DRIVE_SETTLES_S = 0.6  # after that, what is left of a response is the drift of its load
+_WORKING = (Status.CONTROLLING, Status.DOUBTING, Status.BASELINE)
+# From the latest difference in the commands to the next in the outputs.
+Plant = Callable[[Array], Array]
+
+
+class Run(NamedTuple):
+    outputs: Array
+    inputs: Array
+
+
+class Stopped(Exception):  # noqa: N818
+    """The simulated controller stopped on a fault, so its run shows nothing of control."""
+
+
+def plant_of(model: Model, coefficients: Array, length: int) -> Plant:
+    """For a controller that runs at the rate of `model`."""
+    structure, row = model.structure, 0
+    p, order, size = structure.n_outputs, structure.order, structure.input_block.stop
+    differences = np.zeros((order + length + 1, structure.width))
+    lags, flat = structure.regressor_indices(length + 1)[..., :size], differences.ravel()
+    coefficients = coefficients[:, :size]
+
+    def advance(change: Array) -> Array:
+        nonlocal row
+        differences[order + row, p:] = change / model.input_scale
+        row += 1
+        differences[order + row, :p] = (coefficients * flat[lags[..., row, :]]).sum(axis=1)
+        return differences[order + row, :p] * model.output_scale
+
+    return advance
+
+
+def drive_of(model: Model, coefficients: Array, rate: float) -> Plant:
+    """For a controller that runs at `rate`, which may be several times that of `model`."""
+    every = model.stride
+    count = max(round(DRIVE_SETTLES_S * rate / every), model.structure.order)
+    steps = model.structure.step_response(coefficients, count).diagonal(0, 1, 2)
+    times = np.r_[0, every * np.arange(1, count + 1) - (every - 1) / 2]
+    fine = [np.interp(np.arange(count * every), times, np.r_[0, each]) for each in steps.T]
+    pulses = np.diff(fine).T * model.output_scale / model.input_scale
+    changes = np.zeros(pulses.shape)
+
+    def advance(change: Array) -> Array:
+        changes[1:], changes[0] = changes[:-1], change
+        return np.einsum("ij,ij->j", pulses, changes)
+
+    return advance
+
+
+def simulate(
+    controller: Controller, plant: Plant, recorded: Run, references: Array
+) -> tuple[Run, Array]:
+    """The run, and its corrections. Raises `Stopped`."""
+    model, settings = controller.model, controller.settings
+    assert model is not None
+    (outputs, inputs), corrections = map(np.copy, recorded), np.zeros(recorded.inputs.shape)
+    # Only a trajectory is known ahead.
+    is_known = settings.reference_type.endswith("/JointTrajectory") and settings.corrects_a_drive
+    ahead = (controller.horizon or 0) * controller.stride + 2 if is_known else 1
+    for row in range(WATCHED):
+        controller.observe(outputs[row], inputs[row])
+    change, lost, faults = np.zeros(settings.n_inputs), LOST * model.output_scale, 0
+    for row in range(WATCHED, len(outputs)):
+        difference = plant(change)
+        if not (abs(difference) < lost).all():
+            outputs[row:] += lost
+            break
+        outputs[row] += difference
+        command = controller.step(outputs[row], references[row : row + ahead])
+        change, inputs[row] = command - inputs[row], command
+        faults += controller.status not in _WORKING
+        if controller.stopped or faults > len(outputs) / 2:
+            raise Stopped(controller.reason or controller.status.value)
+        if settings.has_baseline:
+            corrections[row] = controller.correction()["correction"]
+    return Run(outputs, inputs), corrections

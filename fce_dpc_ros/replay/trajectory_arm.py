@@ -1,0 +1,97 @@
+"""A bag with a trajectory controller's `controller_state` needs no selection and no parameters."""
+
+import dataclasses
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..errors import DataError
+from ..settings.field_path import joint_field
+from ..settings.parameters import POSITION_BOUND, STATE_TYPE
+from .fitting.drives import needed_corrections
+from .fitting.grid import Grid
+from .readers.bag import Bag
+from .readers.types import decoder
+from .request import Request
+
+TRAJECTORY, JOINTS = "trajectory_msgs/msg/JointTrajectory", "sensor_msgs/msg/JointState"
+LEAST_BOUND = 0.01  # rad or m; a joint that hardly moved here may move tomorrow
+
+
+class Arm(NamedTuple):
+    topic: str
+    state: Any  # its first message
+    joint_states: str
+
+    def selected(self, request: Request) -> Request:
+        # Before Iron, the same points were called `desired` and `actual`.
+        is_new = hasattr(self.state, "feedback") and len(self.state.feedback.positions)
+        references, outputs = (
+            [f"{self.topic}:{point}.positions[{k}]" for k in range(len(self.state.joint_names))]
+            for point in (("reference", "feedback") if is_new else ("desired", "actual"))
+        )
+        return dataclasses.replace(
+            request, outputs=outputs, inputs=references, references=references
+        )
+
+    def named(self, grid: Grid) -> Grid:
+        """With the joints' names. In each cycle the controller commands the next cycle's point."""
+        assert grid.references is not None
+        joints, inputs = list(self.state.joint_names), grid.references.copy()
+        followed = np.flatnonzero((grid.skipped[1:] == 0) & np.isfinite(inputs[1:]).all(axis=1))
+        inputs[followed] = grid.references[followed + 1]
+        commands = [f"{joint} command" for joint in joints]
+        return dataclasses.replace(
+            grid,
+            inputs=np.where(np.isfinite(inputs), inputs, grid.inputs),
+            output_names=joints,
+            input_names=commands,
+            units=dict.fromkeys(joints + commands, "rad or m"),
+        )
+
+    def parameters(self, grid: Grid) -> dict[str, Any]:
+        """The node as `init` wires it. A recorded range would cut tomorrow's trajectories short."""
+        bounds = needed_corrections(grid).clip(LEAST_BOUND, POSITION_BOUND)
+        scales = hasattr(self.state, "speed_scaling_factor")
+        return {
+            "output_topic": self.joint_states,
+            "output_type": JOINTS,
+            "output_fields": [joint_field("position", name) for name in self.state.joint_names],
+            "command_topic": f"{self.topic.rpartition('/')[0]}/joint_trajectory",
+            "command_type": TRAJECTORY,
+            "command_fields": None,
+            "reference_topic": "joint_trajectory",
+            "reference_type": TRAJECTORY,
+            "applied_topic": self.topic,
+            "applied_type": STATE_TYPE,
+            "speed_scaling_topic": self.topic if scales else "",
+            "input_min": -math.inf,
+            "input_max": math.inf,
+            "baseline_feedforward": 1.0,
+            "max_correction": bounds,
+        }
+
+
+def find_arm(bag: Bag, named: str | None, notes: list[str]) -> Arm | None:
+    """The `named` controller, or the one with the most joints, since a gripper may have one too."""
+    states = {}
+    for name in [name for name, topic in bag.topics.items() if topic.type == STATE_TYPE]:
+        for topic, _, data in bag.messages({name}):
+            try:
+                state = decoder(topic)(data)
+            except DataError:
+                raise
+            except Exception:  # rosbags raises many kinds; the reader counts these messages later
+                continue
+            if state.joint_names and named in (None, name):
+                states[name] = state
+            break
+    if not states:
+        return None
+    name = max(states, key=lambda each: len(states[each].joint_names))
+    if others := [each for each in states if each != name]:
+        notes.append(f"This is {name}. For {', '.join(others)}, name the topic with --trace.")
+    beside = f"{name.rsplit('/', 2)[0]}/joint_states"
+    recorded = [each for each, topic in bag.topics.items() if topic.type == JOINTS]
+    return Arm(name, states[name], recorded[0] if len(recorded) == 1 else beside)
