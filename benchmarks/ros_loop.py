@@ -18,7 +18,11 @@ from fce_dpc_ros.ros.sim.processes import stop
 
 from .tables import print_table
 
-CASES = ((100, 1), (500, 1), (1000, 1), (500, 7))  # rate, channels; several have a baseline
+CASES = ((100, 1), (500, 1), (1000, 1), (500, 7), (500, 6))  # rate, channels
+BASELINES = {
+    6: " -p baseline_feedforward:=1.0 -p max_correction:=0.3",
+    7: " -p baseline_p:=0.3 -p baseline_i:=20.0",
+}
 SETTLE_S, MEASURE_S = 8.0, 5.0
 
 
@@ -27,7 +31,7 @@ def command_line(kind: str, rate: int, channels: int) -> list[str]:
         return [sys.executable, "-m", "benchmarks.empty_node", str(rate)]
     parameters = f"-p rate_hz:={rate} -p n_inputs:={channels} -p n_outputs:={channels} "
     parameters += "-p input_min:=-3 -p input_max:=3 --log-level error"
-    parameters += " -p baseline_p:=0.3 -p baseline_i:=20.0" * (channels > 1)
+    parameters += BASELINES.get(channels, "")
     return [sys.executable, "-m", "fce_dpc_ros", "controller", "--ros-args", *parameters.split()]
 
 

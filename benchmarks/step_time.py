@@ -53,6 +53,24 @@ class Bare:
         peer.control, self.run = timed, self.loop.run
 
 
+class Drives(Loop):
+    """Joints that take positions, on smooth moves with a preview."""
+
+    def __init__(self, joints: int) -> None:
+        limits = {"input_min": -3, "input_max": 3, "n_inputs": joints, "n_outputs": joints}
+        drive = {"baseline_feedforward": 1, "max_correction": 0.08, "rate_hz": 100}
+        self.path = 0.3 * np.sin(np.outer(np.arange(5000), np.linspace(0.01, 0.03, joints)))
+        super().__init__(Controller.from_parameters({**limits, **drive}), joints)
+
+    def run(self, steps: int) -> None:
+        for _ in range(steps):
+            output = self.state + 1e-4 * self.random.standard_normal(len(self.state))
+            start = time.perf_counter()
+            command = self.policy.step(output, self.path[self.steps : self.steps + 21])
+            self.times.append(time.perf_counter() - start)
+            self.state, self.steps = 0.8 * self.state + 0.2 * command, self.steps + 1
+
+
 def auto(channels: int = 1, **options: Any) -> Loop:
     limits = {"input_min": -3, "input_max": 3, "n_inputs": channels, "n_outputs": channels}
     return Loop(Controller.from_parameters({**limits, **SIZE, **options}), channels)
@@ -69,6 +87,7 @@ def main() -> None:
         **{f"auto, horizon {n}": auto(horizon=n) for n in (20, 60)},
         **{f"auto, {n}×{n}": auto(n) for n in (2, 7)},
         "auto, correcting 7 PIDs": auto(7, baseline_p=0.3, baseline_i=2.0),
+        "auto, correcting 7 drives": Drives(7),
     }
     for _ in range(STEPS):
         for loop in loops.values():

@@ -1,6 +1,6 @@
 """Replay's estimate from a bag of each arm, against what its file and model then reach.
 
-python -m benchmarks.drives.replay ["kept aside"]
+python -m benchmarks.drives.replay [FIRST_NUMBER]
 """
 
 import json
@@ -20,12 +20,12 @@ from fce_dpc_ros.sim.parallel import run_all
 
 from ..tables import print_table
 from .arms import BUILDS
-from .jobs import PAYLOAD, PLANNED, SETS, UNSCORED_S, Job, run
+from .jobs import PAYLOAD, PLANNED, UNSCORED_S, Job, run
 
 sys.path.append(str(Path(__file__).parents[2] / "test"))
 from support.bags import write_arm_bag
 
-FACTOR = 3
+FACTOR, KEPT_ASIDE = 3, 950  # The floor was chosen on the arms from 0 and from 900.
 
 
 def record(job: Job, path: Path) -> None:
@@ -66,7 +66,7 @@ def _row(name: str, joints: Array) -> list[Any]:
 
 
 if __name__ == "__main__":
-    numbers = SETS[sys.argv[1] if sys.argv[1:] else "tuning"]
+    numbers = range(first := int(sys.argv[1]) if sys.argv[1:] else KEPT_ASIDE, first + 2)
     jobs = [
         Job(arm, name, numbers[k]) for arm in BUILDS for k, name in enumerate((PLANNED, PAYLOAD))
     ]

@@ -126,6 +126,7 @@ def _compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Compa
     # Smooth moves leave a drive's model open in ways that such moves never meet, so draws of it
     # would overstate the range.
     plants = [model.estimator.coefficients()] if is_drive else _plausible_plants(model)
+    ahead = references[rows.start :]  # A preview reaches past the rows that are simulated.
     outputs, references, driven = outputs[rows], references[rows], driven[rows]
 
     def simulated(coefficients: Array, part: slice) -> tuple[Run, Array]:
@@ -134,7 +135,8 @@ def _compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Compa
             plant = drive_of(model, coefficients, settings.rate_hz)
         else:
             plant = plant_of(model, coefficients, len(outputs[part]))
-        return simulate(controller, plant, Run(outputs[part], driven[part]), references[part])
+        recorded = Run(outputs[part], driven[part])
+        return simulate(controller, plant, recorded, ahead[part.start :])
 
     draws, corrections = zip(*(simulated(plant, window) for plant in plants), strict=True)
     is_whole = len(draws[0].outputs) == len(outputs)

@@ -21,7 +21,7 @@ Z95 = 1.959964
 CORRELATION_LAGS = 20
 LEAST_SCORED = 30
 # A linear model cannot see below these: times the sensor's noise, and a share of today's error.
-NOISE_FLOOR, ERROR_FLOOR = 3.0, 0.05
+NOISE_FLOOR, ERROR_FLOOR = 3.0, 0.1
 SAME_COMMAND = 1e-6  # of the input range
 
 
@@ -77,6 +77,8 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
     residuals = standard_residuals(analysis)
     gaps = np.flatnonzero(whole.skipped)
     response = analysis.responses[-1] if analysis.responses else None
+    # Smooth moves show a drive's whole lag, but not how much of it is dead time.
+    timed = None if analysis.controller.settings.corrects_a_drive else response
     figures: dict[str, Any] = {
         "samples": len(whole.time),
         "period": whole.period,
@@ -96,7 +98,7 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
         "order": model.structure.order if model else None,
         "samples_learnt": model.learnt if model else 0,
         "outliers": analysis.controller.alarms()["outliers"],
-        "delay_samples": [[response and response.delay(i, j) for j in range(m)] for i in range(p)],
+        "delay_samples": [[timed and timed.delay(i, j) for j in range(m)] for i in range(p)],
         "input_moves": np.count_nonzero(np.diff(grid.inputs, axis=0), axis=0),
         "responds": responds(analysis.controller.settings, grid),
         **_events(analysis, notes),
@@ -116,6 +118,8 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
         if model and response and not cause
         else []
     )
+    for each in () if timed else figures["plant"]:
+        each["delay"] = each["time_constant"] = None
     verdict = verdict if cause else with_outlook(verdict, figures["comparison"])
     difference = figures.get("largest_difference_from_node", {}).get("command", 0.0)
     if difference > SAME_COMMAND * max(analysis.controller.settings.input_range):

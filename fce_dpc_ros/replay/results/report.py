@@ -110,6 +110,10 @@ def _facts(summary: dict[str, Any]) -> list[str]:
     return facts + summary["warnings"]
 
 
+def _is_known(value: Any) -> bool:
+    return any(map(_is_known, value)) if isinstance(value, list) else value is not None
+
+
 def _cell(key: str, value: Any) -> str:
     if isinstance(value, list):
         return ", ".join(_cell(key, item) for item in value)
@@ -119,7 +123,7 @@ def _cell(key: str, value: Any) -> str:
 
 
 def _table(summary: dict[str, Any], side: str, figures: dict[str, str]) -> str:
-    keys = [key for key in figures if key in summary]
+    keys = [key for key in figures if key in summary and any(map(_is_known, summary[key]))]
     titles = [side[:-1], *(figures[key].format(horizon=summary["horizon"]) for key in keys)]
     names = enumerate(summary[side])
     return _html_table(

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ...errors import FceError
-from ...settings.parameter_file import format_parameter_file
+from ...settings.parameter_file import format_parameter_file, is_builtin
 from ...settings.validation import resolve
 from ...sim.options import node_parameters
 from .isolation import isolated_environment
@@ -24,7 +24,7 @@ def prepare(arguments: Mapping[str, str], folder: Path) -> tuple[dict[str, Path]
 
     files, both = {}, node_parameters(arguments)
     # A first start compiles. Here it does so once, and before the plant begins to wait.
-    Controller(resolve(both[0]))
+    Controller(resolve({name: value for name, value in both[0].items() if not is_builtin(name)}))
     for node, parameters in zip(("controller", "plant"), both, strict=True):
         files[node] = folder / f"{node}.yaml"
         files[node].write_text(format_parameter_file(parameters), encoding="utf-8")
