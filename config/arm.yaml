@@ -1,4 +1,5 @@
 # A two-joint arm: angles from joint_state_broadcaster, torques to a forward command controller.
+# It takes control at once; launch with shadow:=true to only watch.
 /**:
   ros__parameters:
     rate_hz: 50.0

@@ -1,4 +1,5 @@
 # A balancing robot's pitch, from wheel torque. It falls in open loop, so it needs a baseline.
+# It takes control at once; launch with shadow:=true to only watch.
 /**:
   ros__parameters:
     rate_hz: 100.0

@@ -1,4 +1,5 @@
 # A wheeled base: forward speed and turn rate from /odom, corrected through /cmd_vel.
+# It takes control at once; launch with shadow:=true to only watch.
 /**:
   ros__parameters:
     rate_hz: 50.0  # the rate of /odom

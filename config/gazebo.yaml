@@ -1,4 +1,5 @@
 # The same arm in Gazebo. Start it with use_sim_time:=true.
+# It takes control at once; launch with shadow:=true to only watch.
 /**:
   ros__parameters:
     rate_hz: 100.0  # of joint_states, in simulated time

@@ -1,4 +1,5 @@
 # A heater (%). The model finds its own time scale, so the rate is simply the sensor's.
+# It takes control at once; launch with shadow:=true to only watch.
 /**:
   ros__parameters:
     rate_hz: 1.0

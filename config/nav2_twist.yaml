@@ -1,4 +1,5 @@
 # Corrects Nav2's speeds on their way to a driver that takes Twist.
+# It takes control at once; launch with shadow:=true to only watch.
 /**:
   ros__parameters:
     rate_hz: 50.0  # the rate of the odometry

@@ -1,4 +1,5 @@
 # Corrects Nav2's speeds, as TwistStamped, on their way to diff_drive_controller.
+# It takes control at once; launch with shadow:=true to only watch.
 /**:
   ros__parameters:
     rate_hz: 50.0  # the rate of the odometry, which must not be open_loop

@@ -1,4 +1,5 @@
 # Corrects Nav2's Twist (Humble, Jazzy) for diff_drive_controller, which takes TwistStamped.
+# It takes control at once; launch with shadow:=true to only watch.
 /**:
   ros__parameters:
     rate_hz: 50.0  # the rate of the odometry, which must not be open_loop

@@ -1,4 +1,5 @@
 # An arm that takes positions, through a forward command controller. MoveIt sends the trajectories.
+# It takes control at once; launch with shadow:=true to only watch.
 /**:
   ros__parameters:
     rate_hz: 100.0  # the rate of joint_states

@@ -1,5 +1,6 @@
 # One ros2_control joint: its angle from joint_state_broadcaster, its effort to a forward command
 # controller that owns only this joint. The reference is a trajectory, which gives a preview.
+# It takes control at once; launch with shadow:=true to only watch.
 /**:
   ros__parameters:
     rate_hz: 50.0

@@ -1,4 +1,5 @@
 # Three ros2_control joints under effort control. Give this one file to both nodes.
+# It takes control at once; launch with shadow:=true to only watch.
 controller_manager:
   ros__parameters:
     update_rate: 100

@@ -215,7 +215,7 @@ class Settings:
         float,
         None,
         "How long an output may ignore the commands before a fault latches; 0 is for ever. "
-        "Unset: 10 s, or 500 samples of the model if that is longer.",
+        "Unset: never with a baseline, else 10 s or 500 samples of the model if that is longer.",
         unit="s",
         low=0,
         live=True,

@@ -76,10 +76,10 @@ def test_the_guide_leads_from_watching_to_correcting(rig, tmp_path):
     rig.start({"plant": "base", "steps": 10_000, "lead_in": 0}, node="plant")
     other = rig.start(None, "--params-file", shipped_config("base"), "-r", "__node:=other")
     rig.until(lambda: rig.node.count_publishers("/odom"))
-    ours(commands(GUIDE, "ros2", "run", "fce_dpc_ros")[0], tmp_path)
+    ours(commands(GUIDE, "ros2", "run", "fce_dpc_ros")[-1], tmp_path)
     watch = dict(
         each.split(":=")
-        for each in commands(GUIDE, "ros2", "launch", "fce_dpc_ros", "controller.launch.py")[0]
+        for each in commands(GUIDE, "ros2", "launch", "fce_dpc_ros", "controller.launch.py")[-1]
     )
     rig.start(None, "--params-file", tmp_path / watch["params_file"])
     rig.until_status("the model is ready", timeout=40)
