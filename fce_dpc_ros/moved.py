@@ -42,6 +42,7 @@ MOVED = {
     "core.startup.baseline": ["core.laws.over_pid.pid", "core.laws.over_pid.polarity"],
     "core.startup.drift": ["core.laws.standalone.hold"],
     "core.startup.runaway": ["core.laws.standalone.runaway"],
+    "core.supervision.baseline_watch": ["core.laws.over_pid.polarity"],
     "core.trace": ["loop.trace"],
     "core.validation": ["settings.validation"],
     "core.warmup": ["core.startup.warmup"],

@@ -6,6 +6,7 @@ import operator
 import re
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -113,14 +114,26 @@ RETIRED = {
     *("Model.largest_bends", "Model.own_lags", "Model.rescale_gain", "FreezeGuard.hear"),
     *("ResponseGuard.silent", "ResponseGuard.silent_samples", "ResponseGuard.hear", "Probe.beat"),
     *("BaselineWatch", "BaselineWatch.is_swaying", "BaselineWatch.problem"),
+    *("is_near", "largest_square", "Learner.tempo", "Limits.correction", "Model.has_slew"),
+    *("Model.squared_error", "Model.likely_responses", "Model.disturbance", "Model.where_blind"),
+    *("Pipeline.safe", "Pipeline.heed", "Pipeline.recover", "Pipeline.change_baseline"),
+    *("Pipeline.stride", "Pipeline.let_go", "Pipeline.record_input", "Pipeline.take_input"),
+    *("Correction", "corrections", "Manner", "Allowance", "manner_for", "Effort.allow"),
+    *("Effort.hear", "sight", "within_sight", "Channel.give_ground", "ResponseGuard.held"),
+}
+RETIRED_MODULES = {
+    *("core.modes", "core.snapshot", "core.planning.policy", "core.supervision.conduct"),
+    *("core.supervision.supervisor", "core.supervision.worth"),
 }
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
 def test_every_released_module_still_offers_its_names(release):
     missing = []
     for line in (ROOT / "test" / "fixtures" / f"names_{release}.txt").read_text().splitlines():
         path, _, names = line.partition(":")
+        if path in RETIRED_MODULES or (path == "ros.launching" and not find_spec("launch_ros")):
+            continue
         module = importlib.import_module(f"fce_dpc_ros.{path}")
         for name in set(names.split()) - (set() if release == "0.1.0" else RETIRED):
             try:

@@ -58,7 +58,9 @@ def test_a_version_1_bank_is_kept_or_carried_over(parameters):
     np.testing.assert_allclose(estimator.moments()[0], merged)
 
 
-@pytest.mark.parametrize("version, tolerance", [(1, 0.01), (2, 0.5), (3, 0.3)])
+@pytest.mark.parametrize(
+    "version, tolerance", [(1, 0.01), (2, 0.5), (3, 0.3), (4, 1e-6), ("4_drive", 1e-6)]
+)
 def test_a_stored_trace_opens_whole_and_the_present_version_replays_exactly(version, tolerance):
     differences = []
     for line in (FIXTURES / f"v{version}_trace.jsonl").read_text().splitlines():
@@ -81,13 +83,19 @@ def test_a_released_checkpoint_with_a_baseline_resumes_as_a_correction():
     assert controller.model.learnt > learnt > 300
 
 
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_a_later_file_opens_and_controls(version):
     controller = Controller.load(
         FIXTURES / f"v{version}.fce", read_parameter_file(FIXTURES / "v1.yaml")
     )
     controller.clear_history()
     assert abs(run(controller, Lag(), [-1.0], 40)[0][20:] + 1).max() < 0.05
+
+
+def test_a_version_4_drive_opens_with_what_it_learnt():
+    controller = Controller.load(FIXTURES / "v4_drive.fce")
+    assert controller.model.KIND == "drive" and controller.model.learnt > 300
+    assert controller.model.step_response(100)[-1].item() == pytest.approx(1, abs=0.1)
 
 
 def test_limits_and_weights_may_differ_from_the_saved_ones(saved):

@@ -287,7 +287,7 @@ def _repeats(grid: Grid, stride: int, fails: bool) -> Doubt | None:
         if len(runs) < 10 or runs.sum() - len(runs) < LEAST_REPEATS * runs.sum():
             continue
         # A coarse sensor also repeats, but for any number of samples, and for one when it is quick.
-        shortest = np.quantile(runs, 0.1, method="lower")
+        shortest = np.sort(runs)[(len(runs) - 1) // 10]
         regular = (runs <= 1.2 * shortest + 1) & (runs >= shortest - 1)
         hold = runs[regular].mean()
         if shortest < 2:
