@@ -13,13 +13,13 @@ from rclpy.parameter import parameter_value_to_python
 from ..errors import FieldError
 from ..settings.field_path import seconds as stamp_seconds
 from ..wizard.arms import DESCRIPTION
-from ..wizard.proposal import ARRAY, is_command
+from ..wizard.proposal import ARRAY, JOINTS, ODOMETRY, is_command
 from ..wizard.survey import TRAJECTORY, Seen
 from . import qos
 from .controller_manager import ControllerStates
 from .messages import message_class
 
-DISCOVERY_S, LONGEST_DISCOVERY_S = 1.5, 15.0
+DISCOVERY_S, LONGEST_DISCOVERY_S, LONGEST_SILENCE_S = 1.5, 15.0, 6.0
 CLOCK, ANSWER_S = "/clock", 2.0
 BULKY = ("Image", "PointCloud", "OccupancyGrid", "Marker")
 
@@ -41,6 +41,15 @@ def survey_robot(seconds: float, selectors: Sequence[str] = ()) -> dict[str, See
                         qos.subscribe_latched(node, message_class(seen.type), name, hear)
                     else:
                         qos.subscribe(node, message_class(seen.type), name, hear, depth=50)
+        # A publisher can be known long before its messages get through.
+        sensors = [
+            seen
+            for name, seen in topics.items()
+            if seen.type in (JOINTS, ODOMETRY) and node.count_publishers(name)
+        ]
+        end = time.monotonic() + LONGEST_SILENCE_S
+        while not all(seen.times for seen in sensors) and time.monotonic() < end:
+            rclpy.spin_once(node, timeout_sec=0.05)
         end = time.monotonic() + seconds
         while time.monotonic() < end:
             rclpy.spin_once(node, timeout_sec=0.05)

@@ -30,6 +30,8 @@ FOLLOWS = 0.85  # the spread of a drive's error against its command's; 1 if it n
 EARLY_SAMPLES, WIDEST_BAND = 20, 1.5  # of a step response, and against its size
 Figures = dict[str, Any]
 WORTH_TRYING = "The model predicts this plant, so the controller is worth trying"
+# Under tight control an output hardly moves, so this can be true of a model that serves well.
+SHORT_SIGHTED = "The model predicts this plant only a short way ahead, so try it with care"
 _OUTLOOKS = {
     "better": "It is worth trying: switching should help. The model predicts this plant",
     "worse": "Keep what you have: the recorded controller is better. The model predicts this plant",
@@ -46,12 +48,12 @@ def judge(analysis: Analysis, figures: Figures) -> tuple[str | None, str]:
     if len(ratios) > 1:
         quality = f"at worst, {quality}"
     if analysis.controller.settings.corrects_a_drive:
-        doubts = _doubts_of_drive(analysis, figures, not (worst > HARMFUL_RATIO).any(), quality)
+        doubts = _doubts_of_drive(analysis, figures, not worst[0] > HARMFUL_RATIO, quality)
     else:
         doubts = _doubts(analysis, figures, bool(_predicts(ratios).all()), quality)
     if doubt := next(filter(None, doubts), None):
         return doubt
-    sentences = [f"{WORTH_TRYING}: {quality}."]
+    sentences = [f"{SHORT_SIGHTED if worst[1] > HARMFUL_RATIO else WORTH_TRYING}: {quality}."]
     if figures["samples_learnt"] < SHORT:
         sentences.append("The recording is short, so start in shadow mode.")
     if analysis.controller.settings.corrects_a_drive:
@@ -76,8 +78,9 @@ def output_verdicts(analysis: Analysis, figures: Figures) -> list[str]:
         elif not np.isfinite(own[0]):
             verdicts.append("too little of it was predicted to judge")
         else:
-            verdicts.append(f"the model {'predicts' if predicted else 'does not predict'} it")
-            verdicts[-1] += f": {_quality(own, figures)}"
+            how = "predicts it" + " only a short way ahead" * bool(own[1] > HARMFUL_RATIO)
+            how = how if predicted else "does not predict it"
+            verdicts.append(f"the model {how}: {_quality(own, figures)}")
     return verdicts
 
 
@@ -88,7 +91,7 @@ def _ratios(figures: Figures) -> Array:
 
 
 def _predicts(ratios: Array) -> Mask:
-    return np.asarray((ratios < USEFUL_RATIO).any(axis=1) & ~(ratios > HARMFUL_RATIO).any(axis=1))
+    return np.asarray((ratios < USEFUL_RATIO).any(axis=1) & ~(ratios[:, 0] > HARMFUL_RATIO))
 
 
 def _is_used(analysis: Analysis) -> Mask:

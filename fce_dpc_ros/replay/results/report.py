@@ -7,6 +7,7 @@ from string import Template
 from typing import Any
 
 from ..fitting.analysis import Analysis
+from ..fitting.verdict import SHORT_SIGHTED
 from .charts import Charts
 from .statements import estimate, following, next_step, outputs, plant, time_base
 
@@ -43,6 +44,7 @@ def render(
     }
     folder, comparison = Path(__file__).parent, summary["comparison"]
     helps = not comparison or comparison["outlook"] == "better"
+    helps &= not summary["verdict"].startswith(SHORT_SIGHTED)
     return Template((folder / "page.html").read_text(encoding="utf-8")).substitute(
         name=html.escape(name),
         time_base=time_base(summary),

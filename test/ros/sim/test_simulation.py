@@ -57,6 +57,9 @@ def test_a_recorded_run_replays_exactly_and_its_export_starts_warm(tmp_path, pla
     changes = np.array(summary["changes"]) / summary["period"] - (summary["samples"] - 1000)
     before, up, _, down, after = np.histogram(changes, [-300, 50, 400, 500, 850, 1000])[0]
     assert up >= 1 and down >= 1 and before == after == 0
+    # No verdict is green while the model loses clearly to repeating the last value.
+    loses = summary["horizon_rmse"][0] > 1.5 * summary["horizon_persistence_rmse"][0]
+    assert loses == ("verdict good" not in (tmp_path / "replay" / "report.html").read_text())
 
     exported = f"params_file:={tmp_path / 'replay' / 'params.yaml'}"
     command("sim", f"plant:={plant}", exported, "lead_in:=0", "steps:=100", "--out", tmp_path)
