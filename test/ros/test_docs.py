@@ -64,11 +64,9 @@ def test_the_readme_s_simulations_end_with_their_result(tmp_path):
         assert "RMS error" in ours(["sim", *arguments, "steps:=60"], tmp_path).splitlines()[-1]
 
 
-def test_the_guide_s_files_load(tmp_path):
-    whole, *additions = blocks(GUIDE, "yaml")
-    (tmp_path / "base.yaml").write_text(whole)
-    parameters = read_settings_file(tmp_path / "base.yaml")
-    for addition in [{}, *map(yaml.safe_load, additions)]:
+def test_the_guide_s_additions_to_a_base_s_file_load():
+    parameters = read_settings_file(shipped_config("nav2_twist"))
+    for addition in map(yaml.safe_load, blocks(GUIDE, "yaml")):
         assert Controller.from_parameters({**parameters, **addition}).settings.has_baseline
 
 
