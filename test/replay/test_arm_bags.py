@@ -53,6 +53,7 @@ def test_it_reports_each_joint_and_its_files_reach_what_it_estimates(tmp_path, m
     for k, joint in enumerate(moving):
         error = (outputs - references)[:, k]
         assert joint["rmse"] == pytest.approx(np.sqrt(np.mean(error**2)))
+        assert summary["horizon_rmse"][k] < 0.1 * summary["horizon_persistence_rmse"][k]
         assert joint["lag"] == pytest.approx(LAGS[k], rel=0.1)
         assert abs(error).max() < joint["needed_correction"] < 1.5 * abs(error).max()
         least = 0 if joint["below_floor"] else joint["estimated_rmse"] / 3

@@ -140,12 +140,15 @@ class _Lookout:
         past = model.history.window
         held = np.tile(model.history.last_output, (ahead.steps, 1))
         inputs = (grid.inputs[row:target] - model.input_centre) / model.input_scale
+        offsets = model.estimator.offsets(ahead.steps)
+        # A drive's friction is taken to go on as it is.
+        known = None if self.plans else np.tile(model.history.known, (ahead.steps, 1))
         outputs, variance = self._predictor.forecast(
-            self._predictor.predict(mean, past, held, model.estimator.offsets(ahead.steps)),
+            self._predictor.predict(mean, past, held, offsets, known),
             covariance,
             model.noise,
             past,
-            inputs.ravel(),
+            model.structure.stacked(inputs),
         )
         ahead.mean[target] = outputs[-1] * model.output_scale + model.output_centre
         ahead.deviation[target] = np.sqrt(variance[-1]) * model.output_scale
