@@ -85,7 +85,9 @@ class Schedule:
         """Call once per sample."""
         if self._curve and self.time_left(now) > -period:
             self.valid_until = now + self.time_left(now)  # It may be running slowly.
-            return self._curve.at(self.clock.at(now + period * np.arange(length)))
+            # One that is at its last point says nothing of the future, as in a stream of points.
+            count = length if self.time_left(now) > 0 else 1
+            return self._curve.at(self.clock.at(now + period * np.arange(count)))
         if self._curve:
             self._curve, self._rows = None, self.present(now)
         if self._rows is None:

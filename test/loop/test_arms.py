@@ -6,6 +6,7 @@ import pytest
 from fce_dpc_ros import Controller, ParameterError
 from fce_dpc_ros.loop.clock import ScaledClock
 from fce_dpc_ros.loop.goal import Code, refusal
+from fce_dpc_ros.loop.reference import Trajectory
 from fce_dpc_ros.settings.parameters import STATE_TYPE
 from support.arm import PLANS, STATE, Arm, planned
 from support.field import ARM
@@ -221,6 +222,16 @@ def test_through_a_forward_controller_it_learns_on_once_the_other_controller_is_
     arm.start_goal(0.8)
     arm.finish_goal()
     assert arm.loop.hears_applied and arm.controller.model.learnt > learnt + 150
+
+
+def test_a_stream_of_single_points_is_forecast_and_loses_its_lag():
+    arm, errors = Arm(), []
+    for t in range(1000):
+        point = 0.3 + 0.2 * np.sin(t / 60) ** 2
+        arm.loop.on_reference(arm.now + 0.005, Trajectory(0.0, np.zeros(1), np.array([[point]])))
+        arm.run(arm.period)
+        errors.append(arm.pose - point)
+    assert np.std(errors[500:]) < 0.002
 
 
 def test_a_payload_is_not_taken_for_somebody_else():
