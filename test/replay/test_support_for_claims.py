@@ -1,10 +1,15 @@
 """A verdict or a figure is given only where the log supports it."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from fce_dpc_ros.replay.fitting.character import character
 from fce_dpc_ros.replay.fitting.units import unit_of_field
 from fce_dpc_ros.replay.readers.timebase.sources import labelled_sources, unlabelled_sources
+from fce_dpc_ros.replay.request import Request
+from fce_dpc_ros.replay.run import analyse_recording
 from support.bags import refusal, replay
 
 UY = "--input", "u", "--output", "y"
@@ -88,6 +93,14 @@ def test_a_gain_that_is_given_is_near_the_true_one(tmp_path, seed):
     log = table(tmp_path / "a.csv", "time,u,y", TIME, inputs, outputs)
     summary = replay(log, tmp_path / "out", *UY, "--params", tmp_path / "p.yaml")
     assert summary["plant"][0]["gain"] in (None, pytest.approx(0.8, rel=0.25))
+
+
+def test_a_gain_that_does_not_reproduce_the_log_is_withheld(tmp_path):
+    log = table(tmp_path / "a.csv", "time,u,y", TIME, STEPS, lagged(STEPS) + 0.01 * NOISE[0])
+    analysis = analyse_recording(Request(log, tmp_path, ["u"], ["y"]), [])
+    grid, known = analysis.grid, (analysis.controller.model, analysis.responses[-1], 0.01, [1.0])
+    assert character(*known, grid)[0]["gain"] == pytest.approx(0.9, rel=0.05)
+    assert character(*known, replace(grid, outputs=2 * grid.outputs))[0]["gain"] is None
 
 
 @pytest.mark.parametrize(
