@@ -51,7 +51,7 @@ def test_a_missing_or_broken_numba_gets_one_line_with_the_fix(tmp_path, failure)
     (tmp_path / "numba.py").write_text(f"raise {failure}")
     code = "from fce_dpc_ros.__main__ import main; main(['replay', 'log.csv'])"
     (line,) = python(code, tmp_path, PYTHONPATH=str(ROOT)).stderr.splitlines()
-    assert "Numba cannot be imported" in line and "pip install 'numba>=" in line
+    assert "Numba cannot be imported" in line and "pip install -r requirements/pip.txt" in line
 
 
 RUN = """
@@ -77,7 +77,7 @@ print(before, ready(), len(compiled.buffer), controller.model.learnt > 0)
 @pytest.mark.parametrize(
     ("parameters", "count"),
     [
-        ({"baseline_feedforward": 1, "max_correction": 0.3}, 0),
+        ({"baseline_feedforward": 1, "max_correction": 0.3}, 2),
         ({"preset": "paper", "adaptation": "bank"}, 5),
         ({"baseline_p": 1, "baseline_i": 1}, 8),
         ({}, 8),

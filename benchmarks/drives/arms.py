@@ -22,6 +22,10 @@ class Build(NamedTuple):
     delay: int  # samples
     compensates_gravity: bool
 
+    @property
+    def count(self) -> float:
+        return 2 * np.pi / 2**self.bits
+
 
 BUILDS = {
     "hobby, 30 Hz": Build(30, 5, 0.3, 22, 0.03, 12, 0, False),
@@ -81,8 +85,7 @@ class ServoArm:
         self._sense()
 
     def _sense(self) -> None:
-        count = 2 * np.pi / 2**self.build.bits
-        self.truth = self._data.qpos - self._pose
+        count, self.truth = self.build.count, self._data.qpos - self._pose
         noise = 0.2 * self._random.standard_normal(len(self.truth))
         self.output = count * np.rint(self.truth / count + noise)
         self.effort = self._data.actuator_force / (2 * self._limits)

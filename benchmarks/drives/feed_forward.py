@@ -66,12 +66,20 @@ def _fitted(job: Job) -> Array:
     return gains
 
 
+def tuned_gains(job: Job) -> Array:
+    """They are kept in `CACHE`."""
+    path = CACHE / f"{job.arm}; {job.name}; {job.number}; gains.json"
+    if not path.exists():
+        CACHE.mkdir(parents=True, exist_ok=True)
+        path.write_text(json.dumps(_fitted(job).tolist()))
+    return np.array(json.loads(path.read_text()))
+
+
 def tuned(job: Job) -> tuple[Array, Array]:
     """The figures of the tuned feed-forward, and of the arm alone. They are kept in `CACHE`."""
     path = CACHE / f"{job.arm}; {job.name}; {job.number}.json"
     if not path.exists():
-        policies = FeedForward(_fitted(job), job.hz), lambda _, rows: rows[0]
-        CACHE.mkdir(parents=True, exist_ok=True)
+        policies = FeedForward(tuned_gains(job), job.hz), lambda _, rows: rows[0]
         path.write_text(json.dumps([run(job, each).figures(job.hz).tolist() for each in policies]))
     rival, alone = np.array(json.loads(path.read_text()))
     return rival, alone

@@ -1,15 +1,18 @@
 """What an arm is asked to do, and the three figures of a run."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from fce_dpc_ros import Controller
 from fce_dpc_ros.arrays import Array
 
 from .arms import BUILDS, ServoArm
+from .quick_paths import Moves, quick_moves
 
 PLANNED, PAYLOAD, TELEOPERATION = JOBS = "planned moves", "with a payload", "teleoperation"
+FULL_SPEED = {"1.5 rad/s": 1.5, "3 rad/s": 3.0}
 # Defaults are chosen on the first set alone.
 SETS = {"tuning": range(2), "kept aside": range(900, 902)}
 BOUND, SECONDS, UNSCORED_S, PREVIEW_S = 0.08, 30, 5, 1
@@ -25,8 +28,14 @@ class Job(NamedTuple):
     def hz(self) -> int:
         return BUILDS[self.arm].hz
 
+    def moves(self) -> Moves:
+        random, joints = np.random.default_rng([self.number, 8]), BUILDS[self.arm].joints
+        return quick_moves(random, joints, self.hz, SECONDS + PREVIEW_S, FULL_SPEED[self.name])
+
     def path(self) -> Array:
-        """Smooth moves with rests between them, or a hand's wandering with its tremor."""
+        """Quick moves or smooth ones, with rests between, or a hand's wandering with its tremor."""
+        if self.name in FULL_SPEED:
+            return self.moves().rows
         random, joints = np.random.default_rng([self.number, 7]), BUILDS[self.arm].joints
         time = np.arange((SECONDS + PREVIEW_S) * self.hz)[:, None] / self.hz
         if self.name == TELEOPERATION:
@@ -43,6 +52,13 @@ class Job(NamedTuple):
             path += (goal - pose) * _smooth_step((time - start) / length)
             start, pose = start + length + random.uniform(0.3, 1.2), goal
         return path
+
+
+def controller_for(job: Job, **options: Any) -> Controller:
+    joints = BUILDS[job.arm].joints
+    sizes = {"n_inputs": joints, "n_outputs": joints, "rate_hz": job.hz}
+    drive = {"input_min": -3, "input_max": 3, "baseline_feedforward": 1, "max_correction": BOUND}
+    return Controller.from_parameters({**sizes, **drive, **options})
 
 
 def _smooth_step(share: Array) -> Array:
@@ -64,11 +80,17 @@ class Run(NamedTuple):
 
 
 def run(job: Job, policy: Callable[[Array, Array], Array]) -> Run:
-    """`policy` is given the output and the reference, with a preview unless a hand gives it."""
+    """`policy` is given the output and the reference, with a preview unless a hand gives it.
+
+    A quick move is a goal, which is shown only from its first sample.
+    """
     arm, path, rows = ServoArm(job.arm, job.number), job.path(), []
     ahead = 1 if job.name == TELEOPERATION else PREVIEW_S * job.hz
+    hidden = np.append(job.moves().starts if job.name in FULL_SPEED else [], len(path)).astype(int)
     for t in range(SECONDS * job.hz):
-        command = policy(arm.output, path[t : t + ahead])
+        shown = path[t : min(t + ahead, hidden[hidden > t][0])]
+        padded = shown if len(shown) == ahead else shown.take(np.arange(ahead), 0, mode="clip")
+        command = policy(arm.output, padded)
         rows.append((arm.truth - path[t], command - path[t], arm.effort))
         arm.advance(command, job.name == PAYLOAD and t // (6 * job.hz) % 2 == 1)
     return Run(*np.array(rows).swapaxes(0, 1))

@@ -9,24 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from fce_dpc_ros import Controller
 from fce_dpc_ros.arrays import Array
 from fce_dpc_ros.sim.parallel import run_all
 
 from ..tables import geometric_mean, print_table
 from .arms import BUILDS
 from .feed_forward import tuned
-from .jobs import BOUND, JOBS, SETS, Job, run
+from .jobs import JOBS, SETS, Job, controller_for, run
 
 HEADER = ["", "error ÷ feed-forward's", "worst", "activity", "largest step"]
 HEADER += ["error ÷ the arm's own", "activity", "largest step"]
-
-
-def controller_for(job: Job, **options: Any) -> Controller:
-    joints = BUILDS[job.arm].joints
-    sizes = {"n_inputs": joints, "n_outputs": joints, "rate_hz": job.hz}
-    drive = {"input_min": -3, "input_max": 3, "baseline_feedforward": 1, "max_correction": BOUND}
-    return Controller.from_parameters({**sizes, **drive, **options})
 
 
 def ratios(job: Job, options: dict[str, Any]) -> Array:

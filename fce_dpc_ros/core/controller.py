@@ -18,6 +18,7 @@ from ..storage.upgrades import upgraded
 from .angles import unwrapped
 from .laws import law_for
 from .learner import Learner
+from .limits import Limits
 from .model import Model
 from .pipeline import LONGEST_BRIDGED_GAP, Pipeline
 from .restoring import restored
@@ -93,6 +94,25 @@ class Controller:
     def safe_command(self) -> Array | None:
         """What to send on a fault. With `hold_on_fault` there is none before the first command."""
         return self._pipeline.safe_command
+
+    @property
+    def limits(self) -> Limits:
+        return self._pipeline.limits
+
+    @property
+    def delay(self) -> float:
+        """The seconds by which the joints together now run late along their path."""
+        return self._pipeline.delay
+
+    def unwrapped(self, y: Array) -> Array:
+        """An output that wraps, with the turns that it has made since the first."""
+        return self._pipeline.unwrapped(y)
+
+    def commit(self, commands: ArrayLike) -> None:
+        """For timed plans: these rows (k, m) are on their way, so the next `step` returns the
+        first of them, and plans on from the last.
+        """
+        self._pipeline.commit(as_rows(commands, self.settings.n_inputs, "commands"))
 
     def step(
         self, y: ArrayLike, reference: ArrayLike | None = None, applied: ArrayLike | None = None
@@ -204,6 +224,11 @@ class Controller:
     def alarms(self) -> dict[str, int]:
         """How often each guard has acted."""
         return self._pipeline.alarms()
+
+    @property
+    def added(self) -> Array:
+        """What the latest command adds to the baseline's."""
+        return self._pipeline.added
 
     def correction(self) -> dict[str, Any]:
         """Per input, what is added to the baseline, and the recent share of samples at its bound.

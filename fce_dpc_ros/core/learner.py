@@ -192,7 +192,7 @@ class Learner:
         if self.model is None:
             self.warmup.set_input(np.array(np.nan))
         else:
-            self.model.history.real = 0
+            self.model.distrust_input()
 
     def state(self) -> State:
         if self.model is not None:

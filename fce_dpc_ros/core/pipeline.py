@@ -37,7 +37,7 @@ class Pipeline(Stateful):
         self.settings = settings = law.settings
         self._screen, self._renewals = Screen(settings), Renewals(settings.n_inputs)
         self._target, self._trip = Target(settings), ErrorTrip(settings.n_outputs)
-        self._limits = Limits(settings)
+        self.limits = Limits(settings)
         self.status, self.reason = Status.WARMING_UP, ""
         self.stopped: tuple[Status, str] | None = None
         self._parked, self._has_sent = False, command is not None
@@ -65,7 +65,7 @@ class Pipeline(Stateful):
             self._screen.glitches.restart()
         elif not self._has_sent:
             last = law.first_origin(self._output)
-        self._send(np.zeros(len(last)) if self._parked else self._limits.apply(wanted, last))
+        self._send(np.zeros(len(last)) if self._parked else self.limits.apply(wanted, last))
         self._has_sent |= reading is not None and not (self.stopped or self._parked)
         return law.command
 
@@ -81,10 +81,9 @@ class Pipeline(Stateful):
         proposal = law.park(reading, target) if self._parked else law.step(reading, target)
         if model and model.samples != samples and not self._parked:
             self._calibrate(model)
-        if self.settings.trip_error and law.is_tracking and not proposal.latches:
-            assert target.setpoint is not None
-            if problem := self._trip.problem(self.settings, target.setpoint[0] - reading.output):
-                return Proposal(None, Status.TRIPPED, problem, latches=True)
+        trips = self.settings.trip_error and law.is_tracking and not proposal.latches
+        if trips and (why := self._trip.problem(self.settings, law.aim(target) - reading.output)):
+            return Proposal(None, Status.TRIPPED, why, latches=True)
         return proposal
 
     def _read(self, measured: Array, rows: Array | None, applied: Array | None) -> Reading | None:
@@ -208,7 +207,7 @@ class Pipeline(Stateful):
         self.clear_history()
 
     def use(self, settings: Settings) -> None:
-        self.settings, self._limits = settings, Limits(settings)
+        self.settings, self.limits = settings, Limits(settings)
         self._law.use(settings)
 
     # What it can tell
@@ -228,16 +227,28 @@ class Pipeline(Stateful):
     def horizon(self) -> int | None:
         return self._law.horizon
 
+    @property
+    def delay(self) -> float:
+        return self._law.delay
+
+    def unwrapped(self, measured: Array) -> Array:
+        return self._screen.unwrapped(self.settings, measured)
+
+    def commit(self, commands: Array) -> None:
+        self._law.commit(commands)
+
     def planned_inputs(self) -> Array:
-        rows = [self._law.command]
-        for wanted in () if self.stopped else self._law.planned_inputs():
-            rows.append(self._limits.apply(wanted, rows[-1]))
-        return np.array(rows)[1:]
+        wanted = self._law.planned_inputs()
+        return self.limits.apply_to_rows(wanted[: 0 if self.stopped else None], self._law.command)
 
     def alarms(self) -> dict[str, int]:
         model = self.learner.model
         outliers = self._screen.glitches.rejected + (model.outliers if model else 0)
         return {"outliers": outliers, **self._law.alarms()}
+
+    @property
+    def added(self) -> Array:
+        return self._law.added
 
     def correction(self) -> State:
         return self._law.correction_report()

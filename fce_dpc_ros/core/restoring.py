@@ -12,7 +12,14 @@ def _baseline(settings: Settings) -> object:
 
 def restored(state: State, saved: Settings, settings: Settings) -> Pipeline:
     """`saved` are the settings that the state was taken with."""
-    learner = law_for(settings).LEARNER.from_state(settings, state["learner"])
+    if saved.corrects_a_drive and not settings.corrects_a_drive:
+        from .laws.over_drive.learner import as_arx  # It is compiled only if it is chosen.
+
+        learner = law_for(settings).LEARNER(settings)
+        if model := law_for(saved).LEARNER.from_state(saved, state["learner"]).model:
+            learner.model = as_arx(settings, model)
+    else:
+        learner = law_for(settings).LEARNER.from_state(settings, state["learner"])
     kind = law_for(settings, learner.model)
     law = kind(settings, learner)
     if state["law"]["name"] != kind.NAME or _baseline(saved) != _baseline(settings):

@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any
 
 from ..errors import ParameterError
+from .field_path import FieldPath
 from .schema import Spec, declare
 
 Numbers = tuple[float, ...]
@@ -24,8 +25,7 @@ MOST_COUPLED_FOR_FRICTION = 3
 ARRAY_TYPE = "std_msgs/msg/Float64MultiArray"
 POSITION_BOUND = 0.08  # rad or m; the `max_correction` that is proposed for a joint
 STATE_TYPE = "control_msgs/msg/JointTrajectoryControllerState"
-SHORTEST_DRIVE_PERIOD_S = 0.0075  # of a drive's model; faster measurements are averaged
-COMMITTED_S = 0.06  # how late a timed plan may be, from its measurement to the arm
+SHORTEST_DRIVE_PERIOD_S = 0.0159  # of a drive's model; faster measurements are averaged
 
 
 def _per_input(default: Any, description: str, **details: Any) -> Any:
@@ -239,6 +239,30 @@ class Settings:
         "The command is never further than this from the baseline's. Unset: a quarter of the "
         "input range; it must be given if the baseline has no feedback.",
         low=0,
+        live=True,
+    )
+    max_velocity: Numbers = _per_input(
+        math.inf,
+        "For a drive: the correction never takes the command's rate past this.",
+        unit="input/s",
+        **_POSITIVE,
+        **_LIMIT,
+    )
+    max_acceleration: Numbers = _per_input(
+        math.inf,
+        "The same for its acceleration. A stop brakes at this. Unset: what suits the trajectory.",
+        unit="input/s²",
+        **_POSITIVE,
+        **_LIMIT,
+    )
+    max_delay_s: float | None = declare(
+        float,
+        None,
+        "The most that the joints together may run late along their path. Unset: their own lag. "
+        "0 keeps to the clock, as beside a conveyor.",
+        unit="s",
+        low=0,
+        high=1e6,
         live=True,
     )
     handover_steps: int = declare(
@@ -545,8 +569,11 @@ class Settings:
     @cached_property
     def corrects_a_drive(self) -> bool:
         """Whether the reference is only passed on, and no setting asks for a model of its own."""
-        explicit = (getattr(self, name) != _default(self, name) for name in _BEYOND_A_DRIVES_LAW)
-        return all(self.feedforward) and not (self.has_feedback or any(explicit))
+        return all(self.feedforward) and not (self.has_feedback or self.given(BEYOND_A_DRIVES_LAW))
+
+    def given(self, names: tuple[str, ...]) -> list[str]:
+        """Those of them that differ from their defaults."""
+        return [name for name in names if getattr(self, name) != _default(self, name)]
 
     @cached_property
     def drive_stride(self) -> int:
@@ -557,10 +584,16 @@ class Settings:
         return self.command_type.endswith("/JointTrajectory") and not self.command_fields
 
     @cached_property
-    def committed_s(self) -> float:
-        """How much of a plan is left as it was in the plan before: whole samples of the model."""
-        period = self.drive_stride * self.period
-        return period * math.ceil(COMMITTED_S / period - 1e-6) * self.streams_plans
+    def joints(self) -> tuple[str, ...]:
+        """The joints' names, if every output is selected by one."""
+        paths = [FieldPath(text) for text in self.output_fields or ()]
+        keys = [next((key for _, key in path.parts if isinstance(key, str)), "") for path in paths]
+        return tuple(keys) if all(keys) else ()
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """What messages call each output."""
+        return self.joints or tuple(f"output {k}" for k in range(self.n_outputs))
 
     @cached_property
     def passes_positions(self) -> bool:
@@ -647,7 +680,7 @@ SCHEMA: dict[str, Spec] = {field.name: field.metadata["spec"] for field in field
 
 
 # These describe a warm-up, a model or a cost that the law for drives does not have.
-_BEYOND_A_DRIVES_LAW = (
+BEYOND_A_DRIVES_LAW = (
     *("preset", "warmup_steps", "warmup_amplitude", "warmup_signal", "warm_start", "order"),
     *("horizon", "use_latest_output", "scaling", "output_scale", "offset_variance"),
     *("noise_variance", "adaptation", "bank_forgetting", "bank_discount", "innovation_limit"),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import CheckpointError, ParameterError, require
-from .parameters import MAX_MAGNITUDE, SCHEMA, Settings, check_values
+from .parameters import BEYOND_A_DRIVES_LAW, MAX_MAGNITUDE, SCHEMA, Settings, check_values
 
 MAX_FILTERS = 16
 FIRST_BANK = (1e-8, 1e-6, 1e-4, 1e-2)  # the default that version 1 checkpoints were saved with
@@ -20,6 +20,11 @@ _MODEL_PARAMETERS = (
     *("prior_correlation", "prior_mean", "prior_covariance"),
 )
 _RATE_TOLERANCE = 0.05
+_ONLY_FOR_DRIVES = ("max_velocity", "max_acceleration", "max_delay_s")
+_UNUSED_BY_DRIVES = (
+    *("output_weight", "move_noise_weight", "input_reference", "output_confidence"),
+    *("alpha_initial", "alpha_min", "beta", "noise_adaptation"),
+)
 
 
 def resolve(parameters: Mapping[str, Any]) -> Settings:
@@ -37,12 +42,21 @@ def resolve(parameters: Mapping[str, Any]) -> Settings:
 
 def concerns(settings: Settings) -> list[str]:
     """Warnings about settings that are allowed, but may not be what was meant."""
-    if settings.input_safe or settings.hold_on_fault or not any(settings.input_initial or ()):
-        return []
-    return [
-        f"input_safe is unset, so every fault sends input_initial, {list(settings.safe)}, and "
-        "keeps driving the machine; set input_safe to the command that you want then"
-    ]
+    found, is_drive = [], settings.corrects_a_drive
+    if not (settings.input_safe or settings.hold_on_fault) and any(settings.input_initial or ()):
+        found.append(
+            f"input_safe is unset, so every fault sends input_initial, {list(settings.safe)}, and "
+            "keeps driving the machine; set input_safe to the command that you want then"
+        )
+    if all(settings.feedforward) and not (settings.has_feedback or is_drive):
+        found.append(
+            f"{', '.join(settings.given(BEYOND_A_DRIVES_LAW))}: this chooses the law for PIDs, "
+            "which starts with a test signal; leave it out to keep the law for drives"
+        )
+    if ignored := settings.given(_UNUSED_BY_DRIVES if is_drive else _ONLY_FOR_DRIVES):
+        law = "the law for drives" if is_drive else "any law but that for drives"
+        found.append(f"{', '.join(ignored)}: this has no effect on {law}; leave it out")
+    return found
 
 
 def check_same_model(saved: Settings, wanted: Settings, order: int | None) -> None:

@@ -8,6 +8,7 @@ from yaml.composer import Composer
 
 from ..errors import ParameterError
 
+MAX_BYTES, MAX_REPEATED = 8 * 2**20, 20_000
 UNTAGGED = "?"
 NO_BREAK_SPACE = "\N{NO-BREAK SPACE}"
 # rcl parses with libyaml, which allows a tab in more places than PyYAML's own parser does.
@@ -35,13 +36,22 @@ class _Tree(Composer):
 
 def documents(path: str | Path) -> list[Any]:
     try:
-        data = Path(path).read_bytes()
+        with Path(path).open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise ParameterError(f"cannot read the parameter file {path}: {error}") from error
+    if len(data) > MAX_BYTES:
+        raise ParameterError(f"the parameter file {path} is over 8 MiB, the limit; is it YAML?")
     try:
         tree, roots = _Tree(data), []
         while tree.check_node():
             roots.append(tree.get_node())
+        sizes: dict[int, int] = {}
+        if sum(_size(root, sizes) for root in roots) - len(sizes) > MAX_REPEATED:
+            raise ParameterError(
+                f"the aliases in the parameter file {path} repeat over {MAX_REPEATED:,} values, "
+                "the limit; write out the ones that you need"
+            )
         return roots
     except yaml.reader.ReaderError as error:
         line = data[: error.position].count(b"\n") + 1
@@ -58,6 +68,20 @@ def documents(path: str | Path) -> list[Any]:
         raise ParameterError(
             f"cannot read the parameter file {path}: it is nested too deeply"
         ) from error
+
+
+def _size(node: Any, sizes: dict[int, int]) -> int:
+    """With its aliases written out. Each is counted once, however often it is used."""
+    if id(node) not in sizes:
+        sizes[id(node)] = 1  # An alias may refer to itself.
+        parts = [] if isinstance(node, yaml.ScalarNode) else node.value
+        flat = (
+            [each for pair in parts for each in pair]
+            if isinstance(node, yaml.MappingNode)
+            else parts
+        )
+        sizes[id(node)] += sum(_size(each, sizes) for each in flat)
+    return sizes[id(node)]
 
 
 def _advice(data: bytes, error: yaml.MarkedYAMLError) -> str:

@@ -39,7 +39,7 @@ def test_a_law_controls_without_importing_the_others(name):
         ({"preset": "paper", "input_max": 1, "order": 4}, "paper"),
         ({"preset": "paper", "use_latest_output": True}, "standalone"),
         ({"preset": "paper", "baseline_p": 1}, "pid"),
-        ({**LAWS["over_drive"], "tightness": 0.9, "warmup_signal": "binary"}, "drive"),
+        ({**LAWS["over_drive"], "tightness": 0.9, "warmup_signal": "binary"}, "step response"),
         ({**LAWS["over_drive"], "baseline_i": 1}, "pid"),
         ({**LAWS["over_drive"], "warmup_steps": 100}, "pid"),
         ({**LAWS["over_drive"], "output_max": 2}, "pid"),

@@ -146,7 +146,7 @@ class BankEstimator(Estimator):
     ) -> None:
         super().__init__(prior, len(forgetting))
         self._discount, self._limit = discount, limit
-        self._hypotheses = np.array([Hypothesis(rate, handicap=np.inf) for rate in forgetting])
+        self.hypotheses = np.array([Hypothesis(rate, handicap=np.inf) for rate in forgetting])
         self._alphas = np.sqrt(1 - np.array(forgetting))
         self._merged = self.filter.mean[0].copy(), self.filter.covariance[0].copy()
 
@@ -167,7 +167,7 @@ class BankEstimator(Estimator):
         kernels.weigh(
             bank.scores,
             bank.projections,
-            self._hypotheses,
+            self.hypotheses,
             output,
             noise,
             self.still,

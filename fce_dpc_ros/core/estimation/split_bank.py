@@ -40,7 +40,7 @@ class SplitBank(BankEstimator):
         mean, rates = np.pad(prior.mean, ((0, 0), (0, 1))), [h.forgetting for h in HYPOTHESES]
         super().__init__(Prior(mean, bound), tuple(rates), discount, limit)
         self.prior, self._start = prior, Prior(mean, covariance)  # nothing is pending at first
-        self._hypotheses = np.array(HYPOTHESES)
+        self.hypotheses = np.array(HYPOTHESES)
         self._expect_jumps = np.array([float(each.jumps > 0) for each in HYPOTHESES])
         self.set_moments(*prior)
 
@@ -75,7 +75,7 @@ class SplitBank(BankEstimator):
             *self._start,
             bank.steps,
             bank.weights,
-            self._hypotheses,
+            self.hypotheses,
             noise,
             self.still,
             *self._merged,

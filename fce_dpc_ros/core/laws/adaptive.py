@@ -97,7 +97,7 @@ class AdaptiveLaw(Law):
         signals, changes = self._known.read(rows, model.output_scale, horizon)
         if not model.structure.known:
             return Preview(rows, None, *changes)
-        if model.structure.known < SIGNALS:  # A drive's model has the direction alone.
+        if model.structure.known < SIGNALS:  # A drive's model of format 4 has the direction alone.
             signals = signals[:, ::SIGNALS].copy()
         model.history.known[...] = signals[0]
         return Preview(rows, signals, *changes)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ...arrays import Array, State
+from ...errors import DataError
 from ...settings.parameters import Settings
 from ...storage.stateful import Stateful
 from ..learner import Learner
@@ -103,6 +104,20 @@ class Law(Stateful, ABC):
     def horizon(self) -> int | None:
         return self.planner.horizon if self.planner else self.settings.horizon
 
+    @property
+    def delay(self) -> float:
+        """The seconds by which the outputs are meant to run late along their path."""
+        return 0.0
+
+    def aim(self, target: Target) -> Array:
+        """Where the outputs are meant to be now."""
+        assert target.setpoint is not None
+        return target.setpoint[0]
+
+    def commit(self, commands: Array) -> None:
+        """These are the next commands, whatever the next step would choose."""
+        raise DataError("only timed plans can be committed to; see command_type")
+
     def planned_inputs(self) -> Array:
         """What to send if no measurement comes, a row for each one that is missed."""
         model = self.learner.model
@@ -118,6 +133,10 @@ class Law(Stateful, ABC):
 
     def alarms(self) -> dict[str, int]:
         return {"no_effect": 0, "restraints": 0, "handbacks": 0}
+
+    @property
+    def added(self) -> Array:
+        return np.array(self.correction_report().get("correction", 0 * self.command))
 
     def correction_report(self) -> dict[str, Any]:
         return {}

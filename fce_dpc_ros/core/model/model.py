@@ -91,6 +91,10 @@ class Model(Units):
         return self.history.last_output * self.output_scale + self.output_centre
 
     @property
+    def latest_innovation(self) -> Array:
+        return self.innovation
+
+    @property
     def deviation(self) -> Array:
         """σ, in each output's own units."""
         return np.sqrt(self.noise) * self.output_scale
@@ -145,6 +149,9 @@ class Model(Units):
         self.averager.acting[...] = applied
         if not self.averager.count:
             self.history.last_input[...] = applied
+
+    def distrust_input(self) -> None:
+        self.history.real = 0
 
     def follow(self, output: Array) -> None:
         """Move the centre to the outputs, so that forgetting does not grow with their distance."""

@@ -54,9 +54,9 @@ def restored(kind: type["Model"], settings: Settings, state: State) -> "Model":
     model = kind(settings, order, state["centre"], state["scale"], prior, structure)
     model.hold, model.history.known[:] = hold, state.get("known", 0.0)
     fill_arrays(_arrays(model), state)
-    if state.get("kind", "arx") != kind.KIND:  # A drive's model has a single filter.
+    if state.get("kind") == "drive":  # In format 4, a drive had an ARX model with a single filter.
         model.estimator.set_moments(state["mean"][0], state["covariance"][0])
-    elif kind.KIND == "arx" and settings.splits_forgetting and "merged_mean" not in state:
+    elif settings.splits_forgetting and "merged_mean" not in state:
         earlier = BankEstimator(prior, FIRST_BANK, settings.bank_discount)
         earlier.restore(state)
         model.estimator.set_moments(*earlier.moments())

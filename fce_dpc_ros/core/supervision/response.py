@@ -14,6 +14,7 @@ from ...storage.stateful import Stateful
 from ..model import Memory, Model
 from ..model.responses import dead_time
 from .freezes import FreezeGuard
+from .progress import progress
 
 MEMORY_SAMPLES = 25  # between copies of the model; the older of two is the good one
 STILL_BAND = 5.0  # deviations of the innovation, within which an output counts as not moving
@@ -61,6 +62,7 @@ class ResponseGuard(Stateful):
 
     def __init__(self, settings: Settings, model: Model, grace_s: float = 0.0) -> None:
         self._model, structure = model, model.structure
+        self._names = settings.names
         self._channels = [Channel() for _ in range(settings.n_outputs)]
         self._freezes = FreezeGuard(settings.n_outputs)
         self._good, self._newer, self._age = model.remember(), model.remember(), 0
@@ -94,7 +96,7 @@ class ResponseGuard(Stateful):
     @property
     def cause(self) -> str:
         causes = (
-            f"output {k} "
+            f"{self._names[k]} "
             + ("repeats one value exactly" if self._channels[k].frozen else "ignores the commands")
             for k in self.unresponsive_outputs
         )
@@ -162,16 +164,12 @@ class ResponseGuard(Stateful):
 
     def _is_stuck(self, channel: Channel, output: float, error: float, band: float) -> bool:
         """Away from its reference, and for a while no nearer."""
-        side = math.copysign(1.0, error)
-        onwards = side * (output - channel.anchor)
-        if abs(error) < band / 2 or onwards > band or side != channel.side or not channel.stuck:
-            channel.unanswered *= not (channel.stuck and onwards > band)
-            channel.phase, channel.stuck = NORMAL, int(abs(error) >= band / 2)
-            channel.anchor, channel.side = output, side
-            channel.onset = self._rows[-2, len(self._channels) :].tolist()
-        else:
-            channel.stuck += 1
-            channel.follow_retreat(output)
+        before = channel.stuck, channel.anchor, channel.side
+        stuck, channel.anchor, channel.side = progress(*before, output, error, band)
+        channel.stuck = int(stuck)
+        if stuck <= 1:
+            channel.unanswered *= not (before[0] and channel.side * (output - before[1]) > band)
+            channel.phase, channel.onset = NORMAL, self._rows[-2, len(self._channels) :].tolist()
         return channel.stuck > STUCK_SAMPLES + self._delay
 
     def _was_pushed(self, settings: Settings, k: int, band: float) -> bool:

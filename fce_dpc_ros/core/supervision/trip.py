@@ -37,7 +37,8 @@ class ErrorTrip(Stateful):
                 self._samples[k] += 1
             if self._samples[k] > patience:
                 return (
-                    f"output {k} is {error:g} from its reference, past trip_error, and has come no "
-                    f"nearer for {settings.trip_error_s:g} s; check the sensor and the load"
+                    f"{settings.names[k]} is {error:g} from its reference, past trip_error, and "
+                    f"has come no nearer for {settings.trip_error_s:g} s; check the sensor and the "
+                    "load"
                 )
         return ""

@@ -1,7 +1,7 @@
 """The reference is passed on to a drive's own loop, and a bounded correction is added to it.
 
-There is no test signal. The prior says that the drive follows its command, and the robot's own
-motion is the excitation.
+The correction is a feed-forward from the drive's step response. There is no test signal: the prior
+says that the drive follows its command, and the robot's own motion is the excitation.
 """
 
 import math
@@ -12,145 +12,217 @@ import numpy as np
 from ....arrays import Array, State
 from ....settings.parameters import Settings
 from ...learner import Learner
+from ...limits import Limits, keep_rates
+from ...reference.forecast import Forecast
 from ...reference.target import Target
 from ...status import Outlook, Status
+from ...supervision.benefit import Benefit
+from ...supervision.echo import SURE, EchoDetector
 from ...supervision.freezes import FreezeGuard
 from ...supervision.screen import Reading
 from ..correction import Correction
 from ..law import PRESSING, Law, Proposal
-from .following import FollowingMonitor
-from .forecast import Forecast
+from . import guards, planner
 from .learner import DriveLearner
 from .model import DriveModel
-from .planner import CorrectionPlanner, direction_of
+from .path import SharedPath
+from .prior import MEMORY_S, output_bounds
 
+# The correction needs this long to go from zero to its bound, and at least so many measurements.
+CROSSING_S, CROSSING_SAMPLES = 0.1, 5
 # σ has a floor far above a good encoder's noise, so a sensor this much quieter still has noise.
 QUIETEST_SENSOR = 0.03
+NOTICEABLE = 0.05  # of `max_correction`; a smaller error or correction is no evidence of harm
+SHARP = 0.6  # the share of its top speed that a path loses within one lag
+REACH = 4.0  # `max_correction`s, the furthest that a timed plan follows a forecast
+OFTEN_FAR = 0.2  # the share of time with an error of twice the bound, past which that is too tight
 
 
 class DriveLaw(Law):
-    NAME, LEARNER = "drive", DriveLearner
+    NAME, LEARNER = "step response", DriveLearner
     SAVED = (
         *Law.SAVED,
-        "_planner",
-        "_correction",
-        "_forecast",
-        "_freezes",
-        "_planned_at",
-        "_beyond_limits",
+        *("_correction", "_path", "_forecast", "_freezes", "_benefit", "_echo"),
+        *("_planned", "_rows", "_age", "_earlier", "_effects", "_is_cut", "_trust", "_is_known"),
     )
 
     def __init__(self, settings: Settings, learner: Learner | None = None) -> None:
         super().__init__(settings, learner)
-        self._planner = CorrectionPlanner(settings)
-        self._correction = Correction(settings, self._planner.max_move / self._planner.stride)
-        self._forecast, self._freezes = (
-            Forecast(settings.n_outputs),
-            FreezeGuard(settings.n_outputs),
-        )
-        self._monitor: FollowingMonitor | None = None
-        self._beyond_limits = np.zeros(settings.n_inputs, bool)
+        n = settings.n_outputs
+        self._correction, self._path = Correction(settings, np.zeros(n)), SharedPath(settings)
+        self._forecast, self._freezes = Forecast(n), FreezeGuard(n)
+        self._benefit, self._echo = Benefit(n), EchoDetector(n)
+        self._guards: guards.Guards | None = None
         # A trajectory controller commands what its trajectory has for the next cycle.
         self._lead = int(settings.streams_plans)
-        self._planned_at = -1  # the model's sample
-        self._target: Target | None = None
+        self._planned, self._age = np.zeros((1, n)), -1  # the corrections; −1 before a plan
+        self._rows = self._committed = self._none = np.zeros((0, n))  # the former is the reference
+        self._earlier = np.zeros((3, n))  # the two baselines before the next, and a correction
+        self._effects = np.zeros((math.ceil(MEMORY_S * settings.rate_hz) + 1, n))  # newest first
+        self._is_cut, self._trust, self._is_known = np.zeros(n), np.zeros(n), False
         self.use(settings)
 
     def step(self, reading: Reading, target: Target) -> Proposal:
-        assert target.setpoint is not None
-        (model, monitor), setpoint, self._target = self._parts(), target.setpoint[0], target
+        (model, watch), committed, self._committed = self._parts(), self._committed, self._none
+        rows, correction = target.path(max(target.preview_length, 1 + self._lead)), self._correction
+        self._is_known = target.preview_length > 1
+        if self._is_known:
+            rows = self._rows = self._path.throttled(rows) if self._path.is_throttled else rows
+        elif reading.believed:
+            self._echo.record(rows[0].copy(), reading.output)
+        self._path.record(rows[0])
         if reading.believed:
             self._freezes.record_reading(reading.output)
-            self._learn(model, monitor, reading.output, setpoint)
-        baseline = self._baseline(target.path(2)[1] if self._lead else setpoint)
-        if self._lead and self._planned_at < 0:
-            # The arm's command goes on from where it is, which under a load is not its pose.
-            self._planner.hold(self._correction.start_at(self.command - baseline))
-        if model.samples != self._planned_at:
-            self._plan(model, monitor, target)
-        wanted = self._dithered(self._planner.correction(model.phase))
-        correction = self._correction.move_towards(wanted, setpoint - reading.output)
-        return self._judged(baseline + correction, model, monitor)
+            model.measure(reading.output - model.output_centre, not self.learner.frozen)
+        baseline = self._baseline(rows[self._lead])
+        if self._age < 0:
+            if self._lead:  # The arm's command goes on from where it is, which is not its pose.
+                correction.start_at(self.command - self._baseline(rows[0]))
+            self._earlier[:] = baseline, baseline, correction.value
+            watch.note_step(abs(rows[0] - reading.output) > 2 * self._bounds)
+        if self._age < 0 or not model.phase or (len(committed) and self._departs(committed)):
+            self._plan(model, watch, rows, committed)
+        wanted = self._dithered(self._planned[min(self._age, len(self._planned) - 1)])
+        if self._limits.has_rates:  # The baseline may not be the one that was planned for.
+            corrections = np.array([self._earlier[2], correction.value, wanted]) / self._gain
+            baselines = np.vstack([self._earlier[:2], baseline]) / self._gain
+            keep_rates(corrections, baselines, self._given)
+            wanted = corrections[2] * self._gain
+        self._earlier[0] = self._earlier[1]
+        self._earlier[1], self._earlier[2] = baseline, correction.value
+        if len(committed):
+            wanted = correction.start_at(committed[0] - baseline)
+        command = baseline + correction.move_towards(wanted, rows[0] - reading.output)
+        self._effects[1:], self._effects[0] = self._effects[:-1], correction.value
+        self._age += 1
+        return self._judged(committed[0].copy() if len(committed) else command, model, watch)
 
     def _baseline(self, reference: Array) -> Array:
         return np.minimum(np.maximum(self._offset + self._gain * reference, self._low), self._high)
 
-    def _learn(
-        self, model: DriveModel, monitor: FollowingMonitor, output: Array, aim: Array
-    ) -> None:
-        samples = model.samples
-        model.measure(model.scaled(output), not self.learner.frozen)
-        if model.samples != samples:
-            self._beyond_limits = self._baseline(aim) != self._offset + self._gain * aim
-            monitor.review(aim, self._beyond_limits)
-            model.estimator.learns[:] = monitor.is_settled
-
-    def _plan(self, model: DriveModel, monitor: FollowingMonitor, target: Target) -> None:
-        planner, elapsed = self._planner, model.samples - self._planned_at
-        planner.advance(elapsed if self._planned_at >= 0 else 1)
-        self._planned_at = model.samples
-        if model.phase:  # After a gap, the next plan waits for a whole sample of the model.
-            return
-        path = self._path(model, target)
-        baseline = self._baseline(path[self._lead :])
-        solved = planner.plan(model, path, baseline, ~monitor.is_settled)
-        self.failures = (self.failures + 1) * (not solved)
-        if not solved:
-            model.repair()
-
-    def _path(self, model: DriveModel, target: Target) -> Array:
-        horizon, stride = self._planner.horizon, self._planner.stride
-        if target.preview_length > 1 or not self.settings.predict_reference:
+    def _plan(self, model: DriveModel, watch: guards.Guards, rows: Array, committed: Array) -> None:
+        path, fixed, stride, bounds = self._path, len(committed), model.stride, self._bounds
+        length = self._lead + fixed + (self._planner.horizon + 2) * stride
+        if self._is_known or not self.settings.predict_reference:
             self._forecast.restart()
-            return target.path(horizon * stride + 1)
-        scale = model.output_scale
-        return self._forecast.path(target.path(1)[0] / scale, horizon, stride) * scale
+            ahead = rows if len(rows) >= length else rows.take(np.arange(length), 0, mode="clip")
+        else:
+            latest = rows[0] / bounds
+            ahead = self._forecast.path(latest, length // stride + 1, stride, not model.phase)
+            ahead = (ahead.clip(latest - REACH, latest + REACH) if self._lead else ahead) * bounds
+        self._rows = rows if self._is_known else ahead
+        line, now = path.line(ahead, self._is_known, self._given)
+        if not model.phase:
+            self._review(model, watch, path.present)
+        terms, lags = self._terms(model, watch), model.lags if self._is_known else None
+        self._trust = terms[planner.TRUST]
+        path.choose_delay(line, lags, self._trust, terms[planner.STATIC])
+        times = self._times + fixed
+        times[0] = (stride + 1) / 2 - model.phase
+        aims, context = path.aims(line, times, model, self._is_known)
+        model.context[:] = context[:, 0]
+        aims -= model.output_centre[:, None]
+        baseline = self._baseline(line[now + self._lead - 2 : now + length])
+        past = np.ascontiguousarray(model.commands[:, 1:])
+        sent = np.array([self._earlier[2], self._correction.value])
+        if fixed:
+            past = np.hstack([model.in_own_units(committed[::-1]).T.copy(), past])
+            sent = np.vstack([sent, committed - baseline[2 : 2 + fixed]])
+        commands = past, model.in_own_units(baseline[fixed:]).T.copy(), sent[-2:] / self._gain
+        planned = self._planner.plan(model, commands, aims, context, terms, path.limits)
+        self.failures, self._age = (self.failures + 1) * (planned is None), 0
+        if planned is None:
+            model.repair()
+            planned = np.zeros((1, len(bounds)))
+        planned = planned * self._gain
+        self._planned = np.vstack([sent[2:], planned]) if fixed else planned
+        if self.settings.response_timeout_s == 0:  # It is meant to press, so its correction holds.
+            np.copyto(self._planned, self._correction.value, where=watch.ignored_for > 0)
 
-    def _judged(self, command: Array, model: DriveModel, monitor: FollowingMonitor) -> Proposal:
-        settings = self.settings
+    def _review(self, model: DriveModel, watch: guards.Guards, aim: Array) -> None:
+        wanted = self._offset + self._gain * aim
+        self._is_cut = (wanted < self._low) + 1.0 * (wanted > self._high)
+        added = self._correction.value / self._gain
+        watch.review(aim, self._path.peaks[1], self._bounds, self._is_cut, added)
+        # A drive's gain is near 1, so without us its error would be ours plus the correction, late.
+        late = (model.lags * ((len(self._effects) - 1) / MEMORY_S)).astype(int)
+        effects = self._effects[late, self._channels] / self._gain
+        floors = NOTICEABLE * self._bounds + 2 * np.sqrt(model.noise)
+        acts = self._trust * (watch.rows[guards.WAITS] == 0)
+        errors = np.where(acts, aim - model.latest_output, np.nan)
+        self._benefit.record(errors, effects, floors, model.stride * self.settings.period)
+
+    def _terms(self, model: DriveModel, watch: guards.Guards) -> Array:
+        rows, terms = watch.rows, np.empty((6, len(self._bounds)))
+        speeds, bends = self._path.peaks[:2]
+        echoes = self._echo.scores * (speeds > 0) * (not self._is_known)
+        acts = (self._benefit.waits == 0) & (rows[guards.IGNORED] <= guards.PATIENCE_S)
+        terms[planner.TRUST] = acts & (rows[guards.WAITS] == 0) & (echoes <= 0)
+        terms[planner.LOAD] = model.mean[:, -1] - rows[guards.UNFOLLOWED]
+        ends, static = self._path.peaks[2:], watch.static(self._path.present)
+        terms[planner.LOWEST :] = model.in_own_units(self._offset + self._gain * ends)
+        terms[planner.STATIC] = static * (acts & (echoes <= SURE))
+        # To follow a stop that is quicker than its lag, a drive would be sent past it and back.
+        is_sharp = bends * model.lags * (self.settings.rate_hz * self._is_known) > SHARP * speeds
+        terms[planner.STOPS_SHORT] = (rows[guards.MISFITS] + is_sharp) * terms[planner.TRUST]
+        return terms
+
+    def _judged(self, command: Array, model: DriveModel, watch: guards.Guards) -> Proposal:
+        settings, names = self.settings, self.settings.names
         if settings.check_response and (k := self._frozen_output(model)) is not None:
-            reason = f"output {k} repeats one value exactly; check the sensor"
+            reason = f"{names[k]} repeats one value exactly; check the sensor"
             return Proposal(None, Status.NO_EFFECT, reason)
-        if not (stuck := self._stuck_outputs(monitor, at_limit=False)):
-            if self.failures:
-                return Proposal(command, Status.BASELINE, "the solver failed")
-            return Proposal(command, Status.CONTROLLING)
-        reason = (
-            f"output {', '.join(map(str, stuck))} ignores the commands; its drive is disabled or "
-            "blocked, or cannot reach the reference"
-        )
-        if (
-            monitor.waited * model.stride
-            > (settings.response_timeout_s or math.inf) * settings.rate_hz
-        ):
-            return Proposal(None, Status.NO_RESPONSE, reason + PRESSING, latches=True)
-        return Proposal(command, Status.NO_EFFECT, reason)
+        is_ignored = max(watch.rows[guards.IGNORED].tolist())
+        if is_ignored and (stuck := watch.ignored_for * (1 - self._is_cut)).any():
+            reason = (
+                f"{self._named(stuck)} ignores the commands; its drive is disabled or blocked, or "
+                "cannot reach the reference"
+            )
+            if stuck.max() > (settings.response_timeout_s or math.inf):
+                return Proposal(None, Status.NO_RESPONSE, reason + PRESSING, latches=True)
+            return Proposal(command, Status.NO_EFFECT, reason)
+        if self.failures:
+            return Proposal(command, Status.BASELINE, "the solver failed")
+        if max(self._benefit.waits.tolist()):
+            reason = (
+                f"the correction of {self._named(self._benefit.waits)} has faded: it did not help"
+            )
+            return Proposal(command, Status.BASELINE, reason)
+        if not self._is_known and (echoes := self._echo.scores > SURE).any():
+            reason = (
+                f"the reference of {self._named(echoes)} is made from its measurement, so a "
+                "correction would speed it up; have the jogger step from its last command"
+            )
+            return Proposal(command, Status.BASELINE, reason)
+        return Proposal(command, Status.CONTROLLING)
+
+    def _named(self, chosen: Any) -> str:
+        return ", ".join(self.settings.names[k] for k in np.flatnonzero(chosen))
 
     def _frozen_output(self, model: DriveModel) -> int | None:
-        deviations = enumerate((QUIETEST_SENSOR * model.deviation).tolist())
-        return next((k for k, each in deviations if self._freezes.is_frozen(k, each)), None)
+        frozen = self._freezes.is_frozen
+        variances = enumerate(model.noise.tolist())
+        return next((k for k, each in variances if frozen(k, QUIETEST_SENSOR * each**0.5)), None)
 
-    def _stuck_outputs(self, monitor: FollowingMonitor, at_limit: bool) -> list[int]:
-        return [k for k in monitor.unresponsive if self._beyond_limits[k] == at_limit]
-
-    def _parts(self) -> tuple[DriveModel, FollowingMonitor]:
+    def _parts(self) -> tuple[DriveModel, guards.Guards]:
         model = self.learner.model
         assert isinstance(model, DriveModel)
-        if self._monitor is None:
-            rate = self.settings.rate_hz / model.stride
-            self._monitor = FollowingMonitor(model, rate, self.settings.check_response)
-        return model, self._monitor
+        self._guards = self._guards or guards.Guards(self.settings, model)
+        return model, self._guards
 
     def observe(self, reading: Reading, sent: Array) -> None:
-        """The other controller's command is taken to be its reference."""
-        (model, monitor), aim = self._parts(), (sent - self._offset) / self._gain
+        """The other controller's command is taken for the path, which the drive follows late."""
+        (model, watch), aim, path = self._parts(), (sent - self._offset) / self._gain, self._path
         self._drop_correction()
+        path.record(aim)
         if reading.believed:
-            self._learn(model, monitor, reading.output, aim)
+            model.measure(reading.output - model.output_centre, not self.learner.frozen)
         if not model.phase:
-            change = (sent - self.command) * model.stride / self._gain / model.output_scale
-            model.history.known[...] = direction_of(change)
-            self._planner.adapt_weights(model)
+            line, _ = path.line(aim[None], False, self._given)
+            bends = path.peaks[1] * (not model.learns_steps)
+            watch.review(aim, bends, self._bounds, 0 * aim, 0 * aim)
+            late = max(model.lags.mean() * self.settings.rate_hz - model.stride / 2, model.stride)
+            model.context[:] = path.aims(line, np.array([-late]), model, True)[1][:, 0]
 
     def park(self, reading: Reading, target: Target) -> Proposal:
         self._drop_correction()
@@ -158,25 +230,24 @@ class DriveLaw(Law):
 
     def _drop_correction(self) -> None:
         self._correction.drop()
-        self._planner.knots[:] = 0.0
+        self._age, self._effects[:] = -1, 0.0
+        self._path.stop_delaying()
 
     def forget_load(self) -> None:
         self._drop_correction()
         if self.learner.model:
-            model, monitor = self._parts()
-            model.forget_load()
-            monitor.unsettle()  # A plan must wait until the new load can be learnt.
+            self.learner.model.forget_load()
 
     def interrupt(self) -> None:
-        self._planned_at, self._target = -1, None
-        self._planner.hold(self._correction.value)
+        self._age = -1
+        self._path.restart()
         self._forecast.restart()
-        if self._monitor:
-            self._monitor.interrupt()
+        if self._guards:
+            self._guards.interrupt()
 
     def shift(self, jump: Array) -> None:
         self.learner.shift(np.append(jump, self._gain * jump))
-        self._forecast.restart()
+        self.interrupt()
 
     def first_origin(self, output: Array) -> Array:
         return self._offset + self._gain * output
@@ -185,8 +256,12 @@ class DriveLaw(Law):
         super().use(settings)
         self._gain, self._offset = np.array(settings.feedforward), np.array(settings.initial)
         self._low, self._high = np.array(settings.input_min), np.array(settings.input_max)
-        self._planner.use(settings)
-        self._correction.use(settings, self._planner.max_move / self._planner.stride)
+        self._planner, self._limits = planner.CorrectionPlanner(settings), Limits(settings)
+        bound, self._bounds = np.array(settings.correction_bound), output_bounds(settings)
+        self._given, self._channels = self._limits.per_sample(bound), np.arange(len(bound))
+        self._times = self._planner.stride * np.arange(self._planner.horizon + 1.0)
+        self._correction.use(settings, bound / max(CROSSING_S * settings.rate_hz, CROSSING_SAMPLES))
+        self._path.use(settings)
 
     @property
     def is_tracking(self) -> bool:
@@ -196,37 +271,65 @@ class DriveLaw(Law):
     def horizon(self) -> int:
         return self._planner.horizon
 
+    @property
+    def delay(self) -> float:
+        return (self._path.delay + self._path.backlog) * self.settings.period
+
+    def aim(self, target: Target) -> Array:
+        return self._path.present
+
+    def commit(self, commands: Array) -> None:
+        self._committed = commands
+
+    def _departs(self, committed: Array) -> bool:
+        """Whether the commands that are on their way are not those of the latest plan."""
+        ours = self._commands(0 if self._is_known else self._age, len(committed))[-1]
+        return bool((abs(ours - committed[-1]) > 1e-6 * self._correction.bound).any())
+
+    def _commands(self, first_row: int, count: int) -> Array:
+        """The plan's next. Those for a stream keep to the bound about its latest set-point."""
+        steps, bound = np.arange(count), self._correction.bound
+        baseline = self._baseline(self._rows.take(first_row + self._lead + steps, 0, mode="clip"))
+        commands = baseline + self._planned.take(self._age + steps, 0, mode="clip")
+        centre = baseline if self._is_known else self._earlier[1]
+        return commands.clip(centre - bound, centre + bound)
+
     def planned_inputs(self) -> Array:
-        """Only timed plans reach ahead, as far as the preview does."""
-        if not (self._lead and self._target and self.learner.model):
-            return np.empty((0, len(self.command)))
-        baseline = self._baseline(self._target.path(max(self._target.preview_length, 3))[2:])
-        return baseline + self._planner.later_corrections(self.learner.model.phase, len(baseline))
+        """Only timed plans reach ahead, as far as the preview or the forecast does."""
+        if not self._lead or self._age < 0:
+            return self._none
+        return self._commands(1 if self._is_known else self._age, max(len(self._rows) - 2, 1))
 
     def outlook(self) -> Outlook | None:
-        return self._planner.outlook(self._parts()[0]) if self._target else None
+        return self._planner.outlook(self._parts()[0]) if self._age >= 0 else None
 
     def alarms(self) -> dict[str, int]:
-        return super().alarms() | {"no_effect": self._monitor.alarms if self._monitor else 0}
+        no_effect = self._guards.alarms if self._guards else 0
+        return super().alarms() | {"no_effect": no_effect, "handbacks": self._benefit.handbacks}
+
+    @property
+    def added(self) -> Array:
+        return self._correction.value
 
     def correction_report(self) -> dict[str, Any]:
         report = self._correction.report()
-        if report["limiting"] is None and self._monitor:
-            report["limiting"] = self._monitor.often_far
-        return report
+        if report["limiting"] is None and self._guards:
+            often_far = np.flatnonzero(self._guards.rows[guards.FAR_SHARE] > OFTEN_FAR)
+            report["limiting"] = int(often_far[0]) if len(often_far) else None
+        if isinstance(model := self.learner.model, DriveModel):
+            lags = zip((1000 * model.lags).tolist(), model.knows_lags, strict=True)
+            report["lag_ms"] = [round(lag, 1) if is_known else None for lag, is_known in lags]
+            report |= {"friction": model.friction.tolist(), "load": model.load.tolist()}
+        return report | {"delay_s": self.delay}
 
     def out_of_reach(self) -> int | None:
-        stuck = self._stuck_outputs(self._monitor, at_limit=True) if self._monitor else []
-        return stuck[0] if stuck else None
+        stuck = np.flatnonzero(self._guards.ignored_for * self._is_cut if self._guards else 0)
+        return int(stuck[0]) if len(stuck) else None
 
     def state(self) -> State:
-        return super().state() | {"monitor": self._monitor and self._monitor.state()}
+        return super().state() | {"guards": self._guards and self._guards.state()}
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        if self._planned_at < 0:
-            self._planner.hold(self._correction.value)
-        if state["monitor"]:
-            model, monitor = self._parts()
-            monitor.restore(state["monitor"])
-            model.estimator.learns[:] = monitor.is_settled
+        if state["guards"]:
+            self._parts()[1].restore(state["guards"])

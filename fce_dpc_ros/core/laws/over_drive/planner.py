@@ -1,187 +1,284 @@
 """Plans the correction through a drive: the FCE, plus a cost on the correction's moves.
 
-The correction is a line between *knots*, one for each sample of the model, so it has no stairs.
-Knot 1 is its latest value, and knot 0 the one before.
+The correction is a quadratic spline with one *point* for each sample of the model. Its first two
+points carry on the value and the slope that it has. Limits on the points, and on their differences,
+then hold at every measurement.
 """
 
-import math
+from typing import Any
 
 import numpy as np
 
-from ....arrays import Array, Mask
-from ....compiled import Matrix, Vector, dot, kernel
+from ....arrays import Array
+from ....compiled import Array3, Matrix, Vector, add_scaled, dot, helper, kernel
+from ....errors import require
 from ....settings.parameters import Settings
-from ....storage.stateful import Stateful
-from ...model import Model
-from ...planning import kernels
-from ...planning.fce import FceCost, Weights
-from ...planning.planner import Plan, outlook_of
-from ...planning.predictor import Predictor
+from ...limits import keep_rates
+from ...planning.kernels import solve_free
 from ...status import Outlook
+from .model import DriveModel
 
-HORIZON = 20  # samples of the model, and so 0.15 s or more
-# The correction needs this long to go from zero to its bound, and at least so many measurements.
-CROSSING_S, CROSSING_SAMPLES = 0.1, 5
-# Weights against a squared error, at a `tightness` of a half. They are in s², on squared rates.
-ACCELERATION_WEIGHT = 0.004
-FIRST_MOVE_WEIGHT, MIN_MOVE_WEIGHT, MAX_MOVE_WEIGHT = 0.3, 3e-4, 0.05
-TIGHTNESS_RANGE = 10.0  # at a `tightness` of 0 or 1, they are this many times larger or smaller
-EASING_S = 0.35  # for the move weight to fall by e while the reference moves
-TRAVEL_PENALTY = 0.7  # the rise of its logarithm as the correction travels its bound
-RESTING_PACE = 0.1  # while the reference rests, the fall is multiplied by this and the rise divided
-MOVING = 1e-4  # of the bound a sample, at which the reference counts as moving
+HORIZON_S, LEAST_POINTS = 0.5, 6
+# The effort is the correction's rate and its acceleration, times these, at a `tightness` of a half.
+RATE_S, ACCELERATION_S2 = 0.006, 5e-4
+TIGHTNESS_RANGE = 10.0  # at a `tightness` of 0 or 1, its cost is this many times larger or smaller
+# The rows of a plan's terms: 1 to weigh the FCE, or 0 to fade to the static correction; the load;
+# that static correction; whether not to pass the path's ends; and the commands at those ends.
+TRUST, LOAD, STATIC, STOPS_SHORT, LOWEST, HIGHEST = range(6)
 
 
-def direction_of(changes: Array) -> Array:
-    """The known signal for friction, from the reference's changes in the model's units."""
-    return np.tanh(changes / MOVING)
+@helper
+def _pose(
+    mean: Vector,
+    covariance: Matrix,
+    usual: Vector,
+    shapes: Matrix,
+    commands: Vector,
+    context: Matrix,
+    misses: Vector,
+    doubt: float,
+    hessian: Matrix,
+    gradient: Vector,
+) -> float:
+    """The FCE as a quadratic in what is added to the last `len(misses)` of the `commands`.
 
-
-@kernel
-def _minimise(
-    hessians: Matrix,
-    gradients: Vector,
-    baseline: Matrix,
-    move_weights: Vector,
-    acceleration_weight: float,
-    carry: float,
-    fixed: int,
-    knots: Matrix,
-) -> bool:
-    """Set each channel's knots from `fixed` on. Returns whether every problem had a solution.
-
-    The input over sample j is baseline[j] + `carry` knot[j + 1] + (1 − `carry`) knot[j + 2].
+    `misses` comes as the load less the aims, and leaves as the predicted errors. Returns r.
     """
-    horizon, solved = len(baseline), True
-    size, free = horizon + 2, horizon + 2 - fixed
-    shares, second = np.array([carry, 1 - carry]), np.array([1.0, -2.0, 1.0])
-    for k in range(len(knots)):
-        hessian, gradient = np.zeros((size, size)), np.zeros(size)
-        for i in range(horizon):
-            row = hessians[k * horizon + i]
-            slope = gradients[k * horizon + i] + dot(row, baseline[:, k])
-            for a in range(2):
-                gradient[i + 1 + a] += shares[a] * slope
-                for j in range(horizon):
-                    hessian[i + 1 + a, j + 1] += shares[a] * carry * row[j]
-                    hessian[i + 1 + a, j + 2] += shares[a] * (1 - carry) * row[j]
-            for a in range(3):
-                for b in range(3):
-                    hessian[i + a, i + b] += acceleration_weight * second[a] * second[b]
-                    if a and b:
-                        hessian[i + a, i + b] += move_weights[k] * (1.0 if a == b else -1.0)
-        for i in range(fixed, size):
-            gradient[i] += dot(knots[k, :fixed], hessian[i])
-        plan = np.empty(free)
-        solved &= kernels.solve_free(hessian[fixed:, fixed:].copy(), gradient[fixed:], plan)
-        for i in range(free):
-            knots[k, fixed + i] = plan[i]
-    return solved
+    count, taps, horizon = len(shapes), len(usual), len(misses)
+    pending, moves = usual.copy(), np.empty(len(commands) - 1)  # the latter newest first
+    for j in range(count):
+        add_scaled(pending, mean[j], shapes[j])
+    for i in range(len(moves)):
+        moves[i] = commands[-1 - i] - commands[-2 - i]
+    # The effect of a pulse after i samples: on the regressors, on the output, and through Σ.
+    pulses, spread = np.zeros((2, horizon, count + 1))
+    effect = np.zeros(horizon)
+    for i in range(min(horizon, taps + 1)):
+        for j in range(count):
+            pulses[i, j] = (shapes[j, i - 1] if i else 0.0) - (shapes[j, i] if i < taps else 0.0)
+        pulses[i, count] = i == 0
+        effect[i] = (usual[i - 1] if i else 1.0) - (usual[i] if i < taps else 0.0)
+        effect[i] += dot(pulses[i], mean)
+        for j in range(count + 1):
+            spread[i, j] = doubt * dot(pulses[i], covariance[j])
+    for a in range(horizon - 1, -1, -1):
+        for b in range(a + 1):
+            i, j = horizon - 1 - a, horizon - 1 - b
+            later = hessian[a + 1, b + 1] if i else 0.0
+            hessian[a, b] = hessian[b, a] = (
+                later + effect[i] * effect[j] + dot(spread[i], pulses[j])
+            )
+    row, doubts, regulariser = np.ones(len(mean)), np.empty(count + 1), 0.0
+    gradient[:] = 0.0
+    for t in range(horizon):
+        past, command = moves[horizon - 1 - t :], commands[len(commands) - horizon + t]
+        for j in range(count):
+            row[j] = -dot(shapes[j], past)
+        row[count] = command
+        for j in range(context.shape[1]):
+            row[count + 1 + j] = context[t + 1, j]
+        misses[t] += command - dot(usual, past) + dot(row[:-1], mean)
+        for j in range(count + 1):
+            doubts[j] = doubt * dot(row, covariance[j])
+        regulariser += dot(doubts, row)
+        for a in range(t + 1):
+            gradient[a] += effect[t - a] * misses[t] + dot(pulses[t - a], doubts)
+    return regulariser
+
+
+@helper
+def _room(baseline: Vector, stride: int, limits: Vector, lower: Vector, upper: Vector) -> None:
+    """For the points, their first differences and their second. The baseline may always do what
+    it would do alone, and the correction ends at rest, so that the next plan can follow this one.
+    """
+    horizon, (bound, speed, acceleration) = len(lower) // 3, limits
+    lower[:horizon], upper[:horizon] = -bound, bound
+    for t in range(horizon):
+        slow, fast, low, high = -np.inf, np.inf, -np.inf, np.inf
+        for i in range(2 + t * stride, min(2 + (t + 2) * stride - 1, len(baseline))):
+            rate = baseline[i] - baseline[i - 1]
+            allowed = max(speed, abs(rate))
+            slow, fast = max(slow, -allowed - rate), min(fast, allowed - rate)
+            if i < 2 + (t + 1) * stride:
+                bend = rate - baseline[i - 1] + baseline[i - 2]
+                allowed = max(acceleration, abs(bend))
+                low, high = max(low, -allowed - bend), min(high, allowed - bend)
+        lower[horizon + t], upper[horizon + t] = stride * slow, stride * fast
+        lower[2 * horizon + t], upper[2 * horizon + t] = stride**2 * low, stride**2 * high
+
+
+@helper
+def _stop_short(baseline: Vector, stride: int, terms: Vector, lower: Vector, upper: Vector) -> None:
+    """Keep the command between the ends of its path, static part apart. What a drive lacks in
+    motion would otherwise be pushed for until it had overshot.
+    """
+    for t in range(len(lower)):
+        own = baseline[min(1 + (t + 1) * stride + stride // 2, len(baseline) - 1)]
+        lower[t] = max(lower[t], min(terms[LOWEST] - own, 0.0) + min(terms[STATIC], 0.0))
+        upper[t] = min(upper[t], max(terms[HIGHEST] - own, 0.0) + max(terms[STATIC], 0.0))
 
 
 @kernel
-def _limit(knots: Matrix, fixed: int, bound: Vector, max_move: Vector, fades: Vector) -> None:
-    """Keep the knots from `fixed` on within both limits. Where it `fades`, head for zero."""
-    for k in range(len(knots)):
-        for j in range(fixed, knots.shape[1]):
-            last, wanted = knots[k, j - 1], 0.0 if fades[k] else knots[k, j]
-            moved = min(max(wanted, last - max_move[k]), last + max_move[k])
-            knots[k, j] = min(max(moved, -bound[k]), bound[k])
+def _plan(
+    mean: Matrix,
+    covariance: Array3,
+    usual: Vector,
+    shapes: Matrix,
+    past: Matrix,
+    baseline: Matrix,
+    latest: Matrix,
+    aims: Matrix,
+    context: Array3,
+    terms: Matrix,
+    limits: Matrix,
+    stride: int,
+    doubt: float,
+    effort: Matrix,
+    points: Matrix,
+    misses: Matrix,
+    problems: Array3,
+    rooms: Array3,
+    results: Matrix,
+) -> None:
+    """Set each channel's `points` to the unconstrained minimum.
+
+    Each of `problems` gets H and then g, and `rooms` the limits. `results` gets r, and whether
+    the minimum keeps to the limits: 1 if so, 0 if not, −1 if there is none.
+    """
+    taps, horizon, ahead = len(usual), misses.shape[1], (stride + 1) / (2 * stride)
+    own, slope = np.zeros((horizon + 1, horizon + 1)), np.zeros(horizon + 1)
+    commands = np.empty(taps + horizon)
+    for k in range(len(mean)):
+        trust, p = terms[TRUST, k], points[k]
+        p[1] = latest[1, k] + (stride - 1) / 2 * (latest[1, k] - latest[0, k])
+        p[0] = p[1] - stride * (latest[1, k] - latest[0, k])
+        for i in range(taps):
+            commands[i] = past[k, (taps - 1 - i) * stride]
+        for t in range(horizon):
+            commands[taps + t] = baseline[k, 1 + (t + 1) * stride]
+            misses[k, t] = terms[LOAD, k] - aims[k, t + 1]
+        commands[taps] += (1 - ahead) * p[1]
+        posterior = mean[k], covariance[k], usual, shapes
+        results[0, k] = _pose(*posterior, commands, context[k], misses[k], doubt, own, slope)
+        hessian, gradient = problems[k, :horizon], problems[k, horizon]
+        for a in range(horizon):
+            for b in range(horizon):
+                here = ahead * own[a, b] + (1 - ahead) * own[a, b + 1]
+                then = ahead * own[a + 1, b] + (1 - ahead) * own[a + 1, b + 1]
+                hessian[a, b] = trust * (ahead * here + (1 - ahead) * then) + effort[a + 2, b + 2]
+            gradient[a] = trust * (ahead * slope[a] + (1 - ahead) * slope[a + 1])
+            gradient[a] += dot(p[:2], effort[a + 2]) - (1 - trust) * terms[STATIC, k]
+            hessian[a, a] += 1 - trust
+        lower, upper = rooms[k, 0], rooms[k, 1]
+        _room(baseline[k], stride, limits[k], lower, upper)
+        if terms[STOPS_SHORT, k]:
+            _stop_short(baseline[k], stride, terms[:, k], lower[:horizon], upper[:horizon])
+        results[1, k] = 1.0 if solve_free(hessian, gradient, p[2:]) else -1.0
+        # Only its first half is checked, since most of a plan is never carried out.
+        for t in range((horizon + 1) // 2 * (results[1, k] > 0)):
+            rate = p[t + 2] - p[t + 1]
+            for i, value in enumerate((p[t + 2], rate, rate - p[t + 1] + p[t])):
+                results[1, k] *= lower[i * horizon + t] <= value <= upper[i * horizon + t]
 
 
-class CorrectionPlanner(Stateful):
-    """`knots` has a row per channel, in the inputs' own units."""
+@kernel
+def _spline(points: Matrix, stride: int, baseline: Matrix, terms: Matrix, rows: Matrix) -> None:
+    """A drive that `STOPS_SHORT` is never sent past the ends of its path, static part apart. What
+    it lacks in motion would otherwise be pushed for until it had overshot.
+    """
+    for k in range(len(points)):
+        p = points[k]
+        for t in range(2, len(p) * (terms[STOPS_SHORT, k] > 0)):
+            own = baseline[k, min(1 + (t - 1) * stride + stride // 2, baseline.shape[1] - 1)]
+            low = terms[LOWEST, k] + min(terms[STATIC, k], 0.0)
+            high = terms[HIGHEST, k] + max(terms[STATIC, k], 0.0)
+            p[t] = min(max(p[t], low - own), high - own)
+        slope = (p[1] - p[0]) / stride
+        value = p[0] + (stride + 1) / 2 * slope
+        for i in range(len(rows)):
+            t = i // stride
+            slope += (p[t + 2] - 2 * p[t + 1] + p[t]) / stride**2
+            value += slope
+            rows[i, k] = value
 
-    SAVED = ("knots", "_log_weights")
+
+class CorrectionPlanner:
+    """All is in the outputs' units. Rows are measurements, unless they are said to be points."""
 
     def __init__(self, settings: Settings) -> None:
-        self.stride, self._rate = settings.drive_stride, settings.rate_hz / settings.drive_stride
-        # A timed plan's first knots may already be on their way to the arm.
-        committed = round(settings.committed_s * self._rate)
-        self.horizon, self._fixed = HORIZON + committed, 2 + committed
-        self.knots = np.zeros((settings.n_inputs, self.horizon + 2))
-        self._cost: FceCost | None = None
-        self._plan: Plan | None = None
-        # At first moves are so costly that a wrong model can do little.
-        self._log_weights = np.full(settings.n_inputs, math.log(FIRST_MOVE_WEIGHT))
-        self.use(settings)
+        self._daqp, self.stride = require("daqp", "Control with limits"), settings.drive_stride
+        rate, n = settings.rate_hz / self.stride, settings.n_inputs
+        self.horizon = horizon = max(round(HORIZON_S * rate), LEAST_POINTS)
+        first = np.diff(np.eye(horizon + 2), axis=0)
+        rates, accelerations = first[1:], np.diff(first, axis=0)
+        self._differences = np.vstack([rates, accelerations])
+        self._rows = np.ascontiguousarray(self._differences[:, 2:])
+        effort = (RATE_S * rate) ** 2 * rates.T @ rates
+        effort += (ACCELERATION_S2 * rate**2) ** 2 * accelerations.T @ accelerations
+        self._effort = effort * TIGHTNESS_RANGE ** (1 - 2 * settings.tightness)
+        self._doubt = settings.fce_weight
+        self._points, self._results = np.zeros((n, horizon + 2)), np.zeros((2, n))
+        self._misses = np.zeros((n, horizon))
+        self._aims = np.zeros((n, horizon + 1))
+        self._problems = np.zeros((n, horizon + 1, horizon))
+        self._rooms = np.zeros((n, 2, 3 * horizon))
 
-    def use(self, settings: Settings) -> None:
-        self._settings, self._cost = settings, None
-        self.bound = np.array(settings.correction_bound)
-        self.max_move = (
-            self.stride * self.bound / max(CROSSING_S * settings.rate_hz, CROSSING_SAMPLES)
-        )
-        self._calm = TIGHTNESS_RANGE ** (1 - 2 * settings.tightness) * self._rate**2
+    def plan(
+        self,
+        model: DriveModel,
+        commands: tuple[Array, Array, Array],
+        aims: Array,
+        context: Array,
+        terms: Array,
+        limits: Array,
+    ) -> Array | None:
+        """The correction from the first command that is free, or None if the solver has failed.
 
-    def hold(self, correction: Array) -> None:
-        """Drop the plan, and go on from this correction."""
-        self.knots[:], self._plan = correction[:, None], None
-
-    def advance(self, samples: int) -> None:
-        """Move on by so many samples of the model."""
-        self.knots = self.knots.take(samples + np.arange(self.horizon + 2), 1, mode="clip")
-
-    def correction(self, phase: int) -> Array:
-        """For the measurement that comes `phase` after the model's latest sample."""
-        return self.knots[:, 1] + (phase + 1) / self.stride * (self.knots[:, 2] - self.knots[:, 1])
-
-    def later_corrections(self, phase: int, count: int) -> Array:
-        """A row for each of the measurements after that one."""
-        places = 1 + (phase + 2 + np.arange(count)) / self.stride
-        return np.transpose([np.interp(places, np.arange(len(row)), row) for row in self.knots])
-
-    def plan(self, model: Model, path: Array, baseline: Array, idle: Mask) -> bool:
-        """Set the knots, and return whether the solver succeeded.
-
-        `path` is the reference and `baseline` its command, with a row per measurement. The
-        correction of an `idle` channel heads for zero.
+        `commands` are those that are fixed, newest first; the baseline, from two before their end;
+        and the last two corrections. `aims` and `context` have the present, and then each point.
+        `limits` has a row per channel: the bound, and the command's first and second difference.
         """
-        cost, stride = self._cost or self._build_cost(model), self.stride
-        rows = (self.horizon, stride, len(self.knots))
-        reference = model.scaled(path[1 : rows[0] * stride + 1].reshape(rows).sum(axis=1) / stride)
-        inputs = model.scaled_input(baseline[: rows[0] * stride].reshape(rows).sum(axis=1) / stride)
-        direction = direction_of((path[stride::stride] - path[:-1:stride]) / model.output_scale)
-        model.history.known[...] = direction[0]
-        moments, past = model.estimator.present(), model.history.window
-        prediction, hessian, gradient = cost.pose(moments, past, reference, None, direction, 0.0)
+        stride, points, structure = self.stride, self._points, model.structure
+        posterior = model.mean, model.covariance, structure.usual, structure.shapes
+        task: Any = aims, context, terms, limits, stride, self._doubt, self._effort
+        results = points, self._misses, self._problems, self._rooms, self._results
+        _plan(*posterior, *commands, *task, *results)
+        for k, verdict in enumerate(self._results[1].tolist()):
+            if verdict < 0:
+                return None
+            if not verdict:
+                self._keep_limits(k, limits[k, 0] or 1.0)
+        rows = np.empty((2 + self.horizon * stride, len(points)))
+        rows[:2], self._aims = commands[2], aims
+        _spline(points, stride, commands[1], terms, rows[2:])
+        keep_rates(rows, commands[1].T.copy(), limits)
+        return rows[2:]
 
-        knots = self.knots / model.input_scale[:, None]
-        self.adapt_weights(model)
-        move_weights = self._calm * np.exp(self._log_weights)
-        weights, carry = (move_weights, self._calm * ACCELERATION_WEIGHT), (1 - 1 / stride) / 2
-        solved = _minimise(hessian, gradient, inputs, *weights, carry, self._fixed, knots)
-        self.knots[:, self._fixed :] = knots[:, self._fixed :] * model.input_scale[:, None]
-        # With `response_timeout_s: 0` the machine is meant to press, so that correction holds.
-        max_move = (
-            self.max_move * ~idle if self._settings.response_timeout_s == 0 else self.max_move
+    def outlook(self, model: DriveModel) -> Outlook:
+        """Of the latest plan. Its deviations leave out the doubt about what it adds."""
+        ahead, points = (self.stride + 1) / (2 * self.stride), self._points
+        added = ahead * points[:, 2:]
+        added[:, 1:] += (1 - ahead) * points[:, 2:-1]
+        steps = model.structure.step_response(model.mean, self.horizon).diagonal(0, 1, 2).T
+        pulses = np.diff(steps * model.structure.signs[:, None], prepend=0.0)
+        errors = self._misses + [
+            np.convolve(*pair)[: self.horizon] for pair in zip(added, pulses, strict=True)
+        ]
+        variance = self._results[0] / (self.horizon * (self._doubt or 1.0)) + model.noise
+        cost = (errors**2).sum() + np.einsum("ki,ij,kj", points, self._effort, points)
+        outputs = (errors + self._aims[:, 1:]).T + model.output_centre
+        return Outlook(cost, self._results[0].sum(), outputs, np.sqrt(variance) + 0 * outputs)
+
+    def _keep_limits(self, k: int, unit: float) -> None:
+        """DAQP's tolerances are absolute, so the problem is brought to a size that suits them."""
+        horizon, points, problem = self.horizon, self._points[k], self._problems[k]
+        room = self._rooms[k].copy()
+        room[:, horizon:] -= self._differences[:, :2] @ points[:2]
+        room[:, 2 * horizon - 1] = -1e-7 * unit, 1e-7 * unit
+        lower, upper = (room / unit).clip(-1e9, 1e9)
+        size = problem[0, 0]
+        solution, _, flag, _ = self._daqp.solve(
+            problem[:horizon] / size, problem[horizon] / (size * unit), self._rows, upper, lower
         )
-        _limit(self.knots, self._fixed, self.bound, max_move, (idle | (not solved)).astype(float))
-        self._plan = Plan(inputs, prediction, moments[1], past.copy(), 0.0, model.centre.copy())
-        return solved
-
-    def adapt_weights(self, model: Model) -> None:
-        """The one rule for effort. A weight falls while the reference moves, since that is when
-        the model learns. It rises as the correction travels, which calms any ringing.
-        """
-        pace = np.maximum(abs(model.history.known), RESTING_PACE)
-        travel = abs(self.knots[:, 1] - self.knots[:, 0]) / model.input_scale
-        changes = TRAVEL_PENALTY * travel / pace - pace / (EASING_S * self._rate)
-        highest = np.maximum(self._log_weights, math.log(MAX_MOVE_WEIGHT))
-        self._log_weights = (self._log_weights + changes).clip(math.log(MIN_MOVE_WEIGHT), highest)
-
-    def _build_cost(self, model: Model) -> FceCost:
-        settings, zeros = self._settings, np.zeros(len(self.knots))
-        weights = Weights(
-            np.array(settings.output_weight), zeros, zeros, zeros, settings.fce_weight
-        )
-        self._cost = FceCost(Predictor(model.structure, self.horizon, lead=1), weights)
-        return self._cost
-
-    def outlook(self, model: Model) -> Outlook | None:
-        if not (self._plan and self._cost):
-            return None
-        carry = (1 - 1 / self.stride) / 2
-        corrections = carry * self.knots[:, 1:-1] + (1 - carry) * self.knots[:, 2:]
-        inputs = model.structure.stacked(self._plan.inputs + corrections.T / model.input_scale)
-        return outlook_of(self._plan._replace(inputs=inputs), model, self._cost)
+        # A baseline that was not foreseen can leave no plan within them, and then it is clamped.
+        points[2:] = solution * unit if flag > 0 else points[2:].clip(-unit, unit)

@@ -4,11 +4,13 @@ A hand's motion is smooth and has a tremor. A polynomial extrapolates that tremo
 trend, where an autoregression learns to look past it.
 """
 
+import math
+
 import numpy as np
 
-from ....arrays import Array
-from ....compiled import Array3, Matrix, Vector, dot, kernel
-from ....storage.stateful import Stateful
+from ...arrays import Array
+from ...compiled import Array3, Matrix, Vector, dot, kernel
+from ...storage.stateful import Stateful
 
 STREAM_ORDER = 16  # changes of the set-point, one for each sample of the model
 PRIOR_CHANGES = 3  # until more is known, the stream goes on at the mean of so many
@@ -17,7 +19,8 @@ STREAM_FORGETTING = 1e-5  # 1 − α²
 STREAM_SURPRISE = 6.0  # deviations; a larger error of prediction is a step or a sudden stop
 STREAM_FLOOR = 1e-3  # the least deviation, in the model's units
 STREAM_NOISE_RATE = 0.03  # per sample
-MAX_SPEEDUP = 2.0  # of a predicted change over the largest recent one
+STOPPING = 0.3  # of the largest recent change
+MAX_SPEEDUP, RECENT_CHANGES = 2.0, 3  # of a predicted change over the largest of so many
 
 
 @kernel
@@ -53,19 +56,23 @@ def _extrapolate(mean: Matrix, changes: Matrix, stride: int, path: Matrix) -> No
     order, horizon = mean.shape[1], (len(path) - 1) // stride
     series = np.empty(horizon + order)  # newest first
     for k in range(len(mean)):
-        largest = 0.0
-        for i in range(order):
-            series[horizon + i], largest = changes[k, i], max(largest, abs(changes[k, i]))
+        series[horizon:], largest = changes[k], np.abs(changes[k]).max()
+        fastest = MAX_SPEEDUP * np.abs(changes[k, :RECENT_CHANGES]).max()
+        slowest, ends = np.inf, False
         for t in range(horizon):
             change = dot(mean[k], series[horizon - t :])
-            change = min(max(change, -MAX_SPEEDUP * largest), MAX_SPEEDUP * largest)
+            change = min(max(change, -fastest), fastest)
             series[horizon - t - 1] = change
+            # A move that has nearly stopped may have ended, so it is not taken to set out again.
+            onwards = change * np.sign(changes[k, 0])
+            ends |= slowest < onwards and slowest < STOPPING * largest
+            slowest, change = min(slowest, onwards), change * (not ends)
             for row in range(t * stride, (t + 1) * stride):
                 path[row + 1, k] = path[row, k] + change / stride
 
 
 class Forecast(Stateful):
-    """Call `path` once for each sample of the model."""
+    """Call `path` once for each sample of the model, and in between if it is not `is_due`."""
 
     SAVED = ("_mean", "_covariance", "_changes", "_noise", "_last")
 
@@ -78,11 +85,12 @@ class Forecast(Stateful):
     def restart(self) -> None:
         self._changes[:], self._last = 0.0, self._last * np.nan
 
-    def path(self, setpoint: Array, horizon: int, stride: int) -> Array:
+    def path(self, setpoint: Array, horizon: int, stride: int, is_due: bool = True) -> Array:
         """A row per measurement from the present one. All are in the model's scale."""
-        if not np.isnan(self._last[0]):
+        if is_due and not math.isnan(self._last[0]):
             _learn(self._mean, self._covariance, self._changes, self._noise, setpoint - self._last)
-        self._last, path = setpoint, np.empty((horizon * stride + 1, len(setpoint)))
+        self._last = setpoint if is_due else self._last
+        path = np.empty((horizon * stride + 1, len(setpoint)))
         path[0] = setpoint
         _extrapolate(self._mean, self._changes, stride, path)
         return path

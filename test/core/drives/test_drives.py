@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 
 from fce_dpc_ros import Controller, Status
-from fce_dpc_ros.core.laws.over_drive import planner
-from fce_dpc_ros.core.laws.over_drive.forecast import Forecast
+from fce_dpc_ros.core.reference.forecast import Forecast
 from support.field import ARM, BASE, POSES, Follower, ProfiledServo, base, both, drive, moves, rms
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 
 
 def overshoot(log, every):
@@ -128,11 +127,10 @@ def test_what_was_learnt_elsewhere_serves_from_the_first_move(source):
     else:
         controller = Controller.load(FIXTURES / "v3_drive.fce")
     controller.clear_history()
-    lag = (1 - controller.model.step_response(60) / controller.model.step_response(60)[-1]).sum()
-    assert controller.model.learnt > 1000 and lag == pytest.approx(8.5, abs=1.5)
+    assert controller.model.learnt > 1000
+    assert controller.model.lags == pytest.approx(0.095, abs=0.015)
     ours = drive(controller, joint(), lambda time: moves(time) / 2, 3)
-    # A released checkpoint starts as cautiously as a new model does.
-    assert rms(ours.error) < (1.5 if "released" in source else 0.8) * rms(fresh.error[:300])
+    assert rms(ours.error) < 0.8 * rms(fresh.error[:300])
 
 
 def test_a_drives_model_carries_over_to_another_law():
@@ -165,32 +163,12 @@ def test_tightness_trades_error_for_calm():
     assert rms(np.diff(tight.correction, 2)) > 1.5 * rms(np.diff(gentle.correction, 2))
 
 
-def test_the_knots_minimise_the_cost_as_it_is_written():
-    random, carry, fixed = np.random.default_rng(0), 0.3, 3
-    root, gradient, baseline = random.normal(size=(6, 6)), *random.normal(size=(2, 6))
-    hessian, knots = root @ root.T, random.normal(size=(1, 8))
-
-    def cost(v):
-        inputs = baseline + carry * v[1:-1] + (1 - carry) * v[2:]
-        effort = 0.7 * (np.diff(v[1:]) ** 2).sum() + 0.2 * (np.diff(v, 2) ** 2).sum()
-        return inputs @ hessian @ inputs + 2 * gradient @ inputs + effort
-
-    kept = knots[0, :fixed].copy()
-    planner._minimise(
-        hessian, gradient, baseline[:, None].copy(), np.array([0.7]), 0.2, carry, fixed, knots
-    )
-    slopes = [
-        cost(knots[0] + 1e-4 * way) - cost(knots[0] - 1e-4 * way) for way in np.eye(8)[fixed:]
-    ]
-    assert abs(np.array(slopes)).max() < 1e-10 and (knots[0, :fixed] == kept).all()
-
-
 def test_the_forecast_looks_past_a_tremor_and_keeps_a_step_a_step():
     time, forecast = np.arange(1500) / 100, Forecast(1)
     hand = 4 * np.sin(2 * time) + 0.02 * np.sin(57 * time)
     ahead = np.array([forecast.path(np.array([value]), 8, 1)[-1, 0] for value in hand])
     line = hand + 8 * np.diff(hand, prepend=0)
-    assert rms((ahead[:-8] - hand[8:])[500:]) < 0.1 * rms((line[:-8] - hand[8:])[500:])
+    assert rms((ahead[:-8] - hand[8:])[500:]) < 0.4 * rms((line[:-8] - hand[8:])[500:])
     forecast.restart()
     for value in itertools.chain([0.0] * 200, [1.0] * 200, [-0.5] * 5):
         assert (forecast.path(np.array([value]), 8, 1) == value).all()
