@@ -2,11 +2,12 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>fce_dpc_ros</name>
-  <version>0.4.0</version>
+  <version>0.5.0</version>
   <description>Adaptive data-driven predictive control for plants with no model.</description>
   <maintainer email="maintainers@example.org">fce_dpc_ros maintainers</maintainer>
   <license>Apache-2.0</license>
 
+  <exec_depend>action_msgs</exec_depend>
   <exec_depend>control_msgs</exec_depend>
   <exec_depend>controller_manager_msgs</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
@@ -29,7 +30,6 @@
   <exec_depend>trajectory_msgs</exec_depend>
   <!-- Numba, DAQP and rosbags come from pip: python3 -m pip install -r requirements/pip.txt -->
 
-  <test_depend>action_msgs</test_depend>
   <test_depend>builtin_interfaces</test_depend>
   <test_depend>launch_testing</test_depend>
   <test_depend>python3-matplotlib</test_depend>

@@ -26,6 +26,7 @@ MOVED = {
     "core.guards.freezes": ["core.supervision.freezes"],
     "core.guards.glitches": ["core.supervision.glitches"],
     "core.guards.outliers": ["core.estimation.outliers"],
+    "core.laws.over_drive.forecast": ["core.reference.forecast"],
     "core.model": ["core.estimation.outliers", "core.estimation.kernels"],
     "core.parameter_file": ["settings.parameter_file"],
     "core.parameters": ["settings.parameters"],
@@ -46,6 +47,14 @@ MOVED = {
     "core.trace": ["loop.trace"],
     "core.validation": ["settings.validation"],
     "core.warmup": ["core.startup.warmup"],
+    "loop.clock": ["motion.clock", "motion.scaling"],
+    "loop.curve": ["motion.curve"],
+    "loop.goal": ["motion.goal"],
+    "loop.lockstep": ["loop.machine", "loop.sampling"],
+    "loop.machine": ["loop.gate", "loop.outputs.commands"],
+    "loop.plans": ["motion.plans"],
+    "loop.reference": ["motion.reference", "motion.path"],
+    "loop.streaming": ["loop.machine", "loop.outputs.plans"],
     "replay.analysis": ["replay.fitting.analysis"],
     "replay.bag": ["replay.readers.bag"],
     "replay.cells": ["replay.readers.cells"],
@@ -71,12 +80,16 @@ MOVED = {
     "ros.control_loop": ["loop.machine"],
     "ros.health": ["loop.health"],
     "ros.isolation": ["ros.sim.isolation"],
+    "ros.plans": ["ros.trajectory_bytes"],
     "ros.plant_node": ["ros.sim.plant_node"],
     "ros.recorder": ["ros.sim.recorder"],
     "ros.sampling": ["loop.sampling"],
     "ros.simulation": ["ros.sim.processes"],
     "ros.supervisor": ["loop.supervisor"],
+    "wizard.arms": ["wizard.description"],
+    "wizard.survey": ["replay.survey"],
 }
+RENAMED = {"LockstepLoop": "Loop", "StreamingLoop": "Loop"}
 
 
 class _Finder:
@@ -116,8 +129,8 @@ class _Loader:
 
         def moved_name(name: str) -> Any:
             for home in map(importlib.import_module, [] if name[0] == "_" else self._homes):
-                if hasattr(home, name):
-                    return getattr(home, name)
+                if hasattr(home, RENAMED.get(name, name)):
+                    return getattr(home, RENAMED.get(name, name))
             raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
 
         vars(module)["__getattr__"] = moved_name

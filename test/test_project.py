@@ -19,7 +19,7 @@ LIBRARIES = {"numba", "numpy", "scipy", "yaml", "tqdm"}
 LAWS = [f"core.laws.{name}" for name in ("paper", "standalone", "over_pid", "over_drive")]
 # A part may import those before it. A module belongs to the longest name that it starts with.
 CORE = [
-    *("errors", "arrays", "compiled", "threads", "settings", "storage"),
+    *("errors", "arrays", "paths", "compiled", "threads", "settings", "storage"),
     *("core.angles", "core.signals", "core.status", "core.limits"),
     *("core.estimation", "core.reference", "core.model", "core.planning", "core.startup"),
     *("core.supervision", "core.learner", "core.laws.law", "core.laws.correction"),
@@ -28,7 +28,7 @@ CORE = [
 _SHARED = {
     *("core.angles", "core.signals", "core.status", "core.estimation", "core.reference"),
     *("core.model", "core.planning", "core.startup", "core.supervision", "core.learner"),
-    *("core.laws.law", "core.laws.correction", "core.laws.adaptive"),
+    *("core.limits", "core.laws.law", "core.laws.correction", "core.laws.adaptive"),
 }
 # What each part may touch, as docs/architecture.md lists it.
 STAGES = {
@@ -39,21 +39,12 @@ STAGES = {
     "core.startup": {"core.estimation", "core.model"},
     "core.supervision": {"core.angles", "core.model"},
     **dict.fromkeys(LAWS, _SHARED),
-    "core.pipeline": _SHARED | {"core.limits"},
+    "core.pipeline": _SHARED,
 }
+REPLAY = [f"replay.{name}" for name in ("request", "readers", "fitting", "results")]
 CHAINS = [
-    [
-        *CORE,
-        "loop",
-        "replay.request",
-        "replay.readers",
-        "replay.fitting",
-        "replay.results",
-        "replay",
-        "wizard",
-        "ros",
-    ],
-    [*CORE, "loop", "ros", "ros.sim"],
+    [*CORE, "motion", "loop", "wizard", *REPLAY, "replay", "ros"],
+    [*CORE, "motion", "loop", "ros", "ros.sim"],
     [*CORE, "sim", "ros.sim"],
 ]
 PARTS = sorted({part for chain in CHAINS for part in chain}, reverse=True)
@@ -103,7 +94,7 @@ def test_each_stage_touches_only_what_it_may(stage):
     }
 
 
-@pytest.mark.parametrize("part", [*CORE, "loop"])
+@pytest.mark.parametrize("part", [*CORE, "motion", "loop"])
 def test_the_core_and_the_loop_have_no_clock(part):
     assert not {"time", "datetime"} & set(imported(part))
 
@@ -120,14 +111,19 @@ RETIRED = {
     *("Pipeline.stride", "Pipeline.let_go", "Pipeline.record_input", "Pipeline.take_input"),
     *("Correction", "corrections", "Manner", "Allowance", "manner_for", "Effort.allow"),
     *("Effort.hear", "sight", "within_sight", "Channel.give_ground", "ResponseGuard.held"),
+    *("refusal", "Goal.review", "Goal.cancel", "slowing", "ScaledClock", "Track.clear"),
+    *("Loop.tracking_obstacle", "Loop.stop_motion", "Loop.goal_succeeded", "Schedule.slow_to_stop"),
+    *("LoadEstimator", "DriveModel.at_rest", "DriveModel.restore_dynamics", "direction_of"),
+    *("CorrectionPlanner", "Settings.committed_s", "PlanWriter.fill", "StreamingLoop"),
 }
 RETIRED_MODULES = {
     *("core.modes", "core.snapshot", "core.planning.policy", "core.supervision.conduct"),
     *("core.supervision.supervisor", "core.supervision.worth"),
+    "core.laws.over_drive.following",
 }
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0"])
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0", "0.4.0"])
 def test_every_released_module_still_offers_its_names(release):
     missing = []
     for line in (ROOT / "test" / "fixtures" / f"names_{release}.txt").read_text().splitlines():
@@ -135,7 +131,9 @@ def test_every_released_module_still_offers_its_names(release):
         if path in RETIRED_MODULES or (path == "ros.launching" and not find_spec("launch_ros")):
             continue
         module = importlib.import_module(f"fce_dpc_ros.{path}")
-        for name in set(names.split()) - (set() if release == "0.1.0" else RETIRED):
+        for name in names.split():
+            if release != "0.1.0" and {name, name.partition(".")[0]} & RETIRED:
+                continue
             try:
                 operator.attrgetter(name)(module)
             except AttributeError:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Protocol
 
+from ..settings.arm_wiring import state_topic
 from .machine import Loop
 from .supervisor import Level
 
@@ -30,7 +31,7 @@ class Health:
             why = loop.reference.withdrawn
             level = Level.WARN if why else Level.OK
             message = f"idle: {why or 'it sends nothing until the next trajectory'}"
-        listening = loop.awaits_rival and not loop.rival_heard and loop.measured
+        listening = loop.awaits_rival and not loop.gate.rival_heard and loop.measured
         commanding = not (loop.supervisor.shadow or listening)
         problems = list(loop.graph.problems(commanding)) if loop.active else []
         if fatal := [text for is_fatal, text in problems if is_fatal]:
@@ -47,19 +48,33 @@ class Health:
         if not loop.active:
             return
         # In lockstep the plant waits for each command, so none can be late.
-        if loop.wall_time - loop.overrun_at < OVERRUN_MEMORY_S and not settings.lockstep:
-            yield "overrun: a step took longer than the period; lower rate_hz, order or horizon"
+        if (
+            loop.gate.wall_time - loop.timing.overrun_at < OVERRUN_MEMORY_S
+            and not settings.lockstep
+        ):
+            others = "" if settings.corrects_a_drive else ", order or horizon"
+            yield f"overrun: a step took longer than the period; lower rate_hz{others}"
         ratio = loop.sampler.period / settings.period
         if not 1 / RATE_TOLERANCE < ratio < RATE_TOLERANCE:
             yield f"the sensor sets the pace: {1 / loop.sampler.period:.3g} Hz, not rate_hz"
-        if not loop.hears_applied:
-            topic = settings.applied_topic or settings.command_topic
+        if loop.measured and not loop.hears_applied:
+            topic = settings.applied_topic or (
+                state_topic(settings.command_topic)
+                if settings.streams_plans
+                else settings.command_topic
+            )
             yield f"not learning: no applied input on {topic}"
-        if not loop.hears_scaling:
+        if not loop.scaling.is_heard:
             yield f"trajectories wait: nothing is heard yet on {settings.speed_scaling_topic}"
+        yield loop.scaling.problem
         if loop.supervisor.shadow:
             return
-        if loop.awaits_rival and loop.rival_heard:
+        if loop.scaling.driver != 1:
+            yield (
+                f"the trajectory controller scales its speed to {loop.scaling.driver:.0%}, so it "
+                "is given trajectories with no correction"
+            )
+        if loop.awaits_rival and loop.gate.rival_heard:
             yield "not starting until that node is silent"
         if (delay := loop.trajectory_delay) > FAR_FUTURE_S:
             yield f"the trajectory waits: its stamp is {delay:.0f} s ahead; zero would start it now"
@@ -78,12 +93,12 @@ class Health:
             "steps": loop.steps,
             "missed_samples": loop.sampler.dropped,
             "duplicates": loop.sampler.duplicates,
-            "overruns": loop.overruns,
-            "latency_s": loop.latency,
-            "step_time_s": loop.step_time,
+            "overruns": loop.timing.overruns,
+            "latency_s": loop.timing.latency,
+            "step_time_s": loop.timing.step_time,
             "reason": controller.reason,
             **controller.alarms(),
-            **{k: v for k, v in controller.correction().items() if k != "limiting"},
+            **self._correction(),
             **loop.supervisor.scores(),
         }
         if model := controller.model:
@@ -96,4 +111,13 @@ class Health:
                 alpha=report.alpha.tolist(),
                 noise_variance=report.noise_variance.tolist(),
             )
+        return values
+
+    def _correction(self) -> dict[str, object]:
+        """What is known of each joint goes by its name, as in `elbow: lag_ms`."""
+        values, names = self._loop.controller.correction(), self._loop.settings.names
+        values.pop("limiting", None)
+        for key in ("lag_ms", "friction", "load"):
+            for name, value in zip(names, values.pop(key, ()), strict=False):
+                values[f"{name}: {key}"] = "unknown" if value is None else f"{value:.4g}"
         return values

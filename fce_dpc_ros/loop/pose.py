@@ -52,7 +52,7 @@ class PoseGuard:
             return False
         settings, corrections = (
             self._controller.settings,
-            self._controller.correction()["correction"],
+            self._controller.added,
         )
         spent = np.abs(corrections) >= ALL_IT_HAS * np.array(settings.correction_bound)
         if not ((strayed > 1) | (spent & (strayed > SAME_POSE))).any():

@@ -2,11 +2,17 @@
 
 import statistics
 from collections import deque
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from ..core.angles import nearest
+from ..core.controller import LONGEST_BRIDGED_GAP
 from ..settings.parameters import Settings
+from .host import Host
+from .track import Track
 
 # As fractions of the timer's period:
 DUPLICATE_WINDOW = 0.25  # an equal, unstamped message this soon is the same one again
@@ -20,6 +26,7 @@ GRACE = 0.25
 LATEST = 0.7
 # A stamp further than this from the node's time is on another clock, and tells nothing of age.
 OTHER_CLOCK_S = 3600.0
+LONGEST_CATCH_UP_S = 0.3  # of stamped samples, after the node was held up
 
 
 class Sampler:
@@ -28,6 +35,7 @@ class Sampler:
     def __init__(self, settings: Settings, now: float) -> None:
         self._timer_period = settings.period
         self._on_measurement = settings.trigger == "measurement"
+        self._by_arrival = not settings.streams_plans
         self._intervals: deque[float] = deque(maxlen=21)
         self.latest: Array | None = None
         self.duplicates = self.dropped = 0
@@ -59,12 +67,15 @@ class Sampler:
         if self._is_repeat(values, stamp, now, timeout):
             self.duplicates += 1
             return False
-        if self._arrival is not None and now > self._arrival:
-            self._intervals.append(now - self._arrival)
+        if self._arrival is not None and now > self._arrival and self._by_arrival:
+            self.note_interval(now - self._arrival)
             self._longest_silence = max(self._longest_silence, now - self._arrival)
         self.latest, self.fresh, self._arrival, self._stamp = values, True, now, stamp
         self.measured_at = stamp if stamp and 0 < now - stamp < OTHER_CLOCK_S else now
         return True
+
+    def note_interval(self, seconds: float) -> None:
+        self._intervals.append(seconds)
 
     def _is_repeat(self, values: Array, stamp: float | None, now: float, timeout: float) -> bool:
         if self._arrival is None:
@@ -147,3 +158,107 @@ class HeldInput:
         if self.value is not None:
             self._integral = self._integral + self.value * (now - self._until)
         self._until = now
+
+
+class Moment(NamedTuple):
+    """A sample that is due. `latest` is the time of the last one that is due with it."""
+
+    time: float
+    output: Array
+    latest: float
+    follows: bool = True  # whether it leads on from the one before
+
+
+class ByTimer:
+    """The timer takes the newest measurement, unless that cannot wait for it."""
+
+    ticks, dozes = True, False  # While it dozes, it is given a measurement only now and then.
+    answered: float | None = None  # the number of the latest sample, in lockstep
+
+    def __init__(self, settings: Settings, sampler: Sampler, host: Host) -> None:
+        self._settings, self._sampler, self._host = settings, sampler, host
+
+    def record(self, now: float, output: Array, stamp: float | None) -> None:
+        """Told of every measurement, even one that is not to be answered."""
+
+    def offer(self, now: float, output: Array, stamp: float | None) -> bool:
+        """Returns whether it is a new measurement."""
+        settings = self._settings
+        stamp = stamp if settings.use_stamps else None
+        return self._sampler.offer(output, stamp, now, settings.timeout)
+
+    def is_due(self, now: float, on_tick: bool) -> bool:
+        if on_tick or not self._sampler.cannot_wait(now):
+            return on_tick and self._sampler.fresh
+        self._host.set_ticking(True)
+        return True
+
+    def take(self, now: float) -> Iterator[Moment]:
+        assert self._sampler.latest is not None
+        yield Moment(now, self._sampler.latest, now)
+
+
+class ByStamps(ByTimer):
+    """Samples lie on the measurements' stamps, so it does not matter when a message arrives."""
+
+    ticks = False
+
+    def __init__(self, settings: Settings, sampler: Sampler, host: Host) -> None:
+        super().__init__(settings, sampler, host)
+        self._outputs, self._next = Track(), -np.inf
+
+    def record(self, now: float, output: Array, stamp: float | None) -> None:
+        time, before = time_of(self._settings, stamp, now), self._outputs.end
+        if np.isfinite(output).all():
+            if before > -np.inf:
+                output = nearest(output, self._outputs.at(before), self._settings.periods)
+            self._outputs.add(time, output, self._settings.timeout)
+        if -np.inf < before < time:
+            self._sampler.note_interval(time - before)
+
+    def is_due(self, now: float, on_tick: bool) -> bool:
+        return not on_tick
+
+    def take(self, now: float) -> Iterator[Moment]:
+        period, self._sampler.fresh = self._settings.period, False
+        behind = self._outputs.end - self._next
+        follows = -2 * period < behind <= max(LONGEST_CATCH_UP_S, LONGEST_BRIDGED_GAP * period)
+        follows &= not self.dozes
+        # The grid creeps towards the stamps, so that a plan's points stay between two cycles.
+        slip = (behind + period / 2) % period - period / 2 if follows else 0.0
+        first = self._next + min(max(slip, -1e-4 * period), 1e-4 * period)
+        first = first if follows else self._outputs.end
+        count = int((self._outputs.end - first) / period + 1.25)
+        self._next, latest = first + count * period, first + (count - 1) * period
+        for k in range(count):
+            time = first + k * period
+            yield Moment(time, self._outputs.at(time, period), latest, follows or k > 0)
+
+
+class ByNumber(ByTimer):
+    """For a simulated plant in lockstep, whose stamp is its sample's number."""
+
+    reference_number: float | None = None
+    _number: float | None = None
+
+    def offer(self, now: float, output: Array, stamp: float | None) -> bool:
+        self._number, self._sampler.latest, self._sampler.fresh = stamp, output, True
+        return True
+
+    def is_due(self, now: float, on_tick: bool) -> bool:
+        return self._sampler.due and self._sampler.fresh and self._number == self.reference_number
+
+    def take(self, now: float) -> Iterator[Moment]:
+        self.answered = self._number
+        self._host.set_ticking(True)
+        self._sampler.restart(now)
+        return super().take(now)
+
+
+def time_of(settings: Settings, stamp: float | None, now: float) -> float:
+    return stamp if stamp and settings.use_stamps and abs(now - stamp) < OTHER_CLOCK_S else now
+
+
+def sampling_for(settings: Settings, sampler: Sampler, host: Host) -> ByTimer:
+    kind = ByNumber if settings.lockstep else ByStamps if settings.streams_plans else ByTimer
+    return kind(settings, sampler, host)

@@ -64,7 +64,9 @@ class Supervisor:
         limits = zip(values, settings.trip_min, settings.trip_max, strict=True)
         for channel, (value, low, high) in enumerate(limits):
             if not low <= value <= high:
-                self.latch(f"tripped: output {channel} reached {value:g}, outside [{low}, {high}]")
+                self.latch(
+                    f"tripped: {settings.names[channel]} reached {value:g}, outside [{low}, {high}]"
+                )
         return True
 
     def complete(self, sample: Sample) -> Sample:
@@ -137,14 +139,21 @@ class Supervisor:
             return Level.WARN if controller.alarms()["handbacks"] else Level.OK, explained
         if problem := controller.learner.problem or (self.shadow and controller.reason):
             return Level.WARN, problem
+        settings = controller.settings
+        if self.shadow and settings.corrects_a_drive:
+            known = sum(each is not None for each in controller.correction().get("lag_ms", ()))
+            learnt = f"it has learnt the lag of {known} of {settings.n_outputs} outputs"
+            return Level.OK, f"observing; {learnt}, and ~/take_over may be called at any time"
         if self.shadow:
             ready = "; the model is ready, so ~/take_over may be called" if controller.model else ""
             return Level.OK, f"observing{ready}"
+        names = settings.names
+        inputs = settings.joints or [f"input {k}" for k in range(settings.n_inputs)]
         if (k := controller.out_of_reach()) is not None:
             return Level.WARN, (
-                f"controlling, but output {k} gets no nearer with its input at a limit; check the "
+                f"controlling, but {names[k]} gets no nearer with its input at a limit; check the "
                 "reference, the load and the wiring"
             )
         if (k := controller.correction().get("limiting")) is not None:
-            return Level.WARN, f"controlling, but max_correction of input {k} limits the tracking"
+            return Level.WARN, f"controlling, but max_correction of {inputs[k]} limits the tracking"
         return Level.OK, controller.status.value

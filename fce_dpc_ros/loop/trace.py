@@ -14,7 +14,7 @@ from ..core.controller import Controller
 from ..errors import DataError
 from ..storage import checkpoint
 
-VERSION = 4
+VERSION = 5
 
 
 class Sample(NamedTuple):
@@ -27,11 +27,14 @@ class Sample(NamedTuple):
     observed: Array | None = None  # another controller's command, in shadow mode
     skipped: int = 0
     sent: Array | None = None  # what acted during the skipped samples, if not the last command
+    committed: Array | None = None  # the next commands, which are on their way in a timed plan
 
     def run(self, controller: Controller) -> Array:
         """Return the input that follows this sample."""
         if self.skipped:
             controller.skip(self.skipped, self.sent)
+        if self.committed is not None:
+            controller.commit(self.committed)
         if self.observed is None:
             return controller.step(self.output, self.preview, self.applied)
         controller.observe(self.output, self.observed, self.applied)

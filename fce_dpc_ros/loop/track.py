@@ -15,12 +15,12 @@ class Track:
     def end(self) -> float:
         return self._points[-1][0] if self._points else -float("inf")
 
-    def add(self, time: float, value: Array) -> None:
+    def add(self, time: float, value: Array, patience: float) -> None:
+        """A value that is older than the latest by more than `patience` is from a reset clock."""
+        if time < self.end - patience:
+            self._points.clear()
         if time > self.end:
             self._points.append((time, value))
-
-    def clear(self) -> None:
-        self._points.clear()
 
     def at(self, time: float, reach: float = 0.0) -> Array:
         """On the line through the nearest two, which goes on for `reach` past the last."""

@@ -1,19 +1,22 @@
-"""The `FollowJointTrajectory` server that MoveIt calls. The rules are in `loop/goal.py`."""
+"""The `FollowJointTrajectory` server that MoveIt calls. It translates; `motion/` decides."""
 
 import importlib
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from action_msgs.msg import GoalStatus
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
 
-from ..arrays import Array
 from ..errors import DataError, FieldError
-from ..loop.goal import Code, Goal, Result, Tolerances, refusal
-from ..loop.reference import Trajectory
+from ..motion.executor import CANCELLED
+from ..motion.goal import Code, Goal, Result, Tolerances
+from ..motion.path import Trajectory
+from ..settings.field_path import seconds
 from .control_loop import ControlLoop
+from .executor import SideExecutor
+from .forwarder import ForwardedGoal, Forwarder
 
 FEEDBACK_PERIOD_S = 0.05
 
@@ -29,115 +32,164 @@ def action_type() -> Any:
 @dataclass
 class _Running:
     handle: Any
-    goal: Goal
+    goal: Goal | ForwardedGoal
     ended: Any
     reported_at: float = 0.0
 
 
 class TrajectoryServer:
-    """It outlives a clean-up, so that a goal's result still reaches its client."""
+    """It outlives a clean-up, so that a goal's result still reaches its client.
+
+    Requests are read on a thread of their own. Goals run, and touch the loop, on the node's.
+    """
 
     def __init__(self, node: Any, kind: Any) -> None:
-        self._node, self._kind = node, kind
+        self._node, self._kind, self._side = node, kind, SideExecutor(node)
         self.adapter: ControlLoop | None = None
-        self._running: _Running | None = None
+        self._forwarder: Forwarder | None = None
+        self._accepted: dict[int, tuple[Trajectory, Tolerances] | ForwardedGoal] = {}
+        self._running: list[_Running] = []
         self._server = ActionServer(
             node,
             kind,
             "~/follow_joint_trajectory",
             self._execute,
             goal_callback=self._consider,
-            cancel_callback=lambda _: CancelResponse.ACCEPT,
-            callback_group=ReentrantCallbackGroup(),
+            cancel_callback=self._hear_cancel,
+            callback_group=self._side.group,
         )
+        self._side.start()
+
+    def serve(self, adapter: ControlLoop | None) -> None:
+        self.adapter, action = adapter, adapter and adapter.other_action
+        if action and not (self._forwarder and self._forwarder.action == action):
+            self._forwarder = Forwarder(self._node, self._kind, action, self._side.group)
+            self._side.wake()
+
+    def close(self) -> None:
+        self._side.stop()
 
     def review(self) -> None:
-        running, now = self._running, self._now()
-        if running is None or self.adapter is None:
-            return
-        if running.handle.is_cancel_requested:
-            running.goal.cancel(now)
-            self._end(Result(Code.SUCCESSFUL, "cancelled"))
-        elif result := running.goal.review(now):
-            self._end(result)
-        elif abs(now - running.reported_at) >= FEEDBACK_PERIOD_S:
-            running.reported_at, goal = now, running.goal
-            feedback = self._kind.Feedback(joint_names=self.adapter.wiring.reference.joints)
-            feedback.header.stamp = self._node.get_clock().now().to_msg()
-            feedback.desired.positions = goal.desired.tolist()
-            feedback.actual.positions = goal.actual.tolist()
-            feedback.error.positions = (goal.desired - goal.actual).tolist()
-            running.handle.publish_feedback(feedback)
+        """Pass on each cancel, result and feedback."""
+        for running in list(self._running):
+            goal, handle = running.goal, running.handle
+            if isinstance(goal, ForwardedGoal):
+                if handle.is_cancel_requested:
+                    goal.cancel()
+                goal.check()
+                outcome = goal.outcome
+            else:
+                if handle.is_cancel_requested and self.adapter:
+                    self.adapter.loop.on_cancel(self.adapter.present_time(), goal)
+                outcome = goal.result and self._outcome(goal.result)
+                if not outcome:
+                    self._report(running, goal)
+            if outcome:
+                self._running.remove(running)
+                running.ended.set_result(outcome)
 
     def abort(self, reason: str) -> bool:
         """Returns whether there was a goal."""
-        running = self._running is not None
-        self._end(Result(Code.INVALID_GOAL, reason))
-        return running
+        had_goal = bool(self._running)
+        for running in self._running:
+            if isinstance(running.goal, ForwardedGoal):
+                running.goal.abort(reason)
+        if self.adapter:
+            self.adapter.loop.motion.finish(Result(Code.INVALID_GOAL, reason))
+        self.review()
+        return had_goal
 
-    def _now(self) -> float:
-        return float(self._node.get_clock().now().nanoseconds / 1e9)
+    def _outcome(self, result: Result) -> tuple[int, Any]:
+        status = GoalStatus.STATUS_ABORTED if result.code else GoalStatus.STATUS_SUCCEEDED
+        message = self._kind.Result(error_code=int(result.code), error_string=result.text)
+        return GoalStatus.STATUS_CANCELED if result is CANCELLED else status, message
 
-    def _end(self, result: Result) -> None:
-        running, self._running = self._running, None
-        if running:
-            running.ended.set_result(result)
+    def _report(self, running: _Running, goal: Goal) -> None:
+        now = self._node.get_clock().now()
+        if self.adapter and abs(now.nanoseconds / 1e9 - running.reported_at) >= FEEDBACK_PERIOD_S:
+            running.reported_at = now.nanoseconds / 1e9
+            feedback = self._kind.Feedback(joint_names=self.adapter.wiring.reference.joints)
+            feedback.header.stamp = now.to_msg()
+            points = feedback.desired, feedback.actual, feedback.error
+            for point, rows in zip(
+                points, (goal.desired, goal.actual, goal.desired - goal.actual), strict=True
+            ):
+                point.positions, point.velocities = rows.tolist()
+            running.handle.publish_feedback(feedback)
+
+    def _hear_cancel(self, _: Any) -> Any:
+        self._review_soon()
+        return CancelResponse.ACCEPT
+
+    def _review_soon(self) -> None:
+        if executor := self._node.executor:
+            executor.create_task(self.review)
 
     def _read(self, request: Any) -> tuple[Trajectory, Tolerances]:
         """Raises with the reason for a rejection."""
-        if self.adapter is None:
+        if (adapter := self.adapter) is None:
             raise DataError("the node is not configured for trajectories")
-        reference = self.adapter.wiring.reference
+        reference = adapter.wiring.reference
         trajectory = reference.read(request.trajectory)
         assert isinstance(trajectory, Trajectory)
         if unknown := set(request.trajectory.joint_names) - set(reference.joints):
             raise DataError(f"this node does not control {', '.join(sorted(unknown))}")
-        if problem := refusal(self.adapter.loop, trajectory, self._now()):
+        if problem := adapter.loop.refusal(trajectory, adapter.present_time()):
             raise DataError(problem)
-        path, goal = (
-            _positions(each, reference.joints)
+        (path, path_speed), (goal, goal_speed) = (
+            _limits(each, reference.joints)
             for each in (request.path_tolerance, request.goal_tolerance)
         )
-        lateness = request.goal_time_tolerance
-        return trajectory, Tolerances(path, goal, lateness.sec + 1e-9 * lateness.nanosec)
+        return trajectory, Tolerances(
+            path, goal, seconds(request.goal_time_tolerance), path_speed, goal_speed
+        )
 
-    def _consider(self, request: Any) -> Any:
+    async def _consider(self, request: Any) -> Any:
+        adapter, forwarder = self.adapter, self._forwarder
         try:
-            self._read(request)
+            if adapter and adapter.passes_goals_on and forwarder and forwarder.is_ready:
+                if not (goal := await forwarder.send(request, self._review_soon)):
+                    raise DataError(f"{forwarder.action} has rejected it")
+                self._accepted[id(request)] = goal
+            else:
+                self._accepted[id(request)] = self._read(request)
         except (DataError, FieldError) as error:
             self._node.get_logger().warning(f"rejecting a goal: {error}")
             return GoalResponse.REJECT
         return GoalResponse.ACCEPT
 
     async def _execute(self, handle: Any) -> Any:
-        try:
-            trajectory, tolerances = self._read(handle.request)
-        except (DataError, FieldError) as error:
-            result = Result(Code.INVALID_GOAL, str(error))
+        accepted, ended = (
+            self._accepted.pop(id(handle.request)),
+            Future(executor=self._node.executor),
+        )
+        if isinstance(accepted, ForwardedGoal):
+            accepted.on_feedback = lambda each: handle.is_active and handle.publish_feedback(each)
+            self._running.append(_Running(handle, accepted, ended))
+        elif self.adapter:
+            self.adapter.wake()
+            goal = self.adapter.loop.submit(self.adapter.present_time(), *accepted)
+            self._running.append(_Running(handle, goal, ended))
         else:
-            assert self.adapter
-            self._end(Result(Code.INVALID_GOAL, "pre-empted by a new goal"))
-            goal, ended = (
-                Goal(self.adapter.loop, trajectory, tolerances, self._now()),
-                Future(executor=self._node.executor),
-            )
-            self._running = _Running(handle, goal, ended)
-            result = await ended
-        if handle.is_cancel_requested:
-            handle.canceled()
-        elif result.code is Code.SUCCESSFUL:
+            ended.set_result(self._outcome(Result(Code.INVALID_GOAL, "the node was cleaned up")))
+        self.review()
+        status, result = await ended
+        if status == GoalStatus.STATUS_SUCCEEDED:
             handle.succeed()
+        elif handle.is_cancel_requested:
+            handle.canceled()
         else:
             handle.abort()
-        return self._kind.Result(error_code=int(result.code), error_string=result.text)
+        # The result is sent from the other thread, which must wake once this has returned.
+        self._node.executor.create_task(self._side.wake)
+        return result
 
 
-def _positions(tolerances: Any, joints: list[str]) -> Array:
-    values = np.zeros(len(joints))
+def _limits(tolerances: Any, joints: list[str]) -> Any:
+    """Rows for positions and for velocities."""
+    values = np.zeros((2, len(joints)))
     for each in tolerances:
         if each.name not in joints:
             raise DataError(f"a tolerance names '{each.name}', which is not among {joints}")
-        if each.velocity > 0 or each.acceleration > 0:
-            raise DataError("only position tolerances can be checked; set the others to 0")
-        values[joints.index(each.name)] = each.position
+        values[:, joints.index(each.name)] = each.position, each.velocity
     return values

@@ -15,25 +15,25 @@ from ..arrays import Array
 from ..core.controller import Controller
 from ..errors import AbsentError, DataError, FieldError
 from ..loop.graph import Graph, Peer
-from ..loop.lockstep import LockstepLoop
 from ..loop.machine import Loop
-from ..loop.plans import TimedPlan
 from ..loop.sampling import LONGEST_WAIT
-from ..loop.streaming import StreamingLoop
 from ..loop.trace import Sample
-from ..settings.parameters import Settings
+from ..motion.plans import TimedPlan
+from ..settings.parameters import STATE_TYPE, Settings
 from . import qos
 from .controller_manager import ControllerStates
 from .graph import WATCHING, own_link, with_peers
 from .messages import number_sample, sample_number
 from .scaling import ScalingListener
 from .telemetry import Telemetry
+from .trajectory_controller import TrajectoryControllerLink
 from .wiring import Wiring
 
 SAFE_REPEATS, SAFE_INTERVAL_S = 10, 0.02
 # In wall time: for a missing subscriber to be worth a warning.
 LONELY_S, UNMEASURED_LONELY_S = 2.0, 10.0
 GRAPH_WATCHES = 5  # between looks at the graph
+POLLED_RATIO = 2.5
 SHARED_TOPIC_DEPTH = 5  # other joints' messages on the same topic must not crowd ours out
 
 
@@ -58,22 +58,36 @@ class ControlLoop:
         self.node, self._telemetry, self._on_change = node, telemetry, on_change
         self._clock, self._started = node.get_clock(), 0.0
         self.wiring = wiring = Wiring(settings)
-        kind = LockstepLoop if settings.lockstep else StreamingLoop if wiring.plans else Loop
-        self.loop: Loop = kind(controller, self, self._now(), wiring.reference)
+        self.loop = Loop(controller, self, self._now(), wiring.reference)
 
         # Before the command's publisher, so that nobody takes that for a rival.
         self._watching = qos.advertise(node, Empty, f"~/{WATCHING}") if settings.shadow else None
         self.publisher = qos.advertise(node, wiring.command_kind, settings.command_topic, depth=1)
         self._references = qos.LosslessSubscription(
-            node, wiring.reference.kind, settings.reference_topic, self._on_reference
+            node,
+            wiring.reference.kind,
+            settings.reference_topic,
+            self._on_reference,
+            wiring.reference.is_trajectory,
         )
         depth = SHARED_TOPIC_DEPTH if wiring.output.by_name else 1
+        self._sensor = qos.Muted()
+        self._sensor.is_muted = self._polls = self._is_shared = False
         outputs = self._outputs = qos.subscribe(
-            node, wiring.output.kind, settings.output_topic, self._on_output, depth
+            node, wiring.output.kind, settings.output_topic, self._on_output, depth, self._sensor
         )
         self.output_topic, self.command_topic = outputs.topic_name, self.publisher.topic_name
         self._subscriptions = [outputs]
-        if settings.applied_topic or (settings.shadow and not wiring.plans):
+        self.driver = (
+            TrajectoryControllerLink(node, self.loop, wiring, self.publisher)
+            if wiring.plans
+            else None
+        )
+        if self.driver:
+            self._subscriptions += self.driver.subscriptions
+        if self.driver and self.driver.hears_applied_topic:
+            pass
+        elif settings.applied_topic or (settings.shadow and not wiring.plans):
             topic = settings.applied_topic or settings.command_topic
             self._subscriptions.append(
                 qos.subscribe(node, wiring.applied.kind, topic, self._on_applied, 5)
@@ -94,6 +108,7 @@ class ControlLoop:
         self._scaling = (
             ScalingListener(node, settings.speed_scaling_topic, self._on_scaling)
             if settings.speed_scaling_topic
+            and not (self.driver and self.driver.hears_scaling_topic)
             else None
         )
         self._timer = node.create_timer(settings.period, self._on_tick)
@@ -112,6 +127,20 @@ class ControlLoop:
     @property
     def hears_applied(self) -> bool:
         return self.loop.hears_applied
+
+    @property
+    def other_action(self) -> str:
+        """That of the arm's trajectory controller, if it is known to have one."""
+        if self.driver:
+            return self.driver.action
+        if self.settings.applied_type != STATE_TYPE:
+            return ""
+        name = self.node.resolve_topic_name(self.settings.applied_topic).rpartition("/")[0]
+        return f"{name}/follow_joint_trajectory"
+
+    @property
+    def passes_goals_on(self) -> bool:
+        return self.loop.passes_goals_on(bool(self.driver and self.driver.has_goal))
 
     def activate(self) -> None:
         self.loop.activate(self._now())
@@ -139,16 +168,23 @@ class ControlLoop:
         self.node.destroy_publisher(self.publisher)
         lossless = (s for each in self._lossless for s in each.subscriptions.values())
         self._controllers.close()
+        if self.driver:
+            self.driver.close()
         scaling = self._scaling.subscriptions if self._scaling else []
         for subscription in [*self._subscriptions, *lossless, *scaling]:
             self.node.destroy_subscription(subscription)
 
     @_fails_safe
     def watch(self) -> None:
-        for subscription in self._lossless:
-            subscription.follow_publishers()
-        if not (self._watches % GRAPH_WATCHES and self.loop.steps):
+        self._catch_up()
+        # An arm at rest, with nothing to do, is looked at only from here.
+        self._doze(bool(self.driver and self.driver.is_quiet))
+        if not (self._watches % GRAPH_WATCHES and (self.loop.steps or self._sensor.is_muted)):
+            for subscription in self._lossless:
+                subscription.follow_publishers()
             self._look_at_graph()
+            if self.driver:
+                self.driver.discover()
             self._controllers.discover()
             if self._scaling:
                 self._scaling.discover()
@@ -160,6 +196,28 @@ class ControlLoop:
             self._controllers.ask()
         self._watches += 1
         self.loop.on_watch(self._now(), time.monotonic())
+
+    def _catch_up(self) -> None:
+        """Timers run first, so after a stall the sensor would be blamed for what is only unread."""
+        if self._now() - self.loop.sampler.measured_at > 2 * self.settings.period:
+            self._deliver(qos.take_waiting(self._outputs))
+
+    @_fails_safe
+    def wake(self) -> None:
+        """Call before a motion begins."""
+        if self.loop.sampling.dozes:
+            self._deliver(qos.take_waiting(self._outputs))
+            self._doze(False)
+
+    def _doze(self, dozes: bool) -> None:
+        """A sensor that is far quicker than `rate_hz` is read by the timer, newest message only."""
+        self._polls |= (
+            bool(self.driver)
+            and self.loop.sampler.sensor_period < self.settings.period / POLLED_RATIO
+        )
+        self.loop.sampling.dozes, self._sensor.is_muted = dozes, dozes or self._polls
+        if self._polls and self._timer.is_canceled() != (dozes or not self.loop.active):
+            self.set_ticking(self._timer.is_canceled())
 
     @property
     def _drivers(self) -> Sequence[Peer]:
@@ -182,7 +240,7 @@ class ControlLoop:
             not loop.measured and now - self._created_at < UNMEASURED_LONELY_S
         ):
             self._heard_at = now
-        loop.graph = Graph(links, now - self._heard_at > LONELY_S, self.settings.streams_plans)
+        loop.gate.graph = Graph(links, now - self._heard_at > LONELY_S, self.settings.streams_plans)
         if loop.supervisor.shadow and not self._watching:
             self._watching = qos.advertise(node, Empty, f"~/{WATCHING}")
         if loop.awaits_rival and not self._rival_ear:
@@ -206,10 +264,14 @@ class ControlLoop:
     @_fails_safe
     def _on_reference(self, message: Any) -> None:
         try:
-            self.loop.on_reference(self._now(), self.wiring.reference.read(message))
+            reference = self.wiring.reference.read(message)
+            self.wake()
+            if self.driver and self.driver.has_goal:
+                raise DataError("the trajectory controller is running another sender's goal")
+            self.loop.on_reference(self._now(), reference)
         except (DataError, FieldError) as error:
             self.loop.reference.refuse(str(error))
-        if isinstance(self.loop, LockstepLoop):
+        if self.settings.lockstep:
             self.loop.on_reference_number(self._now(), sample_number(message))
 
     @_fails_safe
@@ -235,17 +297,21 @@ class ControlLoop:
     @_fails_safe
     def _on_tick(self) -> None:
         """The executor runs timers first, so after a stall a newer measurement may be waiting."""
+        if self._polls:
+            return self._deliver(qos.take_newest(self._outputs, 2 if self._is_shared else 1))
         steps = self.loop.steps
         if self.loop.sampler.fresh:
             self._deliver(qos.take_waiting(self._outputs))
+        else:
+            self._catch_up()
         if self.loop.steps == steps:
             self.loop.on_tick(self._now())
 
     def _deliver(self, messages: list[Any]) -> None:
-        if not (
-            self.loop.steps or self.loop.is_idle
-        ):  # what was discovered with this sensor may forbid a start
-            self._look_at_graph()
+        if self.driver:
+            self.driver.listen()
+        elif messages and not (self.loop.steps or self.loop.is_idle):
+            self._look_at_graph()  # What was discovered with this sensor may forbid a start.
         now, reader = self._now(), self.wiring.output
         readings: list[tuple[Array, float | None] | str] = []
         for message in messages:
@@ -254,6 +320,7 @@ class ControlLoop:
                 readings.append((reader.read(message), stamp))
             except (DataError, FieldError) as error:
                 if isinstance(error, AbsentError) and reader.by_name:
+                    self._is_shared = True
                     self.loop.on_foreign_output(str(error))
                 else:
                     readings.append(str(error))
@@ -275,13 +342,16 @@ class ControlLoop:
         message = writer.fill(command)
         if writer.stamped:
             message.header.stamp = self._clock.now().to_msg()
-        if isinstance(self.loop, LockstepLoop) and self.loop.answered is not None:
-            number_sample(message, int(self.loop.answered))
+        if (number := self.loop.sampling.answered) is not None:
+            number_sample(message, int(number))
         self.publisher.publish(message)
 
     def send_plan(self, plan: TimedPlan) -> None:
-        assert self.wiring.plans
-        self.publisher.publish(self.wiring.plans.fill(plan))
+        assert self.driver
+        self.driver.send(plan)
+
+    def present_time(self) -> float:
+        return self._now()
 
     def is_heard(self) -> bool:
         own = self._own_listeners + (self._rival_ear is not None)
@@ -295,13 +365,13 @@ class ControlLoop:
 
     def before_step(self) -> None:
         self._started = time.perf_counter()
-        if self._edits != self.loop.edits:
-            self._edits = self.loop.edits
+        if self._edits != self.loop.output.edits:
+            self._edits = self.loop.output.edits
             self._telemetry.restart_trace()
         self._telemetry.prepare_trace(self.loop.controller)
 
     def after_step(self, sample: Sample, command: Array) -> None:
-        self.loop.latency = time.perf_counter() - self._started
+        self.loop.timing.latency = time.perf_counter() - self._started
         self.loop.note_step_time(time.perf_counter() - self._started)
         self._telemetry.trace(self.loop.controller, sample, command)
         self._on_change()

@@ -29,7 +29,6 @@ from ..storage.provenance import SIDES, check_topics
 from . import declarations
 from .action import TrajectoryServer, action_type
 from .control_loop import ControlLoop
-from .messages import TRAJECTORY
 from .saver import Saver, checkpoint_path
 from .telemetry import Telemetry
 from .wiring import Wiring
@@ -55,6 +54,7 @@ def _refuse_removal_of_limits(changes: Mapping[str, Any]) -> None:
 class ControllerNode(LifecycleNode):
     finished = False  # it runs until it is told to stop
     owes_result = False  # of a goal that closing has aborted
+    _server: TrajectoryServer | None = None  # A node that failed to start is destroyed too.
 
     def __init__(
         self, files: Sequence[str] = (), switches: Mapping[str, Any] | None = None
@@ -74,7 +74,6 @@ class ControllerNode(LifecycleNode):
         self._refusal, self._simulated = "", False
         self._reported_at, self._reported_fault = 0.0, ""
         self._awaited_saves: list[Any] = []
-        self._server: TrajectoryServer | None = None
 
         self._offer(Trigger, "reset", lambda parts, _: self._reset(parts, forget_model=False))
         self._offer(Trigger, "reset_model", lambda parts, _: self._reset(parts, forget_model=True))
@@ -135,9 +134,9 @@ class ControllerNode(LifecycleNode):
         self._show_defaults()
         self._parts = _Configured(loop, saver, Health(loop.loop, saver))
         self._telemetry.restart_trace()
-        if loop.wiring.reference.kind.__name__ == TRAJECTORY and (kind := action_type()):
+        if loop.wiring.reference.is_trajectory and (kind := action_type()):
             self._server = self._server or TrajectoryServer(self, kind)
-            self._server.adapter = loop
+            self._server.serve(loop)
         return SUCCESS
 
     def on_activate(self, state: Any) -> Any:
@@ -169,9 +168,14 @@ class ControllerNode(LifecycleNode):
                 parts.saver.close()
             if self._server:
                 self.owes_result = self._server.abort("the controller is shutting down")
-                self._server.adapter = None
+                self._server.serve(None)
             if parts.saver.problem:
                 self.get_logger().error(parts.saver.problem)
+
+    def destroy_node(self) -> None:
+        if self._server:
+            self._server.close()
+        super().destroy_node()
 
     def fall_silent(self) -> None:
         """The process is ending, so being unconfigured is no news."""

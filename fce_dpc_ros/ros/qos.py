@@ -4,7 +4,9 @@ import itertools
 from collections import deque
 from typing import Any
 
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy, qos_profile_sensor_data
+from rclpy.serialization import deserialize_message
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
@@ -15,15 +17,59 @@ TRACE_DEPTH = 2000
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
-def _subscribe(node: Any, kind: Any, topic: str, callback: Any, qos: Any) -> Any:
+class Muted(MutuallyExclusiveCallbackGroup):
+    """While `is_muted`, its messages wait to be taken, and do not wake the executor, which costs
+    far more than reading them.
+    """
+
+    is_muted = True
+
+    def can_execute(self, entity: Any) -> bool:
+        return not self.is_muted and super().can_execute(entity)
+
+
+def _subscribe(node: Any, kind: Any, topic: str, callback: Any, qos: Any, **options: Any) -> Any:
     events = SubscriptionEventCallbacks(use_default_callbacks=False)
-    return node.create_subscription(kind, topic, callback, qos, event_callbacks=events)
+    return node.create_subscription(kind, topic, callback, qos, event_callbacks=events, **options)
 
 
-def subscribe(node: Any, kind: Any, topic: str, callback: Any, depth: int = 1) -> Any:
+def mailbox(node: Any, kind: Any, topic: str, qos: Any) -> Any:
+    """A subscription that is only ever read by `take_bytes`."""
+    return _subscribe(node, kind, topic, lambda _: None, qos, callback_group=Muted(), raw=True)
+
+
+def take_bytes(subscription: Any) -> list[tuple[bytes, float]]:
+    """The waiting messages, oldest first, each with the system time at which it came, or 0."""
+    return [
+        (data, 1e-9 * (info or {}).get("received_timestamp", 0))
+        for data, info in _take(subscription, raw=True)
+    ]
+
+
+def take_newest(subscription: Any, count: int) -> list[Any]:
+    """The others are dropped unread."""
+    waiting = _take(subscription, raw=True)[-count:]
+    return [deserialize_message(data, subscription.msg_type) for data, _ in waiting]
+
+
+def _take(subscription: Any, raw: bool) -> list[Any]:
+    with subscription.handle:
+        taken = (
+            subscription.handle.take_message(subscription.msg_type, raw)
+            for _ in range(subscription.qos_profile.depth)
+        )
+        return list(itertools.takewhile(bool, taken))
+
+
+def best_effort(depth: int) -> Any:
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def subscribe(
+    node: Any, kind: Any, topic: str, callback: Any, depth: int = 1, group: Any = None
+) -> Any:
     """For streams: best effort hears every publisher, and a short queue keeps the data recent."""
-    qos = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
-    return _subscribe(node, kind, topic, callback, qos)
+    return _subscribe(node, kind, topic, callback, best_effort(depth), callback_group=group)
 
 
 def subscribe_latched(node: Any, kind: Any, topic: str, callback: Any) -> Any:
@@ -32,12 +78,7 @@ def subscribe_latched(node: Any, kind: Any, topic: str, callback: Any) -> Any:
 
 def take_waiting(subscription: Any) -> list[Any]:
     """The messages in its queue, oldest first. The executor would hand over only the first."""
-    with subscription.handle:
-        taken = (
-            subscription.handle.take_message(subscription.msg_type, False)
-            for _ in range(subscription.qos_profile.depth)
-        )
-        return [message for message, _ in itertools.takewhile(bool, taken)]
+    return [message for message, _ in _take(subscription, raw=False)]
 
 
 def advertise(node: Any, kind: Any, topic: str, depth: int = 10) -> Any:
@@ -56,8 +97,8 @@ class LosslessSubscription:
     message that comes by several of them counts once.
     """
 
-    def __init__(self, node: Any, kind: Any, topic: str, callback: Any) -> None:
-        self._node, self._details, self._callback = node, (kind, topic), callback
+    def __init__(self, node: Any, kind: Any, topic: str, callback: Any, raw: bool = False) -> None:
+        self._node, self._details, self._callback, self._raw = node, (kind, topic), callback, raw
         self._recent: deque[tuple[Any, set[str]]] = deque(maxlen=4)  # and the ways each came by
         self.subscriptions: dict[str, Any] = {}
         self._add("reliable", 1)
@@ -74,7 +115,11 @@ class LosslessSubscription:
     def _add(self, name: str, qos: Any) -> None:
         if name not in self.subscriptions:
             self.subscriptions[name] = _subscribe(
-                self._node, *self._details, lambda message: self._hear(name, message), qos
+                self._node,
+                *self._details,
+                lambda message: self._hear(name, message),
+                qos,
+                raw=self._raw,
             )
 
     def _hear(self, way: str, message: Any) -> None:

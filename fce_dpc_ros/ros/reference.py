@@ -1,18 +1,18 @@
 """Reads reference messages into the loop's schedule."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
-from ..errors import DataError, FieldError
-from ..loop.reference import Schedule, Trajectory
-from ..settings.field_path import FieldPath, seconds
+from ..errors import AbsentError, DataError, FieldError
+from ..motion.path import Trajectory
+from ..motion.reference import Schedule
 from ..settings.parameters import Settings
 from .messages import TRAJECTORY, Reader, checked_paths, message_class
+from .trajectory_bytes import FIELDS, Points, decode, points_of
 
-_DERIVATIVES = ("positions", "velocities", "accelerations")
+_DERIVATIVES = FIELDS[:3]
 
 
 class Reference(Schedule):
@@ -20,7 +20,9 @@ class Reference(Schedule):
         super().__init__(settings.output_wrap)
         self.kind = message_class(settings.reference_type)
         self._reader: Reader | None = None
-        if self.kind.__name__ == TRAJECTORY:
+        self.is_trajectory = self.kind.__name__ == TRAJECTORY
+        self.allows_partial = False  # A trajectory may then leave joints out, and they stay put.
+        if self.is_trajectory:
             self._point = message_class("trajectory_msgs/msg/JointTrajectoryPoint")
             joints = measured_joints(settings)
             self._named = bool(settings.reference_fields or joints)
@@ -44,27 +46,46 @@ class Reference(Schedule):
             self.refuse(str(error))
 
     def read(self, message: Any) -> Array | Trajectory:
+        """A trajectory may come as its bytes."""
         if self._reader:
             return self._reader.read_rows(message)
-        names, points = list(message.joint_names), message.points
+        points = decode(message) if isinstance(message, bytes) else points_of(message)
+        names, counts = points.names, points.counts[:, : len(_DERIVATIVES)]
         if len(set(names)) < len(names):
             raise DataError(f"its joint_names repeat a joint: {', '.join(names)}")
-        for number, point in enumerate(points):
-            for field in _DERIVATIVES:
-                if names and (count := len(getattr(point, field))) not in (0, len(names)):
-                    raise DataError(f"point {number} has {count} {field} for {len(names)} joints")
-        parts = [
-            np.array(
-                [[_value(path, point, names, order) for path in self._paths] for point in points]
-            )
-            for order in range(len(_DERIVATIVES))
-        ]
-        if points and names and not self._named:
+        for number, k in np.argwhere((counts != 0) & (counts != len(names)))[: bool(names)]:
+            count, field = counts[number, k], _DERIVATIVES[k]
+            raise DataError(f"point {number} has {count} {field} for {len(names)} joints")
+        parts = np.full((len(_DERIVATIVES), len(points.times), len(self._paths)), np.nan)
+        absent = tuple(
+            k for k in range(len(self._paths)) if len(counts) and self._fill(parts, k, points)
+        )
+        if len(absent) == len(self._paths):
+            raise DataError(f"it moves none of the joints {', '.join(self.joints)}")
+        if len(counts) and names and not self._named:
             # Nothing else names the joints, so the first trajectory's order stands from now on.
             self._paths = checked_paths(self._point, _positions(names[: len(self._paths)]))
             self._named = True
-        times = np.array([seconds(point.time_from_start) for point in points])
-        return Trajectory(seconds(message.header.stamp), times, *parts)
+        positions, velocities, accelerations = parts
+        return Trajectory(points.stamp, points.times, positions, velocities, accelerations, absent)
+
+    def _fill(self, parts: Array, channel: int, points: Points) -> bool:
+        """With the path's own values and their derivatives. Returns whether its joint is absent."""
+        path, names = self._paths[channel], points.names
+        field, key = path.parts[0]
+        if isinstance(key, str) and key not in names:
+            if not self.allows_partial:
+                raise AbsentError(f"'{path.text}': there is no '{key}' among {names}")
+            parts[0, :, channel] = 0.0
+            return True
+        index = names.index(key) if isinstance(key, str) else key
+        if index is None or points.counts[:, FIELDS.index(field)].min() <= index:
+            raise DataError(f"'{path.text}': a point has no such value")
+        chain = _DERIVATIVES[_DERIVATIVES.index(field) :] if field in _DERIVATIVES else (field,)
+        for order, name in enumerate(chain):
+            if index < points.fields[name].shape[1]:
+                parts[order, :, channel] = points.fields[name][:, index]
+        return False
 
 
 def _positions(joints: Any) -> list[str]:
@@ -72,18 +93,4 @@ def _positions(joints: Any) -> list[str]:
 
 
 def measured_joints(settings: Settings) -> list[str]:
-    """The joints' names, if every output is selected by one."""
-    paths = [FieldPath(text) for text in settings.output_fields or ()]
-    names = [next((key for _, key in path.parts if isinstance(key, str)), "") for path in paths]
-    return names if all(names) else []
-
-
-def _value(path: FieldPath, point: Any, names: list[str], order: int) -> float:
-    """The path's own value, or a derivative of it; NaN if the point has none."""
-    if not order:
-        return path.read(point, names)
-    field, key = path.parts[0]
-    fields = _DERIVATIVES[_DERIVATIVES.index(field) + order :] if field in _DERIVATIVES else ()
-    values = getattr(point, fields[0]) if fields else ()
-    index = names.index(key) if isinstance(key, str) else key
-    return float(values[index]) if index is not None and index < len(values) else math.nan
+    return list(settings.joints)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from ..errors import FieldError
-from ..loop.clock import SCALING_FIELDS
+from ..motion.scaling import SCALING_FIELDS
 from . import qos
 from .messages import message_class
 

@@ -11,10 +11,11 @@ from rcl_interfaces.srv import GetParameters
 from rclpy.parameter import parameter_value_to_python
 
 from ..errors import FieldError
+from ..settings.arm_wiring import JOINTS, TRAJECTORY
 from ..settings.field_path import seconds as stamp_seconds
-from ..wizard.arms import DESCRIPTION
-from ..wizard.proposal import ARRAY, JOINTS, ODOMETRY, is_command
-from ..wizard.survey import TRAJECTORY, Seen
+from ..wizard.description import DESCRIPTION
+from ..wizard.proposal import ARRAY, ODOMETRY, is_command
+from ..wizard.survey import Seen
 from . import qos
 from .controller_manager import ControllerStates
 from .messages import message_class
@@ -57,6 +58,7 @@ def survey_robot(seconds: float, selectors: Sequence[str] = ()) -> dict[str, See
         for name, seen in topics.items():
             if seen.type in (ARRAY, TRAJECTORY) and seen.listened_to:
                 seen.parameters = _listener_parameters(node, name)
+            if is_command(name, seen):
                 seen.active = controllers.active.get(name.rpartition("/")[0])
         return topics
     finally:
@@ -114,10 +116,18 @@ def _listener_parameters(node: Any, topic: str) -> dict[str, Any]:
 
 def _hear(seen: Seen, clock: Seen | None, message: Any) -> None:
     """Under a simulator, rates are those of its own time."""
+    # Of two publishers on one topic, such as an arm's and a gripper's, the one with more joints.
+    if (
+        len(getattr(message, "name", "")) < len(getattr(seen.message, "name", ""))
+        and seen.type == JOINTS
+    ):
+        return
     seen.message = message
+    stamp = hasattr(message, "header") and stamp_seconds(message.header.stamp)
     if clock is None:
         seen.times.append(time.monotonic())
-    elif stamp := hasattr(message, "header") and stamp_seconds(message.header.stamp):
+        seen.stamps += [stamp] * bool(stamp)
+    elif stamp:
         seen.times.append(stamp)
     elif clock.message:
         seen.times.append(stamp_seconds(clock.message.clock))

@@ -9,8 +9,8 @@ from rclpy.expand_topic_name import expand_topic_name
 from ..errors import FieldError, ParameterError
 from ..settings.parameters import ARRAY_TYPE, STATE_TYPE, Settings
 from .messages import Reader, Writer
-from .plans import PlanWriter
 from .reference import Reference, measured_joints
+from .trajectory_bytes import PlanWriter
 
 
 @contextlib.contextmanager

@@ -40,7 +40,7 @@ def test_a_reference_need_not_survive_a_stop(keep, expected, by_switch):
 @pytest.mark.parametrize("graph, sent", [(RIVAL, set()), (Graph(), {SAFE})])
 def test_before_any_measurement_a_shared_topic_is_left_alone(graph, sent):
     bench = Bench()
-    bench.loop.graph = graph
+    bench.loop.gate.graph = graph
     bench.set_sensor(False)
     assert bench.sent_during(2.0) == set() and bench.health.condition()[0] is not Level.ERROR
     assert bench.sent_during(10.0) == sent

@@ -5,7 +5,6 @@ import itertools
 import numpy as np
 import pytest
 
-from fce_dpc_ros.loop.lockstep import LockstepLoop
 from fce_dpc_ros.loop.supervisor import Level
 from support.bench import SAFE, Bench, tracking
 
@@ -150,7 +149,7 @@ def test_time_that_steps_back_or_pauses_clears_the_history_but_not_the_model(cau
 
 
 def test_lockstep_answers_each_number_once_and_repeats_the_answer():
-    bench = Bench(kind=LockstepLoop)
+    bench = Bench(lockstep=True)
     bench.set_sensor(False)
     for number in (0, 0, 1, 1, 1):
         bench.loop.on_output(bench.now, np.array([0.1 * number]), number)

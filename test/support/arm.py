@@ -1,21 +1,21 @@
-"""A loop, and a joint under ros2_control's controllers, in given time."""
+"""A loop, and an arm under ros2_control's controllers, in given time."""
 
 from types import SimpleNamespace
 
 import numpy as np
 
 from fce_dpc_ros import Controller
-from fce_dpc_ros.loop.goal import Goal, Tolerances, refusal
 from fce_dpc_ros.loop.health import Health
 from fce_dpc_ros.loop.machine import Loop
-from fce_dpc_ros.loop.reference import Trajectory
-from fce_dpc_ros.loop.streaming import StreamingLoop
+from fce_dpc_ros.motion.goal import Tolerances
+from fce_dpc_ros.motion.path import Trajectory
 from fce_dpc_ros.sim.trajectory_controller import TrajectoryController
 
 from .field import ARM
 
 PLANS = {"command_type": "trajectory_msgs/msg/JointTrajectory", "hold_on_fault": False}
 STATE = {"applied_topic": "controller_state"}
+NO_TOLERANCES = Tolerances()
 
 
 def planned(start, end, seconds=2.0):
@@ -26,8 +26,25 @@ def planned(start, end, seconds=2.0):
     return Trajectory(0.0, seconds * x[:, 0], positions, velocities)
 
 
+def fastest(start, end, speed=1.5, acceleration=4.0):
+    """A straight line, in the least time that these limits on the furthest joint allow."""
+    way = np.atleast_1d(np.subtract(end, start))
+    length = abs(way).max()
+    speed = min(speed, np.sqrt(length * acceleration))
+    rise, cruise = speed / acceleration, length / speed
+    times = np.unique(np.r_[0, rise, cruise, cruise + rise].round(9))
+    rates = np.interp(times, [0, rise, cruise, cruise + rise], [0, speed, speed, 0]) * (
+        times < times[-1]
+    )
+    gone = np.r_[0, np.cumsum(np.diff(times) * (rates[1:] + rates[:-1]) / 2)]
+    return Trajectory(
+        0.0, times, start + np.outer(gone, way) / length, np.outer(rates, way) / length
+    )
+
+
 class Arm:
     """The loop's host. `sent` is what the hardware gets in each cycle, and `poses` where it is.
+    They are numbers, unless `lag` has one for each of several joints.
 
     Measurements and plans each take up to `lateness` to arrive. `in_charge` is the active
     controller: "ours", "other" or, while the manager restarts, "none".
@@ -36,15 +53,17 @@ class Arm:
     output_topic, command_topic = "/joint_states", "/arm/command"
 
     def __init__(self, hz=100, lag=0.05, sag=0.0, lateness=(0.0, 0.0), **parameters):
-        self.controller = Controller.from_parameters({**ARM, **parameters})
+        sizes = {"n_inputs": np.size(lag), "n_outputs": np.size(lag), "rate_hz": hz}
+        self.controller = Controller.from_parameters({**ARM, **sizes, **parameters})
         self.plans, self.period = self.controller.settings.streams_plans, 1 / hz
-        self.pull, self.sag, self.lateness = 1 - np.exp(-1 / (hz * lag)), sag, lateness
-        self.now, self.command, self.pose = 100.0, 0.3, 0.3 - sag
-        self.jtc, self.in_charge = TrajectoryController([0.3], self.period), "ours"
+        self.pull, self.sag, self.lateness = 1 - np.exp(-1 / (hz * np.array(lag))), sag, lateness
+        self.now, self.command = 100.0, 0.3 + 0 * self.pull
+        self.pose, self.in_charge = self.command - sag, "ours"
+        self.jtc = TrajectoryController(np.atleast_1d(self.command), self.period)
         self.random, self.to_node, self.to_arm = np.random.default_rng(0), [], []
         self.sent, self.poses, self.wanted, self.messages, self.goal = [], [], [], 0, None
-        self.alive, self.result, self.stalled_until, self.blocked = True, None, 0.0, False
-        self.loop = (StreamingLoop if self.plans else Loop)(self.controller, self, self.now)
+        self.alive, self.stalled_until, self.blocked, self.wraps = True, 0.0, False, False
+        self.loop = Loop(self.controller, self, self.now)
         self.health = Health(self.loop, SimpleNamespace(problem=""))
         self.loop.activate(self.now)
         self.run(0.1)
@@ -54,6 +73,9 @@ class Arm:
         self.to_arm.append((self.now + self.random.uniform(0, self.lateness[1]), message))
 
     send_plan = send
+
+    def present_time(self):
+        return self.now
 
     def is_heard(self):
         return True
@@ -68,22 +90,37 @@ class Arm:
 
     def switch_to(self, controller):
         """A controller that is activated holds the pose, or commands nothing yet."""
-        self.in_charge, self.jtc = controller, TrajectoryController([self.command], self.period)
+        self.in_charge = controller
+        self.jtc = TrajectoryController(np.atleast_1d(self.command), self.period)
+
+    def send_directly(self, move):
+        """Somebody else sends the trajectory controller a trajectory, and the node overhears."""
+        self.to_arm.clear()  # The node sends again one that has crossed a plan.
+        assert self.jtc.receive(self.now, (move.start or self.now) + move.times, *move[2:4])
+        if self.plans and self.alive:
+            self.loop.on_other_sender(self.now, "a trajectory")
 
     def move_directly(self, end, seconds=2.0):
-        """Somebody else sends the trajectory controller a move."""
-        move = planned(self.command, end, seconds)
-        assert self.jtc.receive(self.now, self.now + move.times, *move[2:4])
+        self.send_directly(planned(self.command, end, seconds))
+
+    def submit(self, move, tolerances=NO_TOLERANCES):
+        assert self.loop.refusal(move, self.now) == ""
+        self.goal = self.loop.submit(self.now, move, tolerances)
+        return self.goal
 
     def start_goal(self, end, seconds=2.0):
-        move = planned(self.pose, end, seconds)
-        assert refusal(self.loop, move, self.now) == ""
-        self.goal = Goal(self.loop, move, Tolerances(np.zeros(1), np.zeros(1), 0), self.now)
-        self.result = None
+        return self.submit(planned(self.pose, end, seconds))
+
+    def cancel(self):
+        self.loop.on_cancel(self.now, self.goal)
+
+    @property
+    def result(self):
+        return self.goal.result
 
     def finish_goal(self, seconds=12.0):
         end = self.now + seconds
-        while self.goal and self.now < end:
+        while not self.result and self.now < end:
             self.run(self.period)
         return self.result
 
@@ -94,22 +131,28 @@ class Arm:
             if self.alive and self.now > self.stalled_until:
                 self._spin()
 
+    def _shaped(self, values):
+        return values.reshape(np.shape(self.pull))[()]
+
     def _cycle(self):
-        self.pose += self.pull * (self.command - self.sag - self.pose) * (not self.blocked)
+        self.pose = self.pose + self.pull * (self.command - self.sag - self.pose) * (
+            not self.blocked
+        )
         while self.to_arm and self.to_arm[0][0] <= self.now:
             message = self.to_arm.pop(0)[1]
             if self.in_charge == "ours" and self.plans:
-                self.jtc.receive(self.now, *message[:3])
+                assert self.jtc.receive(self.now, *message[:4]) or message.times[-1] < self.now
             elif self.in_charge == "ours":
-                self.command = message.item()
+                self.command = self._shaped(message)
         if self.in_charge == "other" or (self.plans and self.in_charge == "ours"):
-            self.command = self.jtc.update(self.now, np.array([self.pose])).item()
+            self.command = self._shaped(self.jtc.update(self.now, np.atleast_1d(self.pose)))
         self.sent.append(self.command)
         self.poses.append(self.pose)
-        present = self.loop.reference.present(self.now)
-        self.wanted.append(self.jtc.reference.item() if present is None else present.item())
+        present = self.loop.reference.present(self.now - self.controller.delay)
+        self.wanted.append(self._shaped(self.jtc.reference if present is None else present))
         if self.in_charge != "none":
-            reading = np.array([self.pose + 2e-5 * self.random.standard_normal()])
+            reading = self.pose + 2e-5 * self.random.standard_normal(np.size(self.pose))
+            reading = (reading + np.pi) % (2 * np.pi) - np.pi if self.wraps else reading
             arrival = self.now + self.random.uniform(0, self.lateness[0])
             self.to_node.append((arrival, self.now, reading, self.jtc.reference))
 
@@ -117,15 +160,14 @@ class Arm:
         while self.to_node and self.to_node[0][0] <= self.now:
             _, stamp, reading, command = self.to_node.pop(0)
             outdated = bool(self.to_node) and self.to_node[0][0] <= self.now
-            self.loop.on_output(self.now, reading, stamp, outdated)
             if self.controller.settings.applied_topic:
                 self.loop.on_applied(self.now, command, stamp)
-        self.loop.on_tick(self.now) if self.in_charge == "none" or not self.plans else None
+            self.loop.on_output(self.now, reading, stamp, outdated)
+        self.loop.on_tick(self.now) if not self.plans else None
         self.loop.on_watch(self.now, self.now)
-        if self.goal and (result := self.goal.review(self.now)):
-            self.result, self.goal = result, None
 
     def since(self, mark):
         """The RMS error, and the commands' largest acceleration, from a length of `sent` on."""
         error = np.subtract(self.poses, self.wanted)[mark:]
-        return np.sqrt(np.mean(error**2)), abs(np.diff(self.sent[mark:], 2)).max() / self.period**2
+        bends = np.diff(self.sent[max(mark - 2, 0) :], 2, axis=0)
+        return np.sqrt(np.mean(error**2)), abs(bends).max() / self.period**2

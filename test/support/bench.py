@@ -28,7 +28,7 @@ class Bench:
     heard = True
     GAIN, TIME_CONSTANT = 2.0, 0.1
 
-    def __init__(self, sensor_hz=None, seed=0, kind=Loop, **parameters):
+    def __init__(self, sensor_hz=None, seed=0, **parameters):
         self.controller = Controller.from_parameters({**QUICK, **parameters})
         self.period = self.controller.settings.period
         self.wall, self.offset, self.paused = 0.0, 100.0, None
@@ -39,7 +39,7 @@ class Bench:
         self.stamp = lambda: None
         self.interval = lambda: 1 / sensor_hz if sensor_hz else self.period
         self.due = {"sense": 0.0013, "watch": 0.0507, "tick": math.inf, "late": math.inf}
-        self.loop = kind(self.controller, self, self.now)
+        self.loop = Loop(self.controller, self, self.now)
         self.health = Health(self.loop, SimpleNamespace(problem=""))
         self.loop.activate(self.now)
 
@@ -55,6 +55,9 @@ class Bench:
         self.input = float(command[0])
         self.commands.append(self.input)
         self.times.append(self.wall)
+
+    def present_time(self):
+        return self.now
 
     def is_heard(self):
         return self.heard

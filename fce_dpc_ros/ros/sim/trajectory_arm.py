@@ -36,7 +36,7 @@ class TrajectoryArm:
         positions = np.array([point.positions for point in points])[:, order]
         velocities = np.array([point.velocities for point in points])
         self._controller.receive(
-            self.time, times, positions, velocities[:, order] if velocities.size else None
+            self.time, times, positions, velocities[:, order] if velocities.size else None, start
         )
 
     def command(self) -> Array:

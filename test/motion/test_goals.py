@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from fce_dpc_ros.loop.goal import Code, Goal, Tolerances, refusal
-from fce_dpc_ros.loop.reference import Trajectory
+from fce_dpc_ros.motion.goal import Code, Tolerances
+from fce_dpc_ros.motion.path import Trajectory
 from support.bench import Bench, tracking
 
 
@@ -13,14 +13,14 @@ def move(target, seconds=1.0, start=0.0):
 
 
 def send(bench, trajectory, path=0.0, goal=0.0, time=0.0):
-    assert refusal(bench.loop, trajectory, bench.now) == ""
+    assert bench.loop.refusal(trajectory, bench.now) == ""
     limits = Tolerances(np.array([path]), np.array([goal]), time)
-    return Goal(bench.loop, trajectory, limits, bench.now)
+    return bench.loop.submit(bench.now, trajectory, limits)
 
 
 def outcome(bench, goal, seconds=5.0):
     start = bench.wall
-    while not (result := goal.review(bench.now)) and bench.wall < start + seconds:
+    while not (result := goal.result) and bench.wall < start + seconds:
         bench.run(0.02)
     return result and result.code, bench.wall - start
 
@@ -54,14 +54,14 @@ def test_a_goal_out_of_reach_ends_by_its_tolerances(limits, code, seconds):
 def test_a_goal_with_no_tolerance_succeeds_only_near_its_end_and_at_rest():
     bench = tracking()
     code, seconds = outcome(bench, goal := send(bench, move(2.0)))
-    assert code is Code.SUCCESSFUL and seconds > 1.1 and abs(goal.actual - 2) < 0.01
+    assert code is Code.SUCCESSFUL and seconds > 1.1 and abs(goal.actual[0] - 2) < 0.01
 
 
 def test_cancelling_slows_the_robot_to_a_stop_along_its_path():
     bench = tracking()
     goal = send(bench, move(3.0))
     bench.run(0.5)
-    goal.cancel(bench.now)
+    bench.loop.on_cancel(bench.now, goal)
     bench.run(1.5)
     assert bench.state == pytest.approx(2.5, abs=0.1)
 
@@ -83,7 +83,7 @@ def test_another_reference_or_a_fault_aborts_it_and_it_is_not_resumed(event):
 def test_what_cannot_be_followed_is_rejected():
     bench = Bench()
     bench.run(0.2)
-    assert "warming_up" in refusal(bench.loop, move(1.0), bench.now)
+    assert "warming_up" in bench.loop.refusal(move(1.0), bench.now)
     bench.track(1.0)
-    assert "ended" in refusal(bench.loop, move(1.0, start=5.0), bench.now)
-    assert "no points" in refusal(bench.loop, Trajectory(0, np.empty(0), np.empty(0)), bench.now)
+    assert "ended" in bench.loop.refusal(move(1.0, start=5.0), bench.now)
+    assert "no points" in bench.loop.refusal(Trajectory(0, np.empty(0), np.empty(0)), bench.now)

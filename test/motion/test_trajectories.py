@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.interpolate import BPoly
 
-from fce_dpc_ros.loop.reference import Schedule, Trajectory
+from fce_dpc_ros.motion.path import Trajectory
+from fce_dpc_ros.motion.reference import Schedule
 
 
 def line(start, times, positions):

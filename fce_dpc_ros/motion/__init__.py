@@ -1,0 +1,1 @@
+"""The path, its clock and the goal. Nothing here knows of ROS, a controller or the real time."""
