@@ -1,10 +1,13 @@
 import sys
 from glob import glob
+from pathlib import Path
 
 from setuptools import find_packages, setup
 
 PACKAGE = "fce_dpc_ros"
 ROS_EXECUTABLES = ("init", "controller", "plant", "sim", "study", "info", "replay")
+LINES = (Path(__file__).parent / "requirements" / "pip.txt").read_text().splitlines()
+FROM_PIP = [line for line in LINES if not line.startswith("#")]
 
 # colcon keeps executables in the package's own folder. pip puts them on the PATH, where names
 # such as `info` would hide other programs.
@@ -15,7 +18,7 @@ else:
 
 setup(
     name=PACKAGE,
-    version="0.4.0",
+    version="0.5.0",
     description="Adaptive data-driven predictive control for plants with no model.",
     license="Apache-2.0",
     maintainer="fce_dpc_ros maintainers",
@@ -32,25 +35,14 @@ setup(
     },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
-        (f"share/{PACKAGE}", ["package.xml"]),
+        (f"share/{PACKAGE}", ["package.xml", "requirements/pip.txt"]),
         (f"share/{PACKAGE}/config", glob("config/*.*")),
         (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
     ],
-    install_requires=[
-        "daqp>=0.11",
-        # Later releases would replace the NumPy 1.21 that Humble's Python 3.10 comes with.
-        'numba>=0.55,<0.58; python_version < "3.11"',
-        # Later ones cannot be imported beside the coverage 7.4 of Ubuntu 24.04.
-        'numba>=0.57,<0.61; python_version == "3.12"',
-        'numba>=0.57; python_version == "3.11" or python_version >= "3.13"',
-        "numpy>=1.21",
-        "pyyaml",
-        "rosbags>=0.11.9,<0.12",
-        "scipy>=1.8",
-        "tqdm",
-    ],
+    install_requires=[*FROM_PIP, "numpy>=1.21", "pyyaml", "scipy>=1.8", "tqdm"],
     extras_require={
         "plot": ["matplotlib>=3.5"],
+        "parquet": ["pyarrow"],
         "ulog": ["pyulog"],
         "plants": ["mujoco", "tclab"],
         "outside": ["gymnasium[mujoco]", "gym-electric-motor", "rotorpy"],

@@ -92,10 +92,11 @@ def _info(arguments: Sequence[str]) -> None:
 def _replay(arguments: Sequence[str]) -> None:
     """Turn a recording into a report, a model and a parameter file."""
     from .replay.request import TIME_UNITS, Request
+    from .wizard.meaning import KINDS
 
     parser = _parser(_replay)
     parser.epilog = "SEL is /topic:field.path, a column's name, or its number from 1."
-    parser.add_argument("log", type=Path, help="a bag's folder or file, a ULog, or a table")
+    parser.add_argument("log", type=Path, help="a bag, a ULog, a table, or a LeRobot dataset")
     for name in ("input", "output", "reference"):
         parser.add_argument(
             f"--{name}", dest=f"{name}s", action="append", default=[], metavar="SEL",
@@ -114,6 +115,7 @@ def _replay(arguments: Sequence[str]) -> None:
     )
     parser.add_argument("--trace", metavar="TOPIC", help="which controller's trace or state")
     parser.add_argument("--decimal", choices=(".", ","), help="a table's decimal mark")
+    parser.add_argument("--takes", choices=KINDS, default="", help="effort says it is no drive")
     parser.add_argument("--params", type=Path, metavar="YAML", help="the controller's parameters")
     _add_encoding(parser)
     request = Request(**vars(parser.parse_args(arguments)))
@@ -124,11 +126,9 @@ def _replay(arguments: Sequence[str]) -> None:
 
 def _init(arguments: Sequence[str]) -> None:
     """Write a parameter file for the running robot, or for the one in a bag."""
-    from .wizard.arms import joint_limits, moveit_entry, neighbours
-    from .wizard.meaning import KINDS, POSITION, Meaning, meaning_of
-    from .wizard.proposal import propose
-    from .wizard.survey import TRAJECTORY, survey_bag
-    from .wizard.writing import Extras, parameter_text
+    from .replay.survey import survey_bag
+    from .wizard.meaning import KINDS, Meaning
+    from .wizard.session import file_for
 
     parser = _parser(_init)
     parser.epilog = "SEL is /topic or /topic:field.path. A base or an arm usually needs none."
@@ -153,22 +153,12 @@ def _init(arguments: Sequence[str]) -> None:
             raise DependencyError(f"source ROS 2 first, or give a bag ({error})") from error
         print("Waiting for a robot's topics, for up to 15 s. Is it running?", flush=True)
         topics = survey_robot(options.seconds, [*options.input, *options.output])
-    given = Meaning(options.takes, options.joints)
-    output, command = propose(topics, options.output, options.input, given)
-    simulated = not options.bag and bool((clock := topics.get("/clock")) and clock.message)
-    takes, joints = meaning_of(topics[command.topic], given)
-    limits, is_arm = (options.min, options.max), takes == POSITION and len(joints) > 0
-    if command.type == TRAJECTORY and is_arm and not any(limits):
-        limits = joint_limits(topics, joints)
-    model = options.out.resolve().with_name(f"{options.out.stem}.model.fce")
-    more = list(neighbours(topics, joints, command.topic)) if is_arm else []
-    extras = Extras(takes, model, simulated, more)
-    text = parameter_text(output, command, topics[output.topic].rate, *limits, extras)
+    is_simulated = not options.bag and bool((clock := topics.get("/clock")) and clock.message)
+    given, limits = Meaning(options.takes, options.joints), (options.min, options.max)
+    selectors = options.output, options.input
+    text, steps = file_for(topics, options.out, selectors, given, limits, is_simulated)
     options.out.write_text(text, encoding="utf-8")
-    print(f"{text}\nWritten to {options.out}. To watch, sending nothing:")
-    print(f"  ros2 launch fce_dpc_ros controller.launch.py params_file:={options.out}")
-    if is_arm:
-        print(moveit_entry(joints), end="")
+    print(f"{text}\n{steps}", end="")
 
 
 COMMANDS = {f.__name__[1:]: f for f in (_init, _controller, _plant, _sim, _study, _info, _replay)}

@@ -1,7 +1,6 @@
 """The errors that this package raises on purpose. Each message names the cause and the fix."""
 
 import importlib
-import sys
 from types import ModuleType
 
 
@@ -34,10 +33,8 @@ class DependencyError(FceError, ImportError):
 
 
 def numba_advice() -> str:
-    """The versions are those of setup.py. NumPy stays, since ROS is built against it."""
-    versions = {10: ">=0.55,<0.58", 12: ">=0.57,<0.61"}
-    wanted = versions.get(sys.version_info.minor, ">=0.57")
-    return f"run: python3 -m pip install 'numba{wanted}'"
+    """That file has the versions which keep the NumPy that ROS is built against."""
+    return "in this package's source folder, run: python3 -m pip install -r requirements/pip.txt"
 
 
 def require(module: str, purpose: str) -> ModuleType:

@@ -35,5 +35,5 @@ need() {
     done
 }
 
-need "$WHEELS" sim
+need "$WHEELS" pip sim
 export PYTHONPATH=$ROOT${PYTHONPATH:+:$PYTHONPATH}

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from .readers.bag import Bag, is_bag
+from .readers.parquet import Dataset, is_parquet
 from .readers.table import Table
 from .readers.ulog import is_ulog, ulog_topics
 
@@ -18,6 +19,9 @@ def describe(path: Path, encoding: str | None = None) -> dict[str, Any]:
             for name, columns in ulog_topics(path, warnings).items()
         }
         return {"topics": topics, "warnings": warnings}
+    if is_parquet(path):
+        dataset = Dataset(path)
+        return {"columns": list(dataset.columns), "rows": dataset.rows, "warnings": warnings}
     if not is_bag(path):
         table = Table(path, encoding, warnings)
         return {

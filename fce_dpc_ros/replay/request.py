@@ -7,6 +7,8 @@ from pathlib import Path
 from ..errors import DataError
 
 MAX_SAMPLES = 5_000_000
+MAX_COLUMNS, MAX_LINE_BYTES = 5_000, 200_000
+REDUCED_ROWS = 2  # times as many may be read, if the request keeps only some of them
 TIME_UNITS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1.0, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 
@@ -31,10 +33,15 @@ class Request:
     decimal: str | None = None
     time_unit: str | None = None
     source: str | None = None
+    takes: str = ""
 
     @property
     def selectors(self) -> list[str]:
         return [*self.outputs, *self.inputs, *self.references]
+
+    @property
+    def keeps_all(self) -> bool:
+        return not (self.period or self.source) and self.start is None and self.end is None
 
     @property
     def source_choice(self) -> tuple[str, str]:
@@ -45,9 +52,10 @@ class Request:
         return label.strip(), value.strip()
 
 
-def check_size(samples: float) -> None:
+def check_size(
+    samples: float, fix: str = "give a longer --period, or a window with --start and --end"
+) -> None:
     if samples > MAX_SAMPLES:
         raise DataError(
-            f"that makes {samples:,.0f} samples, and the limit is {MAX_SAMPLES:,}; "
-            "give a longer --period, or a window with --start and --end"
+            f"that makes {samples:,.0f} samples, and the limit is {MAX_SAMPLES:,}; {fix}"
         )

@@ -2,13 +2,14 @@
 
 import contextlib
 import dataclasses
+from collections.abc import Sequence
 
 from ..errors import DataError
 from ..settings.parameter_file import read_settings_file
-from ..settings.parameters import SCHEMA, STATE_TYPE
-from ..settings.validation import resolve
+from ..settings.parameters import SCHEMA, STATE_TYPE, check_values
 from .fitting import playback
 from .fitting.analysis import Analysis, analyse
+from .fitting.drive_kind import decide
 from .fitting.grid import align
 from .fitting.repetition import find_trace, repeat
 from .fitting.summary import summarise
@@ -16,13 +17,14 @@ from .info import printable
 from .readers.bag import Bag, is_bag
 from .readers.columns import read_columns
 from .readers.decoding import read_series
+from .readers.parquet import Dataset, is_parquet
 from .readers.series import Series
 from .readers.table import Table
 from .readers.types import decoder
 from .readers.ulog import is_ulog, read_ulog, ulog_topics
 from .request import Request
 from .results.export import PARAMETERS, check_destination, export
-from .results.statements import estimate, next_step, outputs, plant, time_base
+from .results.statements import estimate, next_step, outputs, path, plant, time_base
 from .trajectory_arm import Arm, find_arm
 
 
@@ -38,6 +40,7 @@ def replay(request: Request) -> str:
         summary["verdict"],
         *estimate(summary),
         *outputs(summary),
+        *path(summary),
         *plant(summary),
         time_base(summary),
     ]
@@ -50,9 +53,11 @@ def analyse_recording(request: Request, notes: list[str]) -> Analysis:
         unselected = not (request.inputs and request.outputs)
         _check_selection(request, ", ".join(ulog_topics(request.log, []) if unselected else ()))
         return _observe(read_ulog(request.log, request.selectors, notes), request, notes)
+    if is_parquet(request.log):
+        return _observe_dataset(Dataset(request.log), request, notes)
     with contextlib.ExitStack() as stack:
         if not is_bag(request.log):
-            table = Table(request.log, request.encoding, notes)
+            table = Table(request.log, request.encoding, notes, request.keeps_all)
             _check_selection(request, ", ".join(table.columns))
             return _observe(read_columns(table, request, notes), request, notes)
         bag = stack.enter_context(Bag(request.log, notes))
@@ -69,17 +74,37 @@ def analyse_recording(request: Request, notes: list[str]) -> Analysis:
         return _observe(series, request, notes, arm)
 
 
+def _observe_dataset(dataset: Dataset, request: Request, notes: list[str]) -> Analysis:
+    joints = [] if request.selectors else dataset.joints(notes)
+    names, outputs, inputs = (
+        zip(*joints, strict=True) if joints else ((), request.outputs, request.inputs)
+    )
+    request = dataclasses.replace(request, outputs=outputs, inputs=inputs)
+    _check_selection(request, ", ".join(dataset.columns))
+    return _observe(dataset.series(request, notes), request, notes, names=names)
+
+
 def _observe(
-    series: list[Series], request: Request, notes: list[str], arm: Arm | None = None
+    series: list[Series],
+    request: Request,
+    notes: list[str],
+    arm: Arm | None = None,
+    names: Sequence[str] = (),
 ) -> Analysis:
     given = read_settings_file(request.params) if request.params else {}
     channels = {"n_inputs": len(request.inputs), "n_outputs": len(request.outputs)}
-    if not arm:
-        resolve({**channels, **given})
+    check_values(SCHEMA, {**channels, **given})
     grid = align(series, request, notes)
     if arm:
         grid = arm.named(grid)
         given = {**arm.parameters(grid), **given}
+        notes.append(
+            "This is taken for a drive that takes positions, as a trajectory controller's."
+        )
+    else:
+        given = {**decide(grid, series, request.takes, given, notes), **given}
+    if names:
+        grid.output_names, grid.input_names = list(names), [f"{name} command" for name in names]
     return analyse(playback.observe(grid, series, given, notes))
 
 

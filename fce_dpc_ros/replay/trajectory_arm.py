@@ -7,16 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import DataError
-from ..settings.field_path import joint_field
-from ..settings.parameters import POSITION_BOUND, STATE_TYPE
-from .fitting.drives import needed_corrections
+from ..settings.arm_wiring import JOINTS, command_topic, timed_plans
+from ..settings.parameters import STATE_TYPE
+from .fitting.drive_kind import of_drive
 from .fitting.grid import Grid
 from .readers.bag import Bag
 from .readers.types import decoder
 from .request import Request
-
-TRAJECTORY, JOINTS = "trajectory_msgs/msg/JointTrajectory", "sensor_msgs/msg/JointState"
-LEAST_BOUND = 0.01  # rad or m; a joint that hardly moved here may move tomorrow
 
 
 class Arm(NamedTuple):
@@ -52,25 +49,9 @@ class Arm(NamedTuple):
 
     def parameters(self, grid: Grid) -> dict[str, Any]:
         """The node as `init` wires it. A recorded range would cut tomorrow's trajectories short."""
-        bounds = needed_corrections(grid).clip(LEAST_BOUND, POSITION_BOUND)
-        scales = hasattr(self.state, "speed_scaling_factor")
-        return {
-            "output_topic": self.joint_states,
-            "output_type": JOINTS,
-            "output_fields": [joint_field("position", name) for name in self.state.joint_names],
-            "command_topic": f"{self.topic.rpartition('/')[0]}/joint_trajectory",
-            "command_type": TRAJECTORY,
-            "command_fields": None,
-            "reference_topic": "joint_trajectory",
-            "reference_type": TRAJECTORY,
-            "applied_topic": self.topic,
-            "applied_type": STATE_TYPE,
-            "speed_scaling_topic": self.topic if scales else "",
-            "input_min": -math.inf,
-            "input_max": math.inf,
-            "baseline_feedforward": 1.0,
-            "max_correction": bounds,
-        }
+        wiring = timed_plans(self.state.joint_names, self.joint_states, command_topic(self.topic))
+        limits = {"input_min": -math.inf, "input_max": math.inf, "command_fields": None}
+        return wiring | limits | of_drive(grid, is_planned=True)
 
 
 def find_arm(bag: Bag, named: str | None, notes: list[str]) -> Arm | None:

@@ -1,19 +1,17 @@
-"""An arm that runs a `joint_trajectory_controller`: what else to listen to, and MoveIt's entry."""
+"""An arm under ros2_control: what else to listen to, what it must change, and MoveIt's entry."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from xml.etree import ElementTree
 
-from ..loop.clock import SCALING_FIELDS
+from ..errors import DataError
+from ..motion.scaling import SCALING_FIELDS
+from ..settings.arm_wiring import state_topic
 from ..settings.parameters import STATE_TYPE
+from .description import described
 from .survey import Seen
 
-DESCRIPTION = "/robot_description"
+SLOWEST_FEEDBACK_HZ = 15.0  # for timed plans, each of which follows a measurement
 Line = tuple[str, object, str]  # a parameter, its value and a comment
-
-
-def state_topic(command_topic: str) -> str:
-    return f"{command_topic.rpartition('/')[0]}/controller_state"
 
 
 def neighbours(
@@ -33,9 +31,6 @@ def neighbours(
         for name, seen in sorted(topics.items())
         if name.endswith("/speed_scaling") and seen.type in SCALING_FIELDS and seen.message
     ]
-    # Another controller's state falls silent when ours takes over.
-    if own == [state_topic(command_topic)]:
-        scalings += own * hasattr(topics[own[0]].message, "speed_scaling_factor")
     if scalings:
         yield "speed_scaling_topic", scalings[0], "trajectories slow down with the robot"
 
@@ -44,26 +39,49 @@ def joint_limits(
     topics: Mapping[str, Seen], joints: Sequence[str]
 ) -> tuple[list[float], list[float]]:
     """The lowest and the highest positions, from the robot's URDF. Unknown ones are infinite."""
-    found = {}
-    for seen in (seen for name, seen in topics.items() if name.endswith(DESCRIPTION)):
-        try:
-            for joint in ElementTree.fromstring(getattr(seen.message, "data", "")).findall("joint"):
-                if (limit := joint.find("limit")) is not None and joint.get("type") != "continuous":
-                    found[joint.get("name")] = [
-                        float(limit.get(end, 0)) for end in ("lower", "upper")
-                    ]
-        except (ElementTree.ParseError, ValueError):
-            continue
-    rows = (found.get(joint, (0, 0)) for joint in joints)
-    pairs = [(low, high) if low < high else (-math.inf, math.inf) for low, high in rows]
-    return [low for low, _ in pairs], [high for _, high in pairs]
+    found = described(topics, joints)
+    return [each.lowest for each in found], [each.highest for each in found]
 
 
-def moveit_entry(joints: Sequence[str]) -> str:
-    names = "".join(f"      - {joint}\n" for joint in joints)
+def from_description(topics: Mapping[str, Seen], joints: Sequence[str]) -> Iterator[Line]:
+    found = described(topics, joints)
+    if any(each.wraps for each in found):
+        yield "output_wrap", [2 * math.pi * each.wraps for each in found], "continuous joints"
+    for kind, source in (("velocity", "the URDF"), ("acceleration", "ros2_control")):
+        if min(limits := [getattr(each, kind) for each in found]) < math.inf:
+            yield f"max_{kind}", limits, f"from {source}"
+
+
+def check_feedback(
+    topics: Mapping[str, Seen], joints: Sequence[str], sensor: str, plans: bool
+) -> None:
+    """Raises with the one thing to change on the robot, if its feedback will not do."""
+    if any(each.echoes for each in described(topics, joints)):
+        raise DataError(
+            f"the feedback on {sensor} is an echo of the command, since the hardware has "
+            "open_loop: true, so there is no error to see. Set open_loop: false (for an LBR, in "
+            "lbr_system_config.yaml), restart the robot, and run init again"
+        )
+    if plans and (rate := topics[sensor].rate) < SLOWEST_FEEDBACK_HZ:
+        raise DataError(
+            f"the feedback on {sensor} comes at {rate:.2g} Hz, and timed plans need at least "
+            f"{SLOWEST_FEEDBACK_HZ:g}. Raise the driver's rate (for an xArm, launch with "
+            "report_type:=dev), and run init again"
+        )
+
+
+def namespace_of(command_topic: str) -> str:
+    """That of the controller which listens to this topic."""
+    return command_topic.rsplit("/", 2)[0]
+
+
+def moveit_entry(joints: Sequence[str], command_topic: str = "/arm_controller/commands") -> str:
+    """Makers nest that file differently, so this is an edit, which suits them all."""
+    name = command_topic.split("/")[-2]
     return (
-        "Once it has taken over, put this in place of the arm's entry in moveit_controllers.yaml:\n"
-        "moveit_simple_controller_manager:\n  controller_names:\n    - fce_dpc\n  fce_dpc:\n"
-        "    type: FollowJointTrajectory\n    action_ns: follow_joint_trajectory\n"
-        f"    default: true\n    joints:\n{names}"
+        f"To send MoveIt's goals here, edit its controllers file: rename {name} to fce_dpc, in\n"
+        "controller_names and as the key of its entry. Keep any namespace in front of the name,\n"
+        "the indentation, and every other controller, such as a gripper's. The entry then reads:\n"
+        "  fce_dpc:\n    type: FollowJointTrajectory\n    action_ns: follow_joint_trajectory\n"
+        f"    default: true\n    joints: [{', '.join(joints)}]\n"
     )

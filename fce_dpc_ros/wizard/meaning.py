@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..errors import ParameterError
-from .survey import TRAJECTORY, Seen
+from ..settings.arm_wiring import TRAJECTORY
+from .survey import Seen
 
 POSITION, SPEED, EFFORT = KINDS = ("position", "speed", "effort")
 _INTERFACES = {"position": POSITION, "velocity": SPEED, "effort": EFFORT}

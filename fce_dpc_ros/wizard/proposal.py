@@ -4,12 +4,13 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from ..errors import DataError, ParameterError
+from ..settings.arm_wiring import JOINTS, TRAJECTORY
 from ..settings.field_path import FieldPath, joint_field
 from .meaning import KINDS, SPEED, Meaning, meaning_of
-from .survey import TRAJECTORY, Seen
+from .survey import Seen
 
 TWISTS = {"geometry_msgs/msg/Twist": "", "geometry_msgs/msg/TwistStamped": "twist."}
-ODOMETRY, JOINTS = "nav_msgs/msg/Odometry", "sensor_msgs/msg/JointState"
+ODOMETRY = "nav_msgs/msg/Odometry"
 ARRAY = "std_msgs/msg/Float64MultiArray"
 SPEEDS = ("linear.x", "angular.z")
 
@@ -27,18 +28,27 @@ def propose(
     given: Meaning = Meaning(),  # noqa: B008
 ) -> tuple[Side, Side]:
     """`outputs` and `inputs` are the user's selectors, if any: /topic or /topic:field.path."""
-    command = _selected(topics, inputs, "--input", is_command)
+    # A twist is a base's command only if there is odometry. On an arm it moves the tool.
+    kinds = {seen.type for seen in topics.values()}
+    is_arm = ODOMETRY not in kinds and JOINTS in kinds
+    command = _selected(
+        topics,
+        inputs,
+        "--input",
+        lambda name, seen: is_command(name, seen) and not (is_arm and seen.type in TWISTS),
+    )
     if topics[command.topic].active is False and not inputs:
         raise DataError(
             f"the controller that listens to {command.topic} is not active; activate it, or name "
             "its topic with --input"
         )
     wanted = ODOMETRY if command.type in TWISTS else JOINTS
+    meaning = meaning_of(topics[command.topic], given)
+    outputs = outputs or _fastest_source(topics, meaning.joints)
     output = _selected(topics, outputs, "--output", lambda _, seen: seen.type == wanted)
     message = topics[output.topic].message
     if message is None or not topics[output.topic].rate:
         raise DataError(f"too little was heard on {output.topic}; start it, or raise --seconds")
-    meaning = meaning_of(topics[command.topic], given)
     if output.type == JOINTS and command.type in (ARRAY, TRAJECTORY):
         _demand_meaning(command.topic, meaning, bool(output.fields))
     if output.type == JOINTS and meaning.joints and not output.fields:
@@ -53,6 +63,16 @@ def propose(
         count = len(example.data) if example and command.type == ARRAY else len(output.fields)
         command = command._replace(fields=_usual_fields(command, range(count)))
     return output, command
+
+
+def _fastest_source(topics: Mapping[str, Seen], joints: Sequence[str]) -> list[str]:
+    """Of those with all these joints. /joint_states is often a slow copy."""
+    sources = [
+        name
+        for name, seen in sorted(topics.items())
+        if seen.type == JOINTS and joints and set(joints) <= set(getattr(seen.message, "name", ()))
+    ]
+    return sorted(sources, key=lambda name: -topics[name].rate)[:1]
 
 
 def _demand_meaning(topic: str, meaning: Meaning, has_fields: bool) -> None:
@@ -83,6 +103,10 @@ def _selected(
     named = {"/" + topic.lstrip("/") for topic, _, _ in parts}
     names = sorted(named or (name for name, seen in topics.items() if fits(name, seen)))
     names = [name for name in names if named or topics[name].active is not False] or names
+    # A gripper may have a trajectory controller too, but with fewer joints.
+    counts = [len(topics[name].parameters.get("joints", ())) for name in names if not named]
+    if len(counts) > 1 and sorted(counts)[-2] in (1, 2) and max(counts) > 3:
+        names = [names[counts.index(max(counts))]]
     if len(names) != 1 or names[0] not in topics:
         offered = names if len(names) > 1 and not named else sorted(topics)
         listing = ", ".join(f"{name} ({topics[name].type})" for name in offered) or "no topics"

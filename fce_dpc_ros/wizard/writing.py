@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import ParameterError
+from ..settings.arm_wiring import JOINTS, REFERENCE_TOPIC, TRAJECTORY
 from ..settings.parameters import POSITION_BOUND
 from ..settings.validation import resolve
 from .arms import Line
 from .meaning import POSITION, SPEED
-from .proposal import JOINTS, TWISTS, Side
-from .survey import TRAJECTORY
+from .proposal import TWISTS, Side
 
 SPEED_BOUND = 0.05  # of the range
 _NO_SAFE_COMMAND = (
@@ -52,7 +52,7 @@ def parameter_text(
     takes = SPEED if command.type in TWISTS else extras.takes
     lines: list[Line] = [
         ("shadow", True, "it only watches, until ~/take_over or shadow:=false"),
-        ("rate_hz", tidy_rate(rate), f"measured on {output.topic}"),
+        ("rate_hz", tidy_rate(rate), f"from the rate of {output.topic}"),
         ("n_outputs", p, ""),
         ("output_topic", output.topic, ""),
         ("output_type", output.type, ""),
@@ -88,7 +88,7 @@ def _for_what_it_takes(
 ) -> Iterator[Line]:
     m, p, idle = len(low), len(output.fields), "sends nothing" if plans else "holds the pose"
     if takes == POSITION and output.type == JOINTS:
-        yield "reference_topic", "joint_trajectory", f"until one comes, it {idle}"
+        yield "reference_topic", REFERENCE_TOPIC, f"until one comes, it {idle}"
         yield "reference_type", TRAJECTORY, ""
     else:
         yield "reference_topic", "reference", "a Float64MultiArray, with one value per output"

@@ -80,7 +80,7 @@ def test_the_guide_leads_from_watching_to_correcting(rig, tmp_path):
         for each in commands(GUIDE, "ros2", "launch", "fce_dpc_ros", "controller.launch.py")[-1]
     )
     rig.start(None, "--params-file", tmp_path / watch["params_file"])
-    rig.until_status("the model is ready", timeout=40)
+    rig.until_status("~/take_over may be called", timeout=40)
     assert rig.end(other) == 0
     service, kind = commands(GUIDE, "ros2", "service", "call")[0]
     assert kind == "std_srvs/srv/Trigger" and rig.call(service.removeprefix("/fce_dpc/")).success

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+from scipy.signal import oaconvolve
 from tqdm import tqdm
 
 from ...arrays import Array
@@ -12,6 +13,7 @@ from ...core.controller import Controller
 from ...core.model import Model
 from ...core.planning.planner import Planner
 from ...core.planning.predictor import Predictor
+from ...settings.arm_wiring import TRAJECTORY
 from .grid import Grid
 from .playback import Phase, Playback
 from .responses import Response, responses
@@ -19,7 +21,7 @@ from .responses import Response, responses
 # T-step predictions and plans cost far more than learning, so a long recording gets this many.
 MOST_FORECASTS = 4000
 RESPONSE_TIMES = 4
-USUAL_HORIZON = 10
+USUAL_HORIZON, SETTLED_SAMPLES = 10, 40
 
 
 class Prediction(NamedTuple):
@@ -37,6 +39,7 @@ class Estimate(NamedTuple):
     outputs: Array
     inputs: Array
     corrections: Array | None = None
+    aims: Array | None = None  # the reference, as late as it ran along its path
 
 
 @dataclass
@@ -61,6 +64,15 @@ class Analysis:
     def recording(self) -> Grid:
         """At its own rate, where `grid` may be at the stride."""
         return self.logged or self.grid
+
+    @property
+    def is_drive(self) -> bool:
+        return self.controller.settings.corrects_a_drive
+
+    @property
+    def is_planned(self) -> bool:
+        """Whether a drive's reference is known ahead."""
+        return self.is_drive and self.controller.settings.reference_type == TRAJECTORY
 
     def exportable(self) -> Controller:
         """With the model that the node is to start from."""
@@ -98,27 +110,47 @@ def analyse(playback: Playback) -> Analysis:
         result.controller, model, row = controller, controller.model, row + 1
         if step is not None:
             result.commands[row] = step
-            result.corrections[row] = controller.correction().get("correction", np.nan)
+            result.corrections[row] = (
+                controller.added if controller.settings.has_baseline else np.nan
+            )
         if model is None:
             continue
         if model is not scaled_by:
             scaled_by, scales[row:] = model, model.output_scale
-        innovation[row], variance[row] = model.innovation, model.innovation_variance
+        is_repeated = step is not None  # The node's own innovations are then there to compare.
+        innovation[row] = model.innovation if is_repeated else model.latest_innovation
+        variance[row] = model.innovation_variance
         result.alpha[row] = model.estimator.alpha
         result.load_chance[row] = model.estimator.load_chances()
-        if row % every == 0 and model.history.whole:
+        if result.is_drive:
+            progress.update()
+        elif row % every == 0 and model.history.whole:
             progress.update(row - progress.n)
             if lookout is None or lookout.model is not model:
                 lookout = _Lookout(controller, model)
             lookout.forecast(grid, row, result.ahead)
-            if step is None and grid.references is not None and lookout.plans:
+            if step is None and grid.references is not None:
                 result.commands[row] = lookout.command(grid, row)
         if response_rows and row >= response_rows[0]:
             response_rows = [later for later in response_rows if later > row]
             result.responses.append(responses(model, float(grid.time[row])))
     progress.close()
     result.one_step = Prediction(1, grid.outputs - innovation * scales, np.sqrt(variance) * scales)
+    if result.is_drive and (model := result.controller.model):
+        result.ahead = _ahead_of_drive(model, grid, result.one_step)
     return result
+
+
+def _ahead_of_drive(model: Model, grid: Grid, one_step: Prediction) -> Prediction:
+    """The final step response to the commands that followed, with the load left as it was."""
+    steps = model.step_response(SETTLED_SAMPLES).diagonal(0, 1, 2) / model.input_scale
+    pulses = np.diff(steps, axis=0, prepend=np.zeros((2, steps.shape[1])))
+    driven = oaconvolve(grid.inputs - grid.inputs[0], pulses, axes=0)[: len(grid.time)]
+    mean, ahead = np.full(driven.shape, np.nan), USUAL_HORIZON
+    mean[ahead:] = (grid.outputs - driven)[:-ahead] + driven[ahead:]
+    gaps = np.cumsum(grid.skipped > 0)
+    mean[gaps != np.pad(gaps, (ahead + SETTLED_SAMPLES // 2, 0))[: len(gaps)]] = np.nan
+    return Prediction(ahead, mean, one_step.deviation * np.sqrt(ahead))
 
 
 class _Lookout:
@@ -127,7 +159,6 @@ class _Lookout:
     def __init__(self, controller: Controller, model: Model) -> None:
         self.model, self._settings = model, controller.settings
         self._predictor = Predictor(model.structure, USUAL_HORIZON, lead=1)
-        self.plans = not self._settings.corrects_a_drive  # A drive's command is its reference.
         self._planner: Planner | None = None
         self._learnt_when_planned = 0
 
@@ -141,10 +172,8 @@ class _Lookout:
         held = np.tile(model.history.last_output, (ahead.steps, 1))
         inputs = (grid.inputs[row:target] - model.input_centre) / model.input_scale
         offsets = model.estimator.offsets(ahead.steps)
-        # A drive's friction is taken to go on as it is.
-        known = None if self.plans else np.tile(model.history.known, (ahead.steps, 1))
         outputs, variance = self._predictor.forecast(
-            self._predictor.predict(mean, past, held, offsets, known),
+            self._predictor.predict(mean, past, held, offsets),
             covariance,
             model.noise,
             past,

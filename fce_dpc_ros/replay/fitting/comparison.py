@@ -14,12 +14,13 @@ from ...core.estimation.stride import strided
 from ...core.model import Model
 from ...core.startup.time_scale import candidate, rescaled
 from ...core.status import Status
+from ...paths import distances_from, settling_times
 from ...settings.parameters import Settings
 from .analysis import Analysis, Estimate
 from .driver import passed_on
 from .simulation import LOST, WATCHED, Run, Stopped, drive_of, plant_of, simulate
 
-DRAWS = 5
+DRAWS, PREVIEW_S = 5, 0.7
 # In samples of the model. The model's draws run on a shorter window, since they only set the range.
 MOST_LEARNT, MOST_SIMULATED, MOST_DRAWN, LEAST_SIMULATED = 3000, 8000, 1500, 150
 SETTLING = 30  # samples after the take-over that are not scored
@@ -43,15 +44,28 @@ class Comparison(NamedTuple):
     margin: float = MARGIN
 
     def error(self, run: Run, rows: slice = slice(None)) -> Array:
-        return ((run.outputs - self.references[rows])[WATCHED + SETTLING :] ** 2).mean(axis=0)
+        return ((run.outputs - self.aims(run, rows))[WATCHED + SETTLING :] ** 2).mean(axis=0)
+
+    def aims(self, run: Run, rows: slice = slice(None)) -> Array:
+        """The reference, as late as the run meant to be."""
+        time, references = self.time[rows], self.references[rows]
+        if run.delays is None or not run.delays.any():
+            return references
+        return np.transpose([np.interp(time - run.delays, time, each) for each in references.T])
 
     def activity(self, run: Run) -> float:
         return float((abs(np.diff(run.inputs[WATCHED + SETTLING :], axis=0)) / self.moves).mean())
 
     def estimate(self) -> Estimate:
-        outputs, inputs = (_spread(np.array(each)) for each in zip(*self.draws, strict=True))
+        outputs, inputs = (_spread(np.array([run[k] for run in self.draws])) for k in (0, 1))
         corrections = None if self.corrections is None else _spread(self.corrections)
-        return Estimate(self.time[self.window], outputs, inputs, corrections)
+        return Estimate(
+            self.time[self.window],
+            outputs,
+            inputs,
+            corrections,
+            self.aims(self.draws[0], self.window),
+        )
 
     def error_ratios(self) -> Array:
         """To the recorded error: the least over the draws, that on the model, and the largest."""
@@ -60,6 +74,24 @@ class Comparison(NamedTuple):
         ours, recorded = (float(self.error(run) @ weights) for run in (self.ours, self.recorded))
         margins = self.margin ** np.arange(-1, 2)
         return ours / (recorded + 1e-300) * drawn / (drawn[1] + 1e-300) * margins
+
+    def path_figures(self, within: Array) -> dict[str, Any]:
+        """Today's and ours: the largest distance from the path, and the usual time to settle."""
+        rows, period = slice(WATCHED + SETTLING, None), float(np.median(np.diff(self.time)))
+        distances, settling = [], []
+        for run in (self.recorded, self.ours):
+            distances.append(distances_from(self.references, run.outputs[rows]).max())
+            times = settling_times(self.references[rows], run.outputs[rows], period, within)
+            settling.append(np.median(times) if len(times) else np.nan)
+        delay = 0.0 if self.ours.delays is None else self.ours.delays.max()
+        rests = not np.isnan(settling[0])
+        return {
+            "distance": distances,
+            "settling_time": settling,
+            "rests": rests,
+            "within": within.max(),
+            "delay": delay,
+        }
 
     def figures(self) -> dict[str, Any]:
         ratios, activities = self.error_ratios(), np.array([*map(self.activity, self.draws)])
@@ -104,7 +136,7 @@ def compare(
 
 def _compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Comparison | None:
     settings = analysis.controller.settings
-    p, m, is_drive = settings.n_outputs, settings.n_inputs, settings.corrects_a_drive
+    p, m, is_drive = settings.n_outputs, settings.n_inputs, analysis.is_drive
     # Feedback within a sample biases a model of means, and less so at a shorter stride.
     stride = 1 if is_drive else max(analysis.stride // 2, 1)
     stretch = _stretch(analysis, stride, changes, slew)
@@ -129,25 +161,33 @@ def _compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Compa
     ahead = references[rows.start :]  # A preview reaches past the rows that are simulated.
     outputs, references, driven = outputs[rows], references[rows], driven[rows]
 
+    preview = round(PREVIEW_S * settings.rate_hz) if analysis.is_planned else 1
+
     def simulated(coefficients: Array, part: slice) -> tuple[Run, Array]:
         controller = Controller.from_state(trained.state())
         if is_drive:
-            plant = drive_of(model, coefficients, settings.rate_hz)
+            plant = drive_of(model, coefficients)
         else:
             plant = plant_of(model, coefficients, len(outputs[part]))
         recorded = Run(outputs[part], driven[part])
-        return simulate(controller, plant, recorded, ahead[part.start :])
+        return simulate(controller, plant, recorded, ahead[part.start :], preview)
 
     draws, corrections = zip(*(simulated(plant, window) for plant in plants), strict=True)
     is_whole = len(draws[0].outputs) == len(outputs)
     ours = draws[0] if is_whole else simulated(plants[0], slice(None))[0]
-    if (abs(ours.outputs - outputs) > LOST / 2 * model.output_scale).any():
+    if (
+        abs(ours.outputs - outputs) > LOST / 2 * np.maximum(model.output_scale, outputs.std(axis=0))
+    ).any():
         return None  # the recorded controller held this plant, so the model is at fault
     spans = np.array(settings.input_range)
     spans = np.where(np.isfinite(spans), spans, np.ptp(inputs, axis=0) + model.input_scale)
     return Comparison(
         *(time[rows, 0], references, Run(outputs, inputs[rows]), ours, window, list(draws)),
-        *(model.output_scale, spans * stride, settings.has_baseline),
+        *(
+            np.array(settings.correction_bound).clip(1e-9) if is_drive else model.output_scale,
+            spans * stride,
+            settings.has_baseline,
+        ),
         np.array(corrections) if settings.has_baseline else None,
         DRIVE_MARGIN if is_drive else MARGIN,
     )

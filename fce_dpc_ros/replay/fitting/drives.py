@@ -1,65 +1,147 @@
-"""How a drive follows today: each output's error and lag, and the correction that this takes."""
+"""How a drive follows today: what each output's error is made of, and the correction it takes."""
 
+import itertools
 from typing import Any
 
 import numpy as np
+from scipy.signal import lfilter
 
 from ...arrays import Array, Mask
+from ...settings.parameters import POSITION_BOUND
 from .grid import Grid
 
-HEADROOM = 1.25  # over the largest error, since a correction must also lead it
+LONGEST_LAG_S = 0.6  # that the law for drives can describe
+HEADROOM = 1.25  # over the usual largest error, since a correction must also lead it
+LEAST_BOUND = 0.125  # of the other joints'; one that hardly moved here may move tomorrow
 MOVES = 20.0  # a reference's spread against its output's noise, from which it counts as moving
+PARKED = 0.003  # and against the spread of the one that moved most
 KNOWN_LAG = 0.5  # the share of the error that a lag must explain, once the offsets are gone
+KNOWN_SPLIT = 1.1  # how much worse its worst split into dead time and lag must fit, than its best
+FAR = 1.5  # times the largest error that it has later
+MOST_FITTED = 6000  # rows
+PARTS = ("dead_time", "lag", "friction", "sag", "rest")
 
 
-def needed_corrections(grid: Grid) -> Array:
-    """To two digits. A correction cancels the error, so it must be as large."""
+def needed_corrections(grid: Grid, is_planned: bool = False) -> Array:
+    """To two digits. A correction cancels the error, so it must be as large.
+
+    On planned moves, lag that all joints share becomes a delay, which takes no correction.
+    """
     assert grid.references is not None
-    largest = np.nanquantile(abs(grid.outputs - grid.references), 0.999, axis=0)
-    return np.array([float(f"{HEADROOM * each:.2g}") for each in largest])
+    errors = (grid.references - grid.outputs)[_settled(grid)]
+    needed = HEADROOM * np.nanquantile(abs(errors), 0.99, axis=0)
+    if is_planned and errors.shape[1] > 1:
+        speeds = np.nan_to_num(np.gradient(grid.references, grid.time, axis=0))[_settled(grid)]
+        shared = np.nansum(errors * speeds) / (np.sum(speeds**2) + 1e-300)
+        apart = HEADROOM * np.nanquantile(abs(errors - shared * speeds), 0.99, axis=0)
+        needed = np.maximum(np.minimum(needed, POSITION_BOUND), apart)
+    least = LEAST_BOUND * (POSITION_BOUND if is_planned else needed.max())
+    return np.array([float(f"{each:.2g}") for each in np.maximum(needed, least or 1e-9)])
+
+
+def _settled(grid: Grid) -> Mask:
+    """Not the rows just after the start or a long gap, if it is then far from its command."""
+    starts = np.where(grid.skipped * grid.period > 0.2, grid.time, grid.time[0])
+    settled = grid.time - np.maximum.accumulate(starts) > LONGEST_LAG_S
+    if settled.sum() <= len(settled) / 4 or grid.references is None:
+        return np.ones(len(settled), bool)
+    errors = np.nan_to_num(abs(grid.references - grid.outputs))
+    return np.asarray((errors <= FAR * errors[settled].max(axis=0)).all(axis=1))
 
 
 def sensor_noise(outputs: Array) -> Array:
     """The RMS of what is left of a third difference, or of rounding to the sensor's step."""
     moves = abs(np.diff(outputs, axis=0))
     steps = np.where(moves > 0, moves, np.inf).min(axis=0, initial=np.inf)
-    rough = np.median(abs(np.diff(outputs, 3, axis=0)), axis=0) / (0.675 * np.sqrt(20))
+    thirds = abs(np.diff(outputs, 3, axis=0)) if len(outputs) > 3 else 0 * outputs
+    rough = np.median(thirds, axis=0) / (0.675 * np.sqrt(20))
     return np.maximum(rough, np.where(np.isfinite(steps), steps, 0.0) / np.sqrt(12))
 
 
 def moved(outputs: Array, commands: Array) -> Mask:
     """`commands` are in the outputs' units."""
-    return commands.std(axis=0) > np.maximum(MOVES * sensor_noise(outputs), 1e-9)
+    spreads = commands.std(axis=0)
+    return spreads > np.maximum(MOVES * sensor_noise(outputs), max(PARKED * spreads.max(), 1e-9))
 
 
-def following(grid: Grid) -> list[dict[str, Any]]:
-    """`lag` is None where the log does not show one."""
+def following(grid: Grid, is_planned: bool = False) -> list[dict[str, Any]]:
+    """`lag` is the whole of it, and None where the log does not show one; `dead_time` likewise."""
     assert grid.references is not None
-    rows = np.isfinite(grid.references).all(axis=1)
-    time, outputs, references = grid.time[rows], grid.outputs[rows], grid.references[rows]
+    known = np.isfinite(grid.references).all(axis=1)
+    outputs, references, scored = grid.outputs[known], grid.references[known], _settled(grid)[known]
     result = []
     for output, reference, moves, needed in zip(
-        outputs.T, references.T, moved(outputs, references), needed_corrections(grid), strict=True
+        outputs.T,
+        references.T,
+        moved(outputs, references),
+        needed_corrections(grid, is_planned),
+        strict=True,
     ):
-        error = reference - output
-        result.append(
-            {
-                "moved": bool(moves),
-                "rmse": np.sqrt(np.mean(error**2)),
-                "largest_error": abs(error).max(),
-                "lag": _lag(time, output, reference) if moves else None,
-                "needed_correction": needed,
-            }
-        )
+        error = (reference - output)[scored]
+        row = {
+            "moved": bool(moves),
+            "rmse": np.sqrt(np.mean(error**2)),
+            "needed_correction": needed,
+        }
+        row |= {"largest_error": abs(error).max(), "lag": None, "dead_time": None, "shares": None}
+        result.append(row | (_fit(output, reference, scored, grid.period) if moves else {}))
     return result
 
 
-def _lag(time: Array, output: Array, reference: Array) -> float | None:
-    """The error for each unit of speed, beside an offset and a slip or a sag."""
-    error, speed = reference - output, np.gradient((reference + output) / 2, time)
-    terms = np.column_stack([speed, reference - reference.mean(), np.ones(len(time))])
-    with_lag, without = (
-        np.linalg.lstsq(each, error, rcond=None)[0] for each in (terms, terms[:, 1:])
+def _late(reference: Array, dead: float, lag: float) -> Array:
+    """After a dead time and a first-order lag, both in samples."""
+    places = np.arange(len(reference))
+    delayed, kept = np.interp(places - dead, places, reference - reference[0]), lag / (1 + lag)
+    return reference[0] + lfilter([1 - kept], [1, -kept], delayed)
+
+
+def _fit(output: Array, reference: Array, scored: Mask, period: float) -> dict[str, Any]:
+    """A dead time, a lag, friction, and a sag that may change with the pose, by least squares.
+
+    Each share is that part's projection on the error, so that they add up to one.
+    """
+    busy = abs(np.diff(reference)).cumsum()
+    start = int(np.append(busy[MOST_FITTED:] - busy[:-MOST_FITTED], -1).argmax())
+    busiest = slice(start, start + MOST_FITTED)
+    output, reference, rows = output[busiest], reference[busiest], scored[busiest]
+    # A repeated reading may be an old one, and its age would pass for lag.
+    changes = np.diff(output, prepend=np.nan) != 0
+    rows = rows & changes if (rows & changes).sum() > 50 else rows
+    if rows.sum() < 20:
+        return {}
+    speed = np.gradient(_late(output, 0, 2))
+    direction = np.tanh(speed / (0.02 * abs(speed).max() + 1e-300))
+    static = np.column_stack([direction, reference - reference.mean(), np.ones(len(speed))])[rows]
+    basis = np.linalg.qr(static)[0]
+
+    def misfit(whole: float, share: float) -> float:
+        left = (_late(reference, share * whole, (1 - share) * whole) - output)[rows]
+        return float(left @ left - np.sum((left @ basis) ** 2))
+
+    wholes = np.geomspace(0.25, LONGEST_LAG_S / period, 24)
+    whole = min(wholes, key=lambda each: misfit(each, 0.5))
+    tried = list(itertools.product(whole * np.geomspace(0.75, 1.33, 21), np.linspace(0, 1, 6)))
+    misfits = np.reshape([misfit(*each) for each in tried], (21, 6))
+    whole, share = tried[misfits.argmin()]
+    splits = misfits.min(axis=0).max() > KNOWN_SPLIT * misfits.min()
+    delayed, modelled = (
+        _late(reference, share * whole * splits, 0),
+        _late(reference, share * whole, (1 - share) * whole),
     )
-    left, before = error - terms @ with_lag, error - terms[:, 1:] @ without
-    return float(with_lag[0]) if left @ left < (1 - KNOWN_LAG) * (before @ before) else None
+    error, left = (reference - output)[rows], (modelled - output)[rows]
+    terms = static * np.linalg.lstsq(static, left, rcond=None)[0]
+    parts = (
+        (reference - delayed)[rows],
+        (delayed - modelled)[rows],
+        terms[:, 0],
+        terms[:, 1:].sum(axis=1),
+    )
+    shares = np.array([each @ error for each in parts]) / (error @ error + 1e-300)
+    shares = np.append(shares, 1 - shares.sum()).clip(0)
+    steady = error - basis @ (error @ basis)
+    shows = misfits.min() < (1 - KNOWN_LAG) * (steady @ steady)
+    return {
+        "lag": whole * period if shows else None,
+        "dead_time": share * whole * period if shows and splits else None,
+        "shares": dict(zip(PARTS, shares / shares.sum(), strict=True)),
+    }

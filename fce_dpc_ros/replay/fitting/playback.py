@@ -95,24 +95,21 @@ def observe(
 
 
 def _observe_drive(controller: Controller, grid: Grid, notes: list[str]) -> Playback:
-    """Its prior and its settings give the scales, the order and the stride."""
-    settings = controller.settings
-    stride = settings.drive_stride if len(grid.time) > 2 * settings.drive_stride else 1
+    """It learns from every row, and is looked at after each sample of its model."""
+    stride = controller.settings.drive_stride
     if stride > 1:
         notes.append(f"Each sample of the model is the mean of {stride}.")
-    model = controller.learner.model_for_log(settings, grid.log())
-    model.set_stride(1)
-    controller.start_with(model)
+    controller.start_with(controller.learner.model_for_log(controller.settings, grid.log()))
+    slower = at_stride(grid, stride) if len(grid.time) > 2 * stride else grid
+    ends = set(np.searchsorted(grid.time, slower.time - grid.period / 4).tolist())
 
     def exported() -> Controller:
         copy = Controller.from_state(controller.state())
-        assert copy.model is not None
-        copy.model.set_stride(settings.drive_stride)
         copy.clear_history()
         return Controller.from_state(copy.state())
 
-    slower = at_stride(grid, stride)
-    return Playback(slower, _observed(controller, slower), None, stride, exported, logged=grid)
+    steps = (step for row, step in enumerate(_observed(controller, grid)) if row in ends)
+    return Playback(slower, steps, None, stride, exported, logged=grid)
 
 
 def _observed(controller: Controller, grid: Grid) -> Iterator[tuple[Controller, None]]:

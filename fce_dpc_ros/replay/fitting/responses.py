@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array
+from ...core.estimation.arx import Structure
 from ...core.estimation.estimator import covariance_root
+from ...core.laws.over_drive.prior import StepStructure
 from ...core.model import Model
 
 DRAWS = 100
@@ -34,19 +36,25 @@ class Response(NamedTuple):
 
 def responses(model: Model, time: float) -> Response:
     structure = model.structure
-    p, order = structure.n_outputs, structure.order
     mean, covariance = model.estimator.moments()
     roots = covariance_root(covariance)
     normal = np.random.default_rng(0).standard_normal((DRAWS, *mean.shape))
     draws = mean + np.einsum("pij,dpj->dpi", roots, normal)
+    units = model.output_scale[:, None] / model.input_scale
+    step = structure.step_response(draws, STEP_SAMPLES) * units
+    gain = abs(_frequency_response(structure, draws)) * units
+    return Response(time, np.percentile(step, BAND, axis=0), np.percentile(gain, BAND, axis=0))
 
+
+def _frequency_response(structure: Structure, draws: Array) -> Array:
+    p, order = structure.n_outputs, structure.order
     delays = np.exp(-2j * np.pi * np.outer(CYCLES_PER_SAMPLE, np.arange(1, order + 1)))
+    if isinstance(structure, StepStructure):
+        pulses = np.diff(structure.step_response(draws, order), axis=1, prepend=0.0)
+        return np.einsum("fk,dkpc->dfpc", delays, pulses)
     poles, zeros = (
         np.einsum("fk,dpkc->dfpc", delays, draws[..., block].reshape(DRAWS, p, order, -1))
         * (np.eye(p) if structure.separate else 1.0)
         for block in (structure.output_block, structure.input_block)
     )
-    units = model.output_scale[:, None] / model.input_scale
-    step = structure.step_response(draws, STEP_SAMPLES) * units
-    gain = abs(np.linalg.solve(np.eye(p) - poles, zeros)) * units
-    return Response(time, np.percentile(step, BAND, axis=0), np.percentile(gain, BAND, axis=0))
+    return np.linalg.solve(np.eye(p) - poles, zeros)

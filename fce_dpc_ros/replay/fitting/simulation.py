@@ -16,7 +16,6 @@ from ...core.status import Status
 
 WATCHED = 30  # samples before the take-over
 LOST = 1000.0  # in the model's units; a run that strays this far ends
-DRIVE_SETTLES_S = 0.6  # after that, what is left of a response is the drift of its load
 _WORKING = (Status.CONTROLLING, Status.DOUBTING, Status.BASELINE)
 # From the latest difference in the commands to the next in the outputs.
 Plant = Callable[[Array], Array]
@@ -25,6 +24,7 @@ Plant = Callable[[Array], Array]
 class Run(NamedTuple):
     outputs: Array
     inputs: Array
+    delays: Array | None = None  # in seconds, by which it ran late along its path
 
 
 class Stopped(Exception):  # noqa: N818
@@ -49,10 +49,10 @@ def plant_of(model: Model, coefficients: Array, length: int) -> Plant:
     return advance
 
 
-def drive_of(model: Model, coefficients: Array, rate: float) -> Plant:
-    """For a controller that runs at `rate`, which may be several times that of `model`."""
+def drive_of(model: Model, coefficients: Array) -> Plant:
+    """For a controller that may run several times as fast as `model`."""
     every = model.stride
-    count = max(round(DRIVE_SETTLES_S * rate / every), model.structure.order)
+    count = model.structure.order + 1
     steps = model.structure.step_response(coefficients, count).diagonal(0, 1, 2)
     times = np.r_[0, every * np.arange(1, count + 1) - (every - 1) / 2]
     fine = [np.interp(np.arange(count * every), times, np.r_[0, each]) for each in steps.T]
@@ -67,18 +67,20 @@ def drive_of(model: Model, coefficients: Array, rate: float) -> Plant:
 
 
 def simulate(
-    controller: Controller, plant: Plant, recorded: Run, references: Array
+    controller: Controller, plant: Plant, recorded: Run, references: Array, ahead: int = 1
 ) -> tuple[Run, Array]:
-    """The run, and its corrections. Raises `Stopped`."""
+    """The run, and its corrections. It sees `ahead` rows of the reference. Raises `Stopped`."""
     model, settings = controller.model, controller.settings
     assert model is not None
-    (outputs, inputs), corrections = map(np.copy, recorded), np.zeros(recorded.inputs.shape)
-    # Only a trajectory is known ahead.
-    is_known = settings.reference_type.endswith("/JointTrajectory") and settings.corrects_a_drive
-    ahead = (controller.horizon or 0) * controller.stride + 2 if is_known else 1
+    outputs, inputs = recorded.outputs.copy(), recorded.inputs.copy()
+    corrections, delays = np.zeros(inputs.shape), np.zeros(len(inputs))
     for row in range(WATCHED):
         controller.observe(outputs[row], inputs[row])
-    change, lost, faults = np.zeros(settings.n_inputs), LOST * model.output_scale, 0
+    change, lost, faults = (
+        np.zeros(settings.n_inputs),
+        LOST * np.maximum(model.output_scale, outputs.std(axis=0)),
+        0,
+    )
     for row in range(WATCHED, len(outputs)):
         difference = plant(change)
         if not (abs(difference) < lost).all():
@@ -86,10 +88,10 @@ def simulate(
             break
         outputs[row] += difference
         command = controller.step(outputs[row], references[row : row + ahead])
-        change, inputs[row] = command - inputs[row], command
+        change, inputs[row], delays[row] = command - inputs[row], command, controller.delay
         faults += controller.status not in _WORKING
         if controller.stopped or faults > len(outputs) / 2:
             raise Stopped(controller.reason or controller.status.value)
         if settings.has_baseline:
-            corrections[row] = controller.correction()["correction"]
-    return Run(outputs, inputs), corrections
+            corrections[row] = controller.added
+    return Run(outputs, inputs, delays), corrections

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...core.status import Status
+from ...paths import SETTLED
 from .analysis import Analysis, Prediction
 from .changes import find_changes
 from .character import character
@@ -22,6 +23,7 @@ CORRELATION_LAGS = 20
 LEAST_SCORED = 30
 # A linear model cannot see below these: times the sensor's noise, and a share of today's error.
 NOISE_FLOOR, ERROR_FLOOR = 3.0, 0.1
+CLEAR_GAIN, CLEAR_LOSS = 0.75, 1.1  # of a drive's RMS error, corrected and today
 SAME_COMMAND = 1e-6  # of the input range
 
 
@@ -78,8 +80,9 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
     gaps = np.flatnonzero(whole.skipped)
     response = analysis.responses[-1] if analysis.responses else None
     # Smooth moves show a drive's whole lag, but not how much of it is dead time.
-    timed = None if analysis.controller.settings.corrects_a_drive else response
+    timed = None if analysis.is_drive else response
     figures: dict[str, Any] = {
+        "is_drive": analysis.is_drive,
         "samples": len(whole.time),
         "period": whole.period,
         "duration": float(f"{np.ptp(whole.time) + whole.period:.7g}"),
@@ -113,6 +116,12 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
     figures["comparison"] = comparison.figures() if comparison else None
     analysis.estimate = comparison.estimate() if comparison else None
     figures["following"] = [] if cause else _following(analysis, figures["comparison"])
+    figures["path"] = None
+    if figures["following"] and comparison:
+        figures["comparison"]["outlook"] = _outlook(figures["following"])
+        if p > 1 and analysis.controller.settings.passes_positions:
+            within = np.maximum(SETTLED, 7 * sensor_noise(whole.outputs))  # or two encoder steps
+            figures["path"] = comparison.path_figures(within)
     figures["plant"] = (
         character(model, response, grid.period, grid.inputs.std(axis=0), grid)
         if model and response and not cause
@@ -139,24 +148,37 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
 def _following(analysis: Analysis, comparison: dict[str, Any] | None) -> list[dict[str, Any]]:
     """For a drive that another controller ran: today's figures, and what a correction leaves."""
     grid, settings = analysis.recording, analysis.controller.settings
-    if not settings.corrects_a_drive or grid.references is None or analysis.live is not None:
+    if not analysis.is_drive or grid.references is None or analysis.live is not None:
         return []
-    rows = following(grid)
+    rows = following(grid, analysis.is_planned)
     for k, (row, noise) in enumerate(zip(rows, sensor_noise(grid.outputs), strict=True)):
         row["needed_correction"] *= abs(settings.feedforward[k])
         floor = max(NOISE_FLOOR * noise, ERROR_FLOOR * row["rmse"])
-        left = comparison["estimated_rmse"][k, 1] if comparison and row["moved"] else np.nan
+        left = np.nan
+        if comparison and row["moved"]:  # The simulated stretch stands for the whole.
+            left = (
+                row["rmse"]
+                * comparison["estimated_rmse"][k, 1]
+                / (comparison["recorded_rmse"][k] + 1e-300)
+            )
         row.update(max_correction=settings.correction_bound[k], below_floor=bool(left < floor))
         row.update(estimated_rmse=floor if left < floor else left)
         row["unit"] = grid.units.get(grid.output_names[k], "")
     return rows
 
 
+def _outlook(rows: list[dict[str, Any]]) -> str:
+    """From the very figures that are shown beside it."""
+    ratios = [row["estimated_rmse"] / row["rmse"] for row in rows if row["moved"] and row["rmse"]]
+    usual = np.exp(np.mean(np.log(ratios))) if ratios else 1.0
+    return "better" if usual < CLEAR_GAIN else "worse" if usual > CLEAR_LOSS else "unclear"
+
+
 def _events(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
     grid, model = analysis.grid, analysis.controller.model
     limits, changes, loads = np.full(grid.inputs.shape[1], np.inf), [], []
     # A drive's model takes every surprise for a load, and its commands are smooth by design.
-    if model and not analysis.controller.settings.corrects_a_drive:
+    if model and not analysis.is_drive:
         limits = driver_limit(grid, model.structure.order)
         driven = replace(grid, inputs=passed_on(grid.inputs, limits))
         onsets = find_loads(analysis, model.structure.order)

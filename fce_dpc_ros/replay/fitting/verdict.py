@@ -47,7 +47,7 @@ def judge(analysis: Analysis, figures: Figures) -> tuple[str | None, str]:
     quality = _quality(worst, figures)
     if len(ratios) > 1:
         quality = f"at worst, {quality}"
-    if analysis.controller.settings.corrects_a_drive:
+    if analysis.is_drive:
         doubts = _doubts_of_drive(analysis, figures, not worst[0] > HARMFUL_RATIO, quality)
     else:
         doubts = _doubts(analysis, figures, bool(_predicts(ratios).all()), quality)
@@ -56,7 +56,7 @@ def judge(analysis: Analysis, figures: Figures) -> tuple[str | None, str]:
     sentences = [f"{SHORT_SIGHTED if worst[1] > HARMFUL_RATIO else WORTH_TRYING}: {quality}."]
     if figures["samples_learnt"] < SHORT:
         sentences.append("The recording is short, so start in shadow mode.")
-    if analysis.controller.settings.corrects_a_drive:
+    if analysis.is_drive:
         return None, " ".join(sentences)
     changes, loads = len(figures["changes"]), len(figures["loads"])
     sentences.append(
@@ -97,7 +97,7 @@ def _predicts(ratios: Array) -> Mask:
 def _is_used(analysis: Analysis) -> Mask:
     """Each output of a drive has its own model, so one may rest while the others work."""
     grid, settings = analysis.recording, analysis.controller.settings
-    if not settings.corrects_a_drive:
+    if not analysis.is_drive:
         return np.ones(settings.n_outputs, bool)
     return moved(grid.outputs, grid.inputs / settings.feedforward)
 
@@ -152,11 +152,12 @@ def _doubts_of_drive(
     for k in np.flatnonzero(used):
         name, output = grid.output_names[k], grid.outputs[:, k]
         sources = [aims] if grid.references is None else [aims, grid.references]
-        if any(_is_copy(output, source[:, k]) for source in sources):
+        late = ((output[n:], each[: len(each) - n, k]) for each in sources for n in range(4))
+        if any(_is_copy(*pair) for pair in late):
             yield Doubt(
                 "wrong channel",
-                f"'{name}' is only a copy of its command. Record what a sensor measures; mock "
-                "hardware has none.",
+                f"'{name}' is only a copy of its command: the feedback is an echo. Record what a "
+                "sensor measures. Mock hardware has none, and an LBR needs open_loop: false.",
             )
         if not (output - aims[:, k]).std() < FOLLOWS * aims[:, k].std():
             yield Doubt(
@@ -168,7 +169,11 @@ def _doubts_of_drive(
             yield unlabelled_sources(name, output, grid.inputs)
     if analysis.live is None:
         yield _swapped(grid, not predicts) if used.all() else None
-        yield _repeats(grid, analysis.stride, not predicts)
+        # The law for drives passes over repeated readings by itself.
+        if (doubt := _repeats(grid, analysis.stride, not predicts)) and (
+            doubt.cause != "slow sensor" or not predicts
+        ):
+            yield doubt
         yield _rate_out_of_range(grid, quality)
     if not predicts:
         yield Doubt(
@@ -289,6 +294,9 @@ def _repeats(grid: Grid, stride: int, fails: bool) -> Doubt | None:
         runs = np.diff(np.flatnonzero(np.diff(output)))
         if len(runs) < 10 or runs.sum() - len(runs) < LEAST_REPEATS * runs.sum():
             continue
+        moves = abs(np.diff(output))
+        if np.median(moves[moves > 0]) < 1.5 * np.diff(np.unique(output)).min():
+            continue  # It moves by one digit or count at a time, so it is only rounded.
         # A coarse sensor also repeats, but for any number of samples, and for one when it is quick.
         shortest = np.sort(runs)[(len(runs) - 1) // 10]
         regular = (runs <= 1.2 * shortest + 1) & (runs >= shortest - 1)

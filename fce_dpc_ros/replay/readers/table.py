@@ -9,9 +9,11 @@ from functools import cached_property
 from pathlib import Path
 
 from ...errors import DataError
+from ..request import MAX_COLUMNS
 from .cells import MISSING, clock_time, is_value
 from .dialects import SNIFFED_LINES, as_plain_table
 from .header import missing_in_front, names_first, simplified
+from .sizes import check_text
 
 MOST_HEADER_ROWS = 6
 WHITESPACE = " "
@@ -27,8 +29,11 @@ _COLOUR = re.compile("\x1b\\[[0-9;]*m")  # as a terminal's capture has them
 class Table:
     """`names` are the header's, or empty where there is none."""
 
-    def __init__(self, path: Path, encoding: str | None, notes: list[str]) -> None:
+    def __init__(
+        self, path: Path, encoding: str | None, notes: list[str], keeps_all: bool = False
+    ) -> None:
         self.path, self._notes = path, notes
+        check_text(path, keeps_all)
         text = _decode(path, encoding, notes).lstrip("\ufeff").rstrip("\x1a\0")
         lines = enumerate(re.split(r"\r*\n|\r", _COLOUR.sub("", text)), 1)
         self._lines = [(number, line) for number, line in lines if line.strip(' \t,;|"\u00a0')]
@@ -36,6 +41,10 @@ class Table:
         self._ends_abruptly = not text.endswith(("\n", "\r"))
         sample = [line for _, line in self._lines[:SNIFFED_LINES] if not _COMMENT.match(line)]
         sample = sample[len(sample) // 3 :]  # past any title
+        if (
+            widest := max((len(re.findall(r"[^,;|\s]+", line)) for line in sample[:3]), default=0)
+        ) > 2 * MAX_COLUMNS:
+            raise _too_wide(path, widest)
         self._separator = _separator(sample)
         rows = [row for row in map(self._split, sample) if _numbers(row)]
         if not rows:
@@ -43,6 +52,8 @@ class Table:
                 f"{path} holds no rows of numbers; give a CSV or whitespace table, or a bag"
             )
         self.width = Counter(map(len, rows)).most_common(1)[0][0]
+        if self.width > MAX_COLUMNS:
+            raise _too_wide(path, self.width)
         self._find_header(max(_numbers(row) for row in rows if len(row) == self.width))
 
     def _split(self, line: str) -> list[str]:
@@ -161,6 +172,13 @@ class Table:
             )
 
 
+def _too_wide(path: Path, columns: int) -> DataError:
+    return DataError(
+        f"{path} has {columns:,} columns, and the limit is {MAX_COLUMNS:,}; keep those that you "
+        "need, with one sample to a row"
+    )
+
+
 def _is_number(cell: str) -> bool:
     return is_value(cell) or clock_time(cell) is not None
 
@@ -196,8 +214,6 @@ def _separator(lines: list[str]) -> str:
 
 def _decode(path: Path, encoding: str | None, notes: list[str]) -> str:
     data = path.read_bytes()
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise DataError(f"{path} is a spreadsheet or an archive; save or unpack it as CSV")
     encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)
     start = data[:400]
     if encoding is None and 4 * start.count(0) > len(start):

@@ -7,10 +7,28 @@ from collections.abc import Callable
 from typing import Any
 
 from ...errors import DataError, require
+from ...settings.parameters import STATE_TYPE
 from .storage import Topic
 
 # Bags from before Iron carry no definitions, and some standard types have gained fields since.
 _STANDARDS = ("LATEST", "ROS2_HUMBLE", "ROS2_FOXY")
+
+# rosbags has no `control_msgs`. These are the points in a `controller_state` of those releases.
+_STATE_POINTS = {
+    "ROS2_HUMBLE": ("reference", "feedback", "error", "output", "desired", "actual"),
+    "ROS2_FOXY": ("desired", "actual", "error"),
+}
+_STATE_POINTS["LATEST"] = _STATE_POINTS["ROS2_HUMBLE"]
+
+
+def _state_definition(standard: str) -> str:
+    points = _STATE_POINTS[standard]
+    lines = ["std_msgs/Header header", "string[] joint_names"]
+    lines += [f"trajectory_msgs/JointTrajectoryPoint {name}" for name in points]
+    if standard == "ROS2_HUMBLE":
+        lines.append("string[] multi_dof_joint_names")
+        lines += [f"trajectory_msgs/MultiDOFJointTrajectoryPoint multi_dof_{n}" for n in points]
+    return "\n".join(lines)
 
 
 @functools.lru_cache(maxsize=64)
@@ -51,6 +69,8 @@ def _deserialiser(topic: Topic, standard: str) -> Callable[[bytes], Any] | None:
     elif topic.definition:
         with contextlib.suppress(typesys.TypesysError):
             store.register(typesys.get_types_from_msg(topic.definition, topic.type))
+    elif topic.type == STATE_TYPE and standard in _STATE_POINTS:
+        store.register(typesys.get_types_from_msg(_state_definition(standard), topic.type))
     definitions = typesys.get_typestore(typesys.Stores[standard]).fielddefs
     store.register({name: d for name, d in definitions.items() if name not in store.fielddefs})
     try:

@@ -136,9 +136,11 @@ class Chart {
   }
 }
 
-for (const section of data.sections) {
-  add(document.body, "h2", "", section.title);
-  add(document.body, "p", "hint", section.text);
-  const holder = add(document.body, "div", "charts");
+for (const [number, section] of data.sections.entries()) {
+  const part = add(document.body, "section", "");
+  if (number < data.leading) document.getElementById("recording").before(part);
+  add(part, "h2", "", section.title);
+  add(part, "p", "hint", section.text);
+  const holder = add(part, "div", "charts");
   for (const chart of section.charts) new Chart(holder, chart);
 }

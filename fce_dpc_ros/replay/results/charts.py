@@ -14,6 +14,7 @@ from ..fitting.summary import Z95, autocorrelation, share_within, standard_resid
 
 Chart = dict[str, Any]
 POINTS = 24_000  # per line with one input and one output; this bounds the report's size
+STEP_SHOWN_S = 0.6
 MOST_RESPONSE_PAIRS = 9
 GREY, BLACK = "#777777", "#222222"
 
@@ -68,7 +69,9 @@ class Charts:
 
     def sections(self) -> Iterator[Section]:
         analysis = self._analysis
-        is_drive, estimate = analysis.controller.settings.corrects_a_drive, analysis.estimate
+        is_drive, estimate = analysis.is_drive, analysis.estimate
+        if is_drive and analysis.responses:
+            yield self._steps()
         if not (estimate and is_drive):
             yield self._signals()
         if estimate:
@@ -82,7 +85,8 @@ class Charts:
                 yield self._adaptation()
             yield self._predictions(analysis.one_step)
             yield self._predictions(analysis.ahead)
-            yield self._responses()
+            if not is_drive:
+                yield self._responses()
             yield self._residuals()
         yield self._excitation()
         if np.isfinite(analysis.commands).any():
@@ -135,7 +139,8 @@ class Charts:
         for k, name in self._outputs:
             known = np.isfinite(grid.references[:, k])
             time, wanted = grid.time[known], grid.references[known, k]
-            left = estimate.outputs[1, :, k] - np.interp(estimate.time, time, wanted)
+            assert estimate.aims is not None
+            left = estimate.outputs[1, :, k] - estimate.aims[:, k]
             lines = [
                 self._thinned("today", time, grid.outputs[known, k] - wanted, colour=BLACK),
                 self._thinned("corrected, estimated", estimate.time, left),
@@ -189,6 +194,18 @@ class Charts:
             charts.append(self._timeline(name, lines, fit=1))
         text = f"Predicted {steps} sample{'s' * (steps > 1)} earlier, knowing the inputs."
         return Section(f"{steps}-step prediction", text, charts)
+
+    def _steps(self) -> Section:
+        step, period = self._analysis.responses[-1].step, self._grid.period
+        shown = min(round(STEP_SHOWN_S / period), STEP_SAMPLES)
+        time = period * np.arange(shown + 1)
+        step = np.pad(step[:, :shown], ((0, 0), (1, 0), (0, 0), (0, 0)))
+        lines = [
+            _line(name, time, step[1, :, k, k], step[::2, :, k, k]) for k, name in self._outputs
+        ]
+        text = "How each output answers a step. Its band is wide where the log says little."
+        chart = {"title": "step response", "x": "time after the step (s)", "lines": lines}
+        return Section("The step response", text, [chart])
 
     def _responses(self) -> Section:
         responses, period, charts = self._analysis.responses, self._grid.period, []

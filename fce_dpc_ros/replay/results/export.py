@@ -101,7 +101,7 @@ def export(request: Request, analysis: Analysis, summary: dict[str, Any]) -> lis
 
 
 def _advice(summary: dict[str, Any], controller: Controller) -> str:
-    advice = _ARM_ADVICE if controller.settings.streams_plans else _ADVICE
+    advice = _ARM_ADVICE if controller.settings.passes_positions else _ADVICE
     return advice if summary["trustworthy"] else _UNTRUSTED.format(**summary) + advice
 
 

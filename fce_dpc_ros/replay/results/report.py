@@ -9,8 +9,9 @@ from typing import Any
 from ..fitting.analysis import Analysis
 from ..fitting.verdict import SHORT_SIGHTED
 from .charts import Charts
-from .statements import estimate, following, next_step, outputs, plant, time_base
+from .statements import estimate, following, next_step, outputs, path, plant, time_base
 
+LEADING_SECTIONS = 2
 MOST_LISTED, MOST_SHADED = 10, 2000
 # What each status of the node is marked as. The learnt controller's own work has no mark.
 _PHASES = {
@@ -41,6 +42,7 @@ def render(
         "sections": [section._asdict() for section in Charts(analysis).sections()],
         "span": [analysis.grid.time[0], analysis.grid.time[-1]],
         "marks": marks,
+        "leading": LEADING_SECTIONS * analysis.is_drive,  # that come before the statistics
     }
     folder, comparison = Path(__file__).parent, summary["comparison"]
     helps = not comparison or comparison["outlook"] == "better"
@@ -71,9 +73,10 @@ def _findings(summary: dict[str, Any]) -> str:
     cells = [following(row) for row in summary["following"]]
     verdicts = (verdict.partition(":")[0] for verdict in summary["output_verdicts"])
     rows = zip(summary["outputs"], cells, verdicts, strict=True)
-    return _html_table(
+    table = _html_table(
         ["output", *cells[0], "verdict"], [[name, *own.values(), end] for name, own, end in rows]
     )
+    return table + "".join(f"<p>{html.escape(text)}</p>" for text in path(summary))
 
 
 def _marks(summary: dict[str, Any]) -> list[dict[str, Any]]:

@@ -6,6 +6,13 @@ from typing import Any
 
 Summary = dict[str, Any]
 _ROLES = {"correction": "as a correction to the baseline", "alone": "acting alone"}
+_PARTS = {
+    "dead_time": "dead time",
+    "lag": "lag",
+    "friction": "friction",
+    "sag": "sag",
+    "rest": "the rest",
+}
 _LAUNCH = "ros2 launch fce_dpc_ros controller.launch.py"
 
 
@@ -65,14 +72,39 @@ def following(row: Summary) -> dict[str, str]:
         row[k] for k in ("estimated_rmse", "needed_correction", "max_correction")
     )
     unknown = "not shown by this log" if row["moved"] else "unknown, as it was hardly moved"
-    too_tight = f", but the file allows {_short(bound)}" * (needed > bound)
+    too_tight = f", but the file allows {_short(bound)}" * (needed > 1.001 * bound)
+    shares = row.get("shares") or {}
+    made_of = [f"{share:.0%} {_PARTS[part]}" for part, share in shares.items() if share >= 0.005]
+    dead = "" if row.get("dead_time") is None else f", of which {1000 * row['dead_time']:.0f} dead"
     return {
         "RMS error today": f"{_short(row['rmse'])} {row['unit']}".strip(),
         "largest": _short(row["largest_error"]),
-        "lag": unknown if row["lag"] is None else f"{1000 * row['lag']:.0f} ms",
+        "made of": ", ".join(made_of) or unknown,
+        "lag": unknown if row["lag"] is None else f"{1000 * row['lag']:.0f} ms{dead}",
         "corrected": unknown if left is None else "below " * row["below_floor"] + _short(left),
         "max_correction needed": _short(needed) + too_tight,
     }
+
+
+def path(summary: Summary) -> list[str]:
+    """For an arm: how far it strays from its path, and how soon it arrives."""
+    if not (figures := summary.get("path")):
+        return []
+    today, ours = map(_short, figures["distance"])
+    sentences = [f"The largest distance from the path is {today} today, and {ours} corrected."]
+    if figures["rests"]:
+        today, ours = (
+            f"in {t:.2f} s" if t is not None else "not before the next"
+            for t in figures["settling_time"]
+        )
+        settles = f"After a move it settles to within {_short(figures['within'])}"
+        sentences.append(f"{settles} {today} today, and {ours} corrected.")
+    if figures["delay"] > 0.001:
+        sentences.append(
+            f"On its quickest moves it would run up to {1000 * figures['delay']:.0f} ms late along "
+            "that path, which the corrected errors leave out; max_delay_s caps it."
+        )
+    return [" ".join(sentences)]
 
 
 def plant(summary: Summary) -> list[str]:

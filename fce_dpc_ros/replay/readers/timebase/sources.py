@@ -24,7 +24,9 @@ def labelled_sources(label: str, labels: ArrayLike, signal: Array) -> Doubt | No
     within = np.concatenate([np.diff(signal[codes == code]) for code in range(len(names))])
     if not len(within) or not np.mean(within**2) < SMOOTHER * np.mean(np.diff(signal) ** 2):
         return None
-    if _only_rounds(codes, signal, float(np.sqrt(np.mean(within**2)))):
+    if _only_rounds(codes, signal, float(np.sqrt(np.mean(within**2)))) or _is_rounded(
+        names, codes, signal
+    ):
         return None
     return Doubt(
         CAUSE,
@@ -41,6 +43,26 @@ def _only_rounds(codes: Indices, signal: Array, move: float) -> bool:
     groups = [signal[codes == code] for code in np.unique(codes)]
     low, high = np.transpose(sorted((each.min(), each.max()) for each in groups))
     return bool(np.median(abs(low[1:] - high[:-1])) < move)
+
+
+def _is_rounded(names: Array, codes: Indices, signal: Array) -> bool:
+    """Whether the labels are numbers that tell the signal itself, to within their own step."""
+    try:
+        values = np.char.replace(names.astype(str), ",", ".").astype(float)
+    except ValueError:
+        return False
+    if len(values) < 4 or not np.isfinite(values).all():
+        return False
+    slope, offset = np.polyfit(values[codes], signal, 1)
+    step, left = (
+        abs(slope) * np.median(np.diff(np.sort(values))),
+        signal - offset - slope * values[codes],
+    )
+    # Devices that take turns are apart at every switch, and a rounded signal is seldom so.
+    return bool(
+        left.std() < 0.7 * step
+        and np.median(abs(np.diff(signal))[np.diff(codes) != 0]) < step * 0.9
+    )
 
 
 def unlabelled_sources(name: str, output: Array, inputs: Array) -> Doubt | None:

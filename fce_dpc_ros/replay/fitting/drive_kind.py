@@ -1,0 +1,105 @@
+"""Decides whether a log is of a drive, and gives the parameters that correct one."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Array
+from ...core.angles import unwrapped
+from ...errors import ParameterError
+from ...settings.parameters import BEYOND_A_DRIVES_LAW, is_unset
+from ...wizard.meaning import EFFORT, POSITION, SPEED
+from ..readers.series import Series
+from .drives import LONGEST_LAG_S, moved, needed_corrections
+from .grid import Grid
+
+FOLLOWS = 0.35  # the spread of a drive's error at its best delay, against its command's
+LOWEST_GAIN, HIGHEST_GAIN, LARGEST_OFFSET = 0.7, 1.15, 0.3  # the last against that spread, too
+_SPEEDS = re.compile(
+    r"twist|speed|vel|omega|rpm|linear|angular|rate|(^|[\W_])(qd|dq|v|w)([\W_\d]|$)"
+)
+_POSITIONS = re.compile(r"pos|angle|joint|observation\.state|(^|[\W_])(q|x|z|theta)([\W_\d]|$)")
+_WORDS = {POSITION: "positions", SPEED: "speeds", "": "positions or speeds"}
+
+
+def decide(
+    grid: Grid, series: Sequence[Series], takes: str, given: Mapping[str, Any], notes: list[str]
+) -> dict[str, Any]:
+    """The parameters of a drive, or none. `takes` is the user's word, and `given` their file."""
+    own_law = [
+        name for name in given if name.startswith("baseline_") or name in BEYOND_A_DRIVES_LAW
+    ]
+    if any(not is_unset(given[name]) and given[name] != "auto" for name in own_law) and not takes:
+        return {}
+    if takes == EFFORT or not (takes or _follows(grid)):
+        why = "as --takes says" if takes else "since its outputs do not just follow its inputs"
+        notes.append(f"This is not taken for a drive, {why}; --takes decides otherwise.")
+        return {}
+    if grid.inputs.shape != grid.outputs.shape:
+        raise ParameterError("--takes: a drive has one --input for each --output")
+    why = (
+        "as --takes says"
+        if takes
+        else "since each output follows its input; --takes overrides that"
+    )
+    takes = takes or _guess(series)
+    notes.append(f"This is taken for a drive that takes {_WORDS[takes]}, {why}.")
+    if not takes:
+        notes.append("give --takes position or --takes speed, which sets the command on a fault")
+    parameters = {**of_drive(grid, is_planned=False), "input_min": -math.inf, "input_max": math.inf}
+    if takes == SPEED:  # A base must not be sent more than it is known to take.
+        most = abs(grid.inputs).max(axis=0) + parameters["max_correction"]
+        parameters |= {"stop_at_zero": True, "input_min": -most, "input_max": most}
+    return parameters | {"hold_on_fault": takes == POSITION and is_unset(given.get("input_safe"))}
+
+
+def of_drive(grid: Grid, is_planned: bool) -> dict[str, Any]:
+    """It unwraps the grid's angles, and takes its inputs for the references if it has none."""
+    turns = abs(np.diff(grid.outputs, axis=0))[grid.skipped[1:] == 0] / (2 * math.pi)
+    is_angle = abs(grid.outputs).max(axis=0) < 2.01 * math.pi
+    wrap = tuple(2 * math.pi * (is_angle & (abs(turns - 1) < 0.03).any(axis=0)))
+    grid.outputs = unwrapped(grid.outputs, grid.outputs[0], wrap)
+    grid.inputs = unwrapped(grid.inputs, grid.outputs[0], wrap)
+    references = grid.inputs if grid.references is None else grid.references
+    grid.references = unwrapped(references, grid.outputs[0], wrap)
+    bounds = needed_corrections(grid, is_planned)
+    return {"baseline_feedforward": 1.0, "max_correction": bounds, "output_wrap": wrap}
+
+
+def _follows(grid: Grid) -> bool:
+    inputs, outputs, references = grid.inputs, grid.outputs, grid.references
+    if inputs.shape != outputs.shape or grid.period > LONGEST_LAG_S / 4:
+        return False
+    used = moved(outputs, inputs)
+    if references is not None:  # Another controller's command is not its reference.
+        apart = np.nanstd((inputs - references)[:, used], axis=0)
+        if not (apart < FOLLOWS / 3 * inputs[:, used].std(axis=0)).all():
+            return False
+    most = min(round(LONGEST_LAG_S / grid.period), len(inputs) // 4)
+    follows = [_is_late_copy(outputs[:, k], inputs[:, k], most) for k in np.flatnonzero(used)]
+    # A gripper may be stopped by what it holds.
+    return bool(follows) and sum(follows) >= 0.75 * len(follows)
+
+
+def _is_late_copy(output: Array, command: Array, most: int) -> bool:
+    delays = np.unique(np.linspace(0, most, 16).astype(int))
+    pairs = ((output[late:], command[: len(command) - late]) for late in delays)
+    late, early = min(pairs, key=lambda pair: np.var(pair[0] - pair[1]))
+    gain, error = np.cov(late, early)[0, 1] / (early.var() + 1e-300), late - early
+    is_near = abs(error.mean()) < LARGEST_OFFSET * (early.std() + abs(early.mean()))
+    return bool(
+        error.std() < FOLLOWS * early.std() and LOWEST_GAIN < gain < HIGHEST_GAIN and is_near
+    )
+
+
+def _guess(series: Sequence[Series]) -> str:
+    """From the channels' names; empty if they do not tell."""
+    names = " ".join(each.name for each in series).lower()
+    says = {
+        kind for kind, words in ((SPEED, _SPEEDS), (POSITION, _POSITIONS)) if words.search(names)
+    }
+    is_rate = bool(re.search("twist|vel|speed", names)) and "pos" not in names
+    return SPEED if is_rate else says.pop() if len(says) == 1 else ""
