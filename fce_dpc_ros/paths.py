@@ -12,8 +12,10 @@ SHORTEST_REST_S = 0.3
 def distances_from(path: Array, poses: Array) -> Array:
     """From each pose to the nearest place on the line through the rows of `path`."""
     path = path[np.r_[True, np.diff(path, axis=0).any(axis=1)]]
-    distances, nearest = cKDTree(path).query(poses)
-    for first in (nearest - 1, nearest) if len(path) > 1 else ():
+    # Where the path crosses itself, the nearest row may not be on the nearest piece.
+    distances, nearest = cKDTree(path).query(poses, [1, 2, 3, 4][: len(path)])
+    distances = distances[:, 0]
+    for first in (*nearest.T - 1, *nearest.T) if len(path) > 1 else ():
         start = path[(first := first.clip(0, len(path) - 2))]
         way = path[first + 1] - start
         share = ((poses - start) * way).sum(axis=1) / np.maximum((way * way).sum(axis=1), 1e-300)

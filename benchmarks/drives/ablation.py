@@ -1,43 +1,106 @@
-"""Takes one thing at a time out of the law for drives: `python -m benchmarks.drives.ablation`."""
+"""Takes one thing at a time out of the law for drives.
 
+python -m benchmarks.drives.ablation [WORDS OF A ROW ...]
+"""
+
+import contextlib
+import math
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
 from unittest import mock
 
 import numpy as np
 
-from fce_dpc_ros.arrays import Array
-from fce_dpc_ros.core.laws.over_drive import model, planner
+from fce_dpc_ros.core.laws.over_drive import guards, law, model, planner, prior
+from fce_dpc_ros.core.supervision.benefit import Benefit
+from fce_dpc_ros.core.supervision.echo import EchoDetector
 from fce_dpc_ros.sim.parallel import run_all
 
-from ..tables import print_table
+from ..tables import geometric_mean, print_table
 from .arms import BUILDS
-from .jobs import JOBS, Job, run
-from .report import controller_for
+from .jobs import JOBS, Job, controller_for, run
+from .population import Verdict, verdict
 
-# The parameters, the planner's constants and the model's constants that remove each thing.
-WITHOUT = {
-    "nothing": ({}, {}, {}),
-    "the regulariser": ({"fce_weight": 0}, {}, {}),
-    "the forecast of a stream": ({"predict_reference": False}, {}, {}),
-    "the friction term": ({}, {}, {"FRICTION_DEVIATION": 1e-6}),
-    "the cost of acceleration": ({}, {"ACCELERATION_WEIGHT": 0.0}, {}),
-    "the cost of travel": ({}, {"TRAVEL_PENALTY": 0.0}, {}),
-    "the timid start": ({}, {"FIRST_MOVE_WEIGHT": planner.MIN_MOVE_WEIGHT}, {}),
+from support import field, surprises  # isort: skip
+
+DRIVES = range(60)
+ARMS = [Job(arm, name, 1) for arm in list(BUILDS)[:3] for name in JOBS]
+
+
+def _constants(module: Any, **values: Any) -> Any:
+    if module is guards:  # A compiled loop would keep the old values.
+        values["_review"] = guards._review.py_func
+    return mock.patch.dict(vars(module), values)
+
+
+def _no_term(row: int) -> Any:
+    terms = law.DriveLaw._terms
+
+    def without(*arguments: Any) -> Any:
+        rows = terms(*arguments)
+        rows[row] = 0.0
+        return rows
+
+    return mock.patch.object(law.DriveLaw, "_terms", without)
+
+
+# Each is a change of parameters, or makes a patch.
+WITHOUT: dict[str, dict[str, Any] | Callable[[], Any]] = {
+    "nothing": {},
+    "learning α: no forgetting": lambda: _constants(model, FORGETTING=(0.0,)),
+    "learning α: quick forgetting": lambda: _constants(model, FORGETTING=model.FORGETTING[-1:]),
+    "the regulariser": {"fce_weight": 0},
+    "the forecast of a stream": {"predict_reference": False},
+    "friction": lambda: _constants(prior, FRICTION=1e-9),
+    "gravity and inertia": lambda: _constants(prior, GRAVITY_RAD=1e-9, INERTIA_S2=1e-9),
+    "passing over repeated readings": lambda: _constants(model, LONGEST_HOLD_S=0.0),
+    "the rest": lambda: _constants(guards, REST_S=math.inf),
+    "slowing a load that travels": lambda: _constants(guards, SLOWEST=0.0),
+    "waiting after a step or a shortfall": lambda: _constants(guards, SETTLING_S=0.0),
+    "undoing what a blocked drive taught": lambda: mock.patch.object(guards.Guards, "_undo"),
+    "stopping short of the path's end": lambda: _no_term(planner.STOPS_SHORT),
+    "the check of benefit": lambda: mock.patch.object(Benefit, "record"),
+    "the check for a jogger": lambda: mock.patch.object(EchoDetector, "scores", np.zeros(1)),
 }
 
 
-def measure(name: str, job: Job) -> Array:
-    changes, of_planner, of_model = WITHOUT[name]
-    with mock.patch.dict(vars(planner), of_planner), mock.patch.dict(vars(model), of_model):
-        return run(job, controller_for(job, **changes).step).figures(job.hz)
+@contextlib.contextmanager
+def _without(name: str) -> Iterator[dict[str, Any]]:
+    change = WITHOUT[name]
+    with contextlib.nullcontext() if isinstance(change, dict) else change():
+        given = change if isinstance(change, dict) else {}
+        with mock.patch.dict(field.ARM, given), mock.patch.dict(field.BASE, given):
+            yield given
+
+
+def measure(name: str, task: int | str | Job) -> Any:
+    with _without(name) as given:
+        if isinstance(task, Job):
+            return run(task, controller_for(task, max_delay_s=0, **given).step).figures(task.hz)
+        return verdict(task) if isinstance(task, int) else surprises.CASES[task]()
+
+
+def _figures(name: str) -> tuple[list[Verdict], Any, list[str]]:
+    tasks = [*DRIVES, *ARMS, *surprises.CASES]
+    results = dict(zip(tasks, run_all(measure, [(name, t) for t in tasks], name), strict=True))
+    failed = [f"{case} ({results[case]:.2g})" for case in surprises.CASES if results[case] >= 1]
+    return [results[seed] for seed in DRIVES], np.array([results[job] for job in ARMS]), failed
+
+
+def _rows(words: list[str]) -> Iterator[list[Any]]:
+    whole = None
+    for name in WITHOUT:
+        if whole and words and not any(word in name for word in words):
+            continue
+        drives, arms, failed = _figures(name)
+        means = [each.ratio for each in drives], arms[:, 0], arms[:, 1]
+        whole = whole or list(map(geometric_mean, means))
+        error, *others = np.divide(list(map(geometric_mean, means)), whole)
+        yield [name, error, sum(any(each.harms) for each in drives), *others, "; ".join(failed)]
 
 
 if __name__ == "__main__":
-    jobs = [Job(arm, name, 0) for arm in BUILDS for name in JOBS]
-    results = run_all(measure, [(name, job) for name in WITHOUT for job in jobs], "ablation")
-    figures = np.reshape(results, (len(WITHOUT), len(jobs), 3))
-    rows = [
-        [name, *np.exp(np.log(ratios).mean(axis=0)), *ratios.max(axis=0)]
-        for name, ratios in zip(WITHOUT, figures / figures[0], strict=True)
-    ]
-    header = ["without", "error", "activity", "largest step", "worst error", "activity", "step"]
-    print_table("÷ the whole law's", header, rows[1:])
+    header = ["without", "error on random drives", f"harmed, of {len(DRIVES)}", "error on arms"]
+    header += ["their activity", "cases that fail (symptom ÷ what is allowed)"]
+    print_table("÷ the whole law's", header, _rows(sys.argv[1:]))

@@ -104,6 +104,11 @@ class Controller:
         """The seconds by which the joints together now run late along their path."""
         return self._pipeline.delay
 
+    @property
+    def lead(self) -> float:
+        """The seconds by which the commands now run ahead of that path, to make up for lag."""
+        return self._pipeline.lead
+
     def unwrapped(self, y: Array) -> Array:
         """An output that wraps, with the turns that it has made since the first."""
         return self._pipeline.unwrapped(y)

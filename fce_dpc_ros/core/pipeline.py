@@ -231,6 +231,10 @@ class Pipeline(Stateful):
     def delay(self) -> float:
         return self._law.delay
 
+    @property
+    def lead(self) -> float:
+        return self._law.lead
+
     def unwrapped(self, measured: Array) -> Array:
         return self._screen.unwrapped(self.settings, measured)
 

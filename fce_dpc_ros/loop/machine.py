@@ -267,7 +267,7 @@ class Loop:
                 command = sample.run(controller)
                 supervisor.review(sample)
                 self.output.send(moment, command)
-                self.timing.steps += 1
+                self.timing.steps, self.reference.lead = self.timing.steps + 1, controller.lead
             else:
                 supervisor.interrupt(long=True)
             self.output.prepare()

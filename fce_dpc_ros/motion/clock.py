@@ -8,6 +8,7 @@ from .path import KEPT_S, Path
 
 STOPPING_S = 0.5  # from full pace, for a machine that does not take positions
 QUICK_STOP_S = 0.08  # from a trajectory's top speed, if `max_acceleration` is not given
+STOP_LEADS = 3.0  # A quicker stop would end behind where commands that lead it can stop.
 _RAMPS_S = np.geomspace(0.01, 4.0, 48)  # the lengths of ramp that are tried, shortest first
 _SHARES = np.linspace(0, 1, 9)  # of a ramp, at which its acceleration is checked
 
@@ -66,7 +67,7 @@ class Clock:
         return start + float(seconds)
 
 
-def braking(given: Array, peaks: Array) -> Array:
+def braking(given: Array, peaks: Array, lead: float = 0.0) -> Array:
     """The acceleration to stop with: the limit that is given, or else one that suits the motion."""
-    suited = np.maximum(2 * peaks[1], peaks[0].max() / QUICK_STOP_S)
+    suited = np.maximum(2 * peaks[1], peaks[0].max() / max(QUICK_STOP_S, STOP_LEADS * lead))
     return np.where(np.isfinite(given), given, np.maximum(suited, 1e-9))

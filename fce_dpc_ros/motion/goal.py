@@ -95,6 +95,7 @@ class Goal:
         """An output that is outside its tolerance, and how."""
         own, (error, speed) = self.tolerances, abs(self.desired - self.actual)
         limits = (own.goal, own.goal_speed) if has_ended else (own.path, own.path_speed)
+        speed = abs(self.actual[1]) if has_ended else speed
         for limit, size, unit in zip(limits, (error, speed), ("", " per second"), strict=True):
             for k in np.flatnonzero((limit > 0) & (size > limit)).tolist():
                 return k, f"is off by {size[k]:.3g}{unit}"

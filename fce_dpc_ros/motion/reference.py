@@ -22,14 +22,15 @@ class Schedule:
 
     A path runs on `clock`, which runs on `driver`: the clock of a trajectory controller, if there
     is one. Until that clock tells the time that is `committed`, nothing changes. A machine that
-    takes positions has `limits`, and its path never has a step in position or in speed.
+    takes positions has `limits`, and its path never has a step in position or in speed. Its
+    commands run `lead` seconds ahead of it.
     """
 
     def __init__(self, wrap: Numbers = ()) -> None:
         self._wrap = wrap
         self.limits: Limits | None = None
         self.clock, self.driver, self._scale = Clock(), Clock(), 1.0
-        self.committed = -math.inf
+        self.committed, self.lead = -math.inf, 0.0
         self.problem = self.withdrawn = ""  # the latter says why there is none
         self.valid_until: float | None = None  # when it was received, or when its trajectory ends
         self.path: Path | None = None
@@ -89,9 +90,9 @@ class Schedule:
     def _change_pace(self, pace: float, now: float) -> float:
         start = self._free_from(now)
         if self.path and self.limits and self.driver.pace:
-            limit = braking(self.limits.acceleration, self.path.peaks) / self.driver.pace**2
-            return self.clock.ramp(pace, start, self.path, limit)
-        is_gradual = bool(self.path and self.driver.pace)
+            limit = braking(self.limits.acceleration, self.path.peaks, self.lead)
+            return self.clock.ramp(pace, start, self.path, limit / self.driver.pace**2)
+        is_gradual = bool(self.path and self.driver.pace and self.time_left(now) > 0)
         seconds = STOPPING_S * abs(pace - self.clock.pace_at(start)) * is_gradual
         self.clock.set_pace(pace, start, seconds)
         return start + seconds

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..errors import DependencyError, require
+from ..paths import distances_from
 from ..settings.parameter_file import is_builtin
 from ..settings.parameters import check_values
 from ..settings.validation import resolve
@@ -39,22 +40,38 @@ def report_run(
     """Plot what the plant node saved, and return what to tell the user."""
     with np.load(result_file) as saved:
         run, alpha = Run(*(saved[name] for name in Run._fields)), saved["alpha"]
-    verdict, baseline = [], None
+    verdict, baseline, is_arm = [], None, False
     if arguments is not None:
         controller, options = node_parameters(arguments)
         settings = resolve({k: v for k, v in controller.items() if not is_builtin(k)})
         other = without_us(run, experiment_for(check_values(PLANT_SCHEMA, options)), settings)
-        verdict, baseline = (
-            [in_plain_words(run, other, settings)],
-            other if settings.has_baseline else None,
-        )
+        verdict, is_arm = [in_plain_words(run, other, settings)], settings.streams_plans
+        baseline = other if settings.has_baseline else None
     try:
         picture.parent.mkdir(parents=True, exist_ok=True)
-        save_run(run, alpha, f"{plant}: {run.summary()}", picture, baseline)
+        if is_arm and baseline:
+            save_paths(run, baseline, picture)
+        else:
+            save_run(run, alpha, f"{plant}: {run.summary()}", picture, baseline)
         plotted = f"Plot: {picture}"
     except (DependencyError, OSError) as error:
         plotted = f"No plot. {error}"
     return "\n".join([run.summary(), plotted, *verdict])
+
+
+def save_paths(run: Run, baseline: Run, path: Path) -> None:
+    """Where the first two joints went in the second half, and how far all strayed throughout."""
+    figure, (plane, strayed) = new_figure(1, 2, (10, 4), gridspec_kw={"width_ratios": [2, 3]})
+    later = slice(len(run.outputs) // 2, None)
+    for each, label, colour in ((baseline, "the arm alone", "0.6"), (run, "corrected", "C3")):
+        plane.plot(*each.outputs[later, :2].T, color=colour, linewidth=2, label=label)
+        strayed.plot(distances_from(run.references, each.outputs), color=colour, label=label)
+    plane.plot(*run.references[later, :2].T, "k--", linewidth=0.8, label="planned")
+    plane.set(title="The path", xlabel="first joint (rad)", ylabel="second joint (rad)")
+    strayed.set(title="Distance from the path, from a cold start", xlabel="sample", ylabel="rad")
+    strayed.set(xlim=(0, len(run.outputs)), ylim=(0, 1.2 * strayed.get_ylim()[1]))
+    strayed.legend(*plane.get_legend_handles_labels(), loc="upper right", ncol=3)
+    figure.savefig(path, dpi=110)
 
 
 def save_run(run: Run, alpha: Array, title: str, path: Path, baseline: Run | None = None) -> None:

@@ -9,12 +9,13 @@ from .plants import Plant
 class PositionArm(Plant):
     """Two joints at 100 Hz that take angles, through soft PDs of their own. They lag and sag."""
 
-    POSE, SAG = (1.2, -0.8), np.array([0.01, 0.004])
+    POSE: tuple[float, ...] = 1.2, -0.8
+    SAG = np.array([0.01, 0.004])
     PERIOD, BANDWIDTH, DAMPING = 0.01, np.array([20.0, 28.0]), 0.9
 
     def __init__(self, seed: int, noise: float) -> None:
         super().__init__(seed, noise)
-        self._angles, self._speeds = np.array(self.POSE), np.zeros(2)
+        self._angles, self._speeds = np.array(self.POSE), 0 * self.SAG
         self.output = self.sense(*self._angles)
 
     def advance(self, command: Array, time: int) -> None:
@@ -24,6 +25,13 @@ class PositionArm(Plant):
         self._speeds = self._speeds + self.PERIOD * self.BANDWIDTH * pull
         self._angles = self._angles + self.PERIOD * self._speeds
         self.output = self.sense(*self._angles)
+
+
+class UnequalArm(PositionArm):
+    """Three such joints, which lag by 40, 100 and 70 ms."""
+
+    POSE, SAG = (0.6, -0.6, 0.0), np.array([0.006, 0.003, 0.0])
+    BANDWIDTH = 2 * PositionArm.DAMPING / np.array([0.04, 0.1, 0.07])
 
 
 class EffortJoints(Plant):

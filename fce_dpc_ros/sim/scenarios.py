@@ -1,14 +1,14 @@
 """Named experiments: a plant, its noise and the reference it is asked to follow."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Array
 from . import plants
 from .arm import Arm
-from .recipe_plants import EffortJoints, PositionArm
+from .recipe_plants import EffortJoints, PositionArm, UnequalArm
 
 QUIET, NOISY = 0.05, 0.5
 _POSES = ((0.6, 0.3), (0.2, 0.7), (0.7, -0.2), (0.3, 0.3))
@@ -49,12 +49,16 @@ class Scenario:
 _SPEEDS, _REACHES = ((0.4, 0), (0.2, 0.6), (0, 0), (0.3, -0.5)), ((0.9, -0.4), (1.3, -0.7))
 _NAV2 = Scenario(plants.WheeledBase, 0.005, _SPEEDS, 125, (0.2, 0.2), glide=25)
 _POSITION_ARM = Scenario(PositionArm, 1e-4, _REACHES, 200, PositionArm.POSE, glide=150)
+# A move of 1.2 rad in 0.9 s peaks at 2.5 rad/s.
+_CORNERS = (-0.4, 0.4, 0.6), (-0.6, -0.5, -0.4), (0.6, 0.6, 0.3), UnequalArm.POSE
 _ANGLES = (0.5, -0.4, 0.6), (-0.3, 0.4, 0.0)
 # Each is named after its file in config/.
 RECIPES = {
     **dict.fromkeys(("nav2_twist", "nav2_twist_stamped", "nav2_twist_to_stamped"), _NAV2),
     **dict.fromkeys(("position_arm", "gazebo"), _POSITION_ARM),
-    "trajectory_arm": replace(_POSITION_ARM, lead_in=100, planned=True),
+    "trajectory_arm": Scenario(
+        UnequalArm, 1e-4, _CORNERS, 125, UnequalArm.POSE, 100, glide=90, planned=True
+    ),
     "ros2_control_joints": Scenario(EffortJoints, 1e-4, _ANGLES, 200, (0, 0, 0), glide=150),
 }
 SCENARIOS = {

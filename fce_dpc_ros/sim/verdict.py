@@ -4,6 +4,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..core.laws.over_pid.pid import Pid
+from ..paths import distances_from
 from ..settings.parameters import Settings
 from .loop import Experiment, Run
 
@@ -26,12 +27,24 @@ def without_us(run: Run, again: Experiment, settings: Settings) -> Run:
         return Run(*(rows[: len(run.outputs)] for rows in again.run(BaselineAlone(settings))))
 
 
+def later_distances(run: Run) -> Array:
+    """From the path, once the first moves have been learnt from."""
+    return distances_from(run.references, run.outputs)[len(run.outputs) // 2 :]
+
+
 def in_plain_words(run: Run, again: Experiment | Run, settings: Settings) -> str:
     other = again if isinstance(again, Run) else without_us(run, again, settings)
     with np.errstate(all="ignore"):
         ours, theirs = (float(np.sqrt(each.squared_error.mean())) for each in (run, other))
     rival = "the baseline alone" if settings.has_baseline else "no control"
-    return (
+    path = ""
+    if settings.streams_plans:
+        near, far = (later_distances(each).max() for each in (run, other))
+        path = (
+            f"In the second half it kept within {near:.2g} of its path, against {far:.2g} for "
+            f"{rival}.\nIt runs a little late along that path, which counts as error. "
+        )
+    return path + (
         f"It followed the reference with an RMS error of {ours:.3g}. "
         f"With {rival}, the error is {theirs:.3g}."
     )

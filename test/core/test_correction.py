@@ -92,7 +92,7 @@ def test_a_slipping_base_reaches_each_speed_and_gets_exact_zeros(seed):
     for speed in (0.3, 0, 0.5, -0.2, 0, 0.1):
         states, commands = run(controller, base, [speed], 400)
         assert abs(commands - speed).max() <= (0.1 + 1e-12 if speed else 0)
-        assert states[-100:].mean() == pytest.approx(speed, rel=0.01, abs=1e-9)
+        assert states[-100:].mean() == pytest.approx(speed, abs=base.noise if speed else 1e-9)
 
 
 def test_diagnostics_say_when_the_bound_limits_the_tracking():

@@ -35,7 +35,7 @@ def test_a_goal_succeeds_when_its_time_is_up():
 @pytest.mark.parametrize(
     "limits, code, seconds",
     [
-        ({"path": 1.0}, Code.PATH_TOLERANCE_VIOLATED, 0.5),
+        ({"path": 1.0}, Code.PATH_TOLERANCE_VIOLATED, 1.0),
         ({"goal": 0.1, "time": 0.5}, Code.GOAL_TOLERANCE_VIOLATED, 1.5),
         ({"goal": 0.1}, None, 5.0),
         ({}, Code.GOAL_TOLERANCE_VIOLATED, 3.0),

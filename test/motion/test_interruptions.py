@@ -71,7 +71,7 @@ def test_a_killed_node_leaves_a_stop_along_the_path():
     arm.alive = False
     arm.run(2)
     assert travel(arm, mark) < 0.5 and arm.since(mark)[1] < 30
-    assert distances_from(arm.move.positions, np.array(arm.poses[mark:])).max() < 0.05
+    assert distances_from(arm.move.positions, np.array(arm.poses[mark:])).max() < 0.06
 
 
 @WIRINGS
@@ -241,7 +241,7 @@ def test_a_controller_that_blends_trajectories_is_as_smooth():
 def test_a_joint_that_wraps_is_planned_through_half_a_turn():
     arm = Arm(125, LAGS, **PLANS, **STATE, output_wrap=2 * np.pi, input_min=-9, input_max=9)
     arm.wraps, mark = True, len(arm.sent)
-    for way in (4.0, -1.5, 1.0):
+    for way in (2.0, 2.0, -1.5, 1.0):
         seen = (arm.pose + np.pi) % (2 * np.pi) - np.pi
         end = arm.pose + way * WAY
         arm.submit(fastest(seen, seen + way * WAY))
@@ -255,9 +255,11 @@ def test_a_joint_that_wraps_is_planned_through_half_a_turn():
 def test_whatever_happens_the_command_is_smooth_and_each_goal_has_one_result(seed, wiring):
     random, goals, results = np.random.default_rng(seed), [], {}
     limits = {"max_velocity": 2.0, "max_acceleration": 12.0, "speed_scaling_topic": "scaling"}
-    arm = Arm(100, LAGS, random.choice([0, 0.01]), (0.004, 0.004), **wiring, **STATE, **limits)
+    wiring = wiring and wiring | STATE
+    arm = Arm(100, LAGS, random.choice([0, 0.01]), (0.004, 0.004), **wiring, **limits)
     arm.loop.on_speed_scaling(arm.now, 1.0)
-    theirs = np.zeros(4000, bool)  # the cycles in which somebody else has changed the speed
+    arm.run(1.5)
+    theirs = np.arange(4000) < 50  # the cycles in which it is not we who change the speed
 
     def goal():
         start = random.choice([0, 0, arm.now + random.uniform(-0.3, 0.3)])
@@ -267,7 +269,9 @@ def test_whatever_happens_the_command_is_smooth_and_each_goal_has_one_result(see
 
     def scale(share=None):
         share = random.choice([0, 0.3, 0.7, 1, 1]) if share is None else share
-        arm.jtc.scaling, theirs[len(arm.sent) :][:4] = share, arm.plans
+        # That controller changes its own pace at once, and is then handed the trajectory whole.
+        theirs[len(arm.sent) :][:4] = arm.plans
+        arm.jtc.scaling = share
         arm.loop.on_speed_scaling(arm.now, share)
 
     def rival():

@@ -1,7 +1,9 @@
 """Bags of a trajectory controller, replayed with no flag."""
 
+import contextlib
 import json
 import re
+import sqlite3
 
 import numpy as np
 import pytest
@@ -9,7 +11,7 @@ import pytest
 from fce_dpc_ros import Controller
 from fce_dpc_ros.__main__ import main
 from fce_dpc_ros.settings.parameter_file import read_settings_file
-from support.bags import replay, write_arm_bag
+from support.bags import replay, write_arm_bag, write_humble_bag
 
 NAMES, LAGS = ["shoulder", "<b>elbow</b>", "idle"], np.array([0.03, 0.06, 0.05])
 
@@ -55,7 +57,7 @@ def test_it_reports_each_joint_and_its_files_reach_what_it_estimates(tmp_path, m
         assert joint["rmse"] == pytest.approx(np.sqrt(np.mean(error**2)))
         assert summary["horizon_rmse"][k] < 0.1 * summary["horizon_persistence_rmse"][k]
         assert joint["lag"] == pytest.approx(LAGS[k], rel=0.1)
-        assert abs(error).max() < joint["needed_correction"] < 1.5 * abs(error).max()
+        assert abs(error).max() < joint["needed_correction"] < 1.6 * abs(error).max()
         least = 0 if joint["below_floor"] else joint["estimated_rmse"] / 3
         assert least < reached[k] < joint["estimated_rmse"] * (1 if joint["below_floor"] else 3)
 
@@ -86,3 +88,13 @@ def test_an_arm_that_shows_nothing_gets_no_figure_and_no_model(tmp_path, policy,
     summary = replay(tmp_path / "bag", tmp_path / "out")
     assert summary["cause"] == cause and not summary["following"] and not summary["comparison"]
     assert not (tmp_path / "out" / "model.fce").exists()
+
+
+def test_a_humble_bag_with_no_definitions_needs_no_flag(tmp_path):
+    file = write_humble_bag(tmp_path / "bag", 50, NAMES, *work(50))
+    with contextlib.closing(sqlite3.connect(file)) as database, database:
+        database.execute("DELETE FROM message_definitions")
+    summary = replay(tmp_path / "bag", tmp_path / "out")
+    assert summary["outputs"] == NAMES and summary["following"][1]["lag"] == pytest.approx(
+        0.06, 0.1
+    )

@@ -9,11 +9,12 @@ from std_msgs.msg import Float64MultiArray
 
 from fce_dpc_ros import DataError
 from fce_dpc_ros.__main__ import main
+from fce_dpc_ros.settings.arm_wiring import TRAJECTORY
 from fce_dpc_ros.settings.parameter_file import read_parameter_file, shipped_config
 from fce_dpc_ros.settings.parameters import STATE_TYPE
 from fce_dpc_ros.wizard.arms import joint_limits, neighbours
 from fce_dpc_ros.wizard.proposal import ARRAY, JOINTS, propose
-from fce_dpc_ros.wizard.survey import TRAJECTORY, Seen
+from fce_dpc_ros.wizard.survey import Seen
 from support.bags import entries, joints, write_bag
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from fce_dpc_ros import Controller, ParameterError
 from fce_dpc_ros.settings.parameter_file import read_parameter_file, shipped_config
-from fce_dpc_ros.settings.validation import resolve
+from fce_dpc_ros.settings.validation import concerns, resolve
 from fce_dpc_ros.sim.options import node_parameters
 from support.plants import run, settled
 
@@ -128,3 +128,17 @@ def test_launch_arguments_reach_the_nodes():
 def test_a_bad_launch_argument_is_refused_by_name(name, value):
     with pytest.raises(ParameterError, match=f"^{name}: "):
         node_parameters({name: value})
+
+
+@pytest.mark.parametrize(
+    "changes, text",
+    [
+        ({"output_max": 2}, "output_max: this chooses the law for PIDs"),
+        ({"order": 4}, "order: this"),
+        ({"baseline_p": 1, "max_velocity": 2}, "max_velocity: this has no effect"),
+    ],
+)
+def test_a_setting_that_changes_a_drive_s_law_or_is_ignored_says_so(changes, text):
+    drive = {"baseline_feedforward": 1, "max_correction": 0.08, "hold_on_fault": True}
+    assert concerns(resolve(drive)) == []
+    assert any(text in each for each in concerns(resolve(drive | changes)))

@@ -110,3 +110,31 @@ def write_arm_bag(path, hz, names, references, outputs, points=("reference", "fe
                 yield f"/{controller}/controller_state", time, state(time, own, *rows)
 
     return write_bag(path, content(), types=types)
+
+
+def write_humble_bag(path, hz, names, references, outputs):
+    """In sqlite3, with the fields that control_msgs 4 has. Returns the storage file."""
+    points = "reference", "feedback", "error", "output", "desired", "actual"
+    text = "std_msgs/Header header\nstring[] joint_names\n"
+    text += "".join(f"trajectory_msgs/JointTrajectoryPoint {each}\n" for each in points)
+    text += "string[] multi_dof_joint_names\n"
+    text += "".join(
+        f"trajectory_msgs/MultiDOFJointTrajectoryPoint multi_dof_{each}\n" for each in points
+    )
+    types, none = get_typestore(Stores.LATEST), np.zeros(0)
+    types.register(get_types_from_msg(text, _STATE))
+    now = message("builtin_interfaces/msg/Duration", 0, 0)
+    empty = [message("trajectory_msgs/msg/MultiDOFJointTrajectoryPoint", [], [], [], now)] * 6
+
+    def content():
+        for k, (wanted, real) in enumerate(zip(references, outputs, strict=True)):
+            rows, time = (
+                (wanted, real, wanted - real, none, wanted, real),
+                START_NS + k * 10**9 // hz,
+            )
+            kind = "trajectory_msgs/msg/JointTrajectoryPoint"
+            filled = (message(kind, row.copy(), none, none, none, now) for row in rows)
+            state = types.types[_STATE](header(time), list(names), *filled, [], *empty)
+            yield "/arm/controller_state", time, state
+
+    return write_bag(path, content(), "SQLITE3", types=types)

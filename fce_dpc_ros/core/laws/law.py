@@ -109,6 +109,11 @@ class Law(Stateful, ABC):
         """The seconds by which the outputs are meant to run late along their path."""
         return 0.0
 
+    @property
+    def lead(self) -> float:
+        """The seconds by which the commands run ahead of that path, to make up for lag."""
+        return 0.0
+
     def aim(self, target: Target) -> Array:
         """Where the outputs are meant to be now."""
         assert target.setpoint is not None

@@ -79,7 +79,8 @@ class Commands(Output):
             return None
         self._broken_at, sent = None, self._bridge.take()
         output, missed = self._sampler.take(now, 0 if sent is None else len(sent))
-        length = (self._controller.horizon or MAX_HORIZON) * self._controller.stride + 1
+        points = (self._controller.horizon or MAX_HORIZON) + 2 * self._settings.corrects_a_drive
+        length = points * self._controller.stride + 1
         preview = self._reference.preview(now, self._sampler.period, missed, length)
         if preview is None and self._settings.reference_default:
             preview = np.array([self._settings.reference_default])

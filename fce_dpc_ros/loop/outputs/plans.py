@@ -88,12 +88,13 @@ class Plans(Output):
     def prepare(self, starting: bool = False) -> None:
         reference, period, now = self._reference, self._settings.period, self._gate.now
         time = reference.driver.time(now)
-        lead = period * (1 + (self._spacing - 1 - self.is_idle) * reference.driver.pace)
         if self._course:
             reference.committed = self._boundary(time) + period / 2
             return
         stop_ends = self.plan.times[-1] if self.plan and self.is_idle else -math.inf
         is_stopping = bool(self.plan and time < stop_ends and np.ptp(self.plan.positions, 0).any())
+        pace = 1.0 if is_stopping else reference.driver.pace  # A stop may end at any pace.
+        lead = period * (1 + (self._spacing - 1 - self.is_idle) * pace)
         reference.committed = max(reference.committed, (stop_ends if is_stopping else time) + lead)
         if starting and reference.path is None:
             self._set_out(now, is_stopping)
@@ -208,11 +209,16 @@ class Plans(Output):
         return sample._replace(committed=rows[1:])
 
     def send(self, moment: Moment, command: Array) -> None:
+        lateness = self._host.present_time() - moment.time
+        if self._course:
+            self._replan(moment, command)
+        # Only now, since the controller planned on from the boundary that the old value gave.
+        if moment.follows and moment.time == moment.latest:
+            self._lateness = max(self._lateness, lateness)
+
+    def _replan(self, moment: Moment, command: Array) -> None:
         controller, reference, period = self._controller, self._reference, self._settings.period
-        if moment.time == moment.latest and self._course:
-            self._lateness = max(self._lateness, self._host.present_time() - moment.time)
-        if self._course is None or self._unbraked is None:
-            return
+        assert self._course and self._unbraked
         own = reference.driver.time(moment.time)
         if controller.status is Status.NO_EFFECT:
             self._release(controller.reason, retreat=moment.output)

@@ -39,14 +39,18 @@ def needed_corrections(grid: Grid, is_planned: bool = False) -> Array:
     return np.array([float(f"{each:.2g}") for each in np.maximum(needed, least or 1e-9)])
 
 
-def _settled(grid: Grid) -> Mask:
-    """Not the rows just after the start or a long gap, if it is then far from its command."""
+def _has_past(grid: Grid) -> Mask:
+    """Not the rows just after the start or a long gap, unless there are few others."""
     starts = np.where(grid.skipped * grid.period > 0.2, grid.time, grid.time[0])
-    settled = grid.time - np.maximum.accumulate(starts) > LONGEST_LAG_S
-    if settled.sum() <= len(settled) / 4 or grid.references is None:
-        return np.ones(len(settled), bool)
+    later = grid.time - np.maximum.accumulate(starts) > LONGEST_LAG_S
+    return later if later.sum() > len(later) / 4 else np.ones(len(later), bool)
+
+
+def _settled(grid: Grid) -> Mask:
+    """Those too, unless it is then far from its command."""
+    assert grid.references is not None
     errors = np.nan_to_num(abs(grid.references - grid.outputs))
-    return np.asarray((errors <= FAR * errors[settled].max(axis=0)).all(axis=1))
+    return np.asarray((errors <= FAR * errors[_has_past(grid)].max(axis=0)).all(axis=1))
 
 
 def sensor_noise(outputs: Array) -> Array:
@@ -69,7 +73,7 @@ def following(grid: Grid, is_planned: bool = False) -> list[dict[str, Any]]:
     assert grid.references is not None
     known = np.isfinite(grid.references).all(axis=1)
     outputs, references, scored = grid.outputs[known], grid.references[known], _settled(grid)[known]
-    result = []
+    result, fitted = [], _has_past(grid)[known]
     for output, reference, moves, needed in zip(
         outputs.T,
         references.T,
@@ -84,7 +88,7 @@ def following(grid: Grid, is_planned: bool = False) -> list[dict[str, Any]]:
             "needed_correction": needed,
         }
         row |= {"largest_error": abs(error).max(), "lag": None, "dead_time": None, "shares": None}
-        result.append(row | (_fit(output, reference, scored, grid.period) if moves else {}))
+        result.append(row | (_fit(output, reference, fitted, grid.period) if moves else {}))
     return result
 
 

@@ -42,13 +42,13 @@ OVERFLOW_JUMP = 0.8  # of all that an output spans
 
 def judge(analysis: Analysis, figures: Figures) -> tuple[str | None, str]:
     """The cause of distrust, if any, and the verdict."""
-    ratios, used = _ratios(figures), _is_used(analysis)
+    ratios, used = _ratios(analysis, figures), _is_used(analysis)
     worst = ratios[used if used.any() else ~used].max(axis=0)
     quality = _quality(worst, figures)
     if len(ratios) > 1:
         quality = f"at worst, {quality}"
     if analysis.is_drive:
-        doubts = _doubts_of_drive(analysis, figures, not worst[0] > HARMFUL_RATIO, quality)
+        doubts = _doubts_of_drive(analysis, figures, not (worst > HARMFUL_RATIO).any(), quality)
     else:
         doubts = _doubts(analysis, figures, bool(_predicts(ratios).all()), quality)
     if doubt := next(filter(None, doubts), None):
@@ -71,11 +71,11 @@ def judge(analysis: Analysis, figures: Figures) -> tuple[str | None, str]:
 
 def output_verdicts(analysis: Analysis, figures: Figures) -> list[str]:
     """One output that is predicted well must not speak for another."""
-    ratios, verdicts = _ratios(figures), []
+    ratios, verdicts = _ratios(analysis, figures), []
     for own, predicted, used in zip(ratios, _predicts(ratios), _is_used(analysis), strict=True):
         if not used:
             verdicts.append("it was hardly moved, so the log says nothing of it")
-        elif not np.isfinite(own[0]):
+        elif not np.isfinite(own).any():
             verdicts.append("too little of it was predicted to judge")
         else:
             how = "predicts it" + " only a short way ahead" * bool(own[1] > HARMFUL_RATIO)
@@ -84,10 +84,15 @@ def output_verdicts(analysis: Analysis, figures: Figures) -> list[str]:
     return verdicts
 
 
-def _ratios(figures: Figures) -> Array:
-    """A row per output: its error against repeating the last value, 1 and T samples ahead."""
+def _ratios(analysis: Analysis, figures: Figures) -> Array:
+    """A row per output: its error against repeating the last value, 1 and T samples ahead.
+
+    A drive's model has no past outputs in it, so only the further of these is a fair test.
+    """
     pairs = ("one_step_rmse", "persistence_rmse"), ("horizon_rmse", "horizon_persistence_rmse")
-    return np.transpose([figures[a] / np.maximum(figures[b], 1e-300) for a, b in pairs])
+    ratios = np.transpose([figures[a] / np.maximum(figures[b], 1e-300) for a, b in pairs])
+    ratios[analysis.is_drive & np.isfinite(ratios[:, 1]), 0] = np.nan
+    return ratios
 
 
 def _predicts(ratios: Array) -> Mask:
@@ -103,6 +108,9 @@ def _is_used(analysis: Analysis) -> Mask:
 
 
 def _quality(ratios: Array, figures: Figures) -> str:
+    if np.isnan(ratios[0]) and ratios[1] >= 0:
+        ahead = f"{figures['horizon']} samples ahead"
+        return f"its error is {_share(ratios[1])} of that of repeating the last value {ahead}"
     text = f"its error is {_share(ratios[0])} of that of repeating the last value one sample ahead"
     if ratios[1] >= 0:
         text += f", and {_share(ratios[1])} of it {figures['horizon']} samples ahead"

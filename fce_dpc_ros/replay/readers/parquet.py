@@ -15,7 +15,8 @@ from .header import TIME_NAME
 from .series import Series
 from .timebase.unit import unit_of
 
-ACTION, STATE, EPISODE = "action", "observation.state", "episode_index"
+# Datasets that are made for openpi have the second names.
+ACTIONS, STATES, EPISODE = ("action", "actions"), ("observation.state", "state"), "episode_index"
 EPISODE_GAP = 15  # periods put between episodes, which is more than is ever learnt across
 _MAGIC = b"PAR1"
 
@@ -103,17 +104,20 @@ class Dataset:
 
     def joints(self, notes: list[str]) -> list[tuple[str, str, str]]:
         """For a LeRobot episode: each joint's name, and those of its measurement and command."""
-        states, actions = (self._elements.get(column, []) for column in (STATE, ACTION))
+        state, action = (
+            min(each, key=lambda c: c not in self._elements) for each in (STATES, ACTIONS)
+        )
+        states, actions = (self._elements.get(column, []) for column in (state, action))
         pairs = [(name, name) for name in actions if name in states]
         if not pairs and len(states) == len(actions):
             pairs = list(zip(states, actions, strict=True))
         if len(pairs) > MAX_CHANNELS:
             notes.append(
                 f"only the first {MAX_CHANNELS} of {len(pairs)} joints were replayed; select the "
-                f"others with --output '{STATE}[NAME]' --input '{ACTION}[NAME]'"
+                f"others with --output '{state}[NAME]' --input '{action}[NAME]'"
             )
         return [
-            (f"joint {a}" if a.isdecimal() else a, f"{STATE}[{a}]", f"{ACTION}[{b}]")
+            (f"joint {a}" if a.isdecimal() else a, f"{state}[{a}]", f"{action}[{b}]")
             for a, b in pairs[:MAX_CHANNELS]
         ]
 
@@ -160,7 +164,8 @@ class Dataset:
         time = np.append(0.0, np.cumsum(steps))
         if len(starts):
             notes.append(f"It has {len(starts) + 1} episodes, and nothing was learnt across them.")
-        is_in_seconds = not title or (ACTION in self._elements and not request.time_unit)
+        is_lerobot = any(column in self._elements for column in ACTIONS)
+        is_in_seconds = not title or (is_lerobot and not request.time_unit)
         return (
             time * TIME_UNITS["s" if is_in_seconds else unit_of(time, [title or ""], request).name]
         )

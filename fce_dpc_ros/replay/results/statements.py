@@ -59,11 +59,14 @@ def outputs(summary: Summary) -> list[str]:
     if not summary["following"]:
         lines = zip(names, verdicts, strict=True)
         return [f"'{name}': {verdict}." for name, verdict in lines if len(names) > 1]
-    lines = zip(names, map(following, summary["following"]), strict=True)
     return [
-        f"'{name}': " + "; ".join(f"{title} {cell}" for title, cell in cells.items()) + "."
-        for name, cells in lines
+        f"'{name}': {_listed(following(row)) if row['moved'] else verdict}."
+        for name, row, verdict in zip(names, summary["following"], verdicts, strict=True)
     ]
+
+
+def _listed(cells: dict[str, str]) -> str:
+    return "; ".join(f"{title} {cell}" for title, cell in cells.items())
 
 
 def following(row: Summary) -> dict[str, str]:
@@ -94,10 +97,10 @@ def path(summary: Summary) -> list[str]:
     sentences = [f"The largest distance from the path is {today} today, and {ours} corrected."]
     if figures["rests"]:
         today, ours = (
-            f"in {t:.2f} s" if t is not None else "not before the next"
+            f"{t:.2f} s" if t is not None else "longer than its rests"
             for t in figures["settling_time"]
         )
-        settles = f"After a move it settles to within {_short(figures['within'])}"
+        settles = f"To settle within {_short(figures['within'])} after a move takes"
         sentences.append(f"{settles} {today} today, and {ours} corrected.")
     if figures["delay"] > 0.001:
         sentences.append(

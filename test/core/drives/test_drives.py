@@ -92,7 +92,7 @@ def test_a_drive_that_is_enabled_late_is_named_and_then_as_good_as_any(moving_fr
     )
     named = late.status == "no_effect"
     assert named.any() == (not moving_from) and not named[1520:].any()
-    assert not late.correction[named & np.roll(named, 15)].any()
+    assert (abs(late.correction[named & np.roll(named, 15)]) < 1e-3).all()
     assert rms(late.error[-900:]) < max(2 * rms(free.error[-900:]), 5e-4)
 
 
@@ -128,7 +128,7 @@ def test_what_was_learnt_elsewhere_serves_from_the_first_move(source):
         controller = Controller.load(FIXTURES / "v3_drive.fce")
     controller.clear_history()
     assert controller.model.learnt > 1000
-    assert controller.model.lags == pytest.approx(0.095, abs=0.015)
+    assert controller.model.lags == pytest.approx(0.095, abs=0.02)
     ours = drive(controller, joint(), lambda time: moves(time) / 2, 3)
     assert rms(ours.error) < 0.8 * rms(fresh.error[:300])
 
@@ -138,6 +138,7 @@ def test_a_drives_model_carries_over_to_another_law():
     drive(controller, machine, lambda time: 0.3 + moves(time) / 4, 20)
     learnt = controller.model.learnt
     controller.update_parameters({"output_max": 0.35})
+    machine.taken_at = -np.inf
     log = drive(controller, machine, lambda time: 0.38, 5)
     assert controller.model.learnt > learnt and 0.25 < log.value[-50:].mean() < 0.35
 

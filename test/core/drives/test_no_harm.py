@@ -28,7 +28,7 @@ def test_the_reason_for_holding_back_from_a_jogger_is_given():
 
 
 def test_a_correction_that_does_not_help_fades_and_says_so():
-    servo = Servo(frequency=6, damping=0.03)
+    servo = Servo(dead_s=1.2)
     controller = servo.controller()
     for target in wandering(40):
         follow(servo, np.array([target]), controller, False)

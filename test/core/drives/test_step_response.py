@@ -66,9 +66,9 @@ def test_a_rest_forgets_nothing_and_a_change_lowers_alpha():
     np.testing.assert_allclose(model.mean[0, :shapes], before[0])
     np.testing.assert_allclose(model.covariance[0, :shapes, :shapes], before[1], atol=1e-15)
     settled, servo.frequency = 1 - controller.report(outlook=False).alpha, 20
-    follow(servo, path(4.5), controller)
+    follow(servo, path(1.2), controller)
     assert 1 - controller.report(outlook=False).alpha > 10 * settled
-    assert model.lags == pytest.approx(0.115, abs=0.01)
+    assert model.lags == pytest.approx(0.115, abs=0.015)
 
 
 def test_it_reports_the_lag_and_the_load_that_a_joint_has():

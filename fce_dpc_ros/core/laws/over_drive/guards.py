@@ -32,7 +32,7 @@ COPY_S = 0.4  # between copies of the model; the older of two is the good one
 FAR_S = 3.0  # over which the share of time with an error of twice the bound is taken
 # The rows of the state. WAITS, MISFITS and IGNORED are in seconds.
 UNFOLLOWED, SLOWNESS, SHORTFALL, MISFITS, WAITS, STILL_FOR, STILL_AT, AIM = range(8)
-STUCK, ANCHOR, SIDE, ONSET, IGNORED, UNDO, FAR_SHARE, STATIC, SLOPE = range(8, 17)
+STUCK, STUCK_AT, ANCHOR, SIDE, ONSET, IGNORED, UNDO, FAR_SHARE, STATIC, SLOPE = range(8, 18)
 
 
 @helper
@@ -57,9 +57,12 @@ def _review(state: Matrix, signals: Matrix, watches: bool, period: float, teache
             own[STILL_FOR], own[STILL_AT] = 0.0, output
         own[STILL_FOR], own[AIM] = own[STILL_FOR] + period, aim
 
-        stuck = progress(own[STUCK], own[ANCHOR], own[SIDE], output, error, band)
-        own[STUCK], own[ANCHOR], own[SIDE] = stuck
-        own[ONSET] = command if own[STUCK] <= 1 else own[ONSET]
+        # One that moves as the correction is taken away does not ignore it after all.
+        own[STUCK_AT] = own[STUCK_AT] if own[IGNORED] > PATIENCE_S else output
+        near = min(band, PUSH * bound / 2)  # The noise of a poor model must not hide real motion.
+        stuck = own[STUCK] * (abs(output - own[STUCK_AT]) < 2 * near)
+        stuck, own[ANCHOR], own[SIDE] = progress(stuck, own[ANCHOR], own[SIDE], output, error, near)
+        own[STUCK], own[ONSET] = stuck, own[ONSET] if stuck > 1 else command
         pushed = is_cut or own[IGNORED] or (command - own[ONSET]) * own[SIDE] > PUSH * bound
         own[IGNORED] = (own[IGNORED] + period) * (watches and pushed != 0 and own[STUCK] > 1)
         ignores = own[IGNORED] > PATIENCE_S
@@ -77,9 +80,9 @@ def _review(state: Matrix, signals: Matrix, watches: bool, period: float, teache
         teaches[k] = EVERYTHING if is_linear and own[STILL_FOR] < 1.5 * period + lag else LOAD
         teaches[k] *= not ignores and own[STILL_FOR] < REST_S + 2 * SETTLING_S * (own[WAITS] > 0)
         _follow_load(own, change, bound, period, is_linear)
-        is_settled = own[STILL_FOR] > lag + 2 * period and not (own[WAITS] or own[IGNORED])
-        if is_settled and abs(correction + error) < bound:
-            miss = correction + error - own[STATIC] - (own[SLOPE] - slip) * lever
+        if own[STILL_FOR] > lag + 2 * period and not (own[WAITS] or own[IGNORED]):
+            needed = min(max(correction + error, -bound), bound)
+            miss = needed - own[STATIC] - (own[SLOPE] - slip) * lever
             step = miss * min(period / STATIC_S, 1.0) / (bound**2 + lever**2)
             own[STATIC], own[SLOPE] = own[STATIC] + step * bound**2, own[SLOPE] + step * lever
         own[FAR_SHARE] += ((abs(error) > 2 * bound) - own[FAR_SHARE]) * period / FAR_S
@@ -92,7 +95,7 @@ class Guards(Stateful):
     SAVED = ("rows", "alarms", "_means", "_covariances", "_age")
 
     def __init__(self, settings: Settings, model: DriveModel) -> None:
-        self.rows, self.alarms, self._age = np.zeros((17, settings.n_outputs)), 0, 0.0
+        self.rows, self.alarms, self._age = np.zeros((18, settings.n_outputs)), 0, 0.0
         self._model, self._period = model, settings.drive_stride * settings.period
         self._slips = not (settings.passes_positions or model.structure.known)
         self._watches, moments = settings.check_response, model.estimator.moments()

@@ -76,7 +76,7 @@ class DriveLaw(Law):
             model.measure(reading.output - model.output_centre, not self.learner.frozen)
         baseline = self._baseline(rows[self._lead])
         if self._age < 0:
-            if self._lead:  # The arm's command goes on from where it is, which is not its pose.
+            if len(committed):  # The arm's command goes on from where it is, which is not its pose.
                 correction.start_at(self.command - self._baseline(rows[0]))
             self._earlier[:] = baseline, baseline, correction.value
             watch.note_step(abs(rows[0] - reading.output) > 2 * self._bounds)
@@ -111,10 +111,10 @@ class DriveLaw(Law):
             ahead = self._forecast.path(latest, length // stride + 1, stride, not model.phase)
             ahead = (ahead.clip(latest - REACH, latest + REACH) if self._lead else ahead) * bounds
         self._rows = rows if self._is_known else ahead
-        line, now = path.line(ahead, self._is_known, self._given)
+        line, now = path.line(ahead, len(rows) if self._is_known else 1, self._given)
         if not model.phase:
             self._review(model, watch, path.present)
-        terms, lags = self._terms(model, watch), model.lags if self._is_known else None
+        terms, lags = self._terms(model, watch), self._lags if self._is_known else None
         self._trust = terms[planner.TRUST]
         path.choose_delay(line, lags, self._trust, terms[planner.STATIC])
         times = self._times + fixed
@@ -218,7 +218,7 @@ class DriveLaw(Law):
         if reading.believed:
             model.measure(reading.output - model.output_centre, not self.learner.frozen)
         if not model.phase:
-            line, _ = path.line(aim[None], False, self._given)
+            line, _ = path.line(aim[None], 1, self._given)
             bends = path.peaks[1] * (not model.learns_steps)
             watch.review(aim, bends, self._bounds, 0 * aim, 0 * aim)
             late = max(model.lags.mean() * self.settings.rate_hz - model.stride / 2, model.stride)
@@ -274,6 +274,15 @@ class DriveLaw(Law):
     @property
     def delay(self) -> float:
         return (self._path.delay + self._path.backlog) * self.settings.period
+
+    @property
+    def lead(self) -> float:
+        return max(max(self._lags.tolist()) - self.delay, 0.0) if self._age >= 0 else 0.0
+
+    @property
+    def _lags(self) -> Array:
+        """Behind the reference, which the baseline may lead."""
+        return self._parts()[0].lags - self._lead * self.settings.period
 
     def aim(self, target: Target) -> Array:
         return self._path.present

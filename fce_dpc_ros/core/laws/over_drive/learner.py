@@ -60,6 +60,7 @@ class DriveLearner(Learner):
 
 def as_arx(settings: Settings, model: Model) -> Model:
     """A drive's model for another law, which learns it from a simulated run."""
+    assert isinstance(model, DriveModel)
     random, n = np.random.default_rng(0), settings.n_outputs
     levels = random.choice([-1.0, 1.0], (SIMULATED_SAMPLES // 10, n)) * settings.correction_bound
     inputs = (levels * random.random(levels.shape)).repeat(10, axis=0)
@@ -68,7 +69,8 @@ def as_arx(settings: Settings, model: Model) -> Model:
     outputs = np.pad(np.transpose(answers), ((1, 0), (0, 0)))[: len(inputs)]
     noise = np.maximum(model.deviation, 0.01 * outputs.std(axis=0))
     outputs += noise * random.standard_normal(outputs.shape)
-    log = model.centre + np.hstack([outputs, inputs])
+    present = np.outer([1, 1], model.commands[:, 0]) * [np.ones(n), settings.feedforward]
+    log = model.centre + present.ravel() + np.hstack([outputs, inputs])
     learner = Learner(settings)
     learner.model = result = learner.model_for_log(settings, log)
     for row in log:

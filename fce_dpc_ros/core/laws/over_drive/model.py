@@ -16,6 +16,7 @@ compile_now(kernels.weigh, kernels.merge)
 
 FORGETTING = (1e-5, 1e-3, 1e-1)  # 1 − α² of each filter, per second of motion
 EVIDENCE_S = 5.0  # over which the filters' likelihoods count
+HANDICAP = 40.0  # the most by which a filter's loss trails the best, so that it can catch up soon
 FIRST_DEVIATION, LEAST_DEVIATION = 0.1, 1e-3  # σ, in `max_correction`s
 NOISE_S, CORRELATED_S = 0.5, 0.03  # over which σ² is averaged; within which errors are alike
 LOAD_S, LOAD_LAGS = 0.02, 0.5  # The load is followed in this time, plus so much of the lag.
@@ -186,7 +187,9 @@ class DriveModel(Model):
 
     def _new_estimator(self, prior: Prior) -> BankEstimator:
         forgetting = tuple(min(each * self._period, 0.5) for each in FORGETTING)
-        return BankEstimator(prior, forgetting, 1.0)
+        bank = BankEstimator(prior, forgetting, 1.0)
+        bank.hypotheses[:, kernels.HANDICAP] = HANDICAP
+        return bank
 
     def _merge(self) -> None:
         own, results = self.estimator.filter, (self.mean, self.covariance, self._figures)

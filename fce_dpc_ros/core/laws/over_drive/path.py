@@ -15,6 +15,7 @@ PAID_SHARE = 0.6  # of `max_correction`, that may go on making up for lag
 NEEDED_SPARE = 0.25  # of a move's speed and acceleration, under their limits, to make up any lag
 SLIGHT = 0.05  # of `max_correction`; a joint that trails by less asks for no delay
 DELAY_CHANGE_S = 0.25  # in which the delay follows a change in motion
+CATCHING_UP = 0.03  # the most by which the joints run faster than their path, as the delay shrinks
 FREE_SHIFT = 0.005  # of `max_correction`; a change that moves no aim further is made at once
 # With no `max_acceleration`: so many times the path's own, but at least so many bounds per s².
 OWN_ACCELERATIONS, LEAST_ACCELERATION = 2.0, 12.0
@@ -37,7 +38,10 @@ def _at(line: Matrix, place: float, k: int) -> float:
 def _survey(
     line: Matrix, known: int, rate: float, given: Matrix, limits: Matrix, peaks: Matrix
 ) -> None:
-    """The largest first and second differences in the rows that are `known`, and the `limits`."""
+    """The largest first and second differences in the rows that are `known`, and the `limits`.
+
+    With a `rate`, an acceleration that is not given follows from them.
+    """
     peaks[:], limits[:] = 0.0, given
     for k in range(line.shape[1]):
         peaks[2, k], peaks[3, k] = line[:, k].min(), line[:, k].max()
@@ -45,7 +49,7 @@ def _survey(
             move = line[i, k] - line[i - 1, k]
             peaks[0, k] = max(peaks[0, k], abs(move))
             peaks[1, k] = max(peaks[1, k], abs(move - line[i - 1, k] + line[i - 2, k]))
-        if given[k, 2] == np.inf and known == len(line):
+        if given[k, 2] == np.inf and rate:
             least = LEAST_ACCELERATION * given[k, 0] / rate**2
             limits[k, 2] = max(OWN_ACCELERATIONS * peaks[1, k], least)
 
@@ -197,13 +201,13 @@ class SharedPath(Stateful):
             self._is_fresh = False
         self._past[:-1], self._past[-1] = self._past[1:], reference
 
-    def line(self, ahead: Array, is_known: bool, given: Array) -> tuple[Array, int]:
-        """Its past and these rows from now on, and now's place. It sets `peaks`, and the `limits`:
-        those that are `given`, with an acceleration that suits a path that `is_known`.
+    def line(self, ahead: Array, known: int, given: Array) -> tuple[Array, int]:
+        """Its past and these rows from now on, of which so many are `known`; and now's place.
+
+        It sets `peaks`, and the `limits`: those that are `given`, or that suit a previewed path.
         """
         line, now = np.concatenate([self._past[:-1], ahead]), len(self._past) - 1
-        known = len(line) if is_known else now + 1
-        _survey(line, known, self._rate, given, self.limits, self.peaks)
+        _survey(line, now + known, self._rate * (known > 1), given, self.limits, self.peaks)
         return line, now
 
     def choose_delay(self, line: Array, lags: Array | None, trust: Array, needs: Array) -> None:
@@ -214,6 +218,8 @@ class SharedPath(Stateful):
             wanted = min(wanted, max(self._longest - self.backlog, 0.0), now - 1.0)
         if wanted != self.delay:
             is_free = _is_at_rest(line, now - self.delay, now - wanted, self.limits)
+            if not is_free:
+                wanted = max(wanted, self.delay - CATCHING_UP * DELAY_CHANGE_S * self._rate)
             share = 1.0 if is_free else min(self._stride / (DELAY_CHANGE_S * self._rate), 1.0)
             self.delay = min(self.delay + share * (wanted - self.delay), self._longest)
         self._wanted = wanted
