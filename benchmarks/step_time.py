@@ -95,22 +95,12 @@ def main() -> None:
     for name, loop in loops.items():
         if isinstance(loop, Loop):
             assert loop.policy.status == "controlling", name
-    base = np.median(loops["clspc"].times)
-    rows = [
-        [
-            name,
-            *(1e6 * np.percentile(loop.times, [50, 99, 100])).round(),
-            base / np.median(loop.times),
-        ]
-        for name, loop in loops.items()
-    ]
-    header = [
-        "controller",
-        "whole step (µs)",
-        "99th percentile",
-        "worst",
-        "times as fast as clspc",
-    ]
+    # Some laws plan at only some steps, so a median would hide their work.
+    base, rows = np.mean(loops["clspc"].times), []
+    for name, loop in loops.items():
+        figures = 1e6 * np.r_[np.mean(loop.times), np.percentile(loop.times, [99, 100])]
+        rows.append([name, *figures.round(), base / np.mean(loop.times)])
+    header = ["controller", "mean step (µs)", "99th percentile", "worst", "times as fast as clspc"]
     print_table("step time", header, rows)
 
 

@@ -20,9 +20,9 @@ from fce_dpc_ros.sim.parallel import run_all
 from ..tables import geometric_mean, print_table
 from .arms import BUILDS
 from .jobs import JOBS, Job, controller_for, run
-from .population import Verdict, verdict
+from .population import Verdict
 
-from support import field, surprises  # isort: skip
+from support import field, population, surprises  # isort: skip
 
 DRIVES = range(60)
 ARMS = [Job(arm, name, 1) for arm in list(BUILDS)[:3] for name in JOBS]
@@ -78,10 +78,12 @@ def measure(name: str, task: int | str | Job) -> Any:
     with _without(name) as given:
         if isinstance(task, Job):
             return run(task, controller_for(task, max_delay_s=0, **given).step).figures(task.hz)
-        return verdict(task) if isinstance(task, int) else surprises.CASES[task]()
+        if isinstance(task, str):
+            return surprises.CASES[task]()
+        return population.verdict(task), population.first_move(task)
 
 
-def _figures(name: str) -> tuple[list[Verdict], Any, list[str]]:
+def _figures(name: str) -> tuple[list[tuple[Verdict, float]], Any, list[str]]:
     tasks = [*DRIVES, *ARMS, *surprises.CASES]
     results = dict(zip(tasks, run_all(measure, [(name, t) for t in tasks], name), strict=True))
     failed = [f"{case} ({results[case]:.2g})" for case in surprises.CASES if results[case] >= 1]
@@ -94,13 +96,19 @@ def _rows(words: list[str]) -> Iterator[list[Any]]:
         if whole and words and not any(word in name for word in words):
             continue
         drives, arms, failed = _figures(name)
-        means = [each.ratio for each in drives], arms[:, 0], arms[:, 1]
+        verdicts, starts = zip(*drives, strict=True)
+        means = [each.ratio for each in verdicts], starts, arms[:, 0]
         whole = whole or list(map(geometric_mean, means))
         error, *others = np.divide(list(map(geometric_mean, means)), whole)
-        yield [name, error, sum(any(each.harms) for each in drives), *others, "; ".join(failed)]
+        yield [name, error, sum(any(each.harms) for each in verdicts), *others, "; ".join(failed)]
 
 
 if __name__ == "__main__":
-    header = ["without", "error on random drives", f"harmed, of {len(DRIVES)}", "error on arms"]
-    header += ["their activity", "cases that fail (symptom ÷ what is allowed)"]
+    header = [
+        "without",
+        "error on random drives",
+        f"harmed, of {len(DRIVES)}",
+        "first move's roughness",
+    ]
+    header += ["error on arms", "cases that fail (symptom ÷ what is allowed)"]
     print_table("÷ the whole law's", header, _rows(sys.argv[1:]))

@@ -1,36 +1,21 @@
 """The node as a state machine: events with times go in, and commands come out through a `Host`."""
 
-import functools
-from collections.abc import Callable
 from operator import attrgetter
 from typing import Any
 
 from ..arrays import Array
 from ..core.controller import Controller
 from ..motion.executor import Executor
-from ..motion.goal import Code, Goal, Result, Tolerances
+from ..motion.goal import Goal, Tolerances
 from ..motion.path import Trajectory, problem_with
 from ..motion.reference import Schedule
 from ..motion.scaling import Scaling
+from .faults import Faults, event
 from .gate import Gate
 from .host import Host
 from .outputs import Commands, Plans
-from .sampling import ByNumber, HeldInput, Sampler, sampling_for
+from .sampling import ByNumber, Sampler, sampling_for
 from .timing import Timing
-
-
-def event(handler: Callable[..., None]) -> Callable[..., None]:
-    """Every event brings the time first, and ends in the safe command if it raises."""
-
-    @functools.wraps(handler)
-    def guarded(loop: "Loop", now: float, *arguments: Any) -> None:
-        try:
-            loop.set_time(now)
-            handler(loop, now, *arguments)
-        except Exception as error:
-            loop.fail(error)
-
-    return guarded
 
 
 def _of(part: str, *names: str) -> tuple[Any, ...]:
@@ -46,6 +31,7 @@ class Loop:
     awaits_rival, on_rival_command = _of("gate", "awaits_rival", "hear_rival")
     command, applied, is_idle = _of("output", "command", "applied", "is_idle")
     (hears_applied,) = _of("output", "hears_applied")
+    send_safe, fail = _of("_faults", "send_safe", "fail")
     steps, overruns, step_time, latency = _of("timing", "steps", "overruns", "step_time", "latency")
 
     def __init__(
@@ -59,6 +45,7 @@ class Loop:
         self.gate = Gate(controller, host, self.sampler, now)
         kind = Plans if settings.streams_plans else Commands
         self.output = kind(controller, host, self.gate, self.sampler, self.motion)
+        self._faults = Faults(host, self.gate, self.sampler, self.motion, self.output)
         self.scaling = Scaling(bool(settings.speed_scaling_topic), settings.streams_plans)
         self.on_scaling_change(now, now)
 
@@ -73,7 +60,7 @@ class Loop:
         if self.controller.model or not self.settings.lockstep:
             self.supervisor.interrupt(long=True)
         self.sampler.restart(now)
-        self._drop_reference()
+        self._faults.drop_reference()
         self.output.start(has_run=bool(self.steps))
         self.host.set_ticking(self.sampling.ticks)
 
@@ -90,12 +77,11 @@ class Loop:
 
     def refusal(self, trajectory: Trajectory, now: float) -> str:
         """Why a goal must be rejected, if so."""
-        if problem := problem_with(trajectory, now) or "it has no points" * (
-            not len(trajectory.times)
-        ):
-            return problem
+        if not len(trajectory.times):
+            return "it has no points"
         deaf = f"nothing is heard yet on {self.settings.speed_scaling_topic}"
-        return self.gate.refusal(self.is_idle) or ("" if self.scaling.is_heard else deaf)
+        problem = problem_with(trajectory, now) or self.gate.refusal(self.is_idle)
+        return problem or ("" if self.scaling.is_heard else deaf)
 
     def passes_goals_on(self, is_taken: bool) -> bool:
         """Whether a goal is the trajectory controller's to run: we only watch, or are not ready
@@ -111,31 +97,13 @@ class Loop:
         self.output.prepare(starting=True)
         return self.motion.submit(trajectory, tolerances, now, self.sampler.latest)
 
-    def send_safe(self) -> None:
-        self.output.stop()
-        if self.active:
-            self.host.after_safe()
-
-    def fail(self, error: Exception) -> None:
-        if not self.supervisor.latched:
-            self.host.report_error()
-        self.supervisor.model_suspect = True
-        self.supervisor.latch(f"internal error: {error!r}")
-        self.send_safe()
-
     def set_time(self, now: float) -> None:
         before, self.gate.now = self.gate.now, now
         self.reference.limits = self.controller.limits if self.settings.passes_positions else None
         if not before:  # Simulated time has only now begun.
             self.gate.activated_at = now
         if now < before:
-            self.sampler.restart(now)
-            self.output.applied = HeldInput()
-            self._yield("time stepped back")
-            self.reference.stop(before, now)
-            if self.active:
-                self.host.set_ticking(self.sampling.ticks)
-                self._fault("time stepped back", long=True)
+            self._faults.step_back(before, now, self.sampling)
 
     def note_step_time(self, seconds: float) -> None:
         self.timing.note(seconds, self.sampler.period, self.gate.wall_time)
@@ -151,7 +119,7 @@ class Loop:
 
     @event
     def on_other_sender(self, now: float, what: str) -> None:
-        self._yield(f"another sender gave the trajectory controller {what}")
+        self._faults.give_way(f"another sender gave the trajectory controller {what}")
 
     def on_speed_scaling(self, now: float, share: float) -> None:
         self.scaling.hear(share)
@@ -165,12 +133,12 @@ class Loop:
     @event
     def on_driver_state(self, now: float, inactive: str) -> None:
         self.gate.inactive_driver = inactive
-        self._check_switch()
+        self._faults.check_switch()
 
     @event
     def on_enable(self, now: float, value: bool) -> None:
         self.gate.switch.receive(value, now)
-        self._check_switch()
+        self._faults.check_switch()
 
     @event
     def on_applied(self, now: float, applied: Array, stamp: float | None = None) -> None:
@@ -185,22 +153,22 @@ class Loop:
             return
         self.gate.ignored, self.gate.measured = "", True
         self.sampling.record(now, output, stamp)
-        self._check_switch()
+        self._faults.check_switch()
         if not self.supervisor.inspect(output):
-            self._reject(self.supervisor.passing)
+            self._faults.reject(self.supervisor.passing)
         elif self.gate.is_shut:
             self.supervisor.passing = ""
             self.sampler.restart(now)
             self.send_safe()
         elif self.settings.lockstep and stamp is None:
-            self._fault("invalid measurement: it has no sample number; is the plant in lockstep?")
-        elif (
-            self.settings.lockstep and stamp == self.sampling.answered and self.command is not None
-        ):
+            self._faults.interrupt(
+                "invalid measurement: it has no sample number; is the plant in lockstep?"
+            )
+        elif stamp is not None and stamp == self.sampling.answered and self.command is not None:
             self.output.repeat(True, large_only=True)
         elif not outdated and self.sampling.offer(now, output, stamp):
             self.applied.mark(now)
-            if self.sampling.is_due(now, on_tick=False) and not self._is_stale():
+            if self.sampling.is_due(now, on_tick=False) and not self._faults.is_stale():
                 self._step(now)
 
     @event
@@ -214,7 +182,7 @@ class Loop:
     def on_unreadable_output(self, now: float, cause: str) -> None:
         if self.active:
             self.gate.measured = True
-            self._reject(f"invalid measurement: {cause}")
+            self._faults.reject(f"invalid measurement: {cause}")
 
     def on_foreign_output(self, cause: str) -> None:
         """A message on the sensor's topic that is about something else, such as another joint."""
@@ -223,10 +191,12 @@ class Loop:
     @event
     def on_tick(self, now: float) -> None:
         waited, self.sampler.due = self.sampler.due, True
-        self._check_switch()
+        self._faults.check_switch()
         if self.gate.is_shut:
             self.send_safe()
-        elif not self.active or self._is_stale(0.0 if self.sampler.fresh else self.settings.period):
+        elif not self.active or self._faults.is_stale(
+            0.0 if self.sampler.fresh else self.settings.period
+        ):
             pass
         elif self.sampling.is_due(now, on_tick=True):
             self._step(now)
@@ -236,24 +206,12 @@ class Loop:
     @event
     def on_late(self, now: float) -> None:
         # The sample may yet come, and could not be learnt if the input had changed meanwhile.
-        self._check_switch()
+        self._faults.check_switch()
         self.output.repeat(True, large_only=True)
 
     @event
     def on_watch(self, now: float, wall_time: float) -> None:
-        """Checks that run on wall time, so that they go on when the node's clock does not."""
-        is_paused = self.gate.is_paused(wall_time)
-        if self.obstacle or not self.active:
-            self.motion.update(now, None)
-        if self.active and not self.settings.lockstep:
-            self._check_switch()
-            if self.gate.repeats_safe():
-                self.send_safe()
-            if is_paused:
-                self._fault("the clock is paused: is /clock being published?", long=True)
-                self.motion.finish(Result(Code.INVALID_GOAL, self.obstacle))
-            else:
-                self._is_stale()
+        self._faults.watch(now, wall_time)
 
     def _step(self, now: float) -> None:
         controller, supervisor = self.controller, self.supervisor
@@ -267,42 +225,11 @@ class Loop:
                 command = sample.run(controller)
                 supervisor.review(sample)
                 self.output.send(moment, command)
-                self.timing.steps, self.reference.lead = self.timing.steps + 1, controller.lead
+                self.timing.steps += 1
+                self._faults.has_run, self.reference.lead = True, controller.lead
             else:
                 supervisor.interrupt(long=True)
             self.output.prepare()
             self.motion.update(moment.time, moment.output, controller.delay)
             if sample:
                 self.host.after_step(sample, command)
-
-    def _check_switch(self) -> None:
-        if self.gate.has_switched():
-            self.supervisor.interrupt(self.supervisor.passing, long=True)
-            self.sampler.fresh = False
-            if self.disabled:
-                self.send_safe()
-            self._drop_reference()
-
-    def _drop_reference(self) -> None:
-        if self.steps and not self.settings.keep_reference:
-            self.reference.clear(self.reference.withdrawn)
-
-    def _yield(self, why: str) -> None:
-        if isinstance(self.output, Plans):
-            self.output.let_go(why)
-        self.motion.finish(Result(Code.INVALID_GOAL, why))
-
-    def _fault(self, cause: str, long: bool = False) -> None:
-        self.supervisor.interrupt(cause, long)
-        self.sampler.fresh = False
-        self.send_safe()
-
-    def _reject(self, cause: str) -> None:
-        self.sampler.measured_at = self.gate.now  # The sensor is alive, so the cause stays this.
-        self._fault(cause)
-
-    def _is_stale(self, until_next_check: float = 0.0) -> bool:
-        cause = self.gate.staleness(self.reference.valid_until, until_next_check)
-        if cause is not None:
-            self._fault(cause)
-        return cause is not None

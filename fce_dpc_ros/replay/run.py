@@ -17,7 +17,7 @@ from .info import printable
 from .readers.bag import Bag, is_bag
 from .readers.columns import read_columns
 from .readers.decoding import read_series
-from .readers.parquet import Dataset, is_parquet
+from .readers.parquet import NUMBERED, Dataset, is_parquet
 from .readers.series import Series
 from .readers.table import Table
 from .readers.types import decoder
@@ -102,7 +102,8 @@ def _observe(
             "This is taken for a drive that takes positions, as a trajectory controller's."
         )
     else:
-        given = {**decide(grid, series, request.takes, given, notes), **given}
+        is_named = bool(names) and not names[0].startswith(NUMBERED)
+        given = {**decide(grid, series, request.takes, given, notes, is_named), **given}
     if names:
         grid.output_names, grid.input_names = list(names), [f"{name} command" for name in names]
     return analyse(playback.observe(grid, series, given, notes))

@@ -97,6 +97,12 @@ def test_a_rounded_column_is_no_label_of_sources(tmp_path):
     assert 8 <= len(set(speed)) <= 12 and replay(file, tmp_path / "out", *PAIR)["trustworthy"]
 
 
+def test_a_lag_that_no_correction_can_make_up_for_is_named(tmp_path):
+    file = log(tmp_path, wandering(30), dead_s=0.85)
+    summary = replay(file, tmp_path / "out", *PAIR, "--takes", "position")
+    assert "about 0.9 s late" in summary["verdict"] and not summary["trustworthy"]
+
+
 @pytest.mark.parametrize("late", [0, 2])
 def test_feedback_that_is_an_echo_is_named(tmp_path, late):
     reference = wandering(20)

@@ -29,7 +29,8 @@ def description(names, continuous=(), hardware="", interfaces=""):
     limit = '<limit lower="-2.5" upper="2.5" velocity="2.2" effort="9"/>'
     links = "".join(f'<joint name="{n}" type="{kind}">{limit}</joint>' for n, kind in kinds.items())
     drives = "".join(f'<joint name="{name}">{interfaces}</joint>' for name in names)
-    text = f"<robot>{links}<ros2_control><hardware>{hardware}</hardware>{drives}</ros2_control></robot>"
+    system = f"<ros2_control><hardware>{hardware}</hardware>{drives}</ros2_control>"
+    text = f"<robot>{links}{system}</robot>"
     return Seen("std_msgs/msg/String", message=SimpleNamespace(data=text))
 
 

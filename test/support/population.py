@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .field import rms
-from .servo import Servo, with_and_without
+from .servo import Servo, follow, with_and_without
+from .surprises import path
 
 SECONDS, JUDGED_FROM_S, CYCLE_S, MOVE_S = 44, 16, 4.0, 1.5
 JOBS = {"moves": 0.4, "waves": 0.25, "ramps": 0.25, "steps": 0.1}
@@ -62,6 +63,14 @@ def path_of(job, time, size, random):
     return start + share * (goal - start), goal, np.sign(goal - start)
 
 
+def first_move(seed):
+    """The RMS of the command's second difference, from a cold start."""
+    traits, size = draw(np.random.default_rng([seed, 32]))
+    servo, reference = Servo(**traits), path(4, traits["rate"], size, rest=2.5)
+    command = follow(servo, reference, servo.controller(), not servo.takes_speeds).command
+    return rms(np.diff(command, 2))
+
+
 def verdict(seed, **changes):
     """A drive is harmed by a tenth more error or overshoot, or by half as much travel again in the
     last second of its rests, beyond what its sensor can show.
@@ -71,8 +80,8 @@ def verdict(seed, **changes):
     servo, job = Servo(**traits), random.choice(list(JOBS), p=list(JOBS.values()))
     previewed = random.random() < (0.15 if servo.takes_speeds else 0.6)
     time = np.arange(SECONDS * servo.rate) / servo.rate
-    path, goal, way = path_of(job, time, size, random)
-    runs = with_and_without(traits | {"seed": seed}, path, previewed, **changes)
+    reference, goal, way = path_of(job, time, size, random)
+    runs = with_and_without(traits | {"seed": seed}, reference, previewed, **changes)
     judged, phase = time > JUDGED_FROM_S, time % CYCLE_S
     rests, cycles = (
         judged & (abs(phase - 3.2) < 0.5) & (way != 0),

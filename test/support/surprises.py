@@ -106,10 +106,32 @@ def limited(top, acceleration):
     return ((values.T - goals) * np.sign(goals - starts)).max() / 0.01
 
 
-def backlash():
-    traits = {"rate": 50, "play": 0.03, "band": 3 * TICK, "quantum": TICK, "noise": TICK / 10}
+def resting(play=0.03, band=3 * TICK, noise=TICK / 10):
+    traits = {"rate": 50, "play": play, "band": band, "quantum": TICK, "noise": noise}
     ours, _ = with_and_without(traits, path(42, 50, 0.7, 2, 5))
-    return abs(np.diff(ours.value.reshape(-1, 350)[1:, 200:325])).sum(axis=1).mean() / 0.005
+    return abs(np.diff(ours.value.reshape(-1, 350)[1:, 200:325])).sum(axis=1).mean() / 0.003
+
+
+def barely_damped():
+    """It rings for far longer than the model remembers, so the correction can only give way."""
+    ours, alone = with_and_without(
+        {"rate": 30, "frequency": 6, "damping": 0.06}, wandering(240, 30)
+    )
+    return rms(ours.error[3600:]) / rms(alone.error[3600:]) / 1.3
+
+
+def sagging_arm():
+    """Three joints whose sag changes with the pose of them all."""
+    controller = Servo(rate=50).controller(n_inputs=3, n_outputs=3, max_delay_s=0)
+    poses = np.column_stack([np.roll(path(21, 50, 0.6, 2.4, 0.6), 150 * k) for k in (0, 2, 5)])
+    poses, random, errors = np.vstack([poses, poses]), np.random.default_rng(0), []
+    pose = poses[0]
+    for k in range(1500):
+        errors.append(pose - poses[k])
+        command = controller.step(pose + 2e-5 * random.standard_normal(3), poses[k : k + 50])
+        sag = 0.013 * np.cos(np.cumsum(pose + 0.3))[::-1].cumsum()[::-1]
+        pose = pose + 0.4 * (command - sag - pose)
+    return rms(errors[500:]) / 6e-5
 
 
 def seams(rate, every):
@@ -136,7 +158,10 @@ CASES = {
     "readings at 5 Hz": functools.partial(slow_sensor, 20),
     "a speed limit": functools.partial(limited, 0.8, 20),
     "an acceleration limit": functools.partial(limited, 3, 2.5),
-    "backlash": backlash,
+    "backlash": resting,
+    "a coarse encoder": functools.partial(resting, 0, 0, TICK / 3),
+    "a barely damped drive": barely_damped,
+    "a sagging arm": sagging_arm,
     "seams five times a second": functools.partial(seams, 30, 0.2),
     "seams, at 100 Hz": functools.partial(seams, 100, 1.0),
 }

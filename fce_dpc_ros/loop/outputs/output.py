@@ -59,6 +59,10 @@ class Output(ABC):
     def stop(self) -> None:
         """The gate has an obstacle, or is being closed."""
 
+    def let_go(self, why: str) -> None:
+        """Something else has taken over the motion."""
+        return None
+
     def repeat(self, waited: bool, large_only: bool = False) -> None:
         """A sample is overdue; if it has been `waited` for, by a whole tick."""
         return None

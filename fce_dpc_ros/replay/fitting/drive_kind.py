@@ -13,7 +13,7 @@ from ...errors import ParameterError
 from ...settings.parameters import BEYOND_A_DRIVES_LAW, is_unset
 from ...wizard.meaning import EFFORT, POSITION, SPEED
 from ..readers.series import Series
-from .drives import LONGEST_LAG_S, moved, needed_corrections
+from .drives import LONGEST_LAG_S, best_delay, moved, needed_corrections
 from .grid import Grid
 
 FOLLOWS = 0.35  # the spread of a drive's error at its best delay, against its command's
@@ -26,25 +26,30 @@ _WORDS = {POSITION: "positions", SPEED: "speeds", "": "positions or speeds"}
 
 
 def decide(
-    grid: Grid, series: Sequence[Series], takes: str, given: Mapping[str, Any], notes: list[str]
+    grid: Grid,
+    series: Sequence[Series],
+    takes: str,
+    given: Mapping[str, Any],
+    notes: list[str],
+    is_named: bool = False,
 ) -> dict[str, Any]:
-    """The parameters of a drive, or none. `takes` is the user's word, and `given` their file."""
+    """The parameters of a drive, or none. `takes` is the user's word, and `given` their file.
+
+    A log `is_named` a drive's if its metadata gives each command and its output one joint's name.
+    """
     own_law = [
         name for name in given if name.startswith("baseline_") or name in BEYOND_A_DRIVES_LAW
     ]
     if any(not is_unset(given[name]) and given[name] != "auto" for name in own_law) and not takes:
         return {}
-    if takes == EFFORT or not (takes or _follows(grid)):
+    if takes == EFFORT or not (takes or is_named or _follows(grid)):
         why = "as --takes says" if takes else "since its outputs do not just follow its inputs"
         notes.append(f"This is not taken for a drive, {why}; --takes decides otherwise.")
         return {}
     if grid.inputs.shape != grid.outputs.shape:
         raise ParameterError("--takes: a drive has one --input for each --output")
-    why = (
-        "as --takes says"
-        if takes
-        else "since each output follows its input; --takes overrides that"
-    )
+    sign = "each joint has a command" if is_named else "each output follows its input"
+    why = "as --takes says" if takes else f"since {sign}; --takes overrides that"
     takes = takes or _guess(series)
     notes.append(f"This is taken for a drive that takes {_WORDS[takes]}, {why}.")
     if not takes:
@@ -85,9 +90,8 @@ def _follows(grid: Grid) -> bool:
 
 
 def _is_late_copy(output: Array, command: Array, most: int) -> bool:
-    delays = np.unique(np.linspace(0, most, 16).astype(int))
-    pairs = ((output[late:], command[: len(command) - late]) for late in delays)
-    late, early = min(pairs, key=lambda pair: np.var(pair[0] - pair[1]))
+    delay = best_delay(output, command, most)
+    late, early = output[delay:], command[: len(command) - delay]
     gain, error = np.cov(late, early)[0, 1] / (early.var() + 1e-300), late - early
     is_near = abs(error.mean()) < LARGEST_OFFSET * (early.std() + abs(early.mean()))
     return bool(

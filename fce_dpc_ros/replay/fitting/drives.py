@@ -68,6 +68,12 @@ def moved(outputs: Array, commands: Array) -> Mask:
     return spreads > np.maximum(MOVES * sensor_noise(outputs), max(PARKED * spreads.max(), 1e-9))
 
 
+def best_delay(output: Array, command: Array, most: int) -> int:
+    """In samples, up to `most`."""
+    delays = np.unique(np.linspace(0, most, 31).astype(int)).tolist()
+    return min(delays, key=lambda late: np.var(output[late:] - command[: len(command) - late]))
+
+
 def following(grid: Grid, is_planned: bool = False) -> list[dict[str, Any]]:
     """`lag` is the whole of it, and None where the log does not show one; `dead_time` likewise."""
     assert grid.references is not None

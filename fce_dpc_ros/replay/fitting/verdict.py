@@ -12,7 +12,7 @@ from ...errors import DataError
 from ..readers.series import Doubt
 from ..readers.timebase.sources import unlabelled_sources
 from .analysis import Analysis
-from .drives import moved
+from .drives import LONGEST_LAG_S, best_delay, moved
 from .grid import SAME_PERIOD, Grid, at_stride
 from .influence import both_ways, influence, responds
 from .playback import RATE_LIMITS
@@ -157,6 +157,14 @@ def _doubts_of_drive(
     if not used.any():
         yield Doubt("too little excitation", "Nothing was moved. Record its ordinary work.")
     aims = grid.inputs / analysis.controller.settings.feedforward
+    most = min(round(3 * LONGEST_LAG_S / grid.period), len(aims) // 4)
+    delays = [best_delay(grid.outputs[:, k], aims[:, k], most) for k in np.flatnonzero(used)]
+    if LONGEST_LAG_S < (lag := np.median(delays) * grid.period) < most * grid.period:
+        yield Doubt(
+            "does not follow",
+            f"It follows its commands about {lag:.2g} s late, and a correction can make up for "
+            f"{LONGEST_LAG_S} s at most. Check whether the log's columns were shifted in time.",
+        )
     for k in np.flatnonzero(used):
         name, output = grid.output_names[k], grid.outputs[:, k]
         sources = [aims] if grid.references is None else [aims, grid.references]

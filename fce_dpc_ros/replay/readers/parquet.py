@@ -18,6 +18,8 @@ from .timebase.unit import unit_of
 # Datasets that are made for openpi have the second names.
 ACTIONS, STATES, EPISODE = ("action", "actions"), ("observation.state", "state"), "episode_index"
 EPISODE_GAP = 15  # periods put between episodes, which is more than is ever learnt across
+NUMBERED = "joint "  # before the number of one that has no name
+PARKED = 0.01  # of the spread of the joint that moves most
 _MAGIC = b"PAR1"
 
 
@@ -113,12 +115,15 @@ class Dataset:
             pairs = list(zip(states, actions, strict=True))
         if len(pairs) > MAX_CHANNELS:
             notes.append(
-                f"only the first {MAX_CHANNELS} of {len(pairs)} joints were replayed; select the "
-                f"others with --output '{state}[NAME]' --input '{action}[NAME]'"
+                f"only {MAX_CHANNELS} of {len(pairs)} joints were replayed, the first that move; "
+                f"select others with --output '{state}[NAME]' --input '{action}[NAME]'"
             )
+            spreads = dict(zip(actions, np.nanstd(self._whole(action), axis=0), strict=True))
+            least = PARKED * max(spreads.values())
+            pairs = sorted(pairs, key=lambda pair: spreads[pair[1]] < least)[:MAX_CHANNELS]
         return [
-            (f"joint {a}" if a.isdecimal() else a, f"{state}[{a}]", f"{action}[{b}]")
-            for a, b in pairs[:MAX_CHANNELS]
+            (NUMBERED + a if a.isdecimal() else a, f"{state}[{a}]", f"{action}[{b}]")
+            for a, b in pairs
         ]
 
     def series(self, request: Request, notes: list[str]) -> list[Series]:

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ....arrays import Array
+from ....arrays import Array, Mask
 from ....compiled import Matrix, Vector, helper, kernel
 from ....settings.parameters import Settings
 from ....storage.stateful import Stateful
@@ -114,7 +114,7 @@ class Guards(Stateful):
         """What slip is a share of. That of a position is too small to be sure of."""
         return (aims - self._model.output_centre) * self._slips
 
-    def note_step(self, is_step: Array) -> None:
+    def note_step(self, is_step: Mask) -> None:
         self.rows[WAITS, is_step] = SETTLING_S
 
     def review(self, aims: Array, bends: Array, bounds: Array, is_cut: Array, added: Array) -> None:

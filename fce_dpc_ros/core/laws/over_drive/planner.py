@@ -240,9 +240,10 @@ class CorrectionPlanner:
         """
         stride, points, structure = self.stride, self._points, model.structure
         posterior = model.mean, model.covariance, structure.usual, structure.shapes
-        task: Any = aims, context, terms, limits, stride, self._doubt, self._effort
+        task = aims, context, terms, limits, stride, self._doubt, self._effort
         results = points, self._misses, self._problems, self._rooms, self._results
-        _plan(*posterior, *commands, *task, *results)
+        arguments: Any = *posterior, *commands, *task, *results
+        _plan(*arguments)
         for k, verdict in enumerate(self._results[1].tolist()):
             if verdict < 0:
                 return None
