@@ -44,7 +44,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("set", nargs="?", default="tuning", choices=SETS)
     parser.add_argument("--tightness", type=float, default=0.5)
+    parser.add_argument("--late", action="store_true", help="let it run late, as by default")
     options = parser.parse_args()
-    jobs, given = jobs_of(options.set), {"tightness": options.tightness}
+    # The error is against the clock, which the feed-forward keeps to as well.
+    given = {"tightness": options.tightness, "max_delay_s": None if options.late else 0.0}
+    jobs = jobs_of(options.set)
     results = run_all(ratios, [(job, given) for job in jobs], "arms")
     print_ratios("arms that take positions", jobs, np.array(results))

@@ -16,7 +16,7 @@ NEEDED_SPARE = 0.25  # of a move's speed and acceleration, under their limits, t
 SLIGHT = 0.05  # of `max_correction`; a joint that trails by less asks for no delay
 DELAY_CHANGE_S = 0.25  # in which the delay follows a change in motion
 CATCHING_UP = 0.03  # the most by which the joints run faster than their path, as the delay shrinks
-FREE_SHIFT = 0.005  # of `max_correction`; a change that moves no aim further is made at once
+FREE_SHIFT = 0.05  # of `max_correction`; a change that moves no aim further is made at once
 # With no `max_acceleration`: so many times the path's own, but at least so many bounds per s².
 OWN_ACCELERATIONS, LEAST_ACCELERATION = 2.0, 12.0
 # Friction turns over so much travel, or so much speed a second, both in `max_correction`s. A drive
