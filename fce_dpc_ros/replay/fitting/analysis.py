@@ -1,5 +1,6 @@
 """Runs the estimator over a recording and keeps what it predicted along the way."""
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -8,12 +9,13 @@ import numpy as np
 from scipy.signal import oaconvolve
 from tqdm import tqdm
 
-from ...arrays import Array
+from ...arrays import Array, Mask
 from ...core.controller import Controller
 from ...core.model import Model
 from ...core.planning.planner import Planner
 from ...core.planning.predictor import Predictor
 from ...settings.arm_wiring import TRAJECTORY
+from .drives import moved
 from .grid import Grid
 from .playback import Phase, Playback
 from .responses import Response, responses
@@ -44,6 +46,8 @@ class Estimate(NamedTuple):
 
 @dataclass
 class Analysis:
+    """Of any plant but a drive. Each later stage has one variant for each of the two classes."""
+
     grid: Grid
     one_step: Prediction
     ahead: Prediction
@@ -59,6 +63,7 @@ class Analysis:
     corrections: Array = field(init=False)  # in the node's own run
     load_chance: Array = field(init=False)
     controller: Controller = field(init=False)
+    _lookout: "_Lookout | None" = field(default=None, init=False)
 
     @property
     def recording(self) -> Grid:
@@ -66,17 +71,52 @@ class Analysis:
         return self.logged or self.grid
 
     @property
-    def is_drive(self) -> bool:
-        return self.controller.settings.corrects_a_drive
-
-    @property
-    def is_planned(self) -> bool:
-        """Whether a drive's reference is known ahead."""
-        return self.is_drive and self.controller.settings.reference_type == TRAJECTORY
+    def used(self) -> Mask:
+        """The outputs of which the recording says something."""
+        return np.ones(self.grid.outputs.shape[1], bool)
 
     def exportable(self) -> Controller:
         """With the model that the node is to start from."""
         return self.exported() if self.exported else self.controller
+
+    def fair(self, ratios: Array) -> Array:
+        """Of each output's errors, one step and T steps ahead, those that test this model."""
+        return ratios
+
+    def look_ahead(self, row: int, model: Model, plans: bool) -> None:
+        """Called when the model has learnt this row."""
+        if self._lookout is None or self._lookout.model is not model:
+            self._lookout = _Lookout(self.controller, model)
+        self._lookout.forecast(self.grid, row, self.ahead)
+        if plans and self.grid.references is not None:
+            self.commands[row] = self._lookout.command(self.grid, row)
+
+    def finish(self) -> None:
+        """Called when it has learnt them all."""
+
+
+class DriveAnalysis(Analysis):
+    @property
+    def is_planned(self) -> bool:
+        """Whether the reference is known ahead."""
+        return self.controller.settings.reference_type == TRAJECTORY
+
+    @property
+    def used(self) -> Mask:
+        """Each output has its own model, so one may rest while the others work."""
+        grid = self.recording
+        return moved(grid.outputs, grid.inputs / self.controller.settings.feedforward)
+
+    def fair(self, ratios: Array) -> Array:
+        """With no past outputs in it, the model cannot beat the last value one sample ahead."""
+        return np.where(np.isfinite(ratios[:, 1:]), ratios * [np.nan, 1], ratios)
+
+    def look_ahead(self, row: int, model: Model, plans: bool) -> None:
+        """One convolution at the end does for all rows."""
+
+    def finish(self) -> None:
+        if model := self.controller.model:
+            self.ahead = _ahead_of_drive(model, self.grid, self.one_step)
 
 
 def analyse(playback: Playback) -> Analysis:
@@ -86,7 +126,8 @@ def analyse(playback: Playback) -> Analysis:
     def blank() -> Array:
         return np.full(grid.outputs.shape, np.nan)
 
-    result = Analysis(
+    first = next(playback.steps)
+    result = (DriveAnalysis if first[0].settings.corrects_a_drive else Analysis)(
         grid,
         Prediction(1, blank(), blank()),
         Prediction(USUAL_HORIZON, blank(), blank()),
@@ -101,12 +142,11 @@ def analyse(playback: Playback) -> Analysis:
     result.load_chance, result.corrections = blank(), result.commands.copy()
     every = 1 + count // MOST_FORECASTS
     response_rows = [count * (k + 1) // RESPONSE_TIMES - 1 for k in range(RESPONSE_TIMES)]
-    lookout: _Lookout | None = None
     scaled_by, scales, row = None, blank(), -1
     # Until the end these hold errors and their variances, in the model's units.
     _, innovation, variance = result.one_step
     progress = tqdm(None, "analysing", count, leave=False, unit=" samples", delay=1)
-    for controller, step in playback.steps:
+    for controller, step in itertools.chain([first], playback.steps):
         result.controller, model, row = controller, controller.model, row + 1
         if step is not None:
             result.commands[row] = step
@@ -122,22 +162,15 @@ def analyse(playback: Playback) -> Analysis:
         variance[row] = model.innovation_variance
         result.alpha[row] = model.estimator.alpha
         result.load_chance[row] = model.estimator.load_chances()
-        if result.is_drive:
-            progress.update()
-        elif row % every == 0 and model.history.whole:
+        if row % every == 0 and model.history.whole:
             progress.update(row - progress.n)
-            if lookout is None or lookout.model is not model:
-                lookout = _Lookout(controller, model)
-            lookout.forecast(grid, row, result.ahead)
-            if step is None and grid.references is not None:
-                result.commands[row] = lookout.command(grid, row)
+            result.look_ahead(row, model, plans=step is None)
         if response_rows and row >= response_rows[0]:
             response_rows = [later for later in response_rows if later > row]
             result.responses.append(responses(model, float(grid.time[row])))
     progress.close()
     result.one_step = Prediction(1, grid.outputs - innovation * scales, np.sqrt(variance) * scales)
-    if result.is_drive and (model := result.controller.model):
-        result.ahead = _ahead_of_drive(model, grid, result.one_step)
+    result.finish()
     return result
 
 

@@ -16,9 +16,9 @@ from ...core.startup.time_scale import candidate, rescaled
 from ...core.status import Status
 from ...paths import distances_from, settling_times
 from ...settings.parameters import Settings
-from .analysis import Analysis, Estimate
+from .analysis import Analysis, DriveAnalysis, Estimate
 from .driver import passed_on
-from .simulation import LOST, WATCHED, Run, Stopped, drive_of, plant_of, simulate
+from .simulation import LOST, WATCHED, Plant, Run, Stopped, drive_of, plant_of, simulate
 
 DRAWS, PREVIEW_S = 5, 0.7
 # In samples of the model. The model's draws run on a shorter window, since they only set the range.
@@ -134,43 +134,78 @@ def compare(
     return comparison if largest < WIDEST * least else None
 
 
+class _Trial:
+    """How a plant is simulated. `stride` measurements make one of its samples."""
+
+    margin, preview, drawn = MARGIN, 1, MOST_DRAWN
+
+    def __init__(self, analysis: Analysis) -> None:
+        self._analysis, self._settings = analysis, analysis.controller.settings
+        # Feedback within a sample biases a model of means, and less so at a shorter stride.
+        self.stride = max(analysis.stride // 2, 1)
+
+    def trained(self, outputs: Array, inputs: Array) -> Controller | None:
+        log = np.hstack([outputs, inputs])[liveliest(inputs, MOST_LEARNT)]
+        return _trained(_at_stride(self._settings, self.stride), log)
+
+    def draws(self, model: Model) -> list[Array]:
+        return _plausible_plants(model)
+
+    def plant(self, model: Model, coefficients: Array, length: int) -> Plant:
+        return plant_of(model, coefficients, length)
+
+    def scale(self, model: Model) -> Array:
+        return model.output_scale
+
+
+class _DriveTrial(_Trial):
+    margin = DRIVE_MARGIN
+
+    def __init__(self, analysis: DriveAnalysis) -> None:
+        super().__init__(analysis)
+        self.stride, self.drawn = 1, MOST_DRAWN * self._settings.drive_stride
+        self.preview = round(PREVIEW_S * self._settings.rate_hz) if analysis.is_planned else 1
+
+    def trained(self, outputs: Array, inputs: Array) -> Controller | None:
+        return self._analysis.exportable()
+
+    def draws(self, model: Model) -> list[Array]:
+        """Smooth moves leave the model open in ways that such moves never meet, so draws of it
+        would overstate the range.
+        """
+        return [model.estimator.coefficients()]
+
+    def plant(self, model: Model, coefficients: Array, length: int) -> Plant:
+        return drive_of(model, coefficients)
+
+    def scale(self, model: Model) -> Array:
+        return np.array(self._settings.correction_bound).clip(1e-9)
+
+
 def _compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Comparison | None:
     settings = analysis.controller.settings
-    p, m, is_drive = settings.n_outputs, settings.n_inputs, analysis.is_drive
-    # Feedback within a sample biases a model of means, and less so at a shorter stride.
-    stride = 1 if is_drive else max(analysis.stride // 2, 1)
+    trial = _DriveTrial(analysis) if isinstance(analysis, DriveAnalysis) else _Trial(analysis)
+    p, m, stride = settings.n_outputs, settings.n_inputs, trial.stride
     stretch = _stretch(analysis, stride, changes, slew)
     if stretch is None:
         return None
     time, outputs, references, inputs, driven = np.split(stretch, np.cumsum([1, p, p, m]), axis=1)
     errors = (((outputs - references) / (outputs.std(axis=0) + 1e-300)) ** 2).sum(axis=1)
     rows = _typical(errors, MOST_SIMULATED)
-    window = _typical(errors[rows], MOST_DRAWN * (settings.drive_stride if is_drive else 1))
-    if is_drive:
-        trained: Controller | None = analysis.exportable()
-    else:
-        log = np.hstack([outputs, driven])[liveliest(driven, MOST_LEARNT)]
-        trained = _trained(_at_stride(settings, stride), log)
+    window, trained = _typical(errors[rows], trial.drawn), trial.trained(outputs, driven)
     if trained is None or (model := trained.model) is None:
         return None
     if not settings.has_baseline:
         model.slew = slew * analysis.recording.period * stride
-    # Smooth moves leave a drive's model open in ways that such moves never meet, so draws of it
-    # would overstate the range.
-    plants = [model.estimator.coefficients()] if is_drive else _plausible_plants(model)
+    plants = trial.draws(model)
     ahead = references[rows.start :]  # A preview reaches past the rows that are simulated.
     outputs, references, driven = outputs[rows], references[rows], driven[rows]
 
-    preview = round(PREVIEW_S * settings.rate_hz) if analysis.is_planned else 1
-
     def simulated(coefficients: Array, part: slice) -> tuple[Run, Array]:
         controller = Controller.from_state(trained.state())
-        if is_drive:
-            plant = drive_of(model, coefficients)
-        else:
-            plant = plant_of(model, coefficients, len(outputs[part]))
+        plant = trial.plant(model, coefficients, len(outputs[part]))
         recorded = Run(outputs[part], driven[part])
-        return simulate(controller, plant, recorded, ahead[part.start :], preview)
+        return simulate(controller, plant, recorded, ahead[part.start :], trial.preview)
 
     draws, corrections = zip(*(simulated(plant, window) for plant in plants), strict=True)
     is_whole = len(draws[0].outputs) == len(outputs)
@@ -183,13 +218,9 @@ def _compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Compa
     spans = np.where(np.isfinite(spans), spans, np.ptp(inputs, axis=0) + model.input_scale)
     return Comparison(
         *(time[rows, 0], references, Run(outputs, inputs[rows]), ours, window, list(draws)),
-        *(
-            np.array(settings.correction_bound).clip(1e-9) if is_drive else model.output_scale,
-            spans * stride,
-            settings.has_baseline,
-        ),
+        *(trial.scale(model), spans * stride, settings.has_baseline),
         np.array(corrections) if settings.has_baseline else None,
-        DRIVE_MARGIN if is_drive else MARGIN,
+        trial.margin,
     )
 
 

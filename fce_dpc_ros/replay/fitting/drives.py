@@ -128,7 +128,7 @@ def _fit(output: Array, reference: Array, scored: Mask, period: float) -> dict[s
         left = (_late(reference, share * whole, (1 - share) * whole) - output)[rows]
         return float(left @ left - np.sum((left @ basis) ** 2))
 
-    wholes = np.geomspace(0.25, LONGEST_LAG_S / period, 24)
+    wholes = np.geomspace(0.02, LONGEST_LAG_S / period, 36)
     whole = min(wholes, key=lambda each: misfit(each, 0.5))
     tried = list(itertools.product(whole * np.geomspace(0.75, 1.33, 21), np.linspace(0, 1, 6)))
     misfits = np.reshape([misfit(*each) for each in tried], (21, 6))

@@ -1,29 +1,21 @@
 """The figures of a replay, and the verdict drawn from them."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
 from ...core.status import Status
-from ...paths import SETTLED
 from .analysis import Analysis, Prediction
-from .changes import find_changes
-from .character import character
 from .comparison import compare
-from .driver import driver_limit, passed_on
-from .drives import following, sensor_noise
+from .findings import findings_of
 from .influence import responds
-from .loads import apart_from, find_loads
 from .verdict import judge, output_verdicts, with_outlook
 
 Z95 = 1.959964
 CORRELATION_LAGS = 20
 LEAST_SCORED = 30
-# A linear model cannot see below these: times the sensor's noise, and a share of today's error.
-NOISE_FLOOR, ERROR_FLOOR = 3.0, 0.1
-CLEAR_GAIN, CLEAR_LOSS = 0.75, 1.1  # of a drive's RMS error, corrected and today
+STRAYS = 1.1  # times the largest distance from the path that an arm has today
 SAME_COMMAND = 1e-6  # of the input range
 
 
@@ -73,16 +65,13 @@ def share_within(residuals: Array, deviations: float) -> Array:
 def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
     """Plain data for summary.json, in which null stands for what could not be measured."""
     grid, whole, model = analysis.grid, analysis.recording, analysis.controller.model
-    p, m = grid.outputs.shape[1], grid.inputs.shape[1]
     errors, naive = scored_errors(analysis, analysis.one_step)
     ahead_errors, ahead_naive = scored_errors(analysis, analysis.ahead)
     residuals = standard_residuals(analysis)
     gaps = np.flatnonzero(whole.skipped)
-    response = analysis.responses[-1] if analysis.responses else None
-    # Smooth moves show a drive's whole lag, but not how much of it is dead time.
-    timed = None if analysis.is_drive else response
+    findings = findings_of(analysis)
     figures: dict[str, Any] = {
-        "is_drive": analysis.is_drive,
+        "is_drive": findings.IS_DRIVE,
         "samples": len(whole.time),
         "period": whole.period,
         "duration": float(f"{np.ptp(whole.time) + whole.period:.7g}"),
@@ -101,10 +90,10 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
         "order": model.structure.order if model else None,
         "samples_learnt": model.learnt if model else 0,
         "outliers": analysis.controller.alarms()["outliers"],
-        "delay_samples": [[timed and timed.delay(i, j) for j in range(m)] for i in range(p)],
+        "delay_samples": findings.delays(),
         "input_moves": np.count_nonzero(np.diff(grid.inputs, axis=0), axis=0),
         "responds": responds(analysis.controller.settings, grid),
-        **_events(analysis, notes),
+        **findings.events(notes),
         "phases": [phase._asdict() for phase in analysis.phases],
         "gaps": np.column_stack([whole.time[gaps - 1], whole.time[gaps]]),
         **_control_figures(analysis),
@@ -115,21 +104,13 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
     comparison = None if cause else compare(analysis, changes, slew, notes)
     figures["comparison"] = comparison.figures() if comparison else None
     analysis.estimate = comparison.estimate() if comparison else None
-    figures["following"] = [] if cause else _following(analysis, figures["comparison"])
-    figures["path"] = None
-    if figures["following"] and comparison:
-        figures["comparison"]["outlook"] = _outlook(figures["following"])
-        if p > 1 and analysis.controller.settings.passes_positions:
-            within = np.maximum(SETTLED, 7 * sensor_noise(whole.outputs))  # or two encoder steps
-            figures["path"] = comparison.path_figures(within)
-    figures["plant"] = (
-        character(model, response, grid.period, grid.inputs.std(axis=0), grid)
-        if model and response and not cause
-        else []
-    )
-    for each in () if timed else figures["plant"]:
-        each["delay"] = each["time_constant"] = None
+    figures |= {"following": [], "path": None, "plant": []}
+    if not cause:
+        figures["plant"] = findings.character()
+        findings.add_gains(figures, comparison)
     verdict = verdict if cause else with_outlook(verdict, figures["comparison"])
+    if (path := figures["path"]) and path["distance"][1] > STRAYS * path["distance"][0]:
+        verdict += " It would stray further from its path, though, so leave it if that matters."
     difference = figures.get("largest_difference_from_node", {}).get("command", 0.0)
     if difference > SAME_COMMAND * max(analysis.controller.settings.input_range):
         notes.append(
@@ -143,51 +124,6 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
         )
     judgement = {"verdict": verdict, "trustworthy": not cause, "cause": cause}
     return _plain({**judgement, **figures, "warnings": notes})
-
-
-def _following(analysis: Analysis, comparison: dict[str, Any] | None) -> list[dict[str, Any]]:
-    """For a drive that another controller ran: today's figures, and what a correction leaves."""
-    grid, settings = analysis.recording, analysis.controller.settings
-    if not analysis.is_drive or grid.references is None or analysis.live is not None:
-        return []
-    rows = following(grid, analysis.is_planned)
-    for k, (row, noise) in enumerate(zip(rows, sensor_noise(grid.outputs), strict=True)):
-        row["needed_correction"] *= abs(settings.feedforward[k])
-        floor = max(NOISE_FLOOR * noise, ERROR_FLOOR * row["rmse"])
-        left = np.nan
-        if comparison and row["moved"]:  # The simulated stretch stands for the whole.
-            left = (
-                row["rmse"]
-                * comparison["estimated_rmse"][k, 1]
-                / (comparison["recorded_rmse"][k] + 1e-300)
-            )
-        row.update(max_correction=settings.correction_bound[k], below_floor=bool(left < floor))
-        row.update(estimated_rmse=floor if left < floor else left)
-        row["unit"] = grid.units.get(grid.output_names[k], "")
-    return rows
-
-
-def _outlook(rows: list[dict[str, Any]]) -> str:
-    """From the very figures that are shown beside it."""
-    ratios = [row["estimated_rmse"] / row["rmse"] for row in rows if row["moved"] and row["rmse"]]
-    usual = np.exp(np.mean(np.log(ratios))) if ratios else 1.0
-    return "better" if usual < CLEAR_GAIN else "worse" if usual > CLEAR_LOSS else "unclear"
-
-
-def _events(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
-    grid, model = analysis.grid, analysis.controller.model
-    limits, changes, loads = np.full(grid.inputs.shape[1], np.inf), [], []
-    # A drive's model takes every surprise for a load, and its commands are smooth by design.
-    if model and not analysis.is_drive:
-        limits = driver_limit(grid, model.structure.order)
-        driven = replace(grid, inputs=passed_on(grid.inputs, limits))
-        onsets = find_loads(analysis, model.structure.order)
-        changes = find_changes(driven, model.structure.order, grid.time[onsets].tolist())
-        loads = apart_from(changes, grid.time, onsets)
-    for name, limit in zip(grid.input_names, limits / grid.period, strict=True):
-        if limit < np.inf:
-            notes.append(f"The driver seems to limit the change of {name} to {limit:.2g} a second.")
-    return {"changes": changes, "loads": loads, "driver_limit": limits / grid.period}
 
 
 def _control_figures(analysis: Analysis) -> dict[str, Any]:

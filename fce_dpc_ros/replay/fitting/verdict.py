@@ -11,8 +11,8 @@ from ...core.supervision.screen import is_overflow, overflow_advice
 from ...errors import DataError
 from ..readers.series import Doubt
 from ..readers.timebase.sources import unlabelled_sources
-from .analysis import Analysis
-from .drives import LONGEST_LAG_S, best_delay, moved
+from .analysis import Analysis, DriveAnalysis
+from .drives import LONGEST_LAG_S, best_delay
 from .grid import SAME_PERIOD, Grid, at_stride
 from .influence import both_ways, influence, responds
 from .playback import RATE_LIMITS
@@ -26,6 +26,7 @@ SHORT_RUN = 30  # samples between gaps
 FAINT, DOMINANT = 0.15, 4.0  # an influence, and the ratio of one to another
 LEAST_REPEATS, REGULAR = 0.3, 0.8  # shares of the samples, and of the runs of equal ones
 SMOOTH = 0.4
+ECHOED = 0.95  # of the moves; a coarse encoder on a good drive matches far fewer
 FOLLOWS = 0.85  # the spread of a drive's error against its command's; 1 if it never moves
 EARLY_SAMPLES, WIDEST_BAND = 20, 1.5  # of a step response, and against its size
 Figures = dict[str, Any]
@@ -42,37 +43,39 @@ OVERFLOW_JUMP = 0.8  # of all that an output spans
 
 def judge(analysis: Analysis, figures: Figures) -> tuple[str | None, str]:
     """The cause of distrust, if any, and the verdict."""
-    ratios, used = _ratios(analysis, figures), _is_used(analysis)
+    ratios, used = _ratios(analysis, figures), analysis.used
     worst = ratios[used if used.any() else ~used].max(axis=0)
     quality = _quality(worst, figures)
     if len(ratios) > 1:
         quality = f"at worst, {quality}"
-    if analysis.is_drive:
+    if isinstance(analysis, DriveAnalysis):
         doubts = _doubts_of_drive(analysis, figures, not (worst > HARMFUL_RATIO).any(), quality)
+        events = []
     else:
         doubts = _doubts(analysis, figures, bool(_predicts(ratios).all()), quality)
+        events = _events(figures)
     if doubt := next(filter(None, doubts), None):
         return doubt
     sentences = [f"{SHORT_SIGHTED if worst[1] > HARMFUL_RATIO else WORTH_TRYING}: {quality}."]
     if figures["samples_learnt"] < SHORT:
         sentences.append("The recording is short, so start in shadow mode.")
-    if analysis.is_drive:
-        return None, " ".join(sentences)
+    return None, " ".join(sentences + events)
+
+
+def _events(figures: Figures) -> list[str]:
     changes, loads = len(figures["changes"]), len(figures["loads"])
-    sentences.append(
+    sentences = [
         f"The plant's behaviour changed at {changes} moment{'s' * (changes > 1)}."
         if changes
         else "No change of the plant was found."
-    )
-    if loads:
-        sentences.append(f"A load came or went {loads} time{'s' * (loads > 1)}.")
-    return None, " ".join(sentences)
+    ]
+    return sentences + [f"A load came or went {loads} time{'s' * (loads > 1)}."] * bool(loads)
 
 
 def output_verdicts(analysis: Analysis, figures: Figures) -> list[str]:
     """One output that is predicted well must not speak for another."""
     ratios, verdicts = _ratios(analysis, figures), []
-    for own, predicted, used in zip(ratios, _predicts(ratios), _is_used(analysis), strict=True):
+    for own, predicted, used in zip(ratios, _predicts(ratios), analysis.used, strict=True):
         if not used:
             verdicts.append("it was hardly moved, so the log says nothing of it")
         elif not np.isfinite(own).any():
@@ -85,26 +88,14 @@ def output_verdicts(analysis: Analysis, figures: Figures) -> list[str]:
 
 
 def _ratios(analysis: Analysis, figures: Figures) -> Array:
-    """A row per output: its error against repeating the last value, 1 and T samples ahead.
-
-    A drive's model has no past outputs in it, so only the further of these is a fair test.
-    """
+    """A row per output: its error against repeating the last value, 1 and T samples ahead."""
     pairs = ("one_step_rmse", "persistence_rmse"), ("horizon_rmse", "horizon_persistence_rmse")
     ratios = np.transpose([figures[a] / np.maximum(figures[b], 1e-300) for a, b in pairs])
-    ratios[analysis.is_drive & np.isfinite(ratios[:, 1]), 0] = np.nan
-    return ratios
+    return analysis.fair(ratios)
 
 
 def _predicts(ratios: Array) -> Mask:
     return np.asarray((ratios < USEFUL_RATIO).any(axis=1) & ~(ratios[:, 0] > HARMFUL_RATIO))
-
-
-def _is_used(analysis: Analysis) -> Mask:
-    """Each output of a drive has its own model, so one may rest while the others work."""
-    grid, settings = analysis.recording, analysis.controller.settings
-    if not analysis.is_drive:
-        return np.ones(settings.n_outputs, bool)
-    return moved(grid.outputs, grid.inputs / settings.feedforward)
 
 
 def _quality(ratios: Array, figures: Figures) -> str:
@@ -151,7 +142,7 @@ def _doubts_of_drive(
     analysis: Analysis, figures: Figures, predicts: bool, quality: str
 ) -> Iterator[Doubt | None]:
     """Its prior makes up for little excitation, so ordinary work is log enough."""
-    grid, used = analysis.recording, _is_used(analysis)
+    grid, used = analysis.recording, analysis.used
     yield from _doubts_of_reading(grid, figures)
     yield from _overflows(grid)
     if not used.any():
@@ -169,11 +160,12 @@ def _doubts_of_drive(
         name, output = grid.output_names[k], grid.outputs[:, k]
         sources = [aims] if grid.references is None else [aims, grid.references]
         late = ((output[n:], each[: len(each) - n, k]) for each in sources for n in range(4))
-        if any(_is_copy(*pair) for pair in late):
+        if any(_is_echo(*pair) for pair in late):
             yield Doubt(
                 "wrong channel",
                 f"'{name}' is only a copy of its command: the feedback is an echo. Record what a "
-                "sensor measures. Mock hardware has none, and an LBR needs open_loop: false.",
+                "sensor measures. Mock hardware has none, an LBR needs open_loop: false, and some "
+                "datasets give the next state as the action.",
             )
         if not (output - aims[:, k]).std() < FOLLOWS * aims[:, k].std():
             yield Doubt(
@@ -295,6 +287,13 @@ def _counts_time(values: Array, time: Array) -> bool:
 
 def _is_copy(values: Array, other: Array) -> bool:
     return bool(np.ptp(other) and abs(np.corrcoef(values, other)[0, 1]) > 1 - 1e-9)
+
+
+def _is_echo(output: Array, command: Array) -> bool:
+    """Nearly all of its moves are exactly the command's. Those across a gap need not be."""
+    moves, asked = np.diff(output), np.diff(command)
+    same = abs(moves - asked)[asked != 0] < 1e-6 * np.nanstd(command)
+    return _is_copy(output, command) or bool(same.sum() > ECHOED * len(same))
 
 
 def _repeats(grid: Grid, stride: int, fails: bool) -> Doubt | None:

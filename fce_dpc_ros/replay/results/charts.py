@@ -8,7 +8,7 @@ from scipy.signal import welch
 from scipy.special import ndtri
 
 from ...arrays import Array, Indices
-from ..fitting.analysis import Analysis, Estimate, Prediction
+from ..fitting.analysis import Analysis, DriveAnalysis, Estimate, Prediction
 from ..fitting.responses import CYCLES_PER_SAMPLE, STEP_SAMPLES
 from ..fitting.summary import Z95, autocorrelation, share_within, standard_residuals
 
@@ -69,28 +69,44 @@ class Charts:
 
     def sections(self) -> Iterator[Section]:
         analysis = self._analysis
-        is_drive, estimate = analysis.is_drive, analysis.estimate
-        if is_drive and analysis.responses:
-            yield self._steps()
-        if not (estimate and is_drive):
-            yield self._signals()
-        if estimate:
-            yield self._errors(estimate) if is_drive else self._estimate(estimate)
-        if np.isfinite(analysis.corrections).any() or estimate and estimate.corrections is not None:
-            yield self._corrections()
-        if estimate and is_drive:
-            yield self._signals()
-        if analysis.controller.model is not None:
-            if not is_drive:
-                yield self._adaptation()
-            yield self._predictions(analysis.one_step)
-            yield self._predictions(analysis.ahead)
-            if not is_drive:
-                yield self._responses()
-            yield self._residuals()
+        if isinstance(analysis, DriveAnalysis):
+            yield from self._of_drive(analysis.estimate)
+        else:
+            yield from self._of_plant(analysis.estimate)
         yield self._excitation()
         if np.isfinite(analysis.commands).any():
             yield self._commands()
+
+    def _of_plant(self, estimate: Estimate | None) -> Iterator[Section]:
+        analysis = self._analysis
+        yield self._signals()
+        if estimate:
+            yield self._estimate(estimate)
+        if self._has_corrections:
+            yield self._corrections()
+        if analysis.controller.model:
+            yield self._adaptation()
+            yield from map(self._predictions, (analysis.one_step, analysis.ahead))
+            yield self._responses()
+            yield self._residuals()
+
+    def _of_drive(self, estimate: Estimate | None) -> Iterator[Section]:
+        analysis = self._analysis
+        if analysis.responses:
+            yield self._steps()
+        yield self._errors(estimate) if estimate else self._signals()
+        if self._has_corrections:
+            yield self._corrections()
+        if estimate:
+            yield self._signals()
+        if analysis.controller.model:
+            yield from map(self._predictions, (analysis.one_step, analysis.ahead))
+            yield self._residuals()
+
+    @property
+    def _has_corrections(self) -> bool:
+        estimated = self._analysis.estimate and self._analysis.estimate.corrections is not None
+        return bool(estimated or np.isfinite(self._analysis.corrections).any())
 
     def _signals(self) -> Section:
         grid, charts = self._grid, []

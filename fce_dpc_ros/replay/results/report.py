@@ -42,7 +42,7 @@ def render(
         "sections": [section._asdict() for section in Charts(analysis).sections()],
         "span": [analysis.grid.time[0], analysis.grid.time[-1]],
         "marks": marks,
-        "leading": LEADING_SECTIONS * analysis.is_drive,  # that come before the statistics
+        "leading": LEADING_SECTIONS * summary["is_drive"],  # that come before the statistics
     }
     folder, comparison = Path(__file__).parent, summary["comparison"]
     helps = not comparison or comparison["outlook"] == "better"

@@ -77,13 +77,16 @@ def following(row: Summary) -> dict[str, str]:
     unknown = "not shown by this log" if row["moved"] else "unknown, as it was hardly moved"
     too_tight = f", but the file allows {_short(bound)}" * (needed > 1.001 * bound)
     shares = row.get("shares") or {}
-    made_of = [f"{share:.0%} {_PARTS[part]}" for part, share in shares.items() if share >= 0.005]
-    dead = "" if row.get("dead_time") is None else f", of which {1000 * row['dead_time']:.0f} dead"
+    parts = _PARTS if row.get("gain") is None else _PARTS | {"sag": "slip and load"}
+    made_of = [f"{share:.0%} {parts[part]}" for part, share in shares.items() if share >= 0.005]
+    if row.get("gain") is not None:
+        made_of.append(f"with a gain of {_short(row['gain'])}")
+    dead = "" if row.get("dead_time") is None else f", of which {_ms(row['dead_time'])} dead"
     return {
         "RMS error today": f"{_short(row['rmse'])} {row['unit']}".strip(),
         "largest": _short(row["largest_error"]),
         "made of": ", ".join(made_of) or unknown,
-        "lag": unknown if row["lag"] is None else f"{1000 * row['lag']:.0f} ms{dead}",
+        "lag": unknown if row["lag"] is None else f"{_ms(row['lag'])} ms{dead}",
         "corrected": unknown if left is None else "below " * row["below_floor"] + _short(left),
         "max_correction needed": _short(needed) + too_tight,
     }
@@ -95,7 +98,7 @@ def path(summary: Summary) -> list[str]:
         return []
     today, ours = map(_short, figures["distance"])
     sentences = [f"The largest distance from the path is {today} today, and {ours} corrected."]
-    if figures["rests"]:
+    if figures["rests"] and figures["settling_time"] != [None, None]:
         today, ours = (
             f"{t:.2f} s" if t is not None else "longer than its rests"
             for t in figures["settling_time"]
@@ -140,6 +143,10 @@ def next_step(summary: Summary, parameters: Path) -> str:
     command = f"{_LAUNCH} {shlex.quote(f'params_file:={parameters}')}"
     advice = f"check the topics in {parameters.name}, and watch the robot"
     return f"Next, {advice}. This sends nothing: {command}"
+
+
+def _ms(seconds: float) -> str:
+    return f"{1000 * seconds:.{int(seconds < 0.003)}f}"
 
 
 def _short(value: float) -> str:
