@@ -115,6 +115,7 @@ RETIRED = {
     *("Loop.tracking_obstacle", "Loop.stop_motion", "Loop.goal_succeeded", "Schedule.slow_to_stop"),
     *("LoadEstimator", "DriveModel.at_rest", "DriveModel.restore_dynamics", "direction_of"),
     *("CorrectionPlanner", "Settings.committed_s", "PlanWriter.fill", "StreamingLoop"),
+    "unwinding",
 }
 RETIRED_MODULES = {
     *("core.modes", "core.snapshot", "core.planning.policy", "core.supervision.conduct"),

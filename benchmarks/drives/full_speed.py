@@ -17,7 +17,7 @@ from fce_dpc_ros.sim.parallel import run_all
 from ..tables import geometric_mean, print_table
 from .arms import BUILDS
 from .feed_forward import FeedForward, tuned_gains
-from .jobs import FULL_SPEED, SECONDS, SETS, UNSCORED_S, Job, controller_for, run
+from .jobs import FULL_SPEED, PLANNED, SECONDS, SETS, UNSCORED_S, Job, controller_for, run
 
 HEADER = ["", "distance ÷ the arm's own: lines", "curves", "both", "worst", "first move, worst"]
 HEADER += ["settles in (s)", "never, %", "command's acceleration ÷ the plan's, worst"]
@@ -45,7 +45,9 @@ def figures(job: Job, policy: Callable[[Array, Array], Array]) -> Array:
 
 
 def measure(job: Job) -> Array:
-    policies = controller_for(job).step, FeedForward(tuned_gains(job), job.hz), lambda _, r: r[0]
+    # These moves saturate the feed-forward, which hides its gains, so it is fitted on slower ones.
+    rival = FeedForward(tuned_gains(job._replace(name=PLANNED)), job.hz)
+    policies = controller_for(job).step, rival, lambda _, r: r[0]
     results = np.array([figures(job, each) for each in policies])
     results[:, :4] /= results[-1, :4]
     return results

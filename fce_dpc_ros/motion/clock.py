@@ -21,15 +21,20 @@ class Clock:
         self._pieces: list[tuple[float, float, float, float]] = []  # start, time, pace, its slope
 
     def at(self, times: Array) -> Array:
+        """For `times` that do not decrease."""
         if not self._pieces:
             return times
+        since, then, pace, _ = self._pieces[-1]
+        if times[0] >= since:  # The last piece is steady, and nearly always the only one in use.
+            return then + (times - since) * pace
         starts, own, paces, slopes = np.array(self._pieces).T
         piece = np.maximum(np.searchsorted(starts, times, side="right") - 1, 0)
         elapsed = times - starts[piece]
         return own[piece] + elapsed * (paces[piece] + np.maximum(elapsed, 0) * slopes[piece] / 2)
 
     def time(self, now: float) -> float:
-        return self.at(np.array([now])).item() if self._pieces else now
+        since, then, pace, _ = self._pieces[-1] if self._pieces else (now, now, 1.0, 0.0)
+        return then + (now - since) * pace if now >= since else self.at(np.array([now])).item()
 
     def pace_at(self, now: float) -> float:
         since, _, pace, slope = next(

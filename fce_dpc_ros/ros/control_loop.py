@@ -189,24 +189,28 @@ class ControlLoop:
             if self._scaling:
                 self._scaling.discover()
                 self.loop.reference.problem = self._scaling.problem or self.loop.reference.problem
-        if (
-            any(peer.node in self._controllers.active for peer in self._drivers)
-            or not self._watches % GRAPH_WATCHES
-        ):
+        is_managed = any(peer.node in self._controllers.active for peer in self._drivers)
+        if (is_managed and not self.loop.sampling.dozes) or not self._watches % GRAPH_WATCHES:
             self._controllers.ask()
         self._watches += 1
         self.loop.on_watch(self._now(), time.monotonic())
 
     def _catch_up(self) -> None:
         """Timers run first, so after a stall the sensor would be blamed for what is only unread."""
-        if self._now() - self.loop.sampler.measured_at > 2 * self.settings.period:
+        if self.loop.sampling.dozes:
+            self._deliver_newest()
+        elif self._now() - self.loop.sampler.measured_at > 2 * self.settings.period:
             self._deliver(qos.take_waiting(self._outputs))
+
+    def _deliver_newest(self) -> None:
+        """Older ones are dropped unread, unless the newest may be about other joints."""
+        self._deliver(qos.take_newest(self._outputs, SHARED_TOPIC_DEPTH if self._is_shared else 1))
 
     @_fails_safe
     def wake(self) -> None:
         """Call before a motion begins."""
         if self.loop.sampling.dozes:
-            self._deliver(qos.take_waiting(self._outputs))
+            self._deliver_newest()
             self._doze(False)
 
     def _doze(self, dozes: bool) -> None:
@@ -298,7 +302,7 @@ class ControlLoop:
     def _on_tick(self) -> None:
         """The executor runs timers first, so after a stall a newer measurement may be waiting."""
         if self._polls:
-            return self._deliver(qos.take_newest(self._outputs, 2 if self._is_shared else 1))
+            return self._deliver_newest()
         steps = self.loop.steps
         if self.loop.sampler.fresh:
             self._deliver(qos.take_waiting(self._outputs))

@@ -27,9 +27,9 @@ class KnownModel:
         assert isinstance(experiment.plant, LinearPlant)
         self._experiment, self._plant, self._lead = experiment, experiment.plant, lead
         self._order = max(len(self._plant.states), len(self._plant.inputs))
-        self._predictor = Predictor(Structure(1, 1, self._order), horizon, lead)
+        predictor = Predictor(Structure(1, 1, self._order), horizon, lead)
         weights = Weights(np.ones(1), np.full(1, 1e-4), np.zeros(1), np.zeros(1), fce=0.0)
-        self._cost = FceCost(self._predictor, weights)
+        self._cost = FceCost(predictor, weights)
         self._solver = Solver(horizon, np.full(1, np.inf), bool(np.isfinite(limits).any()))
         self._bounds = np.full(horizon, limits[0]), np.full(horizon, limits[1])
         self._rows = np.arange(horizon) + lead
@@ -41,12 +41,12 @@ class KnownModel:
         self._window = np.vstack([self._window[1:], [plant.states[0], 0.0]])
         coefficients = plant.coefficients(self._experiment.time + lead)
         mean = np.hstack([part + [0.0] * (order - len(part)) for part in coefficients])
-        prediction = self._predictor.predict(
-            mean[None],
+        _, hessian, gradient = self._cost.pose(
+            (mean[None], np.zeros((1, len(mean), len(mean)))),
             self._window[lead : lead + order],
             reference.take(self._rows, 0, mode="clip") - plant.offset,
+            *(None, None, 0.0),
         )
-        hessian, gradient = self._cost.quadratic(prediction, np.empty(0), np.zeros(1))
         plan = self._solver.solve(hessian, gradient, *self._bounds)
         assert plan is not None
         return plan[:1]

@@ -111,3 +111,12 @@ def test_feedback_that_is_an_echo_is_named(tmp_path, late):
     )
     summary = replay(file, tmp_path / "out", *PAIR)
     assert "echo" in summary["verdict"] and not summary["following"]
+
+
+def test_a_lag_of_a_small_part_of_a_sample_is_found(tmp_path):
+    reference = wandering(15, size=2)
+    value = reference - 0.1 * np.gradient(reference) + 2e-5 * noise(1500)
+    file = table(tmp_path / "a.csv", target_q=reference, actual_q=value)
+    summary = replay(file, tmp_path / "out", *PAIR)
+    assert summary["following"][0]["lag"] == pytest.approx(0.001, rel=0.15)
+    assert not summary["verdict"].startswith("It is worth trying")

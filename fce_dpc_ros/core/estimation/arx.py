@@ -1,6 +1,6 @@
 """Where each coefficient of the ARX model sits in θ.
 
-Each output has its own θ: the output lags 1 … ρ̂, the input lags 1 … ρ̂, any known signals, and an
+Each output has its own θ: the output lags 1 … ρ̂, the input lags 1 … ρ̂, any friction terms, and an
 optional constant. Within a lag the channels are in order. A *window* is an array with one row
 [y, u] per sample, oldest first.
 """
@@ -18,7 +18,7 @@ class Structure:
     """The dimensions of the model.
 
     Each output brings `known` signals, whose values are known ahead. If `separate`, output k
-    depends only on its own past, its own known signals and input k: there is a model per channel.
+    depends only on its own past, its own friction terms and input k: there is a model per channel.
     """
 
     n_outputs: int
@@ -76,7 +76,7 @@ class Structure:
 
     def regressor_indices(self, count: int) -> Indices:
         """Gather `count` successive regressors, (count, size), or (outputs, count, size) if
-        separate. The source is flat: the rows [y, u], then `count` rows of known signals, then 1.
+        separate. The source is flat: the rows [y, u], then `count` rows of friction terms, then 1.
         """
         (p, m), signals = self.own, self.known * self.own[0]
         model, sample = (axis[..., None] for axis in np.indices((self.models, count)))
@@ -96,7 +96,7 @@ class Structure:
     def regression(self, window: Array) -> tuple[Array, Array]:
         """Return the regressors and the outputs they predict, for every stretch without a NaN.
 
-        The known signals are left at zero.
+        The friction terms are left at zero.
         """
         count, signals = max(len(window) - self.order, 0), self.known * self.n_outputs
         flat = np.concatenate([window.ravel(), np.zeros(count * signals), [1.0]])

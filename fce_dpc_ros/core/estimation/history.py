@@ -19,7 +19,7 @@ class History:
         self.flat = np.zeros(lagged + structure.known * p + 1)
         self.flat[-1] = 1.0
         self.window = self.flat[:lagged].reshape(structure.order, structure.width)
-        self.known = self.flat[lagged:-1]  # the known signals of the sample to come
+        self.known = self.flat[lagged:-1]  # the friction terms of the sample to come
         self.outputs, self.inputs = self.window[:, :p], self.window[:, p:]
         self.last_output, self.last_input = self.outputs[-1], self.inputs[-1]
         self._older, self._newer = self.window[:-1].ravel(), self.window[1:].ravel()

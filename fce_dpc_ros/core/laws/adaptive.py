@@ -28,7 +28,7 @@ class Preview(NamedTuple):
     """The reference over the horizon, and what follows from it."""
 
     rows: Array
-    known: Array | None  # the known signals, a row per predicted output
+    known: Array | None  # the friction terms, a row per predicted output
     surprise: float  # how far it is from where it was heading, in the model's units
     acceleration: float  # its largest second difference ahead, likewise
 

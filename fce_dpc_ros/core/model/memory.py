@@ -1,13 +1,10 @@
 """A copy of the model, to which a guard can return if what was learnt since proves wrong."""
 
 import copy
-from typing import TYPE_CHECKING
 
 from ...arrays import Array
 from ...storage.stateful import Stateful
-
-if TYPE_CHECKING:
-    from .model import Model
+from .parts import Parts
 
 
 class Memory(Stateful):
@@ -15,7 +12,7 @@ class Memory(Stateful):
 
     SAVED = ("mean", "covariance", "noise", "centre", "window", "deviations")
 
-    def __init__(self, model: "Model") -> None:
+    def __init__(self, model: Parts) -> None:
         self.mean, self.covariance = model.estimator.moments()
         if (pending := model.estimator.offsets(1)) is not None:
             self.mean[:, -1] += pending[0]

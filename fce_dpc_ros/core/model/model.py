@@ -6,20 +6,14 @@ import numpy as np
 
 from ...arrays import Array, State, magnitude
 from ...settings.parameters import MAX_MAGNITUDE, Settings
-from ...settings.validation import FIRST_BANK
 from ..estimation import kernels
-from ..estimation.adaptation import BankEstimator, Estimator, NewtonEstimator
-from ..estimation.arx import Structure
 from ..estimation.estimator import batch_posterior
-from ..estimation.history import History
-from ..estimation.identification import NOISE_FLOOR, USUAL_HORIZON, choose_horizon, explodes
-from ..estimation.outliers import OutlierGate
-from ..estimation.prior import Prior, build_prior
-from ..estimation.split_bank import SplitBank
-from ..estimation.stride import Averager
+from ..estimation.identification import USUAL_HORIZON, choose_horizon, explodes
+from ..estimation.prior import build_prior
 from . import saving
 from .memory import Memory
-from .units import LARGEST_SIGNAL, Units
+from .parts import Parts
+from .units import LARGEST_SIGNAL
 
 LARGEST_COEFFICIENT = 1e8  # past this, the estimate is beyond repair
 LONGEST_EXTRAPOLATION = 5  # samples; through a longer gap the last output is held
@@ -29,78 +23,10 @@ FAILED_PREDICTION = 25.0  # ε²/σ²
 LEAST_MOTION = FURTHEST_FROM_CENTRE = 0.3
 
 
-class Model(Units):
+class Model(Parts):
     """After `measure`, `innovation` and `innovation_variance` describe the error of the prediction
-    made before that sample was seen, in the model's units, as is `noise`, σ². `latest_output` and
-    `latest_input` are that sample and the input before it, in their own units.
+    made before that sample was seen.
     """
-
-    KIND = "arx"  # in checkpoints
-
-    def __init__(
-        self,
-        settings: Settings,
-        order: int,
-        centre: Array,
-        scale: Array,
-        prior: Prior | None = None,
-        structure: Structure | None = None,
-    ) -> None:
-        p, m = settings.n_outputs, settings.n_inputs
-        super().__init__(centre, scale, p, settings.moves_centre)
-        self._settings = settings
-        self.structure = structure = structure or Structure(
-            p, m, order, settings.offset_variance > 0, separate=settings.separates_channels
-        )
-        # Under a feedforward an input travels with its output, so its centre moves too.
-        self._travels = np.append(np.ones(p), np.not_equal(settings.feedforward, 0))
-        self.history, self.averager = History(structure), Averager(1, p, m)
-        self.estimator = self._new_estimator(prior or build_prior(settings, structure, scale))
-        self.gate = OutlierGate(structure, settings.outlier_threshold or 0.0)
-        self.noise, self.least_noise = np.ones(p), np.full(p, NOISE_FLOOR)
-        self.innovation, self.innovation_variance = np.full(p, np.nan), np.full(p, np.nan)
-        self.latest_output, self.latest_input = self.output_centre.copy(), self.input_centre.copy()
-        self.slew = np.full(m, np.inf)  # a driver's own limit on the change of each input
-        self.learnt = self.samples = 0
-        self.hold = 1  # measurements that repeat each reading of a slow sensor
-        self.predicted = True  # whether the latest sample came as no surprise
-        self.masked: dict[int, int] = {}  # see `mask`
-
-    @property
-    def outliers(self) -> int:
-        return self.gate.rejected
-
-    @property
-    def stride(self) -> int:
-        """How many readings make one of the model's samples."""
-        return self.averager.stride
-
-    @property
-    def measurements(self) -> int:
-        """How many measurements do: more than `stride`, if a slow sensor repeats its readings."""
-        return self.averager.stride * self.hold
-
-    @property
-    def phase(self) -> int:
-        """Readings since its latest sample."""
-        return self.averager.count
-
-    @property
-    def present_output(self) -> Array:
-        """The latest sample, or what stands in for it."""
-        return self.history.last_output * self.output_scale + self.output_centre
-
-    @property
-    def latest_innovation(self) -> Array:
-        return self.innovation
-
-    @property
-    def deviation(self) -> Array:
-        """σ, in each output's own units."""
-        return np.sqrt(self.noise) * self.output_scale
-
-    def set_stride(self, stride: int) -> None:
-        self.averager.stride, self.averager.acting[:] = stride, self.history.last_input
 
     def start_from(self, log: Array, learn: bool) -> None:
         """Take the history from the end of `log` and, if `learn`, its posterior at α = 1."""
@@ -208,7 +134,7 @@ class Model(Units):
         return Memory(self)
 
     def recall(self, memory: Memory) -> None:
-        """Undo all learning since `memory`, unless that is from before the known signals."""
+        """Undo all learning since `memory`, unless that is from before the friction terms."""
         if memory.mean.shape == self.estimator.prior.mean.shape:
             self._move_centre((memory.centre - self.centre) / self.scale)
             self.estimator.set_moments(memory.mean, memory.covariance)
@@ -236,15 +162,6 @@ class Model(Units):
     @classmethod
     def from_state(cls, settings: Settings, state: State) -> "Model":
         return saving.restored(cls, settings, state)
-
-    def _new_estimator(self, prior: Prior) -> Estimator:
-        s = self._settings
-        if s.adaptation == "newton":
-            return NewtonEstimator(prior, s.alpha_initial, s.alpha_min, s.beta)
-        if s.splits_forgetting:
-            return SplitBank(prior, s.bank_discount, s.innovation_limit)
-        rates = s.bank_forgetting or FIRST_BANK
-        return BankEstimator(prior, rates, s.bank_discount, s.innovation_limit)
 
     def _move_centre(self, shift: Array) -> None:
         self.history.window -= shift

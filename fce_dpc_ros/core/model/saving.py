@@ -1,6 +1,6 @@
-"""A model as plain data, and back. Each earlier version's layout is a part of today's."""
+"""A model as plain data, and back. It reads the layout of every version."""
 
-from typing import TYPE_CHECKING
+from typing import TypeVar
 
 from ...arrays import Array, State
 from ...settings.parameters import Settings
@@ -9,12 +9,12 @@ from ...storage.checkpoint import fill_arrays
 from ..estimation.adaptation import BankEstimator
 from ..estimation.arx import Structure
 from ..estimation.prior import Prior
+from .parts import Parts
 
-if TYPE_CHECKING:
-    from .model import Model
+Kind = TypeVar("Kind", bound=Parts)
 
 
-def _arrays(model: "Model") -> dict[str, Array]:
+def _arrays(model: Parts) -> dict[str, Array]:
     return {
         "history": model.history.window,
         "noise": model.noise,
@@ -23,7 +23,7 @@ def _arrays(model: "Model") -> dict[str, Array]:
     }
 
 
-def saved(model: "Model") -> State:
+def saved(model: Parts) -> State:
     history, gate = model.history, model.gate
     arrays = {**model.estimator.arrays(), **_arrays(model), "centre": model.centre}
     return {
@@ -46,7 +46,7 @@ def saved(model: "Model") -> State:
     }
 
 
-def restored(kind: type["Model"], settings: Settings, state: State) -> "Model":
+def restored(kind: type[Kind], settings: Settings, state: State) -> Kind:
     prior, order = Prior(state["prior_mean"], state["prior_covariance"]), state["order"]
     known, separate, hold = state.get("layout", (0, False, 1))
     shape = settings.n_outputs, settings.n_inputs, order, settings.offset_variance > 0

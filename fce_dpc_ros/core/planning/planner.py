@@ -113,7 +113,7 @@ class Planner:
         """Solve for the next inputs, or return None.
 
         `reach`, of shape (T, m), bounds how far each may be from `last_command`. `penalty`
-        replaces `move_noise_weight`. `known` has the known signals, a row per predicted output.
+        replaces `move_noise_weight`. `known` has the friction terms, a row per predicted output.
         """
         if self._model.input_centre.tolist() != self._centre:
             self._recentre()

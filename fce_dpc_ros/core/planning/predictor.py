@@ -72,7 +72,7 @@ class Predictor:
     ) -> Prediction:
         """Predict with coefficients `mean` (p, n) around a reference of shape (T, p).
 
-        `offsets` add to the constant term along the horizon. `known` has the known signals' rows.
+        `offsets` add to the constant term along the horizon. `known` has the friction terms' rows.
         """
         structure, reference = self.structure, _dense(reference)
         regressors = self.regressors(past, reference, self._no_inputs, known)

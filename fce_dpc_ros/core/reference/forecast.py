@@ -24,8 +24,12 @@ MAX_SPEEDUP, RECENT_CHANGES = 2.0, 3  # of a predicted change over the largest o
 
 
 @kernel
-def _learn(mean: Matrix, covariance: Array3, changes: Matrix, noise: Vector, new: Vector) -> None:
-    """One step of the invariant Kalman filter for each channel. Then `new` joins `changes`."""
+def _learn(
+    mean: Matrix, covariance: Array3, changes: Matrix, noise: Vector, latest: Vector, new: Vector
+) -> None:
+    """One step of the invariant Kalman filter for each channel. Then `new` joins `changes`, as far
+    as it is believed, and replaces the `latest`.
+    """
     order = mean.shape[1]
     direction = np.empty(order)
     for k in range(len(new)):
@@ -34,11 +38,13 @@ def _learn(mean: Matrix, covariance: Array3, changes: Matrix, noise: Vector, new
             direction[i] = dot(covariance[k, i], past)
         variance = dot(direction, past) + noise[k]
         surprise = error * error / variance
-        noise[k] *= 1 + STREAM_NOISE_RATE * (min(surprise, 9.0) - 1)
-        noise[k] = max(noise[k], STREAM_FLOOR**2)
+        before, latest[k] = latest[k], new[k]
+        if before or new[k]:  # A rest says nothing of how rough the next move will be.
+            noise[k] *= 1 + STREAM_NOISE_RATE * (min(surprise, 9.0) - 1)
+            noise[k] = max(noise[k], STREAM_FLOOR**2)
         if not surprise < STREAM_SURPRISE**2:
             # Only a speed that two changes in a row share is believed, so a step stays a step.
-            past[:] = min(abs(new[k]), abs(past[0])) * np.sign(new[k]) * (new[k] * past[0] > 0)
+            past[:] = min(abs(new[k]), abs(before)) * np.sign(new[k]) * (new[k] * before > 0)
             continue
         for i in range(order):
             mean[k, i] += direction[i] * error / variance
@@ -74,21 +80,23 @@ def _extrapolate(mean: Matrix, changes: Matrix, stride: int, path: Matrix) -> No
 class Forecast(Stateful):
     """Call `path` once for each sample of the model, and in between if it is not `is_due`."""
 
-    SAVED = ("_mean", "_covariance", "_changes", "_noise", "_last")
+    SAVED = ("_mean", "_covariance", "_changes", "_noise", "_last", "_latest")
 
     def __init__(self, channels: int) -> None:
         self._mean, self._changes = np.zeros((2, channels, STREAM_ORDER))
         self._mean[:, :PRIOR_CHANGES] = 1 / PRIOR_CHANGES
         self._covariance = np.tile(STREAM_VARIANCE * np.eye(STREAM_ORDER), (channels, 1, 1))
         self._noise, self._last = np.full(channels, STREAM_FLOOR**2), np.full(channels, np.nan)
+        self._latest = np.zeros(channels)
 
     def restart(self) -> None:
-        self._changes[:], self._last = 0.0, self._last * np.nan
+        self._changes[:], self._latest[:], self._last = 0.0, 0.0, self._last * np.nan
 
     def path(self, setpoint: Array, horizon: int, stride: int, is_due: bool = True) -> Array:
         """A row per measurement from the present one. All are in the model's scale."""
         if is_due and not math.isnan(self._last[0]):
-            _learn(self._mean, self._covariance, self._changes, self._noise, setpoint - self._last)
+            change = setpoint - self._last
+            _learn(self._mean, self._covariance, self._changes, self._noise, self._latest, change)
         self._last = setpoint if is_due else self._last
         path = np.empty((horizon * stride + 1, len(setpoint)))
         path[0] = setpoint

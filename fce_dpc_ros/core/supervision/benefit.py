@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import Matrix, Vector, kernel
+from ...compiled import Matrix, Vector, dot, helper, kernel
 from ...storage.stateful import Stateful
 
 SCORE_S, LEAST_SCORE_S = 3.0, 1.0  # over which errors are compared
@@ -12,26 +12,33 @@ FIRST_WAIT_S, LONGEST_WAIT_S = 3.0, 100.0  # before another try; it doubles each
 OURS, THEIRS, EFFECT, SCORED, WAIT, FAILURES = range(6)
 
 
+@helper
+def _give_way(own: Vector) -> None:
+    own[WAIT] = min(FIRST_WAIT_S * 2 ** min(own[FAILURES], 10.0), LONGEST_WAIT_S)
+    own[SCORED], own[FAILURES] = 0.0, own[FAILURES] + 1
+
+
 @kernel
-def _compare(state: Matrix, errors: Vector, effects: Vector, floors: Vector, period: float) -> None:
-    for k in range(len(errors)):
-        own = state[:, k]
-        if own[WAIT] > 0 or not np.isfinite(errors[k]):
+def _compare(state: Matrix, errors: Matrix, effects: Matrix, floors: Vector, period: float) -> None:
+    for k in range(len(floors)):
+        own, error, effect = state[:, k], errors[k], effects[k]
+        if own[WAIT] > 0 or not np.isfinite(error.sum()):
             own[WAIT] = max(own[WAIT] - period, 0.0)
             continue
         own[SCORED] = own[SCORED] * (own[EFFECT] > floors[k] ** 2) + period
         share = period / min(own[SCORED], SCORE_S)
-        for row, value in enumerate((errors[k], errors[k] + effects[k], effects[k])):
-            own[row] += share * (value * value - own[row])
+        for row, values in enumerate((error, error + effect, effect)):
+            own[row] += share * (dot(values, values) - own[row])
         matters = own[OURS] > floors[k] ** 2 and own[SCORED] > LEAST_SCORE_S
         if matters and own[OURS] > NEEDED_GAIN * own[THEIRS]:
-            own[WAIT] = min(FIRST_WAIT_S * 2 ** min(own[FAILURES], 10.0), LONGEST_WAIT_S)
-            own[SCORED], own[FAILURES] = 0.0, own[FAILURES] + 1
+            _give_way(own)
 
 
 class Benefit(Stateful):
     """A correction must clearly help. One that rings makes the error large with it and, by any
     estimate, without it too, so to be no worse than the estimate is not enough.
+
+    Each of `n` groups of outputs is judged by itself.
     """
 
     SAVED = ("_state",)
@@ -43,7 +50,22 @@ class Benefit(Stateful):
         """`effects` is how far the correction has moved each output. Below `floors`, nothing
         matters.
         """
-        _compare(self._state, errors, effects, floors, period)
+        shape = len(floors), -1
+        _compare(self._state, errors.reshape(shape), effects.reshape(shape), floors, period)
+
+    def give_way(self) -> None:
+        """On other evidence."""
+        for own in self._state.T:
+            _give_way(own)
+
+    def restart(self) -> None:
+        """The samples so far do not lead up to the next, or the wait is to end early."""
+        self._state[[SCORED, WAIT]] = 0.0
+
+    @property
+    def squares(self) -> Array:
+        """The recent mean square errors: with the correction, and as estimated without."""
+        return self._state[:EFFECT]
 
     @property
     def waits(self) -> Array:

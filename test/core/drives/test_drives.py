@@ -173,3 +173,10 @@ def test_the_forecast_looks_past_a_tremor_and_keeps_a_step_a_step():
     forecast.restart()
     for value in itertools.chain([0.0] * 200, [1.0] * 200, [-0.5] * 5):
         assert (forecast.path(np.array([value]), 8, 1) == value).all()
+
+
+def test_the_forecast_keeps_up_with_a_sudden_move_after_a_long_rest():
+    forecast, move = Forecast(1), 3 * (1 - np.cos(np.linspace(0, np.pi, 25)))
+    stream = np.r_[np.zeros(300), move]
+    ahead = np.array([forecast.path(np.array([value]), 3, 1)[-1, 0] for value in stream])
+    assert rms(ahead[300:-3] - move[3:]) < 0.5 * rms(move[:-3] - move[3:])

@@ -1,4 +1,4 @@
-"""The compiled loops on random shapes, with known signals and separate models."""
+"""The compiled loops on random shapes, with friction terms and separate models."""
 
 import numpy as np
 import pytest

@@ -81,3 +81,12 @@ def test_a_cut_file_and_a_missing_extra_each_get_one_line(tmp_path, capsys, monk
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     (line,) = refusal(capsys, file, tmp_path / "out").splitlines()
     assert line.endswith("pip install pyarrow")
+
+
+def test_an_action_that_is_only_the_next_state_is_named_an_echo(tmp_path):
+    for number in range(3):
+        columns = episode(number)
+        columns["action"] = columns["observation.state"][np.minimum(np.arange(1, 361), 359)]
+        write(tmp_path / f"set/data/{number}.parquet", **columns)
+    summary = replay(tmp_path / "set", tmp_path / "out")
+    assert "echo" in summary["verdict"] and not summary["trustworthy"]

@@ -2,20 +2,24 @@
 
 import numpy as np
 
-from ....arrays import Array, State, magnitude
+from ....arrays import Array, State
 from ....compiled import Array3, Matrix, Vector, helper, kernel
 from ....settings.parameters import Settings
 from ....storage.stateful import Stateful
 from ...model import Model
+from ...supervision.benefit import NEEDED_GAIN, Benefit
 from .pid import Pid
 
-SCORE_SAMPLES, MIN_SCORE_SAMPLES = 300, 60  # over which errors are compared
-WORSE_RATIO = 1.15  # of mean square errors, at which the correction gives way
-NEGLIGIBLE_ERROR = 0.3  # of σ²: a smaller difference may be chance
-FIRST_WAIT, LONGEST_WAIT = 150, 5000  # samples before another try; it doubles each time
-HARDER_RATIO = 3.0  # growth of the baseline's mean square error that ends the wait
+# Times count in samples of the model here, and each stands for this long in the shared check.
+SAMPLE_S = 0.01
+RESTING_SAMPLES, SLIGHT = 300, 0.1  # It rests after so long within this share of `max_correction`.
+# A ratio of mean square errors, the PID's to ours, that is worth waking for, and their window.
+WORTHWHILE, WAKING_SAMPLES = 4.0, 60
+NOISE_FLOOR = 2.0  # σ²; a smaller mean square error is no evidence of harm
+# After a failure it has this share of `max_correction`, which grows by e in so many useful samples.
+TRIAL_SHARE, TRIAL_SAMPLES = 0.05, 150
 
-LARGE_CORRECTION = 0.5  # of `max_correction`
+LARGE_CORRECTION = 0.5  # of what it may use
 CLEAR_ERROR = 10.0  # deviations of the noise; a smaller error is no evidence
 # Shares of the latest samples that a large correction may spend with a clear error: pushing against
 # it, of which braking needs a little, and pushing each way in turn.
@@ -45,7 +49,9 @@ def _next_difference(mean: Matrix, lags: Array3, newest_input: Vector, separate:
 
 
 class BenefitMonitor(Stateful):
-    """`objection` says why the correction has given way, and is empty while it may act.
+    """`objection` says why the correction has given way. One that has little to add `is_resting`,
+    with a `weight` that falls to zero, until the PID's error grows. It may use a `share` of its
+    bound.
 
     Our error is compared with what the PID alone would have made of the same disturbances,
     simulated on the model. A model that is wrong enough to do harm also hides that harm, so a
@@ -54,48 +60,71 @@ class BenefitMonitor(Stateful):
     """
 
     SAVED = (
-        *("objection", "handbacks", "_wait", "_shares", "_setpoint", "_travel"),
-        *("_rival", "_lags", "_command", "_squares", "_samples"),
+        *("objection", "handbacks", "is_resting", "share", "weight", "_check", "_shares"),
+        *("_setpoint", "_travel", "_rival", "_lags", "_command", "_recent", "_samples"),
+        "_slight_for",
     )
 
     def __init__(self, settings: Settings) -> None:
         p = settings.n_outputs
-        self.objection, self.handbacks, self._wait = "", 0, 0
+        self.objection, self.handbacks, self.is_resting = "", 0, False
+        self.share = self.weight = 1.0
         self._shares = np.zeros((3, p))  # of recent samples: opposing, far up, and far down
         self._setpoint, self._travel = np.full(p, np.nan), np.zeros(p)  # the reference's, lately
         self._rival, self._command = Pid(settings, settings.period), np.zeros(p)
-        self._lags, self._samples = np.zeros((2, 1, p)), 0
-        self._squares = [0.0, 0.0]  # the mean square errors: ours, and the PID's alone
+        self._check, self._lags, self._samples = Benefit(1), np.zeros((2, 1, p)), 0
+        self._recent, self._slight_for = np.zeros(2), 0  # recent errors: ours, and the PID's
 
     def interrupt(self) -> None:
-        self._samples = 0
+        self._samples, self.is_resting, self.weight = 0, False, 1.0
 
     def give_way(self, objection: str) -> None:
-        self._wait = min(FIRST_WAIT << min(self.handbacks, 10), LONGEST_WAIT)
+        if not self._check.waits[0]:
+            self._check.give_way()
         self.objection, self.handbacks, self._samples = objection, self.handbacks + 1, 0
-        self._shares[:] = 0.0
-        self._squares[1] = min(self._squares)  # From here on it is measured, not simulated.
+        self._shares[:], self._recent[:], self.share = 0.0, self._recent.min(), TRIAL_SHARE
 
     def review(
         self, settings: Settings, model: Model, pid: Pid, setpoint: Array, correction: Array
     ) -> None:
         """Call for each sample of the model."""
-        error = setpoint - model.latest_output
-        if not magnitude(error) < np.inf:
+        weights = np.sqrt(settings.output_weight) / model.output_scale
+        error = weights * (setpoint - model.latest_output)
+        square, noise = float(error @ error), float(model.noise.dot(settings.output_weight))
+        if not square < np.inf:
             return
-        if self.objection:
-            self._wait_to_retry(settings, model, error)
+        if self.objection or self.is_resting:
+            self._watch_the_pid(error, square)
         elif harm := self._harm(settings, model, setpoint, correction):
             self.give_way(harm)
-        elif self._baseline_is_better(settings, model, pid, setpoint):
-            self.give_way("it tracks better than it did with the correction")
+        else:
+            effect = weights * self._effect(settings, model, pid, setpoint)
+            self._check.record(error, effect, np.sqrt([NOISE_FLOOR * noise]), SAMPLE_S)
+            is_slight = (abs(correction) < SLIGHT * np.array(settings.correction_bound)).all()
+            self._slight_for = (self._slight_for + 1) * bool(is_slight)
+            self._decide(square, float((error + effect) @ (error + effect)))
 
-    def _wait_to_retry(self, settings: Settings, model: Model, error: Array) -> None:
-        square = float(np.dot(settings.output_weight, (error / model.output_scale) ** 2))
-        self._squares[1] += (square - self._squares[1]) / MIN_SCORE_SAMPLES
-        self._wait -= 1
-        if self._wait <= 0 or 0 < HARDER_RATIO * self._squares[0] < self._squares[1]:
-            self.objection = ""
+    def _watch_the_pid(self, error: Array, square: float) -> None:
+        """Its error is now measured, and no model is needed."""
+        self._recent[1] += (square - self._recent[1]) / WAKING_SAMPLES
+        if self.objection:
+            self._check.record(error, error, np.zeros(1), SAMPLE_S)
+        is_needed = self._recent[1] > WORTHWHILE * self._recent[0]
+        if is_needed or not self._check.waits[0]:
+            self.objection, self.is_resting = "", self.is_resting and not is_needed
+        # An abrupt fade would be a step of load for the PID.
+        self.weight = max(self.weight - 1 / RESTING_SAMPLES, 0.0) if self.is_resting else 1.0
+
+    def _decide(self, *squares: float) -> None:
+        self._recent += (squares - self._recent) / min(self._samples, WAKING_SAMPLES)
+        ours, theirs = self._recent.tolist()
+        if self._slight_for >= RESTING_SAMPLES and theirs < WORTHWHILE * ours:
+            self.is_resting, self._samples, self._slight_for = True, 0, 0
+            self._recent[1] = ours
+        elif self._check.waits[0]:
+            self.give_way("the correction has faded: it did not help")
+        elif ours < NEEDED_GAIN * theirs:
+            self.share = min(self.share * (1 + 1 / TRIAL_SAMPLES), 1.0)
 
     def _harm(self, settings: Settings, model: Model, setpoint: Array, correction: Array) -> str:
         error = (setpoint - model.latest_output) * settings.baseline_sign
@@ -103,7 +132,7 @@ class BenefitMonitor(Stateful):
             np.nan_to_num(abs(setpoint - self._setpoint)) - self._travel / RECENT_SAMPLES
         )
         self._setpoint = setpoint
-        large = LARGE_CORRECTION * np.array(settings.correction_bound)
+        large = LARGE_CORRECTION * self.share * np.array(settings.correction_bound)
         side = np.sign(correction) * (abs(correction) > large)
         # A correction that leaves less error than it would cause is only slightly overdone.
         clear = np.maximum(
@@ -118,31 +147,23 @@ class BenefitMonitor(Stateful):
             return "the correction kept the loop swinging"
         return ""
 
-    def _baseline_is_better(
-        self, settings: Settings, model: Model, pid: Pid, setpoint: Array
-    ) -> bool:
-        """The model is linear, so only the difference between the two commands is simulated."""
+    def _effect(self, settings: Settings, model: Model, pid: Pid, setpoint: Array) -> Array:
+        """How far the outputs are from where the PID alone would have them. The model is linear,
+        so only the difference between the two commands is simulated.
+        """
         structure, error = model.structure, setpoint - model.latest_output
         if not self._samples:
+            self._check.restart()
             self._rival = Pid(settings, settings.period * model.measurements)
             self._rival.restore(pid.state())
             self._lags = np.zeros((2, structure.order, len(error)))
             self._command = model.latest_input
         moved = (self._command - model.latest_input) / model.input_scale
         mean = model.estimator.present()[0]
-        extra = _next_difference(mean, self._lags, moved, structure.separate)
-        rival_error = error - extra * model.output_scale
-        self._command = self._rival.step(settings, rival_error, setpoint)
+        effect = -_next_difference(mean, self._lags, moved, structure.separate) * model.output_scale
+        self._command = self._rival.step(settings, error + effect, setpoint)
         self._samples += 1
-        weights = settings.output_weight / model.output_scale**2
-        for who, each in enumerate((error, rival_error)):
-            change = float(weights.dot(each * each)) - self._squares[who]
-            self._squares[who] += change / min(self._samples, SCORE_SAMPLES)
-        # Both errors hold the sensor's noise, which is no controller's doing.
-        noise = float(model.noise.dot(settings.output_weight))
-        ours, theirs = (each - min(noise, *self._squares) / 2 for each in self._squares)
-        worse = ours > WORSE_RATIO * theirs + NEGLIGIBLE_ERROR * noise
-        return self._samples > MIN_SCORE_SAMPLES and worse
+        return effect
 
     def state(self) -> State:
         return super().state() | {"period": self._rival.period}

@@ -27,7 +27,7 @@ from .effort import CorrectionEffort
 from .excitation import Excitation
 from .pid import Pid
 from .polarity import PolarityCheck
-from .rollout import Rollout, unwinding
+from .rollout import Rollout, error_for_integral
 
 FOLLOWING_SAMPLES = 20  # over which the idle PID's integral follows another's command
 # In the plan's largest moves. The test signal needs that room to show the plant's quickest modes.
@@ -79,11 +79,13 @@ class PidLaw(AdaptiveLaw):
     def _plan(self, model: Model, planner: Planner, target: Target) -> None:
         if not self._benefit.objection and (doubt := self._polarity.doubt(self.settings, model)):
             self._benefit.give_way(doubt)
-        if self._benefit.objection or model.samples < self._starts_at:
+        if self._benefit.objection or not self._benefit.weight or model.samples < self._starts_at:
             self._wanted = self._faded()
             self._restart_planning()
             return
-        self._wanted = self._planned_correction(model, planner, target)
+        most = self._benefit.share * self._correction.bound
+        planned = self._planned_correction(model, planner, target)
+        self._wanted = self._benefit.weight * planned.clip(-most, most)
         if silent := list(model.masked.values()):
             # With `response_timeout_s: 0` it is meant to press, so its correction holds.
             held = (
@@ -108,7 +110,7 @@ class PidLaw(AdaptiveLaw):
         if settings.shapes_effort:
             weights, max_move = self._effort.penalty(model, reference[0], *changes)
             penalty = MovePenalty(weights, np.minimum(max_move, room))
-        aim = reference - unwinding(settings, model, last)
+        aim = reference - error_for_integral(settings, model, last)
         self.plan = planner.plan(aim, self.command, None, penalty, known, rollout)
         if self.plan is None:
             model.repair()

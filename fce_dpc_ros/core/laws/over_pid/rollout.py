@@ -29,11 +29,11 @@ from .pid import (
     Pid,
 )
 
-FREE_SHARE = 0.3  # of `max_correction`, within which nothing is unwound
-UNWINDING_ERROR = 1.5  # deviations of the noise, at the bound
+FREE_SHARE = 0.3  # of `max_correction`, within which the integral is left alone
+ERROR_AT_BOUND = 1.5  # deviations of the noise, at the bound
 
 
-def unwinding(settings: Settings, model: Model, latest: Array) -> Array:
+def error_for_integral(settings: Settings, model: Model, latest: Array) -> Array:
     """An error for the plan to leave, so that the PID's integral takes the correction's load.
 
     That integral moves only on an error. With none, the correction would drift to its bound, where
@@ -45,7 +45,7 @@ def unwinding(settings: Settings, model: Model, latest: Array) -> Array:
         if gain and bound and abs(part) > FREE_SHARE * bound:
             share = (min(abs(part) / bound, 1.0) - FREE_SHARE) / (1 - FREE_SHARE)
             deviation = math.sqrt(model.noise.item(k)) * model.output_scale.item(k)
-            error[k] = math.copysign(UNWINDING_ERROR * deviation * share * share, part * gain)
+            error[k] = math.copysign(ERROR_AT_BOUND * deviation * share * share, part * gain)
     return error
 
 

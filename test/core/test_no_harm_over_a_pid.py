@@ -1,0 +1,57 @@
+"""A correction that cannot help a PID gets out of its way."""
+
+import numpy as np
+import pytest
+
+from fce_dpc_ros import Controller, Status
+from support.field import rms
+from support.plants import Lag
+
+GAINS = {"input_min": -1, "input_max": 1, "baseline_p": 2.0, "baseline_i": 1.0, "rate_hz": 20}
+
+
+class Pi:
+    def __init__(self, parameters):
+        self._given, self._integral = parameters, 0.0
+
+    def step(self, output, reference):
+        error = np.subtract(reference, output)
+        self._integral += self._given["baseline_i"] * error / self._given["rate_hz"]
+        return self._given["baseline_p"] * error + self._integral
+
+
+def pointed(policy, targets, play, seed):
+    """A mount takes rates, through gears with play, and a camera sees it two frames late."""
+    random, motor, seen, rows = np.random.default_rng(seed), 0.0, [0.0] * 3, []
+    for target in targets:
+        command = policy.step([seen[-3] + 3e-4 * random.standard_normal()], [target]).item()
+        rows.append((seen[-1] - target, command))
+        motor += command / 20
+        seen.append(np.clip(seen[-1], motor - play / 2, motor + play / 2))
+    return np.transpose(rows)
+
+
+@pytest.mark.parametrize("play, seed", [(0.0, 0), (0.01, 1), (0.02, 2)])
+def test_it_eases_out_on_a_slow_target_and_comes_back_for_a_quick_one(play, seed):
+    controller = Controller.from_parameters(GAINS | {"max_correction": 0.2, "seed": seed})
+    targets = 1e-4 * np.arange(3000)
+    targets[2400:] += 0.05 * (1 - np.cos(np.arange(600) / 20))
+    ours, alone = (pointed(each, targets, play, seed) for each in (controller, Pi(GAINS)))
+    slow, quick = slice(1800, 2400), slice(2700, None)
+    assert rms(ours[0, slow]) < 1.05 * rms(alone[0, slow])
+    assert rms(np.diff(ours[1, slow])) < 1.05 * rms(np.diff(alone[1, slow]))
+    assert rms(ours[0, quick]) < 0.7 * rms(alone[0, quick])
+    assert controller.status is Status.CONTROLLING
+
+
+@pytest.mark.parametrize("delay", [20, 40])
+def test_after_a_dead_time_has_grown_each_new_try_is_a_small_one(delay):
+    gains = GAINS | {"baseline_p": 0.2, "baseline_i": 0.4, "rate_hz": 50}
+    controller, plant, errors = Controller.from_parameters(gains), Lag(0.9, 1.0, noise=1e-3), []
+    for time in range(3000):
+        target = 0.25 * (time >= 500)
+        if time == 500:
+            plant.queue = [np.zeros(1)] * delay
+        plant.apply(controller.step(plant.measure(), [target]))
+        errors.append(plant.state.item() - target)
+    assert controller.alarms()["handbacks"] and abs(np.array(errors[1300:])).max() < 0.05
