@@ -8,6 +8,31 @@ from fce_dpc_ros.threads import use_one_blas_thread
 use_one_blas_thread()
 pytest.register_assert_rewrite("support")
 ROOT = Path(__file__).resolve().parents[1]
+QUICK_SHARE = 1 / 3  # of each test's seeds
+
+
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="run every seed, and the long tests")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--thorough", False):
+        return
+
+    def seed_of(item):
+        return getattr(item, "callspec", None) and item.callspec.params.get("seed")
+
+    last = {}
+    for item in items:
+        name = item.nodeid.partition("[")[0]
+        last[name] = max(last.get(name, 0), seed_of(item) or 0)
+    is_left = {
+        item: bool(item.get_closest_marker("thorough"))
+        or (seed_of(item) or 0) > QUICK_SHARE * last[item.nodeid.partition("[")[0]]
+        for item in items
+    }
+    config.hook.pytest_deselected(items=[item for item in items if is_left[item]])
+    items[:] = [item for item in items if not is_left[item]]
 
 
 @pytest.fixture

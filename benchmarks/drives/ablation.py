@@ -24,8 +24,8 @@ from .population import Verdict
 
 from support import field, population, surprises  # isort: skip
 
-DRIVES = range(60)
-ARMS = [Job(arm, name, 1) for arm in list(BUILDS)[:3] for name in JOBS]
+DRIVES = range(30)
+ARMS = [Job(arm, name, 1) for arm in list(BUILDS)[1:3] for name in JOBS]
 
 
 def _constants(module: Any, **values: Any) -> Any:

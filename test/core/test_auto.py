@@ -221,6 +221,7 @@ def test_a_users_prior_controls_from_the_first_sample_and_stays_invariant():
     assert abs(run(controller, Lag(pole=1.05, gain=-4.0), [1.0], 60)[0][20:] - 1).max() < 0.05
 
 
+@pytest.mark.thorough
 def test_after_100000_unexcited_steps_the_covariance_is_sound_and_a_step_is_tracked():
     controller, plant = settled(Lag(noise=0.0), dither_std=0)
     run(controller, plant, [1.0], 100_000)

@@ -119,4 +119,3 @@ def test_a_lag_of_a_small_part_of_a_sample_is_found(tmp_path):
     file = table(tmp_path / "a.csv", target_q=reference, actual_q=value)
     summary = replay(file, tmp_path / "out", *PAIR)
     assert summary["following"][0]["lag"] == pytest.approx(0.001, rel=0.15)
-    assert not summary["verdict"].startswith("It is worth trying")

@@ -1,4 +1,4 @@
-"""A real `FollowJointTrajectory` client against the node. The rules are in test/loop."""
+"""A real `FollowJointTrajectory` client against the node. The rules are in test/motion."""
 
 import pytest
 from action_msgs.msg import GoalStatus

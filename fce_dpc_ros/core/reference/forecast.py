@@ -19,6 +19,7 @@ STREAM_FORGETTING = 1e-5  # 1 − α²
 STREAM_SURPRISE = 6.0  # deviations; a larger error of prediction is a step or a sudden stop
 STREAM_FLOOR = 1e-3  # the least deviation, in the model's units
 STREAM_NOISE_RATE = 0.03  # per sample
+CAUTION = 3.0  # times the doubt about a prediction, which is added to its noise in an update
 STOPPING = 0.3  # of the largest recent change
 MAX_SPEEDUP, RECENT_CHANGES = 2.0, 3  # of a predicted change over the largest of so many
 
@@ -46,6 +47,8 @@ def _learn(
             # Only a speed that two changes in a row share is believed, so a step stays a step.
             past[:] = min(abs(new[k]), abs(before)) * np.sign(new[k]) * (new[k] * before > 0)
             continue
+        # Until the noise is known, a full step would fit the first few changes exactly.
+        variance += CAUTION * dot(direction, past)
         for i in range(order):
             mean[k, i] += direction[i] * error / variance
             for j in range(order):

@@ -19,7 +19,9 @@ def _give_way(own: Vector) -> None:
 
 
 @kernel
-def _compare(state: Matrix, errors: Matrix, effects: Matrix, floors: Vector, period: float) -> None:
+def _compare(
+    state: Matrix, errors: Matrix, effects: Matrix, floors: Vector, period: float, allowed: float
+) -> None:
     for k in range(len(floors)):
         own, error, effect = state[:, k], errors[k], effects[k]
         if own[WAIT] > 0 or not np.isfinite(error.sum()):
@@ -30,7 +32,7 @@ def _compare(state: Matrix, errors: Matrix, effects: Matrix, floors: Vector, per
         for row, values in enumerate((error, error + effect, effect)):
             own[row] += share * (dot(values, values) - own[row])
         matters = own[OURS] > floors[k] ** 2 and own[SCORED] > LEAST_SCORE_S
-        if matters and own[OURS] > NEEDED_GAIN * own[THEIRS]:
+        if matters and own[OURS] > allowed * own[THEIRS]:
             _give_way(own)
 
 
@@ -38,20 +40,22 @@ class Benefit(Stateful):
     """A correction must clearly help. One that rings makes the error large with it and, by any
     estimate, without it too, so to be no worse than the estimate is not enough.
 
-    Each of `n` groups of outputs is judged by itself.
+    Each of `n` groups of outputs is judged by itself. A law that has a test of its own for ringing
+    can be `allowed` a larger ratio.
     """
 
     SAVED = ("_state",)
 
-    def __init__(self, n: int) -> None:
-        self._state = np.zeros((6, n))
+    def __init__(self, n: int, allowed: float = NEEDED_GAIN) -> None:
+        self._state, self._allowed = np.zeros((6, n)), allowed
 
     def record(self, errors: Array, effects: Array, floors: Array, period: float) -> None:
         """`effects` is how far the correction has moved each output. Below `floors`, nothing
         matters.
         """
         shape = len(floors), -1
-        _compare(self._state, errors.reshape(shape), effects.reshape(shape), floors, period)
+        errors, effects = errors.reshape(shape), effects.reshape(shape)
+        _compare(self._state, errors, effects, floors, period, self._allowed)
 
     def give_way(self) -> None:
         """On other evidence."""
@@ -61,11 +65,6 @@ class Benefit(Stateful):
     def restart(self) -> None:
         """The samples so far do not lead up to the next, or the wait is to end early."""
         self._state[[SCORED, WAIT]] = 0.0
-
-    @property
-    def squares(self) -> Array:
-        """The recent mean square errors: with the correction, and as estimated without."""
-        return self._state[:EFFECT]
 
     @property
     def waits(self) -> Array:

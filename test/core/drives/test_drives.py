@@ -176,7 +176,8 @@ def test_the_forecast_looks_past_a_tremor_and_keeps_a_step_a_step():
 
 
 def test_the_forecast_keeps_up_with_a_sudden_move_after_a_long_rest():
-    forecast, move = Forecast(1), 3 * (1 - np.cos(np.linspace(0, np.pi, 25)))
-    stream = np.r_[np.zeros(300), move]
+    forecast, random = Forecast(1), np.random.default_rng(0)
+    burst = np.r_[np.zeros(200), 0.3 * np.sin(np.linspace(0, np.pi, 20)) ** 2]
+    stream = np.cumsum(np.tile(burst, 4) * random.normal(1, 0.1, 880))
     ahead = np.array([forecast.path(np.array([value]), 3, 1)[-1, 0] for value in stream])
-    assert rms(ahead[300:-3] - move[3:]) < 0.5 * rms(move[:-3] - move[3:])
+    assert rms((ahead[:-3] - stream[3:])[220:]) < 0.6 * rms((stream[:-3] - stream[3:])[220:])

@@ -47,7 +47,9 @@ def test_no_sample_is_lost_or_repeated_when_one_node_starts_late(rig, tmp_path, 
         assert np.isfinite(messages[-1].data).all()
 
 
-@pytest.mark.parametrize("plant", ["paper", "paper_quiet"])
+@pytest.mark.parametrize(
+    "plant", ["paper", pytest.param("paper_quiet", marks=pytest.mark.thorough)]
+)
 def test_a_recorded_run_replays_exactly_and_its_export_starts_warm(tmp_path, plant):
     pytest.importorskip("rosbags")
     command("sim", f"plant:={plant}", f"record:={tmp_path / 'bag'}", "--out", tmp_path)
@@ -68,7 +70,9 @@ def test_a_recorded_run_replays_exactly_and_its_export_starts_warm(tmp_path, pla
         assert np.median(abs(run["outputs"] - run["references"])[10:]) < 0.5
 
 
-@pytest.mark.parametrize("plant, tolerance", [("arm", 0.02), ("base", 0.03)])
+@pytest.mark.parametrize(
+    "plant, tolerance", [("arm", 0.02), pytest.param("base", 0.03, marks=pytest.mark.thorough)]
+)
 def test_a_robot_is_controlled_in_real_time_from_its_shipped_file(rig, tmp_path, plant, tolerance):
     if plant == "arm":
         pytest.importorskip("mujoco")

@@ -11,9 +11,7 @@ from ....storage.stateful import Stateful
 from .model import DriveModel
 from .prior import MEMORY_S, output_bounds
 
-# Shares of `max_correction` that may go on making up for lag: with no delay, and once there is one.
-# The rest is for friction, and for the start of a goal, which comes unannounced.
-UNDELAYED_SHARE, PAID_SHARE = 0.75, 0.3
+PAID_SHARE = 0.6  # of `max_correction`, that may go on making up for lag
 NEEDED_SPARE = 0.25  # of a move's speed and acceleration, under their limits, to make up any lag
 SLIGHT = 0.05  # of `max_correction`; a joint that trails by less asks for no delay
 DELAY_CHANGE_S = 0.25  # in which the delay follows a change in motion
@@ -69,9 +67,9 @@ def _wanted_delay(
             spare = min(limits[k, 1] / peaks[0, k], limits[k, 2] / (peaks[1, k] + 1e-300)) - 1
             reach = max(limits[k, 0] - abs(needs[k]), limits[k, 0] / 4) / peaks[0, k]
             paid = reach * min(max(spare / NEEDED_SPARE, 0.0), 1.0) * trust[k]
-            is_needed |= UNDELAYED_SHARE * paid < lags[k] and reach * SLIGHT < lags[k]
+            is_needed |= paid < lags[k] and reach * SLIGHT < lags[k]
             least = max(least, lags[k] - PAID_SHARE * paid)
-            most = min(most, lags[k] + UNDELAYED_SHARE * reach)
+            most = min(most, lags[k] + PAID_SHARE * reach)
     return max(min(least, (least + most) / 2), 0.0) * is_needed
 
 

@@ -7,16 +7,19 @@ from ....compiled import Array3, Matrix, Vector, helper, kernel
 from ....settings.parameters import Settings
 from ....storage.stateful import Stateful
 from ...model import Model
-from ...supervision.benefit import NEEDED_GAIN, Benefit
+from ...supervision.benefit import Benefit
 from .pid import Pid
 
-# Times count in samples of the model here, and each stands for this long in the shared check.
-SAMPLE_S = 0.01
+# Times count in samples of the model here. In the shared check, each stands for so many seconds
+# of scoring, or of waiting.
+SCORED_S, WAITED_S = 0.01, 0.02
+WORSE_RATIO = 1.15  # of mean square errors. On steps that saturate, no correction can do better.
 RESTING_SAMPLES, SLIGHT = 300, 0.1  # It rests after so long within this share of `max_correction`.
+DOUBTED_RESTS = 4  # times as long, if the simulation says that it is worth a lot
 # A ratio of mean square errors, the PID's to ours, that is worth waking for, and their window.
-WORTHWHILE, WAKING_SAMPLES = 4.0, 60
+WORTHWHILE, WAKING_SAMPLES = 3.0, 60
 NOISE_FLOOR = 2.0  # σ²; a smaller mean square error is no evidence of harm
-# After a failure it has this share of `max_correction`, which grows by e in so many useful samples.
+# After doing harm it has this share of `max_correction`, which grows by e in so many useful samples.
 TRIAL_SHARE, TRIAL_SAMPLES = 0.05, 150
 
 LARGE_CORRECTION = 0.5  # of what it may use
@@ -72,7 +75,7 @@ class BenefitMonitor(Stateful):
         self._shares = np.zeros((3, p))  # of recent samples: opposing, far up, and far down
         self._setpoint, self._travel = np.full(p, np.nan), np.zeros(p)  # the reference's, lately
         self._rival, self._command = Pid(settings, settings.period), np.zeros(p)
-        self._check, self._lags, self._samples = Benefit(1), np.zeros((2, 1, p)), 0
+        self._check, self._lags, self._samples = Benefit(1, WORSE_RATIO), np.zeros((2, 1, p)), 0
         self._recent, self._slight_for = np.zeros(2), 0  # recent errors: ours, and the PID's
 
     def interrupt(self) -> None:
@@ -82,7 +85,7 @@ class BenefitMonitor(Stateful):
         if not self._check.waits[0]:
             self._check.give_way()
         self.objection, self.handbacks, self._samples = objection, self.handbacks + 1, 0
-        self._shares[:], self._recent[:], self.share = 0.0, self._recent.min(), TRIAL_SHARE
+        self._shares[:], self._recent[:] = 0.0, self._recent.min()
 
     def review(
         self, settings: Settings, model: Model, pid: Pid, setpoint: Array, correction: Array
@@ -97,9 +100,10 @@ class BenefitMonitor(Stateful):
             self._watch_the_pid(error, square)
         elif harm := self._harm(settings, model, setpoint, correction):
             self.give_way(harm)
+            self.share = TRIAL_SHARE
         else:
             effect = weights * self._effect(settings, model, pid, setpoint)
-            self._check.record(error, effect, np.sqrt([NOISE_FLOOR * noise]), SAMPLE_S)
+            self._check.record(error, effect, np.sqrt([NOISE_FLOOR * noise]), SCORED_S)
             is_slight = (abs(correction) < SLIGHT * np.array(settings.correction_bound)).all()
             self._slight_for = (self._slight_for + 1) * bool(is_slight)
             self._decide(square, float((error + effect) @ (error + effect)))
@@ -108,7 +112,7 @@ class BenefitMonitor(Stateful):
         """Its error is now measured, and no model is needed."""
         self._recent[1] += (square - self._recent[1]) / WAKING_SAMPLES
         if self.objection:
-            self._check.record(error, error, np.zeros(1), SAMPLE_S)
+            self._check.record(error, error, np.zeros(1), WAITED_S)
         is_needed = self._recent[1] > WORTHWHILE * self._recent[0]
         if is_needed or not self._check.waits[0]:
             self.objection, self.is_resting = "", self.is_resting and not is_needed
@@ -116,14 +120,16 @@ class BenefitMonitor(Stateful):
         self.weight = max(self.weight - 1 / RESTING_SAMPLES, 0.0) if self.is_resting else 1.0
 
     def _decide(self, *squares: float) -> None:
-        self._recent += (squares - self._recent) / min(self._samples, WAKING_SAMPLES)
+        self._recent += (squares - self._recent) / min(self._samples, RESTING_SAMPLES)
         ours, theirs = self._recent.tolist()
-        if self._slight_for >= RESTING_SAMPLES and theirs < WORTHWHILE * ours:
+        # Backlash can fool the simulation, so in the end the PID is tried alone whatever that says.
+        patience = RESTING_SAMPLES * (1 if theirs < WORTHWHILE * ours else DOUBTED_RESTS)
+        if self._slight_for >= patience:
             self.is_resting, self._samples, self._slight_for = True, 0, 0
             self._recent[1] = ours
         elif self._check.waits[0]:
             self.give_way("the correction has faded: it did not help")
-        elif ours < NEEDED_GAIN * theirs:
+        elif ours < theirs:
             self.share = min(self.share * (1 + 1 / TRIAL_SAMPLES), 1.0)
 
     def _harm(self, settings: Settings, model: Model, setpoint: Array, correction: Array) -> str:
