@@ -81,6 +81,11 @@ class BenefitMonitor(Stateful):
     def interrupt(self) -> None:
         self._samples, self.is_resting, self.weight = 0, False, 1.0
 
+    def forgive(self) -> None:
+        """The output was blocked, which explains any loss."""
+        self.objection = ""
+        self._check.restart()
+
     def give_way(self, objection: str) -> None:
         if not self._check.waits[0]:
             self._check.give_way()
@@ -120,7 +125,7 @@ class BenefitMonitor(Stateful):
         self.weight = max(self.weight - 1 / RESTING_SAMPLES, 0.0) if self.is_resting else 1.0
 
     def _decide(self, *squares: float) -> None:
-        self._recent += (squares - self._recent) / min(self._samples, RESTING_SAMPLES)
+        self._recent += (squares - self._recent) / min(self._samples, WAKING_SAMPLES)
         ours, theirs = self._recent.tolist()
         # Backlash can fool the simulation, so in the end the PID is tried alone whatever that says.
         patience = RESTING_SAMPLES * (1 if theirs < WORTHWHILE * ours else DOUBTED_RESTS)

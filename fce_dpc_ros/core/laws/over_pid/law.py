@@ -129,6 +129,8 @@ class PidLaw(AdaptiveLaw):
         super()._review(model, setpoint)
         if model.masked:
             self._benefit.interrupt()
+            if self._response and self._response.is_sure:
+                self._benefit.forgive()
         else:
             self._benefit.review(self.settings, model, self._pid, setpoint, self._correction.value)
 
