@@ -57,6 +57,13 @@ def long_dead_time(dead_s, allowed, previewed=True):
     return max(rms(ours.error[900:]) / rms(alone.error[900:]) / allowed, at_rest / 0.005)
 
 
+def late_and_sagging():
+    """The correction leads each move by so much that it could pass for a load at rest."""
+    traits = {"dead_s": 0.28, "frequency": 28, "damping": 1.6, "sag": 0.026}
+    ours, _ = with_and_without(traits, path(36, size=0.3, rest=2.5))
+    return abs(ours.error[(ours.time > 16) & (abs(ours.time % 4 - 3) < 0.5)]).max() / 0.001
+
+
 def resonant_speed():
     traits = {"takes_speeds": True, "frequency": 6, "damping": 0.12, "noise": 0.005}
     ours, alone = with_and_without(traits, wandering(40), False)
@@ -151,6 +158,7 @@ CASES = {
     "300 ms of dead time": functools.partial(long_dead_time, 0.3, 0.6),
     "300 ms of dead time, on a stream": functools.partial(long_dead_time, 0.3, 0.9, False),
     "700 ms of dead time": functools.partial(long_dead_time, 0.7, 1.1, False),
+    "a long dead time and a sag": late_and_sagging,
     "a resonant speed loop": resonant_speed,
     "a lag that changes": changed_lag,
     "a jogger": jogger,

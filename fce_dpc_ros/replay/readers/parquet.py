@@ -113,6 +113,11 @@ class Dataset:
         pairs = [(name, name) for name in actions if name in states]
         if not pairs and len(states) == len(actions):
             pairs = list(zip(states, actions, strict=True))
+        if pairs and (left := [name for name in actions if name not in dict(pairs).values()]):
+            notes.append(
+                f"left out {', '.join(left)}, which '{state}' does not name; pair each as "
+                f"--input '{action}[NAME]' --output '{state}[NAME]'"
+            )
         if len(pairs) > MAX_CHANNELS:
             notes.append(
                 f"only {MAX_CHANNELS} of {len(pairs)} joints were replayed, the first that move; "

@@ -90,3 +90,12 @@ def test_an_action_that_is_only_the_next_state_is_named_an_echo(tmp_path):
         write(tmp_path / f"set/data/{number}.parquet", **columns)
     summary = replay(tmp_path / "set", tmp_path / "out")
     assert "echo" in summary["verdict"] and not summary["trustworthy"]
+
+
+def test_an_action_that_no_state_is_named_for_is_not_left_out_in_silence(tmp_path):
+    dataset(tmp_path / "set", True)
+    names = {"action": NAMES, "observation.state": ["joint_1.pos", NAMES[1]]}
+    features = {column: {"names": each} for column, each in names.items()}
+    (tmp_path / "set/meta/info.json").write_text(json.dumps({"features": features}))
+    summary = replay(tmp_path / "set", tmp_path / "out")
+    assert summary["outputs"] == NAMES[1:] and f"left out {NAMES[0]}" in str(summary["warnings"])

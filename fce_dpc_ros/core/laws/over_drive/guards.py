@@ -118,7 +118,10 @@ class Guards(Stateful):
         self.rows[WAITS, is_step] = SETTLING_S
 
     def review(self, aims: Array, bends: Array, bounds: Array, is_cut: Array, added: Array) -> None:
-        """Call for each sample of the model. An aim `is_cut` by the limits of its input."""
+        """Call for each sample of the model. An aim `is_cut` by the limits of its input.
+
+        `added` is the correction of one lag ago. The present one may be leading the next move.
+        """
         model, rows = self._model, self.rows
         measured = model.load_change, model.latest_output, model.commands[:, 0]
         learnt = model.noise, model.lags, model.slip, self._lever(aims)

@@ -142,11 +142,10 @@ class DriveLaw(Law):
     def _review(self, model: DriveModel, watch: guards.Guards, aim: Array) -> None:
         wanted = self._offset + self._gain * aim
         self._is_cut = (wanted < self._low) + 1.0 * (wanted > self._high)
-        added = self._correction.value / self._gain
-        watch.review(aim, self._path.peaks[1], self._bounds, self._is_cut, added)
         # A drive's gain is near 1, so without us its error would be ours plus the correction, late.
         late = (model.lags * ((len(self._effects) - 1) / MEMORY_S)).astype(int)
         effects = self._effects[late, self._channels] / self._gain
+        watch.review(aim, self._path.peaks[1], self._bounds, self._is_cut, effects)
         floors = NOTICEABLE * self._bounds + 2 * np.sqrt(model.noise)
         acts = self._trust * (watch.rows[guards.WAITS] == 0)
         errors = np.where(acts, aim - model.latest_output, np.nan)
