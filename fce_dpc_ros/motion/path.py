@@ -18,6 +18,7 @@ SHORTEST_JOIN_S = 0.1
 # With no `max_acceleration`, an offset in position fades at the trajectory's own acceleration, but
 # within this time, and one in speed fades before the old motion has carried the machine far.
 LONGEST_JOIN_S, LONGEST_SPEED_JOIN_S = 2.0, 0.25
+FAR = 0.1  # rad or m; a first point that is further off is not just a sagging pose
 GENTLE_ACCELERATION = 1.0  # per s², where the trajectory has less
 
 
@@ -121,8 +122,12 @@ class Path:
         self._append(joined, [curve])
         return before[:2] - self.state(joined)[:2]
 
-    def join(self, step: Array, limits: Limits) -> None:
-        """Fade the step at the latest splice, with the speed and acceleration left to spare."""
+    def join(self, step: Array, limits: Limits, may_wait: bool = False) -> None:
+        """Fade the step at the latest splice, with the speed and acceleration left to spare.
+
+        A large offset on a quick trajectory would carry the machine beyond all of its points. So
+        one that `may_wait` is first reached, and then run.
+        """
         start, section = self._starts[-1], self._sections[-1]
         (speed, acceleration), (distance, slip) = section[0].peaks(), abs(step)
         # Each offset has half of what is spare. A trajectory that leaves none cannot wait for ever.
@@ -139,6 +144,8 @@ class Path:
             if abs(offset).max() > 1e-9:
                 section.append(fading(start, max(seconds.max(), SHORTEST_JOIN_S), *offset))
                 self.peaks = self.peaks + section[-1].peaks()
+        if may_wait and distance.max() > FAR:
+            section[0].times = section[0].times + max(moving.max(), SHORTEST_JOIN_S)
 
     def forget_before(self, time: float) -> None:
         old = max(bisect.bisect_right(self._starts, time - KEPT_S) - 1, 0)

@@ -131,7 +131,8 @@ class Schedule:
         self._start = earliest + (stamp - now - wait if stamp else -wait * moves)
         step = path.splice(trajectory, self._start, earliest, self._wrap)
         if self.limits and not (self.is_stream and is_point):
-            path.join(step, self.limits)
+            has_begun = self._start < earliest or moves or self.is_stream
+            path.join(step, self.limits, trajectory.starts_at_rest and not has_begun)
         path.forget_before(self._time(now))
         self._end = path.end
 

@@ -107,6 +107,17 @@ def test_a_new_trajectory_is_joined_with_no_step(first_point, sag, wiring):
     assert arm.since(mark)[1] < (15 if first_point == "sent again" else 60)
 
 
+@WIRINGS
+@pytest.mark.parametrize("notice", [0.0, 0.3])
+def test_a_first_point_that_is_far_off_takes_the_arm_beyond_no_point(notice, wiring):
+    arm = trained(wiring)
+    pose, mark = arm.pose, len(arm.sent)
+    move = planned(pose - WAY, pose + 0.1 * WAY, 0.9)._replace(start=notice and arm.now + notice)
+    arm.submit(move)
+    assert arm.finish_goal().code is Code.SUCCESSFUL
+    assert distances_from(move.positions, np.array(arm.poses[mark:])).max() < 0.03
+
+
 def wave(time):
     return 0.3 + 0.15 * np.outer(1 - np.cos(1.5 * time), WAY), 0.225 * np.outer(
         np.sin(1.5 * time), WAY
