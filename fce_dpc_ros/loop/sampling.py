@@ -213,7 +213,7 @@ class ByStamps(ByTimer):
             if before > -np.inf:
                 output = nearest(output, self._outputs.at(before), self._settings.periods)
             self._outputs.add(time, output, self._settings.timeout)
-        if -np.inf < before < time:
+        if -np.inf < before < time and not self.dozes:
             self._sampler.note_interval(time - before)
 
     def is_due(self, now: float, on_tick: bool) -> bool:

@@ -125,6 +125,8 @@ class PlantNode(Node):
         self._started, scenario = True, self._experiment.scenario
         total = scenario.lead_in + scenario.steps
         self._progress = tqdm(desc="simulating", total=total, unit=" samples", disable=None)
+        # A logger's first message takes so long that a plan could run out meanwhile.
+        self.get_logger().info(f"simulating {total} samples")
         if self._arm:
             self._arm.started_at = self.get_clock().now().nanoseconds / 1e9
         if not self._lockstep:
