@@ -24,7 +24,7 @@ from .population import Verdict
 
 from support import field, population, surprises  # isort: skip
 
-DRIVES = range(30)
+DRIVES = range(20)
 ARMS = [Job(arm, name, 1) for arm in list(BUILDS)[1:3] for name in JOBS]
 
 

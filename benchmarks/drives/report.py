@@ -1,6 +1,6 @@
 """Error, the motors' activity and their largest step, on arms that take positions.
 
-The first run of each set fits its feed-forwards, which takes about five minutes more.
+The first run of each set fits its feed-forwards, which takes about 15 minutes more.
 """
 
 import argparse
