@@ -19,7 +19,7 @@ DOUBTED_RESTS = 4  # times as long, if the simulation says that it is worth a lo
 # A ratio of mean square errors, the PID's to ours, that is worth waking for, and their window.
 WORTHWHILE, WAKING_SAMPLES = 3.0, 60
 NOISE_FLOOR = 2.0  # σ²; a smaller mean square error is no evidence of harm
-# After doing harm it has this share of `max_correction`, which grows by e in so many useful samples.
+# After harm it has this share of `max_correction`, which grows by e in so many useful samples.
 TRIAL_SHARE, TRIAL_SAMPLES = 0.05, 150
 
 LARGE_CORRECTION = 0.5  # of what it may use
