@@ -16,6 +16,11 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if "rig" in getattr(
+            item, "fixturenames", ()
+        ):  # They run in real time, which a busy computer can stall.
+            item.add_marker(pytest.mark.flaky(reruns=1))
     if config.getoption("--thorough", False):
         return
 

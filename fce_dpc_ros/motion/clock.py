@@ -7,8 +7,8 @@ from .curve import Curve
 from .path import KEPT_S, Path
 
 STOPPING_S = 0.5  # from full pace, for a machine that does not take positions
-QUICK_STOP_S = 0.06  # from a trajectory's top speed, if `max_acceleration` is not given
-STOP_LEADS = 2.2  # A quicker stop would end behind where commands that lead it can stop.
+QUICK_STOP_S = 0.08  # from a trajectory's top speed, if `max_acceleration` is not given
+STOP_LEADS = 3.0  # A quicker stop would end behind where commands that lead it can stop.
 _RAMPS_S = np.geomspace(0.01, 4.0, 48)  # the lengths of ramp that are tried, shortest first
 _SHARES = np.linspace(0, 1, 9)  # of a ramp, at which its acceleration is checked
 

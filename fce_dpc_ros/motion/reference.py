@@ -155,7 +155,9 @@ class Schedule:
 
     def preview(self, now: float, period: float, skipped: int, length: int) -> Array | None:
         """Call once per sample."""
-        if self.path and (left := self.time_left(now)) > -KEPT_S:
+        # Timed plans need the path for as long as a goal waits for the arm.
+        left, is_planned = self.time_left(now), self.committed > -math.inf
+        if self.path and (left > -KEPT_S or is_planned):
             self.valid_until = now + left if left > 0 else self.valid_until  # It may run slowly.
             return self.ahead(now, period * np.arange(1.0 if self.is_stream else length))
         if self.path:

@@ -192,6 +192,15 @@ def test_with_no_tolerance_a_goal_succeeds_though_the_arm_sags_past_the_bound():
     assert arm.finish_goal().code is Code.GOAL_TOLERANCE_VIOLATED
 
 
+def test_a_goal_with_no_time_limit_waits_for_the_arm_however_long():
+    arm = trained()
+    arm.submit(fastest(arm.pose, arm.pose + 0.3 * WAY), Tolerances(goal=1e-9))
+    arm.run(4)
+    assert not (arm.result or arm.loop.obstacle)
+    arm.cancel()
+    assert arm.finish_goal(2).text == "cancelled"
+
+
 def test_a_goal_may_leave_joints_out_and_have_a_tolerance_on_speed():
     arm = trained()
     pose = arm.pose

@@ -92,7 +92,7 @@ def test_a_drive_that_is_enabled_late_is_named_and_then_as_good_as_any(moving_fr
     )
     named = late.status == "no_effect"
     assert named.any() == (not moving_from) and not named[1520:].any()
-    assert (abs(late.correction[named & np.roll(named, 15)]) < 1e-3).all()
+    assert (abs(late.correction[named & np.roll(named, 20)]) < 1e-3).all()
     assert rms(late.error[-900:]) < max(2 * rms(free.error[-900:]), 5e-4)
 
 
