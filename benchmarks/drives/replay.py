@@ -40,6 +40,20 @@ def record(job: Job, path: Path) -> None:
     write_arm_bag(path, job.hz, names, *np.array(rows).swapaxes(0, 1))
 
 
+def _errors(job: Job, controller: Controller) -> Array:
+    """From the path as late as the arm means to be, which is what replay estimates."""
+    delays = []
+
+    def policy(output: Array, preview: Array) -> Array:
+        command = controller.step(output, preview)
+        delays.append(controller.delay)
+        return command
+
+    errors = run(job, policy).errors
+    path, time = job.path()[: len(errors)], np.arange(len(errors)) / job.hz
+    return errors + path - np.transpose([np.interp(time - delays, time, each) for each in path.T])
+
+
 def measure(job: Job) -> list[tuple[float, float, float, bool]]:
     """For each joint: today's error, the estimate, what is reached, and whether it is a floor."""
     with tempfile.TemporaryDirectory() as name:
@@ -50,7 +64,7 @@ def measure(job: Job) -> list[tuple[float, float, float, bool]]:
         if not joints:
             return [(np.nan, np.nan, np.nan, False)] * BUILDS[job.arm].joints
         controller = Controller.load(out / "model.fce", read_settings_file(out / "params.yaml"))
-    reached = np.sqrt((run(job, controller.step).errors[UNSCORED_S * job.hz :] ** 2).mean(axis=0))
+    reached = np.sqrt((_errors(job, controller)[UNSCORED_S * job.hz :] ** 2).mean(axis=0))
     return [
         (joint["rmse"], joint["estimated_rmse"] or np.nan, error, joint["below_floor"])
         for joint, error in zip(joints, reached, strict=True)
