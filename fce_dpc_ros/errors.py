@@ -32,6 +32,10 @@ class DependencyError(FceError, ImportError):
     """An optional package is needed for what was asked."""
 
 
+class GuardError(FceError):
+    """The guard has refused a command that this package made, and has sent a stop instead."""
+
+
 def numba_advice() -> str:
     """That file has the versions which keep the NumPy that ROS is built against."""
     return "in this package's source folder, run: python3 -m pip install -r requirements/pip.txt"

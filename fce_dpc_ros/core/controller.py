@@ -23,7 +23,7 @@ from .model import Model
 from .pipeline import LONGEST_BRIDGED_GAP, Pipeline
 from .restoring import restored
 from .signals import as_rows, as_vector
-from .status import Report, Status
+from .status import PlanUse, Report, Status
 
 __all__ = ["LONGEST_BRIDGED_GAP", "Controller"]
 
@@ -113,25 +113,46 @@ class Controller:
         """An output that wraps, with the turns that it has made since the first."""
         return self._pipeline.unwrapped(y)
 
-    def commit(self, commands: ArrayLike) -> None:
+    def commit(self, commands: ArrayLike, use: PlanUse = PlanUse.UNKNOWN) -> None:
         """For timed plans: these rows (k, m) are on their way, so the next `step` returns the
-        first of them, and plans on from the last.
+        first of them, and plans on from the last. `use` says what will become of that plan.
         """
-        self._pipeline.commit(as_rows(commands, self.settings.n_inputs, "commands"))
+        self._pipeline.commit(as_rows(commands, self.settings.n_inputs, "commands"), use)
+
+    @property
+    def static_correction(self) -> Array:
+        """The part of a drive's correction that holds it against its load, shape (m,)."""
+        return self._pipeline.static_correction
+
+    @property
+    def reference(self) -> Array | None:
+        """The rows (k, p) that the latest `step` followed, with angles unwrapped."""
+        return self._pipeline.reference
+
+    @property
+    def gave_safe_command(self) -> bool:
+        """Whether the latest `step` returned the safe command, or the zero of `stop_at_zero`."""
+        return self._pipeline.is_safe
 
     def step(
-        self, y: ArrayLike, reference: ArrayLike | None = None, applied: ArrayLike | None = None
+        self,
+        y: ArrayLike,
+        reference: ArrayLike | None = None,
+        applied: ArrayLike | None = None,
+        *,
+        paced: bool = False,
     ) -> Array:
         """Learn from the output `y`, shape (p,), and return the command, shape (m,).
 
         `reference` is a set-point (p,) or a preview (k, p) whose row 0 belongs to `y` and whose
         last row holds. With None the last set-point stays, or failing that the present output.
         `applied` is the input that really acted since the last sample, if not the command.
+        `paced` says that the caller slows the preview to `input_max_move` by itself.
         """
         output = as_vector(y, self._pipeline.settings.n_outputs, "y")
         rows = None if reference is None else as_rows(reference, len(output), "reference")
         return self._pipeline.step(
-            output, rows, applied if applied is None else self._as_input(applied)
+            output, rows, applied if applied is None else self._as_input(applied), paced
         ).copy()
 
     def observe(self, y: ArrayLike, u: ArrayLike, applied: ArrayLike | None = None) -> None:

@@ -17,7 +17,7 @@ from .model import Model
 from .model.responses import largest_accelerations
 from .reference.target import Target
 from .signals import shares_moved
-from .status import Report, Status
+from .status import PlanUse, Report, Status
 from .supervision.renewals import Renewals
 from .supervision.screen import Reading, Screen
 from .supervision.trip import ErrorTrip
@@ -41,16 +41,23 @@ class Pipeline(Stateful):
         self.status, self.reason = Status.WARMING_UP, ""
         self.stopped: tuple[Status, str] | None = None
         self._parked, self._has_sent = False, command is not None
+        self.is_safe = False  # whether the latest command was the safe one
         self._output = np.zeros(settings.n_outputs)  # the latest reading, or its stand-in
         if command is not None:
             law.record_command(command)
 
     @np.errstate(all="ignore")  # Overflow shows as a failed solve, and is handled as one.
-    def step(self, measured: Array, rows: Array | None, applied: Array | None) -> Array:
+    def step(
+        self, measured: Array, rows: Array | None, applied: Array | None, paced: bool = False
+    ) -> Array:
         law, refused = self._law, rows is not None and not magnitude(rows) < MAX_MAGNITUDE
         rows = None if refused else rows
         reading = self._read(measured, rows, applied)
         self._set_target(rows, reading)
+        if paced:
+            self._target.pacer.restart()
+        elif reading:
+            self._target.slow_to_limit(self.settings)
         wanted, self.status, self.reason, latches = self._propose(reading)
         if latches:
             self.stopped = self.status, self.reason
@@ -60,6 +67,7 @@ class Pipeline(Stateful):
             self.status = Status.INVALID_REFERENCE
 
         last = law.command
+        self.is_safe = wanted is None or self._parked
         if wanted is None:
             wanted = self._safe()
             self._screen.glitches.restart()
@@ -190,6 +198,7 @@ class Pipeline(Stateful):
         self._law.interrupt()
         self._trip.restart()
         self._target.setpoint = None
+        self._target.pacer.restart()
         if self.learner.model:
             self.learner.model.history.known[:] = 0.0
 
@@ -229,7 +238,7 @@ class Pipeline(Stateful):
 
     @property
     def delay(self) -> float:
-        return self._law.delay
+        return self._law.delay + self._target.pacer.backlog * self.settings.period
 
     @property
     def lead(self) -> float:
@@ -238,8 +247,17 @@ class Pipeline(Stateful):
     def unwrapped(self, measured: Array) -> Array:
         return self._screen.unwrapped(self.settings, measured)
 
-    def commit(self, commands: Array) -> None:
-        self._law.commit(commands)
+    def commit(self, commands: Array, use: PlanUse = PlanUse.UNKNOWN) -> None:
+        self._law.commit(commands, use)
+
+    @property
+    def static_correction(self) -> Array:
+        return self._law.static_correction
+
+    @property
+    def reference(self) -> Array | None:
+        target = self._target
+        return None if target.setpoint is None else target.path(max(target.preview_length, 1))
 
     def planned_inputs(self) -> Array:
         wanted = self._law.planned_inputs()

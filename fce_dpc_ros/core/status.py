@@ -40,3 +40,12 @@ class Report(NamedTuple):
     innovation_variance: Array
     noise_variance: Array
     outlook: Outlook | None
+
+
+class PlanUse(str, Enum):
+    """What will become of the plan of a step, for timed plans."""
+
+    UNKNOWN = "unknown"
+    SENT = "sent"  # so it must be made afresh
+    UNSENT = "unsent"  # a later one will be sent
+    OPEN_LOOP = "open loop"  # the robot has the whole motion, with the static correction only

@@ -1,15 +1,20 @@
 """What the loop does when the gate shuts, or when time or control is broken off."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
+from ..errors import GuardError
 from ..motion.executor import Executor
 from ..motion.goal import Code, Result
 from .gate import Gate
 from .host import Host
 from .outputs import Output
-from .sampling import ByTimer, HeldInput, Sampler
+from .sampling import ByTimer, Sampler
+
+STALL_S = 0.15  # with no event, not even a watch, means that the node was held up
+LONGEST_PAUSE_S = 2.0  # After a longer stall, a machine that sets off again would be a surprise.
 
 
 def event(handler: Callable[..., None]) -> Callable[..., None]:
@@ -33,6 +38,7 @@ class Faults:
         self._host, self._gate, self._sampler, self._motion = host, gate, sampler, motion
         self._output, self._supervisor, self._reference = output, gate.supervisor, motion.reference
         self.has_run = False
+        self._woke_at = -math.inf  # after the latest stall
 
     def send_safe(self) -> None:
         self._output.stop()
@@ -42,9 +48,25 @@ class Faults:
     def fail(self, error: Exception) -> None:
         if not self._supervisor.latched:
             self._host.report_error()
-        self._supervisor.model_suspect = True
-        self._supervisor.latch(f"internal error: {error!r}")
+        if isinstance(error, GuardError):
+            self._supervisor.latch(str(error))
+        else:
+            self._supervisor.model_suspect = True
+            self._supervisor.latch(f"internal error: {error!r}")
+        self._output.give_up()
         self.send_safe()
+
+    def note_gap(self, seconds: float) -> None:
+        """So long has passed since the last event. To a machine that takes positions, a stall is a
+        pause: its commands have stopped along the path, and go on from there.
+        """
+        if seconds <= STALL_S or not self._reference.takes_positions:
+            return
+        self._woke_at = now = self._gate.now
+        self._output.doubt_clock()
+        if seconds > LONGEST_PAUSE_S and self._reference.request:
+            why = f"the node was held up for {seconds:.1f} s, and a pause may last {LONGEST_PAUSE_S:g}"
+            self._motion.stop(now, Result(Code.INVALID_GOAL, why))
 
     def interrupt(self, cause: str, long: bool = False) -> None:
         self._supervisor.interrupt(cause, long)
@@ -56,10 +78,27 @@ class Faults:
         self.interrupt(cause)
 
     def is_stale(self, until_next_check: float = 0.0) -> bool:
-        cause = self._gate.staleness(self._reference.valid_until, until_next_check)
-        if cause is not None:
+        """Whether an input is too old to act on. That is a fault, unless it is only unread."""
+        gate = self._gate
+        reference_until = None if self._motion.goal else self._reference.valid_until
+        if self._is_waking and self._reference.request:
+            reference_until = None
+        cause = gate.staleness(reference_until, until_next_check)
+        if cause is not None and not self._is_waking:
             self.interrupt(cause)
         return cause is not None
+
+    @property
+    def _is_waking(self) -> bool:
+        """After a stall the messages that are waiting are old, so the sensor gets a new timeout."""
+        now, timeout = self._gate.now, self._supervisor.controller.settings.timeout
+        is_silent = now - self._sampler.measured_at > LONGEST_PAUSE_S + timeout
+        return 0 <= now - self._woke_at < timeout and not is_silent
+
+    def note_reference(self) -> None:
+        """A new reference must not be stopped by the fault that the old one's age has raised."""
+        if self._gate.wants_reference and self._reference.takes_positions:
+            self._supervisor.interrupt()
 
     def check_switch(self) -> None:
         if self._gate.has_switched():
@@ -71,7 +110,7 @@ class Faults:
 
     def drop_reference(self) -> None:
         if self.has_run and not self._supervisor.controller.settings.keep_reference:
-            self._reference.clear(self._reference.withdrawn)
+            self._output.drop_reference()
 
     def give_way(self, why: str) -> None:
         self._output.let_go(why)
@@ -79,9 +118,8 @@ class Faults:
 
     def step_back(self, before: float, now: float, sampling: ByTimer) -> None:
         self._sampler.restart(now)
-        self._output.applied = HeldInput()
-        self.give_way("time stepped back")
-        self._reference.stop(before, now)
+        self._output.step_back(before, now)
+        self._motion.finish(Result(Code.INVALID_GOAL, "time stepped back"))
         if self._gate.active:
             self._host.set_ticking(sampling.ticks)
             self.interrupt("time stepped back", long=True)
@@ -89,6 +127,7 @@ class Faults:
     def watch(self, now: float, wall_time: float) -> None:
         """Checks that run on wall time, so that they go on when the node's clock does not."""
         gate, is_paused = self._gate, self._gate.is_paused(wall_time)
+        self._output.watch()
         if gate.obstacle or not gate.active:
             self._motion.update(now, None)
         if gate.active and not self._supervisor.controller.settings.lockstep:

@@ -14,6 +14,7 @@ SHORTEST_PAUSE_S = 1.0  # of wall time, before a simulated clock counts as stopp
 DISCOVERY_S, START_PATIENCE_S = 3.0, 10.0
 SAFE_WATCHES = 10
 RIVAL_SILENCE_S = 1.0  # before the first command
+STALE_REFERENCE = "stale reference"
 _TRACKING = (Status.CONTROLLING, Status.BASELINE, Status.DOUBTING, Status.RELEARNING)
 
 
@@ -50,6 +51,11 @@ class Gate:
         return bool(self.supervisor.latched or self.disabled)
 
     @property
+    def wants_reference(self) -> bool:
+        """Whether there is a fault that a new reference would clear."""
+        return self.supervisor.passing.startswith(STALE_REFERENCE)
+
+    @property
     def is_starting(self) -> bool:
         """Whether it is too early to call the lack of any measurement a fault."""
         patience = max(START_PATIENCE_S, self._controller.settings.timeout)
@@ -81,8 +87,10 @@ class Gate:
         """Why a trajectory would not be followed now, if so."""
         if not self.active or self.supervisor.shadow:
             return "the controller is inactive or in shadow mode"
-        if self.obstacle or not self.measured:
-            return self.obstacle or "there is no measurement yet"
+        if self.obstacle and not (self.wants_reference and not self.is_shut):
+            return self.obstacle
+        if not self.measured:
+            return "there is no measurement yet"
         status = self._controller.status
         return "" if is_idle or status in _TRACKING else f"the controller is {status.value}"
 
@@ -110,7 +118,7 @@ class Gate:
             return None
         age = self.now - reference_until
         is_stale = settings.reference_timeout_s and age > settings.reference_timeout_s
-        return f"stale reference: {age:.2f} s old" if is_stale else None
+        return f"{STALE_REFERENCE}: {age:.2f} s old" if is_stale else None
 
     def is_paused(self, wall_time: float) -> bool:
         """Call at each watch. In lockstep the plant may take as long as it likes."""

@@ -66,13 +66,14 @@ class Health:
             yield f"not learning: no applied input on {topic}"
         if not loop.scaling.is_heard:
             yield f"trajectories wait: nothing is heard yet on {settings.speed_scaling_topic}"
-        yield loop.scaling.problem
+        yield from loop.output.warnings()
+        yield from loop.driver_warnings.values()
         if loop.supervisor.shadow:
             return
         if loop.scaling.driver != 1:
             yield (
                 f"the trajectory controller scales its speed to {loop.scaling.driver:.0%}, so it "
-                "is given trajectories with no correction"
+                "is given whole trajectories, with the static correction only"
             )
         if loop.awaits_rival and loop.gate.rival_heard:
             yield "not starting until that node is silent"

@@ -1,5 +1,6 @@
 """The node as a state machine: events with times go in, and commands come out through a `Host`."""
 
+import math
 from operator import attrgetter
 from typing import Any
 
@@ -7,15 +8,18 @@ from ..arrays import Array
 from ..core.controller import Controller
 from ..motion.executor import Executor
 from ..motion.goal import Goal, Tolerances
-from ..motion.path import Trajectory, problem_with
+from ..motion.path import Trajectory
 from ..motion.reference import Schedule
 from ..motion.scaling import Scaling
+from .driver import DriverSettings, Report
 from .faults import Faults, event
 from .gate import Gate
 from .host import Host
-from .outputs import Commands, Plans
-from .sampling import ByNumber, Sampler, sampling_for
+from .outputs import output_for
+from .sampling import ByNumber, Sampler, sampling_for, time_of
 from .timing import Timing
+
+CLOCK_JUMP_S = 0.005  # against a steady clock
 
 
 def _of(part: str, *names: str) -> tuple[Any, ...]:
@@ -43,10 +47,12 @@ class Loop:
         self.sampler, self.timing = Sampler(settings, now), Timing()
         self.sampling = sampling_for(settings, self.sampler, host)
         self.gate = Gate(controller, host, self.sampler, now)
-        kind = Plans if settings.streams_plans else Commands
+        kind = output_for(settings)
         self.output = kind(controller, host, self.gate, self.sampler, self.motion)
         self._faults = Faults(host, self.gate, self.sampler, self.motion, self.output)
         self.scaling = Scaling(bool(settings.speed_scaling_topic), settings.streams_plans)
+        self.driver_warnings: dict[str, str] = {}  # by subject, from the link to the controller
+        self._clock_offset = math.nan
         self.on_scaling_change(now, now)
 
     @property
@@ -80,7 +86,7 @@ class Loop:
         if not len(trajectory.times):
             return "it has no points"
         deaf = f"nothing is heard yet on {self.settings.speed_scaling_topic}"
-        problem = problem_with(trajectory, now) or self.gate.refusal(self.is_idle)
+        problem = self.output.problem_with_goal(trajectory, now) or self.gate.refusal(self.is_idle)
         return problem or ("" if self.scaling.is_heard else deaf)
 
     def passes_goals_on(self, is_taken: bool) -> bool:
@@ -94,16 +100,17 @@ class Loop:
         self.set_time(now)
         if (refusal := self.refusal(trajectory, now)) or self.sampler.latest is None:
             return Goal.refused(refusal)
-        self.output.prepare(starting=True)
+        self._faults.note_reference()
         return self.motion.submit(trajectory, tolerances, now, self.sampler.latest)
 
     def set_time(self, now: float) -> None:
         before, self.gate.now = self.gate.now, now
-        self.reference.limits = self.controller.limits if self.settings.passes_positions else None
         if not before:  # Simulated time has only now begun.
             self.gate.activated_at = now
-        if now < before:
+        elif now < before:
             self._faults.step_back(before, now, self.sampling)
+        else:
+            self._faults.note_gap(now - before)
 
     def note_step_time(self, seconds: float) -> None:
         self.timing.note(seconds, self.sampler.period, self.gate.wall_time)
@@ -111,10 +118,11 @@ class Loop:
     @event
     def on_reference(self, now: float, reference: Array | Trajectory) -> None:
         self.output.follow(reference)
+        if not self.reference.problem:
+            self._faults.note_reference()
 
     @event
     def on_cancel(self, now: float, goal: Goal) -> None:
-        self.output.prepare()
         self.motion.cancel(goal, now)
 
     @event
@@ -127,8 +135,31 @@ class Loop:
 
     @event
     def on_scaling_change(self, now: float, since: float) -> None:
-        self.output.prepare()
-        self.reference.set_scaling(since, self.scaling.own, self.scaling.driver)
+        self.output.hear_scaling(since, self.scaling.own, self.scaling.driver)
+
+    @event
+    def on_clocks(self, now: float, steady_time: float) -> None:
+        """Compares the node's time with a clock that cannot jump. Not for simulated time."""
+        offset = now - steady_time
+        if abs(offset - self._clock_offset) > CLOCK_JUMP_S:
+            self.output.doubt_clock()
+        self._clock_offset = offset
+
+    @event
+    def on_driver_report(self, now: float, report: Report) -> None:
+        before = self.scaling.own, self.scaling.driver
+        self.scaling.hear_state(report.scaling, report.own_time, report.real_time)
+        if before != (self.scaling.own, self.scaling.driver):
+            # The cycle that reports a factor has already been run at it.
+            since = time_of(self.settings, report.stamp, now) - self.settings.period
+            self.on_scaling_change(now, min(since, now))
+        self.output.hear_report(report)
+
+    @event
+    def on_driver_settings(self, now: float, settings: DriverSettings) -> None:
+        self.output.hear_driver_settings(settings)
+        self.scaling.hear_whether_driver_follows(settings.follows_slider)
+        self.on_scaling_change(now, now)
 
     @event
     def on_driver_state(self, now: float, inactive: str) -> None:
@@ -152,10 +183,13 @@ class Loop:
         if not self.active:
             return
         self.gate.ignored, self.gate.measured = "", True
-        self.sampling.record(now, output, stamp)
+        is_finite = self.supervisor.inspect(output)
+        problem = self.output.problem_with_reading(output, stamp) if is_finite else ""
+        if is_finite and not problem:
+            self.sampling.record(now, output, stamp)
         self._faults.check_switch()
-        if not self.supervisor.inspect(output):
-            self._faults.reject(self.supervisor.passing)
+        if problem or not is_finite:
+            self._faults.reject(problem or self.supervisor.passing)
         elif self.gate.is_shut:
             self.supervisor.passing = ""
             self.sampler.restart(now)
@@ -215,7 +249,10 @@ class Loop:
 
     def _step(self, now: float) -> None:
         controller, supervisor = self.controller, self.supervisor
-        for moment in self.sampling.take(now):
+        moments = list(self.sampling.take(now))
+        if moments:
+            self.output.prepare(moments[-1].time)
+        for moment in moments:
             if not moment.follows:
                 supervisor.interrupt(supervisor.passing, long=True)
             if sample := self.output.sample(moment):
@@ -226,10 +263,9 @@ class Loop:
                 supervisor.review(sample)
                 self.output.send(moment, command)
                 self.timing.steps += 1
-                self._faults.has_run, self.reference.lead = True, controller.lead
+                self._faults.has_run = True
             else:
                 supervisor.interrupt(long=True)
-            self.output.prepare()
-            self.motion.update(moment.time, moment.output, controller.delay)
+            self.motion.update(moment.time, moment.output, self.output.progress())
             if sample:
                 self.host.after_step(sample, command)

@@ -4,22 +4,40 @@ Its command is a place, so an old command is a jump. A forward controller that i
 still listens, and acts on the first command that it gets once it is back.
 """
 
+import math
+from collections import deque
+
 import numpy as np
 
 from ..arrays import Array
+from ..core.angles import nearest
 from ..core.controller import Controller
 from ..core.model import Memory
+from ..settings.parameters import Settings
 
 # As shares of `max_correction`:
 SAME_POSE = 0.125  # 0.01 rad under the usual bound
 ALL_IT_HAS = 0.9
+LEAST_SCALE = 0.01  # of the input's range
 MEMORY_S = 0.5  # between copies of the model
+STEADY_S = 0.25  # for which readings must have had no jump, to be taken for a place to go to
 MOVED = "something else has moved the machine, so nothing is sent until the next reference"
+
+
+def pose_scale(settings: Settings) -> Array:
+    """A difference between two poses that no load explains, in the outputs' units.
+
+    It is `max_correction`, but at least a hundredth of the range.
+    """
+    least = np.multiply(LEAST_SCALE, settings.input_range)
+    return np.maximum(settings.correction_bound, least) / np.abs(settings.feedforward)
 
 
 class PoseGuard:
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
+        self._readings: deque[Array] = deque(maxlen=3)
+        self._jumped_at = -math.inf
         self.restart()
 
     def restart(self) -> None:
@@ -29,10 +47,24 @@ class PoseGuard:
 
     def _in_bounds(self, distance: Array) -> Array:
         settings = self._controller.settings
-        return abs(distance * settings.feedforward) / np.maximum(settings.correction_bound, 1e-9)
+        bound = np.divide(settings.correction_bound, np.abs(settings.feedforward))
+        return abs(distance) / np.where(bound > 0, bound, pose_scale(settings))
 
     def is_same(self, pose: Array, other: Array) -> bool:
+        other = nearest(other, pose, self._controller.settings.periods)
         return bool((self._in_bounds(pose - other) <= SAME_POSE).all())
+
+    def note(self, reading: Array, now: float) -> None:
+        """Call for every reading. A machine cannot jump, but a topic with two senders does."""
+        settings, readings = self._controller.settings, self._readings
+        readings.append(nearest(reading, readings[-1], settings.periods) if readings else reading)
+        if len(readings) == 3:
+            change = readings[2] - 2 * readings[1] + readings[0]
+            if (abs(change) > pose_scale(settings)).any():
+                self._jumped_at = now
+
+    def is_steady(self, now: float) -> bool:
+        return not 0 <= now - self._jumped_at < STEADY_S
 
     def was_moved(self, output: Array, setpoint: Array, now: float) -> bool:
         """Whether it has left a resting reference by more than the correction can hold it against.
@@ -41,7 +73,9 @@ class PoseGuard:
         """
         model, values = self._controller.model, setpoint.tolist()
         if values != self._setpoint or model is None:
-            self._setpoint, self._least, self._memories = values, np.full(len(values), np.inf), []
+            self._setpoint = values
+            self._least = np.full(len(values), np.inf)
+            self._memories = []
             return False
         error = self._in_bounds(output - setpoint)
         self._least = np.minimum(self._least, error)
@@ -50,12 +84,9 @@ class PoseGuard:
             if not self._memories or abs(now - self._memories[-1][0]) > MEMORY_S:
                 self._memories = [*self._memories[-1:], (now, model.remember())]
             return False
-        settings, corrections = (
-            self._controller.settings,
-            self._controller.added,
-        )
-        spent = np.abs(corrections) >= ALL_IT_HAS * np.array(settings.correction_bound)
-        if not ((strayed > 1) | (spent & (strayed > SAME_POSE))).any():
+        bound = np.array(self._controller.settings.correction_bound)
+        is_spent = (bound > 0) & (abs(self._controller.added) >= ALL_IT_HAS * bound)
+        if not ((strayed > 1) | (is_spent & (strayed > SAME_POSE))).any():
             return False
         model.recall(self._memories[0][1])
         return True

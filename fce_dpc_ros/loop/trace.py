@@ -11,10 +11,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..core.controller import Controller
+from ..core.status import PlanUse
 from ..errors import DataError
 from ..storage import checkpoint
 
-VERSION = 5
+VERSION = 6
 
 
 class Sample(NamedTuple):
@@ -28,15 +29,17 @@ class Sample(NamedTuple):
     skipped: int = 0
     sent: Array | None = None  # what acted during the skipped samples, if not the last command
     committed: Array | None = None  # the next commands, which are on their way in a timed plan
+    paced: bool = False  # the preview comes from a clock that keeps to `input_max_move`
+    use: PlanUse = PlanUse.UNKNOWN  # of the plan that follows the committed commands
 
     def run(self, controller: Controller) -> Array:
         """Return the input that follows this sample."""
         if self.skipped:
             controller.skip(self.skipped, self.sent)
         if self.committed is not None:
-            controller.commit(self.committed)
+            controller.commit(self.committed, self.use)
         if self.observed is None:
-            return controller.step(self.output, self.preview, self.applied)
+            return controller.step(self.output, self.preview, self.applied, paced=self.paced)
         controller.observe(self.output, self.observed, self.applied)
         return self.observed
 

@@ -1,78 +1,154 @@
-"""The time along a path. Speed scaling sets its pace, and a stop is a pace that falls to zero."""
+"""The clock of a path. It is the only thing that slows or stops a motion.
+
+There are three times, all in seconds:
+
+    node time ──DriverClock──► driver time ──Clock──► path time
+
+Driver time is the time in which the robot carries out its commands. The *pace* is the rate of path
+time against driver time. Speed scaling, `input_max_move`, a stop and a stall all change the pace.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from .curve import Curve
-from .path import KEPT_S, Path
+from ..compiled import Matrix, Vector, kernel
+from .curve import ACCELERATION, VELOCITY
 
-STOPPING_S = 0.5  # from full pace, for a machine that does not take positions
-QUICK_STOP_S = 0.08  # from a trajectory's top speed, if `max_acceleration` is not given
-STOP_LEADS = 3.0  # A quicker stop would end behind where commands that lead it can stop.
-_RAMPS_S = np.geomspace(0.01, 4.0, 48)  # the lengths of ramp that are tried, shortest first
-_SHARES = np.linspace(0, 1, 9)  # of a ramp, at which its acceleration is checked
+KEPT_S = 2.0  # of the past, for a machine that runs late along its path
+RAMP_WINDOW = 48  # steps of a ramp that are worked out at a time
+LEAST_ROOM = 0.01  # of the limit, which a ramp may use even where the path leaves it nothing
+
+# Gives one row of a path's derivative for each of some distances along it, in path time.
+Derivatives = Callable[[Array, int], Array]
 
 
-class Clock:
-    """It tells the time that it is given, until its pace is set."""
+class DriverClock(NamedTuple):
+    """Driver time, which is `reading` at the node's time `since`, and runs at `pace` from then."""
 
-    def __init__(self) -> None:
-        self.pace = 1.0  # that it is heading for
-        self._pieces: list[tuple[float, float, float, float]] = []  # start, time, pace, its slope
-
-    def at(self, times: Array) -> Array:
-        """For `times` that do not decrease."""
-        if not self._pieces:
-            return times
-        since, then, pace, _ = self._pieces[-1]
-        if times[0] >= since:  # The last piece is steady, and nearly always the only one in use.
-            return then + (times - since) * pace
-        starts, own, paces, slopes = np.array(self._pieces).T
-        piece = np.maximum(np.searchsorted(starts, times, side="right") - 1, 0)
-        elapsed = times - starts[piece]
-        return own[piece] + elapsed * (paces[piece] + np.maximum(elapsed, 0) * slopes[piece] / 2)
+    since: float = 0.0
+    reading: float = 0.0
+    pace: float = 1.0
+    earlier_pace: float = 1.0
 
     def time(self, now: float) -> float:
-        since, then, pace, _ = self._pieces[-1] if self._pieces else (now, now, 1.0, 0.0)
-        return then + (now - since) * pace if now >= since else self.at(np.array([now])).item()
+        pace = self.pace if now >= self.since else self.earlier_pace
+        return self.reading + pace * (now - self.since)
 
-    def pace_at(self, now: float) -> float:
-        since, _, pace, slope = next(
-            (piece for piece in reversed(self._pieces) if piece[0] <= now), (now, now, 1.0, 0.0)
+    def with_pace(self, pace: float, since: float) -> "DriverClock":
+        return DriverClock(since, self.time(since), pace, self.pace)
+
+    def set_to(self, reading: float, now: float) -> "DriverClock":
+        """The same clock, put forward or back so that it has this reading now."""
+        return self._replace(reading=self.reading + reading - self.time(now))
+
+
+class Clock(NamedTuple):
+    """Path time as a function of driver time: straight lines through a table, and then `pace`."""
+
+    times: Array
+    path_times: Array
+    pace: float
+
+    @classmethod
+    def running(cls, time: float) -> "Clock":
+        """At full pace, with a path time that equals driver time."""
+        times = np.array([time - KEPT_S, time])
+        return cls(times, times, 1.0)
+
+    @property
+    def steady_from(self) -> float:
+        """The driver time at which the latest change of pace is complete."""
+        return float(self.times[-1])
+
+    def at(self, times: Array) -> Array:
+        """For driver times that do not decrease."""
+        if times[0] >= self.times[-1]:
+            return self.path_times[-1] + self.pace * (times - self.times[-1])
+        beyond = np.maximum(times - self.times[-1], 0.0)
+        return np.interp(times, self.times, self.path_times) + self.pace * beyond
+
+    def time(self, time: float) -> float:
+        if time >= self.times[-1]:
+            return float(self.path_times[-1] + self.pace * (time - self.times[-1]))
+        return float(np.interp(time, self.times, self.path_times))
+
+    def pace_before(self, time: float, step: float) -> float:
+        """The mean pace over the `step` seconds up to `time`, or `pace` if that is in force."""
+        if time >= self.times[-1]:
+            return self.pace
+        return (self.time(time) - self.time(time - step)) / step
+
+    def ramped(self, start: float, paces: Array, step: float = 0.0) -> "Clock":
+        """From `start` on, the pace takes these values, `step` seconds apart. The last one stays.
+
+        Earlier times are as they were. A single value is a sudden change.
+        """
+        oldest = start - KEPT_S
+        is_kept = (self.times > oldest) & (self.times < start)
+        ramp_times = start + step * np.arange(len(paces))
+        times = np.concatenate([[oldest], self.times[is_kept], ramp_times])
+        path_times = np.concatenate(
+            [[self.time(oldest)], self.path_times[is_kept], self.time(start) + gone(paces, step)]
         )
-        return max(pace + slope * (now - since), 0.0)
-
-    def set_pace(self, pace: float, start: float, seconds: float = 0.0) -> None:
-        """Change it steadily over so many seconds. Earlier times stay as they were."""
-        present, own = self.pace_at(start), self.time(start)
-        pieces = [each for each in self._pieces if each[0] < start] or [(start, own, 1.0, 0.0)]
-        while len(pieces) > 1 and pieces[1][0] < start - KEPT_S:
-            del pieces[0]
-        if seconds:
-            pieces.append((start, own, present, (pace - present) / seconds))
-        pieces.append((start + seconds, own + seconds * (pace + present) / 2, pace, 0.0))
-        self.pace, self._pieces = pace, pieces
-
-    def ramp(self, pace: float, start: float, path: Path | Curve, limit: Array) -> float:
-        """Go to `pace` as quickly as this acceleration allows on the path. Returns when it ends."""
-        present, change = self.pace_at(start), pace - self.pace_at(start)
-        paces = (present + change * _SHARES)[:, None]
-        ways = (present + change * _SHARES / 2) * _SHARES
-        own, seconds = self.time(start), _RAMPS_S[-1]
-        # No ramp is shorter than the one that the present speed alone calls for.
-        least = abs(change * path.at(np.array([own]), 1)[0] / limit).max() / 2
-        for each in _RAMPS_S[least <= _RAMPS_S]:
-            velocity, acceleration = (path.at(own + each * ways, order) for order in (1, 2))
-            felt = acceleration * paces**2 + velocity * change / each
-            # Where the path itself passes the limit, a little more must do.
-            if (abs(felt) <= np.maximum(limit, 1.05 * abs(acceleration))).all():
-                seconds = each
-                break
-        self.set_pace(pace, start, seconds)
-        return start + float(seconds)
+        return Clock(times, path_times, float(paces[-1]))
 
 
-def braking(given: Array, peaks: Array, lead: float = 0.0) -> Array:
-    """The acceleration to stop with: the limit that is given, or else one that suits the motion."""
-    suited = np.maximum(2 * peaks[1], peaks[0].max() / max(QUICK_STOP_S, STOP_LEADS * lead))
-    return np.where(np.isfinite(given), given, np.maximum(suited, 1e-9))
+def gone(paces: Array, step: float) -> Array:
+    """The path time that has passed at each of these paces, by the trapezoidal rule."""
+    return step * (np.cumsum(paces) - (paces + paces[0]) / 2)
+
+
+@kernel
+def _ramp(
+    velocities: Matrix,
+    accelerations: Matrix,
+    limit: Vector,
+    step: float,
+    target: float,
+    paces: Vector,
+) -> int:
+    """Fill `paces` on from its first value, until `target` or its end. Returns how many are set."""
+    direction = math.copysign(1.0, target - paces[0])
+    place = 0.0  # among the rows, which are `step` apart in path time
+    for t in range(1, len(paces)):
+        pace = paces[t - 1]
+        rate = np.inf
+        for row in range(int(place), int(place) + 3):
+            for k in range(len(limit)):
+                velocity = velocities[row, k]
+                if velocity != 0:
+                    side = direction * math.copysign(1.0, velocity)
+                    room = limit[k] - side * accelerations[row, k] * pace**2
+                    rate = min(rate, max(room, LEAST_ROOM * limit[k]) / abs(velocity))
+        if rate * step >= abs(target - pace):
+            paces[t] = target
+            return t + 1
+        paces[t] = pace + direction * rate * step
+        place += (pace + paces[t]) / 2
+    return len(paces)
+
+
+def quickest_ramp(
+    derivatives: Derivatives, pace: float, target: float, limit: Array, step: float
+) -> Array:
+    """The paces, `step` seconds apart, that go from `pace` to `target` as soon as `limit` allows.
+
+    On a path q(s) that runs at the pace p, a joint's acceleration is q″ p² + q′ dp/dt. Each step
+    takes the largest dp/dt that keeps this within `limit` for every joint. Where the path's own
+    term already passes the limit, the ramp waits.
+    """
+    offsets = step * np.arange(RAMP_WINDOW + 3)
+    ramp = np.array([pace])
+    distance = 0.0
+    while ramp[-1] != target:
+        velocities = derivatives(distance + offsets, VELOCITY)
+        accelerations = derivatives(distance + offsets, ACCELERATION)
+        paces = np.full(RAMP_WINDOW, ramp[-1])
+        paces = paces[: _ramp(velocities, accelerations, limit, step, target, paces)]
+        distance += step * (paces.sum() - (paces[0] + paces[-1]) / 2)
+        ramp = np.concatenate([ramp, paces[1:]])
+    return ramp

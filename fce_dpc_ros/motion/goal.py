@@ -1,16 +1,17 @@
 """A trajectory goal, and the tolerances by which `joint_trajectory_controller` judges one."""
 
 from collections import deque
-from enum import Enum, IntEnum
+from enum import Enum, IntEnum, auto
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
 
-# Where there is no trajectory controller to take the defaults from. MoveIt starts its next goal
-# only from this near.
-GOAL_TOLERANCE, GOAL_TIME_S, STOPPED_SPEED = 0.01, 2.0, 0.02
+# The defaults where there is no trajectory controller to take them from.
+GOAL_TOLERANCE = 0.01  # MoveIt starts its next goal only from this near.
+GOAL_TIME_S = 2.0
+STOPPED_SPEED = 0.02
 
 
 class Code(IntEnum):
@@ -28,8 +29,10 @@ class Result(NamedTuple):
 
 
 class Tolerances(NamedTuple):
-    """On each output's error and its rate, and on lateness. In a goal, 0 asks for the default and
-    a negative value for no limit. Once the defaults are in, 0 is no limit.
+    """On each output's error and its rate, and on lateness in seconds.
+
+    In a goal, 0 asks for the default and a negative value for no limit. Once the defaults are in,
+    0 is no limit.
     """
 
     path: Array | float = 0.0
@@ -39,64 +42,105 @@ class Tolerances(NamedTuple):
     goal_speed: Array | float = 0.0
 
     def over(self, defaults: "Tolerances | None") -> "Tolerances":
+        """With these defaults filled in, or with our own if there are none."""
         if defaults is None:
-            unset = np.equal(self.goal, 0)
-            time = GOAL_TIME_S * bool(unset.any())
-            defaults = Tolerances(0.0, GOAL_TOLERANCE, time, 0.0, STOPPED_SPEED * unset)
-        path, goal, late, *speeds = (
+            is_unset = np.equal(self.goal, 0)
+            defaults = Tolerances(
+                goal=GOAL_TOLERANCE,
+                time=GOAL_TIME_S if is_unset.any() else 0.0,
+                goal_speed=np.where(is_unset, STOPPED_SPEED, 0.0),
+            )
+        path, goal, time, path_speed, goal_speed = (
             np.where(np.equal(own, 0), default, own).clip(0)
             for own, default in zip(self, defaults, strict=True)
         )
-        return Tolerances(path, goal, float(late), *speeds)
+        return Tolerances(path, goal, float(time), path_speed, goal_speed)
 
 
-# That controller's own, until its parameters have been read.
-DEFAULT_CONSTRAINTS = Tolerances(goal_speed=0.01)
+# Those of a trajectory controller that commands positions, until its parameters have been read.
+DEFAULT_CONSTRAINTS = Tolerances()
 
 
 class State(Enum):
-    PENDING, ACTIVE, STOPPING, DONE = range(4)
+    PENDING = auto()
+    ACTIVE = auto()
+    STOPPING = auto()
+    DONE = auto()
+
+
+class _Record(NamedTuple):
+    time: float
+    desired: Array
+    actual: Array
 
 
 class Goal:
-    """`desired` and `actual` have a row of positions and a row of speeds. Speeds come from the
-    means of each half of a `window`, since one difference would be mostly noise.
+    """A goal's progress. `desired` and `actual` have a row of positions and a row of speeds.
+
+    Speeds come from the means of each half of the last `window` seconds, since one difference
+    would be mostly noise.
     """
 
     def __init__(self, tolerances: Tolerances, pose: Array, window: float) -> None:
-        self.tolerances, self.state, self._window = tolerances, State.PENDING, window
-        self.desired = self.actual = np.array([pose, 0 * pose])
+        self.tolerances = tolerances
+        self.state = State.PENDING
         self.result: Result | None = None  # it is set once, when the goal is done
-        self._recent: deque[Array] = deque()
+        self._window = window
+        self._recent: deque[_Record] = deque()
+        self._first_pose = pose
 
     @classmethod
     def refused(cls, why: str) -> "Goal":
         goal = cls(Tolerances(), np.zeros(0), 0.0)
-        goal.state, goal.result = State.DONE, Result(Code.INVALID_GOAL, why)
+        goal.state = State.DONE
+        goal.result = Result(Code.INVALID_GOAL, why)
         return goal
 
     def record(self, time: float, desired: Array, actual: Array) -> None:
-        if self._recent and time <= self._recent[-1][0]:
+        if self._recent and time <= self._recent[-1].time:
             return
-        self._recent.append(np.concatenate([[time], desired, actual]))
-        while len(self._recent) > 2 and time - self._recent[0][0] > self._window:
+        self._recent.append(_Record(time, desired, actual))
+        while len(self._recent) > 2 and time - self._recent[0].time > self._window:
             self._recent.popleft()
-        rows, speeds = np.array(self._recent), np.zeros((2, len(actual)))
-        if half := len(rows) // 2:
-            change = rows[-half:].sum(axis=0) - rows[:half].sum(axis=0)
-            speeds = change[1:].reshape(2, -1) / change[0]
-        self.desired, self.actual = np.array([desired, speeds[0]]), np.array([actual, speeds[1]])
+
+    @property
+    def desired(self) -> Array:
+        return self._with_speeds([record.desired for record in self._recent])
+
+    @property
+    def actual(self) -> Array:
+        return self._with_speeds([record.actual for record in self._recent])
+
+    def _with_speeds(self, poses: list[Array]) -> Array:
+        pose = poses[-1] if poses else self._first_pose
+        half = len(poses) // 2
+        if not half:
+            return np.array([pose, np.zeros(len(pose))])
+        times = [record.time for record in self._recent]
+        seconds = sum(late - early for early, late in zip(times, times[-half:], strict=False))
+        change = np.subtract(poses[-half:], poses[:half]).sum(axis=0)
+        return np.array([pose, change / seconds])
 
     @property
     def is_at_rest(self) -> bool:
         return len(self._recent) > 1 and bool(abs(self.actual[1]).max() <= STOPPED_SPEED)
 
     def breach(self, has_ended: bool) -> tuple[int, str] | None:
-        """An output that is outside its tolerance, and how."""
-        own, (error, speed) = self.tolerances, abs(self.desired - self.actual)
-        limits = (own.goal, own.goal_speed) if has_ended else (own.path, own.path_speed)
-        speed = abs(self.actual[1]) if has_ended else speed
-        for limit, size, unit in zip(limits, (error, speed), ("", " per second"), strict=True):
-            for k in np.flatnonzero((limit > 0) & (size > limit)).tolist():
-                return k, f"is off by {size[k]:.3g}{unit}"
+        """An output that is outside its tolerance at the latest record, and by how much."""
+        tolerances, latest = self.tolerances, self._recent[-1]
+        limit = tolerances.goal if has_ended else tolerances.path
+        if found := _first_beyond(abs(latest.desired - latest.actual), limit):
+            return found
+        limit = tolerances.goal_speed if has_ended else tolerances.path_speed
+        if not np.any(limit):
+            return None
+        speed = self.actual[1] if has_ended else self.actual[1] - self.desired[1]
+        return _first_beyond(abs(speed), limit, " per second")
+
+
+def _first_beyond(errors: Array, limit: Array | float, unit: str = "") -> tuple[int, str] | None:
+    is_beyond = (errors > limit) & (limit > 0)
+    if not is_beyond.any():
         return None
+    output = int(is_beyond.argmax())
+    return output, f"is off by {errors[output]:.3g}{unit}"

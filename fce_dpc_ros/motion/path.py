@@ -1,4 +1,4 @@
-"""Where the machine should be at each time, and how a new trajectory is spliced on to that."""
+"""Where the machine should be at each path time."""
 
 import bisect
 import math
@@ -7,25 +7,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..core.angles import unwrapped
-from ..core.limits import Limits
-from ..settings.parameters import MAX_MAGNITUDE, Numbers
-from .curve import Curve, fading
+from ..settings.parameters import MAX_MAGNITUDE
+from .clock import KEPT_S
+from .curve import POSITION, Curve, Peaks
 
 MAX_POINTS = 100_000
-KEPT_S = 2.0  # of the past, for a machine that runs late along its path
-SHORTEST_JOIN_S = 0.1
-# With no `max_acceleration`, an offset in position fades at the trajectory's own acceleration, but
-# within this time, and one in speed fades before the old motion has carried the machine far.
-LONGEST_JOIN_S, LONGEST_SPEED_JOIN_S = 2.0, 0.25
-FAR = 0.1  # rad or m; a first point that is further off is not just a sagging pose
-GENTLE_ACCELERATION = 1.0  # per s², where the trajectory has less
+AT_ONCE_S = 0.1  # A point that is due sooner than this is a place to be, and not a move.
+COASTING_S = 60.0  # longer than any stop
 
 
 class Trajectory(NamedTuple):
     """No points means "stop". The channels that are `absent` stay where they are."""
 
-    start: float  # 0 is now
+    start: float  # in node time; 0 is now
     times: Array  # from the start
     positions: Array
     velocities: Array | None = None  # NaN for a point that has none
@@ -36,11 +30,16 @@ class Trajectory(NamedTuple):
     def starts_at_rest(self) -> bool:
         """Whether its first point is due at once, and stands still."""
         if self.velocities is None or np.isnan(self.velocities[0]).any():
-            return len(self.times) == 1 and self.times[0] < SHORTEST_JOIN_S
+            return len(self.times) == 1 and self.times[0] < AT_ONCE_S
         return bool(self.times[0] <= 0 and not self.velocities[0].any())
+
+    def due_in(self, now: float) -> float:
+        """The seconds from now until its last point."""
+        return float((self.start or now) + self.times[-1] - now)
 
 
 def problem_with(reference: Array | Trajectory, now: float) -> str:
+    """Why no machine could follow this reference, or nothing."""
     rows = reference.positions if isinstance(reference, Trajectory) else reference
     if not (abs(rows) < MAX_MAGNITUDE).all():
         return "it holds a value that is not finite"
@@ -48,113 +47,96 @@ def problem_with(reference: Array | Trajectory, now: float) -> str:
         return ""
     if len(reference.times) > MAX_POINTS:
         return f"it has {len(reference.times):,} points; send at most {MAX_POINTS:,} at a time"
-    if any(part is not None and (abs(part) >= MAX_MAGNITUDE).any() for part in reference[3:5]):
-        return "it holds a velocity or acceleration that is not finite"
+    for rates in (reference.velocities, reference.accelerations):
+        if rates is not None and (abs(rates) >= MAX_MAGNITUDE).any():
+            return "it holds a velocity or acceleration that is not finite"
+    if not (math.isfinite(reference.start) and np.isfinite(reference.times).all()):
+        return "its stamp or a time_from_start is not finite"
     if (np.diff(reference.times) <= 0).any():
         return "its time_from_start does not increase"
-    if reference.start and (late := now - reference.start - reference.times[-1]) > 0:
+    if reference.start and (late := -reference.due_in(now)) > 0:
         return f"it ended {late:.3g} s ago; stamp it with zero to start now, or check the clocks"
     return ""
 
 
-class Path:
-    """A series of sections. Each is a trajectory, plus the offsets that join it to the one before.
+class Section(NamedTuple):
+    """One trajectory, from the path time `start` until the next section's."""
 
-    `peaks` has the speeds and the accelerations of the motion in hand.
-    """
-
-    def __init__(self, first: Curve) -> None:
-        self._starts, self._sections = [-math.inf], [[first]]
-        self.peaks = first.peaks()
-
-    @classmethod
-    def resting(cls, pose: Array) -> "Path":
-        return cls(_point(0.0, pose))
+    start: float
+    curve: Curve
+    blend: Curve | None  # what is added to the curve, to join it to the section before
+    peaks: Peaks  # of the two together
+    asked: Peaks  # by the user's trajectory itself; corners ask for an infinite acceleration
 
     @classmethod
-    def coasting(cls, time: float, position: Array, velocity: Array) -> "Path":
-        """A straight line, which is longer than any stop."""
-        offsets = np.array([-KEPT_S, 2 * KEPT_S])
-        positions = position + offsets[:, None] * velocity
-        return cls(Curve.through(time + offsets, positions, np.nan * positions))
+    def of(cls, start: float, curve: Curve) -> "Section":
+        peaks = curve.peaks()
+        asked = peaks
+        if curve.has_corners:
+            asked = Peaks(peaks.speed, np.full(len(peaks.speed), np.inf))
+        return cls(start, curve, None, peaks, asked)
 
     @property
     def end(self) -> float:
-        return max(float(curve.times[-1]) for curve in self._sections[-1])
+        return max(self.curve.end, self.blend.end) if self.blend else self.curve.end
 
-    def at(self, times: Array, derivative: int = 0) -> Array:
+    def at(self, times: Array, derivative: int) -> Array:
+        rows = self.curve.at(times, derivative)
+        if self.blend and times[0] < self.blend.end:
+            rows += self.blend.at(times, derivative)
+        return rows
+
+
+class Path:
+    """A series of sections. It is never changed: `then` gives a new one."""
+
+    def __init__(self, *sections: Section) -> None:
+        self._sections = sections
+        self._starts = [section.start for section in sections[1:]]
+        self.last = sections[-1]
+        self.end = max(self.last.end, self.last.start)
+
+    @classmethod
+    def resting(cls, pose: Array) -> "Path":
+        return cls(Section.of(-math.inf, Curve.resting(pose)))
+
+    @classmethod
+    def coasting(cls, time: float, position: Array, velocity: Array) -> "Path":
+        """A straight line at this velocity, which passes `position` at `time`."""
+        if not velocity.any():
+            return cls.resting(position)
+        offsets = np.array([-KEPT_S, COASTING_S])
+        positions = position + offsets[:, None] * velocity
+        line = Curve.through(time + offsets, positions, np.full(positions.shape, np.nan))
+        return cls(Section.of(-math.inf, line))
+
+    def at(self, times: Array, derivative: int = POSITION) -> Array:
         """One row for each of `times`, which must not decrease."""
-        first, last = (bisect.bisect_right(self._starts, times[k]) - 1 for k in (0, -1))
-        cuts = np.searchsorted(times, self._starts[first + 1 : last + 1])
-        parts = np.split(times, cuts) if len(cuts) else [times]
-        rows = [
-            sum((curve.at(part, derivative) for curve in offsets), own.at(part, derivative))
-            for part, (own, *offsets) in zip(parts, self._sections[first:], strict=False)
-        ]
-        return rows[0] if len(rows) == 1 else np.vstack(rows)
+        first = bisect.bisect_right(self._starts, times[0])
+        last = bisect.bisect_right(self._starts, times[-1])
+        if first == last:
+            return self._sections[first].at(times, derivative)
+        parts = np.split(times, np.searchsorted(times, self._starts[first:last]))
+        pairs = zip(self._sections[first : last + 1], parts, strict=True)
+        return np.vstack([section.at(part, derivative) for section, part in pairs if len(part)])
+
+    def value(self, time: float, derivative: int = POSITION) -> Array:
+        return self.at(np.array([time]), derivative)[0]
 
     def state(self, time: float) -> Array:
         """Rows of position, velocity and acceleration."""
-        return np.vstack([self.at(np.array([time]), order) for order in range(3)])
+        return np.array([self.value(time, derivative) for derivative in range(3)])
 
-    def hold_from(self, time: float) -> None:
-        self._append(time, [_point(time, self.state(time)[0])])
+    def peaks_from(self, time: float) -> tuple[Peaks, Peaks]:
+        """`Section.peaks` and `Section.asked`, over the sections that are not yet past."""
+        peaks, asked = self.last.peaks, self.last.asked
+        for section in self._sections[bisect.bisect_right(self._starts, time) : -1]:
+            peaks = peaks.covering(section.peaks)
+            asked = asked.covering(section.asked)
+        return peaks, asked
 
-    def splice(
-        self, trajectory: Trajectory, start: float, earliest: float, wrap: Numbers = ()
-    ) -> Array:
-        """Take the trajectory up where it is at `earliest`, or at its `start` if that is later.
-
-        Returns the step that this makes in position and in velocity, which `join` removes.
-        """
-        joined, times = max(start, earliest), start + trajectory.times
-        none = np.full(trajectory.positions.shape, np.nan)
-        knots = np.array([none if part is None else part for part in trajectory[2:5]])
-        before = self.state(joined)
-        for k in trajectory.absent:
-            knots[0, :, k], knots[1:, :, k] = before[0, k], 0.0
-        if times[0] > joined:
-            times = np.append(start, times)
-            knots = np.hstack([self.state(start)[:, None], knots])
-        knots[0] = unwrapped(knots[0], before[0], wrap)
-        curve = Curve(times, knots)
-        self.peaks = np.maximum(curve.peaks(), abs(before[1:]))
-        self._append(joined, [curve])
-        return before[:2] - self.state(joined)[:2]
-
-    def join(self, step: Array, limits: Limits, may_wait: bool = False) -> None:
-        """Fade the step at the latest splice, with the speed and acceleration left to spare.
-
-        A large offset on a quick trajectory would carry the machine beyond all of its points. So
-        one that `may_wait` is first reached, and then run.
-        """
-        start, section = self._starts[-1], self._sections[-1]
-        (speed, acceleration), (distance, slip) = section[0].peaks(), abs(step)
-        # Each offset has half of what is spare. A trajectory that leaves none cannot wait for ever.
-        spare = np.maximum(limits.acceleration - acceleration, limits.acceleration / 4) / 2
-        spare_speed = np.maximum(limits.velocity - speed, limits.velocity / 4)
-        own = max(acceleration.max(), GENTLE_ACCELERATION, 6 * distance.max() / LONGEST_JOIN_S**2)
-        firm = max(own, 4 * abs(self.state(start)[1] + step[1]).max() / LONGEST_SPEED_JOIN_S)
-        # A cubic that fades an offset d in T s peaks at 1.5 d/T and 6 d/T²; for a speed v, 4 v/T.
-        moving = np.maximum(
-            np.sqrt(6 * distance / spare.clip(0, own)), 1.5 * distance / spare_speed
-        )
-        slowing = 4 * slip / np.where(np.isfinite(spare), spare, firm)
-        for seconds, offset in ((moving, step * [[1], [0]]), (slowing, step * [[0], [1]])):
-            if abs(offset).max() > 1e-9:
-                section.append(fading(start, max(seconds.max(), SHORTEST_JOIN_S), *offset))
-                self.peaks = self.peaks + section[-1].peaks()
-        if may_wait and distance.max() > FAR:
-            section[0].times = section[0].times + max(moving.max(), SHORTEST_JOIN_S)
-
-    def forget_before(self, time: float) -> None:
-        old = max(bisect.bisect_right(self._starts, time - KEPT_S) - 1, 0)
-        del self._starts[1 : old + 1], self._sections[:old]
-
-    def _append(self, start: float, section: list[Curve]) -> None:
-        kept = bisect.bisect_left(self._starts, start)
-        self._starts[kept:], self._sections[kept:] = [start], [section]
-
-
-def _point(time: float, pose: Array) -> Curve:
-    return Curve.through(np.array([time]), pose[None], 0 * pose[None])
+    def then(self, section: Section, now: float) -> "Path":
+        """This path up to the start of `section`, and then that. What is long past is dropped."""
+        last = bisect.bisect_left(self._starts, section.start)
+        first = min(bisect.bisect_right(self._starts, now - KEPT_S), last)
+        return Path(*self._sections[first : last + 1], section)

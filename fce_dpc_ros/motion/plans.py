@@ -1,98 +1,199 @@
-"""Timed plans for a `joint_trajectory_controller`. Each ends in a stop along its own course."""
+"""Timed plans for a `joint_trajectory_controller`, and the course of commands behind them."""
 
+import math
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
-from .clock import Clock
-from .curve import Curve
+from ..core.limits import Envelope
+from .clock import gone, quickest_ramp
+from .curve import POSITION, VELOCITY, Curve, fading
+from .shaping import Shaped, Shaper
+from .timeline import Timeline
 
-STOP_POINTS = 6
-PAST_POINTS = 2
+HISTORY_S = 0.4  # of a course that is kept, for samples that are answered late
+PAST_ROWS = 3  # that a plan begins with
+SPARE_ROWS = 4  # after a run-out should have ended, in which the limits may let it catch up
+STILL = 1e-12  # a smaller move is rounding
 
 
 class TimedPlan(NamedTuple):
-    """Its first point is in the past. That controller would otherwise set out from the measured
-    state, which undoes the correction.
+    """What is sent. Its times are the node's, and its first point is in the past.
 
-    Its `stamp` is the time of its next point. Newer versions take a past stamp for now, and put
-    the old plan's points from before a future one ahead of the new plan's. This way there are none.
+    The trajectory controller would otherwise set out from the measured state, which undoes the
+    correction. Its `stamp` is in the future, since newer versions take a past stamp for now.
     """
 
     times: Array
     positions: Array
     velocities: Array
     stamp: float
-    stops_from: float
+    stops_from: float = math.inf
 
     def curve(self) -> Curve:
         return Curve.through(self.times, self.positions, self.velocities)
 
-    def shifted(self, seconds: float) -> "TimedPlan":
-        return TimedPlan(
-            self.times + seconds, *self[1:3], self.stamp + seconds, self.stops_from + seconds
-        )
 
-    def extended(self, kept: slice, *points: Array) -> "TimedPlan":
-        """These of its points, and then the times, positions and velocities of others."""
-        times, positions, velocities = (
-            np.concatenate([old[kept], new]) for old, new in zip(self[:3], points, strict=True)
-        )
-        return TimedPlan(times, positions, velocities, *self[3:])
+class Fade(NamedTuple):
+    """With no feedback, the correction goes to its `static` part in so many seconds."""
 
-    def ending_at(self, pose: Array, seconds: float) -> "TimedPlan":
-        return self.extended(slice(None), self.times[-1:] + seconds, pose[None], 0 * pose[None])
+    static: Array | None  # None keeps the value that it has
+    seconds: float
 
 
+@dataclass(frozen=True, eq=False)
 class Course:
-    """Commands at every period from `start` on. After the last they hold."""
+    """The commands for every sample from the row `first` on. After the last they hold.
 
-    def __init__(self, start: float, period: float, rows: Array) -> None:
-        self._start, self._period, self._rows = start, period, rows
+    Row k belongs to the driver time k × period. The course follows `timeline`. In case no other
+    course takes over in time, it follows `stopping` from the row `stops_at` on.
+    """
 
-    def rows(self, time: float, count: int) -> Array:
-        """From the one that is nearest to `time`."""
-        first = round((time - self._start) / self._period)
-        return self._rows.take(first + np.arange(count), axis=0, mode="clip")
+    period: float
+    first: int
+    shaped: Shaped
+    timeline: Timeline
+    stopping: Timeline
+    stops_at: float = math.inf
 
-    def plus(self, offset: Array | Curve) -> "Course":
-        if isinstance(offset, Curve):
-            offset = offset.at(self._start + self._period * np.arange(len(self._rows)))
-        return Course(self._start, self._period, self._rows + offset)
+    @classmethod
+    def along(
+        cls, timeline: Timeline, rows: range, correction: Array, shaper: Shaper, envelope: Envelope
+    ) -> "Course":
+        """For commands that the robot has been given already, with a constant correction."""
+        baseline = shaper.baseline(timeline.at(shaper.period * np.array(rows)))
+        commands = baseline + correction
+        shaped = Shaped(baseline, commands, envelope.including(np.vstack([baseline, commands])))
+        return cls(shaper.period, rows.start, shaped, timeline, timeline)
 
-    def plan(self, time: float, spacing: int, earlier: int) -> TimedPlan:
-        """With points `spacing` samples apart: one near `time`, and so many `earlier` ones.
-
-        Each lies half-way between two samples, so that none is due in the cycle that a plan comes.
-        """
-        first = round((time - self._start) / self._period - 0.5) - earlier * spacing
-        places = np.arange(first, max(len(self._rows), first + 1) + spacing, spacing)
-        before, behind = (self._rows.take(places + k, axis=0, mode="clip") for k in (0, 1))
-        times = self._start + (places + 0.5) * self._period
-        stamp = float(times[min(earlier + 1, len(times) - 1)])
-        return TimedPlan(
-            times, (before + behind) / 2, (behind - before) / self._period, stamp, np.inf
+    def held_at(self, time: float) -> "Course":
+        """A course that stands where this one is at that time."""
+        baseline, commands = (
+            self._spline(rows, self.first).at(np.full(2, time)) for rows in self.shaped[:2]
         )
+        timeline = self.timeline_at(math.ceil(time / self.period)).with_sudden_pace(0.0, time)
+        shaped = Shaped(baseline, commands, self.shaped.envelope)
+        return Course(self.period, math.floor(time / self.period) - PAST_ROWS, shaped, timeline, timeline)
+
+    def timeline_at(self, row: int) -> Timeline:
+        """What the robot follows, if this course cannot be changed before that row."""
+        return self.stopping if row > self.stops_at else self.timeline
+
+    @property
+    def end(self) -> float:
+        """The driver time from which the commands hold."""
+        return (self.first + len(self.shaped.commands) - 1.5) * self.period
+
+    def rows(self, first: int, count: int) -> Shaped:
+        places = np.arange(first - self.first, first - self.first + count)
+        baseline, commands, envelope = self.shaped
+        return Shaped(baseline.take(places, 0, mode="clip"), commands.take(places, 0, mode="clip"), envelope)
+
+    @cached_property
+    def curve(self) -> Curve:
+        """The commands as the trajectory controller interpolates them."""
+        return self._spline(self.shaped.commands, self.first)
+
+    def plan(self, time: float, row: int) -> tuple[Curve, Curve]:
+        """The commands and the baseline, from just before `time` until past `row` and their end."""
+        first = math.floor(time / self.period) - PAST_ROWS
+        rows = self.rows(first, max(self.first + len(self.shaped.commands), row + 2) - first)
+        return self._spline(rows.commands, first), self._spline(rows.baseline, first)
+
+    def _spline(self, rows: Array, first: int) -> Curve:
+        return Curve.spline(first * self.period, self.period, rows)
+
+    def continued(
+        self, row: int, timeline: Timeline, path: Array, corrections: Array, shaper: Shaper
+    ) -> "Course":
+        """From `row` on it follows the timeline, whose baseline is `path`, with these corrections.
+
+        `path` starts two rows earlier, and `corrections` at that row.
+        """
+        past = self.rows(row - 2, 2)
+        corrections = np.vstack([past.commands - past.baseline, corrections])
+        envelope = shaper.envelope(*timeline.peaks_from((row - 2) * self.period))
+        shaped = shaper.shape(past, path, corrections, envelope)
+        return self._replaced_from(row, shaped, timeline)
+
+    def run_out(self, row: int, timeline: Timeline, fade: Fade, shaper: Shaper) -> "Course":
+        """From `row` on it follows the timeline to rest, with no feedback."""
+        envelope = shaper.envelope(*timeline.peaks_from((row - 2) * self.period))
+        shaped = self._rows_to_rest(row, timeline, fade, envelope, shaper)
+        return self._replaced_from(row, shaped, timeline)
+
+    def with_stop(self, row: int, stopping: Timeline, fade: Fade, shaper: Shaper) -> "Course":
+        """The same course up to `row`, and from there the stop that is there in case of need."""
+        shaped = self._rows_to_rest(row, stopping, fade, self.shaped.envelope, shaper)
+        stops_at = math.inf if stopping is self.timeline else row
+        shaped = _joined(self.rows(self.first, row - 2 - self.first), shaped)
+        return Course(self.period, self.first, shaped, self.timeline, stopping, stops_at)
+
+    def as_stop_of(self, timeline: Timeline, row: int) -> "Course":
+        """For a course that follows `timeline` up to that row, and then stops in case of need."""
+        return Course(self.period, self.first, self.shaped, timeline, self.timeline, row)
+
+    def _replaced_from(self, row: int, shaped: Shaped, timeline: Timeline) -> "Course":
+        count = math.ceil(HISTORY_S / self.period)
+        first = row - 2 - count
+        shaped = _joined(self.rows(first, count), shaped)
+        return Course(self.period, first, shaped, timeline, timeline)
+
+    def _rows_to_rest(
+        self, row: int, timeline: Timeline, fade: Fade, envelope: Envelope, shaper: Shaper
+    ) -> Shaped:
+        period = self.period
+        start = (row - 1) * period
+        past = self.rows(row - 2, 2)
+        earlier, latest = past.commands - past.baseline
+        static = latest if fade.static is None else fade.static
+        remainder = fading(start, fade.seconds, latest - static, (latest - earlier) / period)
+
+        count = math.ceil(max(timeline.rests_from - start, fade.seconds) / period) + SPARE_ROWS
+        while True:  # The limits may make the commands arrive later than the timeline does.
+            times = period * np.arange(row - 2, row + count)
+            path = shaper.baseline(timeline.at(times))
+            shaped = shaper.shape(past, path, static + remainder.at(times), envelope)
+            ends = np.hstack([shaped.baseline[-3:], shaped.commands[-3:]])
+            if not abs(ends - ends[-1]).max() > STILL * (1 + abs(ends[-1]).max()):
+                break
+            count *= 2
+        shaped.baseline[-1] = shaped.baseline[-2]
+        shaped.commands[-1] = shaped.commands[-2]
+        return shaped
 
 
-def continued(
-    plan: TimedPlan, now: float, kept_until: float, rest: TimedPlan | None = None
-) -> TimedPlan:
-    """The plan from just before now until `kept_until`, and then the `rest`."""
-    following, last = np.searchsorted(plan.times, [now, kept_until], side="right")
-    plan = plan._replace(stamp=float(plan.times[min(following, len(plan.times) - 1)]))
-    points = rest[:3] if rest else [each[:0] for each in plan[:3]]
-    return plan.extended(slice(max(following - PAST_POINTS, 0), last), *points)
+def _joined(earlier: Shaped, later: Shaped) -> Shaped:
+    baseline = np.concatenate([earlier.baseline, later.baseline])
+    commands = np.concatenate([earlier.commands, later.commands])
+    return Shaped(baseline, commands, later.envelope)
 
 
-def stopping(plan: TimedPlan, time: float, limit: Array) -> TimedPlan:
-    """The plan up to its first point from `time` on, and then a stop along the rest of it."""
-    last = min(int(np.searchsorted(plan.times, time - 1e-4)), len(plan.times) - 1)
-    start, curve, clock = float(plan.times[last]), plan.curve(), Clock()
-    end = clock.ramp(0.0, start, curve, limit)
-    shares = np.arange(1, STOP_POINTS + 1) / STOP_POINTS
-    times = start + (end - start) * shares
-    own = clock.at(times)
-    tail = times, curve.at(own), curve.at(own, 1) * (1 - shares[:, None]) + 0.0
-    return plan.extended(slice(last + 1), *tail)._replace(stops_from=start)
+def stopping(plan: Curve, start: float, braking: Array, period: float) -> Curve:
+    """The plan up to the time `start`, and then the quickest stop along the rest of it."""
+    paces = quickest_ramp(
+        lambda distances, derivative: plan.at(start + distances, derivative),
+        1.0,
+        0.0,
+        braking,
+        period,
+    )
+    places = start + gone(paces, period)
+    is_kept = plan.times < start - period / 100
+    return Curve.through(
+        np.append(plan.times[is_kept], start + period * np.arange(len(paces))),
+        np.vstack([plan.knots[POSITION, is_kept], plan.at(places)]),
+        np.vstack([plan.knots[VELOCITY, is_kept], plan.at(places, VELOCITY) * paces[:, None]]),
+    )
+
+
+def thinned(plan: Curve, period: float, spacing: int) -> Curve:
+    """With its two ends, and one point in `spacing`. Those fall at the same times in every plan."""
+    if spacing == 1:
+        return plan
+    is_kept = np.rint(plan.times / period - 0.5) % spacing == 0
+    is_kept[[0, -1]] = True
+    return Curve(plan.times[is_kept], plan.knots[:, is_kept])

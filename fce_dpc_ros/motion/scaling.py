@@ -15,42 +15,63 @@ SCALING_FIELDS = {
 class Scaling:
     """A trajectory controller may slow its own clock. We then slow ours only by what is left.
 
-    `driver_obeys` says that it follows the scaling on `speed_scaling_topic` by itself.
+    There are two sources: the slider on `speed_scaling_topic`, and the factor in the controller's
+    state. If the controller follows the slider, the slider wins, since UR's controller reports a
+    factor of 1 whatever it does.
     """
 
     def __init__(self, awaited: bool, has_driver: bool) -> None:
-        self.is_heard, self._has_driver, self.driver_obeys = not awaited, has_driver, has_driver
-        self._asked, self.problem = 1.0, ""  # the latter names a slider that cannot be heard
+        self.is_heard = not awaited
+        self._has_driver = has_driver
+        self._driver_follows_slider = has_driver  # until its parameters say otherwise
+        self._slider: float | None = None
         self._reported: float | None = None
-        self._clocks = math.nan, math.nan
+        self._own_time = math.nan  # of the latest state
+        self._real_time = math.nan
 
     def hear(self, share: float) -> None:
+        """From the slider."""
         if math.isfinite(share):
-            self._asked, self.is_heard = min(max(share, 0.0), 1.0), True
+            self._slider = min(max(share, 0.0), 1.0)
+            self.is_heard = True
 
-    def hear_state(self, factor: float, own_time: float, real_time: float) -> None:
+    def hear_state(self, factor: float | None, own_time: float, real_time: float) -> None:
         """From a `controller_state`, with how far into its trajectory it is by either clock.
 
-        Some versions never fill the factor in. So a zero is believed only after another value, or
-        if that controller's own clock is seen to stand still.
+        `factor` is None if the message has no such field. Some versions have the field and never
+        fill it in. So a zero counts only after another value, or if the controller's own clock is
+        seen to stand still.
         """
-        stands = own_time == self._clocks[0] and real_time > self._clocks[1]
-        self._clocks = own_time, real_time
-        if factor > 0 or (factor == 0 and (stands or self._reported is not None)):
+        clock_stands = own_time == self._own_time and real_time > self._real_time
+        self._own_time = own_time
+        self._real_time = real_time
+        if factor is None or not math.isfinite(factor):
+            return
+        if factor > 0 or (factor == 0 and (clock_stands or self.is_reported)):
             self._reported = factor
+
+    def use_state_as_slider(self) -> None:
+        """`speed_scaling_topic` is the controller's state, and a message of it has come."""
+        self.is_heard = True
+
+    def hear_whether_driver_follows(self, follows_slider: bool) -> None:
+        self._driver_follows_slider = follows_slider
 
     @property
     def driver(self) -> float:
         """The pace of the trajectory controller's clock."""
+        if self._driver_follows_slider and self._slider is not None:
+            return self._slider
         if self._has_driver and self._reported is not None:
             return self._reported
-        return self._asked if self.driver_obeys else 1.0
+        return 1.0
 
     @property
     def own(self) -> float:
-        """The pace of ours, against that."""
-        wanted = min(self._asked, 1.0 if self._reported is None else self._reported)
-        return min(wanted / self.driver, 1.0) if self.driver else 1.0
+        """The pace of our clock, against that controller's."""
+        if self._slider is None or self._slider >= self.driver:
+            return 1.0
+        return self._slider / self.driver
 
     @property
     def is_reported(self) -> bool:

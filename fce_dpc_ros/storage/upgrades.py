@@ -13,8 +13,17 @@ def upgraded(state: State) -> State:
     if "counts" in state:
         state = _from_version_1(state)
     if "law" in state:
-        return state
+        return _from_version_5(state)
     return _from_version_3(state if "mode" in state else _from_version_2(state))
+
+
+def _from_version_5(state: State) -> State:
+    """The law over a drive held the rows that `input_max_move` had kept waiting."""
+    path = state["law"].get("path", {})
+    if "waiting" not in path:
+        return state
+    pacer = {"waiting": path["waiting"], "place": path["place"]}
+    return {**state, "target": {**state["target"], "pacer": pacer}}
 
 
 def _from_version_1(state: State) -> State:

@@ -41,7 +41,7 @@ def test_lateness_and_a_stalled_node_change_nothing_that_the_arm_feels():
     prompt, late = trained(**PLANS), trained(**PLANS)
     late.lateness = 0.005, 0.02
     for arm in (prompt, late):
-        arm.start_goal(0.8)
+        arm.submit(planned(arm.pose, 0.8)._replace(start=arm.now + 0.1))
         arm.run(0.8)
     late.stalled_until = late.now + 0.1
     for arm in (prompt, late):

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from fce_dpc_ros import Controller
+from fce_dpc_ros.loop.driver import Report
 from fce_dpc_ros.loop.health import Health
 from fce_dpc_ros.loop.machine import Loop
 from fce_dpc_ros.motion.goal import Tolerances
@@ -47,7 +48,8 @@ class Arm:
     They are numbers, unless `lag` has one for each of several joints.
 
     Measurements and plans each take up to `lateness` to arrive. `in_charge` is the active
-    controller: "ours", "other" or, while the manager restarts, "none".
+    controller: "ours", "other" or, while the manager restarts, "none". `sensor` turns a reading
+    into the messages that carry it.
     """
 
     output_topic, command_topic = "/joint_states", "/arm/command"
@@ -63,6 +65,8 @@ class Arm:
         self.random, self.to_node, self.to_arm = np.random.default_rng(0), [], []
         self.sent, self.poses, self.wanted, self.messages, self.goal = [], [], [], 0, None
         self.alive, self.stalled_until, self.blocked, self.wraps = True, 0.0, False, False
+        self.noise, self.sensor = 2e-5, lambda reading: [reading]
+        self.jumped = self._jump = 0.0
         self.loop = Loop(self.controller, self, self.now)
         self.health = Health(self.loop, SimpleNamespace(problem=""))
         self.loop.activate(self.now)
@@ -128,8 +132,22 @@ class Arm:
         for _ in range(round(seconds / self.period)):
             self.now += self.period
             self._cycle()
+            self._jump_now()
             if self.alive and self.now > self.stalled_until:
                 self._spin()
+
+    def jump(self, seconds):
+        """Everyone's clock jumps, just after the controller's next cycle."""
+        self._jump += seconds
+
+    def _jump_now(self):
+        seconds, self._jump = self._jump, 0.0
+        if seconds:
+            self.now += seconds
+            self.jumped += seconds
+            self.stalled_until += seconds
+            for queue in (self.to_node, self.to_arm):
+                queue[:] = [(arrival + seconds, *rest) for arrival, *rest in queue]
 
     def _shaped(self, values):
         return values.reshape(np.shape(self.pull))[()]
@@ -151,20 +169,26 @@ class Arm:
         present = self.loop.reference.present(self.now - self.controller.delay)
         self.wanted.append(self._shaped(self.jtc.reference if present is None else present))
         if self.in_charge != "none":
-            reading = self.pose + 2e-5 * self.random.standard_normal(np.size(self.pose))
+            reading = self.pose + self.noise * self.random.standard_normal(np.size(self.pose))
             reading = (reading + np.pi) % (2 * np.pi) - np.pi if self.wraps else reading
             arrival = self.now + self.random.uniform(0, self.lateness[0])
-            self.to_node.append((arrival, self.now, reading, self.jtc.reference))
+            report = Report(self.now, self.jtc.reference, reading, *self.jtc.clock_state(self.now))
+            self.to_node.append((arrival, self.sensor(reading), report))
 
     def _spin(self):
+        self.loop.on_clocks(self.now, self.now - self.jumped)
         while self.to_node and self.to_node[0][0] <= self.now:
-            _, stamp, reading, command = self.to_node.pop(0)
-            outdated = bool(self.to_node) and self.to_node[0][0] <= self.now
+            _, readings, report = self.to_node.pop(0)
+            is_outdated = bool(self.to_node) and self.to_node[0][0] <= self.now
             if self.controller.settings.applied_topic:
-                self.loop.on_applied(self.now, command, stamp)
-            self.loop.on_output(self.now, reading, stamp, outdated)
+                self.loop.on_applied(self.now, report.reference, report.stamp)
+            if self.controller.settings.applied_topic and self.plans:
+                self.loop.on_driver_report(self.now, report)
+            for reading in readings:
+                outdated = is_outdated or reading is not readings[-1]
+                self.loop.on_output(self.now, reading, report.stamp, outdated)
         self.loop.on_tick(self.now) if not self.plans else None
-        self.loop.on_watch(self.now, self.now)
+        self.loop.on_watch(self.now, self.now - self.jumped)
 
     def since(self, mark):
         """The RMS error, and the commands' largest acceleration, from a length of `sent` on."""

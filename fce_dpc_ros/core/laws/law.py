@@ -13,7 +13,7 @@ from ..learner import Learner
 from ..model import Model
 from ..planning.planner import Plan, Planner
 from ..reference.target import Target
-from ..status import Outlook, Status
+from ..status import Outlook, PlanUse, Status
 from ..supervision.screen import Reading
 
 FAILURES_HELD = 3  # failed solves in a row that repeat the last command, before `input_safe`
@@ -119,9 +119,14 @@ class Law(Stateful, ABC):
         assert target.setpoint is not None
         return target.setpoint[0]
 
-    def commit(self, commands: Array) -> None:
+    def commit(self, commands: Array, use: PlanUse = PlanUse.UNKNOWN) -> None:
         """These are the next commands, whatever the next step would choose."""
         raise DataError("only timed plans can be committed to; see command_type")
+
+    @property
+    def static_correction(self) -> Array:
+        """The part of the correction that holds the machine against its load."""
+        return np.zeros(len(self.command))
 
     def planned_inputs(self) -> Array:
         """What to send if no measurement comes, a row for each one that is missed."""

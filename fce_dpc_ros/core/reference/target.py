@@ -6,17 +6,19 @@ from ...arrays import Array
 from ...settings.parameters import Settings
 from ...storage.stateful import Stateful
 from ..angles import unwrapped
+from .pacing import Pacer
 from .stream import Stream
 
 
 class Target(Stateful):
     """`setpoint` is the latest valid one, as a single row."""
 
-    SAVED = ("setpoint", "_streams", "_time", "_changed_at")
+    SAVED = ("setpoint", "_streams", "_time", "_changed_at", "pacer")
 
     def __init__(self, settings: Settings) -> None:
         self.setpoint: Array | None = None
         self._wrap = settings.output_wrap
+        self.pacer = Pacer(settings.n_outputs)
         self._preview: Array | None = None
         self._streams = [Stream() for _ in range(settings.n_outputs)]
         self._time, self._changed_at = 0, [0] * settings.n_outputs
@@ -35,6 +37,11 @@ class Target(Stateful):
                 if value != self.setpoint.item(channel):
                     self._changed_at[channel] = self._time
         self.setpoint = preview[:1]
+
+    def slow_to_limit(self, settings: Settings) -> None:
+        """Slow the preview that was just set, if `input_max_move` calls for that."""
+        if self._preview is not None and len(self._preview) > 1:
+            self._preview = self.pacer.slowed(self._preview, settings)
 
     def hold(self, output: Array) -> None:
         """For want of a reference."""

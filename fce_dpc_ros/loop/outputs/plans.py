@@ -1,54 +1,93 @@
 """Sends a `joint_trajectory_controller` timed plans, and nothing between motions.
 
-The command of a sample is the position that the arm is to be given a period later. A plan goes out
-at each of its own points, which are as far apart as the link is late, and it leaves the piece up to
-the next point as it was. All times but `now` are those of that controller's clock.
+Each plan is a `Course`: the last one as far as the arm may have run it already, and then new rows.
+Those rows always come to rest, so a plan that is not followed by another is a stop along the path.
+If the node was only held up, the next plan sets out from that stop, which makes it a pause.
+
+While the controller scales its speed, each plan restarts its clock, which can jolt a moving arm.
+It is then handed the motion whole, with the static correction, and trimmed once it is at rest.
 """
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
-from ...core.angles import nearest
 from ...core.controller import LONGEST_BRIDGED_GAP
-from ...core.status import Status
-from ...motion.clock import braking
-from ...motion.curve import Curve, fading
+from ...core.status import PlanUse, Status
+from ...motion.executor import Progress
 from ...motion.goal import DEFAULT_CONSTRAINTS, Code, Result
-from ...motion.path import Trajectory, problem_with
-from ...motion.plans import PAST_POINTS, Course, TimedPlan, continued, stopping
-from ..pose import PoseGuard
+from ...motion.limits import MotionLimits
+from ...motion.path import Trajectory
+from ...motion.plans import HISTORY_S, Course, Fade, thinned
+from ...motion.timeline import Request, Timeline
+from ..driver import DriverSettings, Report
+from ..feedback import FeedbackCheck
+from ..pose import SAME_POSE, pose_scale
 from ..sampling import Moment, time_of
 from ..trace import Sample
 from ..track import Track
-from .output import Output
+from .arm import ArmOutput
+from .link import USUAL_OFFSET_CYCLES, ClockCheck, Timing, Verdict
+from .output import Mode
 
-CLOSEST_POINTS_S, FURTHEST_POINTS_S = 0.015, 0.08
-LATENESS_MEMORY_S = 2.0  # in which the worst lateness is forgotten by a factor of e
+PLAN_INTERVAL_S = 0.03  # between plans, unless the motion changes
 # A plan runs on until the arm has gone so many `max_correction`s, within these times, and stops.
-VALID_BOUNDS, SHORTEST_VALID_S, LONGEST_VALID_S = 2.5, 0.14, 0.3
+VALID_BOUNDS = 2.5
+SHORTEST_VALID_S = 0.14
+LONGEST_VALID_S = 0.3
 PREVIEW_S = 0.6
 SETTLING_S = 0.5  # after a trajectory's end, if no goal waits for the arm to arrive
-LONGEST_HANDOVER_S, FADING_S = 120.0, 0.3  # of a trajectory that is passed on whole; its correction
-RETREAT_S = 0.3  # from the end of a stop back to an arm that is blocked
+# With no feedback, the correction goes to its static part within these times. A stop then takes
+# longer, as if the commands led the path by so many times more, or the arm would overshoot it.
+SHORTEST_FADE_S = 0.15
+LONGEST_FADE_S = 0.4
+OPEN_LOOP_LEADS = 1.5
+LONGEST_HANDOVER_S = 120.0  # of a trajectory that is passed on in one piece
+RENEWAL_S = 1.0  # before the end of such a piece, when the next is sent
+TRIM_S = 0.15
+# As shares of `max_correction`: a trim that is worth sending, and one that a goal waits for.
+SMALLEST_TRIM = 0.002
+AWAITED_TRIM = 0.0125
+EXTRAPOLATION_S = 0.05  # the furthest that the controller's reported command is carried on
+
+OFF_PLAN = (
+    "the trajectory controller has left our plan. If nobody else commands it, it has stopped the "
+    "arm by a tolerance: it keeps those of its last goal, so send it one goal that has none"
+)
+STUCK = "the trajectory controller does not run our plans; see its log, and check the clocks"
 
 
-class Plans(Output):
+class Plans(ArmOutput):
     def __init__(self, *parts: Any) -> None:
         super().__init__(*parts)
-        self._motion.constraints, self.is_idle = DEFAULT_CONSTRAINTS, True
-        self._pose, self._commands = PoseGuard(self._controller), Track()  # that controller's
-        self.plan: TimedPlan | None = None  # the latest that was sent, while it is in force
-        self._unbraked: TimedPlan | None = None  # the same, without its stop
-        self._course: Course | None = None  # the commands behind it, unless it was passed on whole
-        self._fade: Curve | None = None  # the correction in one that was
-        self._due = self._revision = -math.inf
-        self._has_sent = False  # since the course began
-        self._lateness = 0.0  # from a measurement's stamp until we have answered it
-        self._offset = np.zeros(self._settings.n_inputs)  # of the first command, from the baseline
-        self._left_at: Array | None = None  # the pose at the end of our latest plan
+        self.mode = Mode.IDLE
+        self._motion.use_constraints(DEFAULT_CONSTRAINTS)
+        self._driver = DriverSettings()
+        self._commands = Track()  # the trajectory controller's
+        self._feedback = FeedbackCheck()
+        self._timing = Timing(self._settings.period)
+        self._clock_check = ClockCheck()
+
+        self._course: Course | None = None  # what the arm has been given
+        self._has_sent = False  # whether that course is one of ours, and not a guess
+        self._free_row = 0  # the first that the next plan may change
+        self._due = 0.0  # the driver time of the next plan, while following
+        self._sent_shaper = self._shaper
+        self._preview = np.zeros((0, 0))  # of the latest sample
+        self._use = PlanUse.UNSENT  # of the law's plan at that sample
+        self._trimmed: tuple[Request | None, float] = None, 0.0  # and the node time it has settled
+        self._stopped_by = ""
+        self._left: tuple[Array, Array] | None = None  # the last motion's final command and pose
+
+    @property
+    def is_idle(self) -> bool:
+        """A new trajectory may take over from a stop too."""
+        return self.mode in (Mode.IDLE, Mode.STOPPING)
+
+    # What the trajectory controller tells
 
     @property
     def hears_applied(self) -> bool:
@@ -58,268 +97,453 @@ class Plans(Output):
     def _knows_command(self) -> bool:
         return self._gate.now - self.applied.received_at <= self._settings.timeout
 
-    @property
-    def _spacing(self) -> int:
-        """In samples. The way to the arm is taken to be as late as the way from it."""
-        seconds = min(max(2 * self._lateness, CLOSEST_POINTS_S / 2), FURTHEST_POINTS_S)
-        rate = self._settings.rate_hz
-        return max(math.ceil(seconds * rate + 1), math.ceil(CLOSEST_POINTS_S * rate))
-
     def hear_applied(self, applied: Array, stamp: float | None) -> None:
         now, settings = self._gate.now, self._settings
         if np.isfinite(applied).all():
             self.applied.receive(applied, now)
             self._commands.add(time_of(settings, stamp, now), applied, settings.timeout)
 
-    def start(self, has_run: bool) -> None:
-        self._reference.clear()
+    def hear_driver_settings(self, settings: DriverSettings) -> None:
+        self._driver = settings
+        self._timing.use_blending(settings.blends)
+        self._motion.use_constraints(settings.constraints, settings.judges_speeds)
+
+    def hear_report(self, report: Report) -> None:
+        now = self._gate.now
+        stamp = time_of(self._settings, report.stamp, now)
+        self._clock_check.note_report()
+        if report.feedback is not None:
+            self._feedback.hear(stamp, report.feedback)
+        # A controller that blends reports the measured pose in the cycle in which a plan arrives.
+        is_measured = self._driver.blends and bool(np.all(report.reference == report.feedback))
+        is_from_before_a_jump = stamp > now + self._settings.period
+        if self._course and self._has_sent and not (is_measured or is_from_before_a_jump):
+            self._check_clock(self._course, stamp, report)
+
+    def _check_clock(self, course: Course, stamp: float, report: Report) -> None:
+        settings, reference, cycle = self._settings, self._reference, self._timing.cycle
+        # On Humble, UR's controller reports its command, which is a cycle ahead of its clock.
+        lead = cycle if self._driver.is_urs and report.scaling is None else 0.0
+        expected = reference.driver.time(stamp) + lead
+        tolerance = SAME_POSE / 4 * pose_scale(settings) * np.abs(settings.feedforward)
+        usual_offset = USUAL_OFFSET_CYCLES * cycle if reference.driver.pace == 1 else 0.0
+        plan = thinned(course.curve, course.period, self._timing.spacing)
+        verdict, time = self._clock_check.review(
+            stamp, report.reference, plan, expected, tolerance, usual_offset
+        )
+        if verdict is Verdict.OFF_PLAN:
+            self._yield_to_driver(Result(Code.PATH_TOLERANCE_VIOLATED, OFF_PLAN))
+        elif verdict is Verdict.STUCK:
+            self._yield_to_driver(Result(Code.INVALID_GOAL, STUCK))
+        elif time != expected:
+            reference.set_driver_time(stamp, time - lead)
+
+    def _check_constraints(self, course: Course, moment: Moment) -> None:
+        """That controller judges our plan by its own constraints, and then holds the arm."""
+        assert self._motion.constraints
+        tolerance = self._motion.constraints.path
+        if not np.any(tolerance):
+            return
+        command = course.curve.value(self._reference.driver.time(moment.time))
+        errors = abs(command - self._shaper.baseline(self._near(moment.output, command)))
+        for k in np.flatnonzero((errors > tolerance) & np.greater(tolerance, 0))[:1]:
+            name = self._settings.names[k]
+            why = f"{name} is {errors[k]:.3g} behind its command"
+            text = f"the trajectory controller has stopped the arm: {why}"
+            self._yield_to_driver(Result(Code.PATH_TOLERANCE_VIOLATED, text))
+
+    def _yield_to_driver(self, outcome: Result) -> None:
+        self._motion.await_rest(outcome, self._gate.now)
+        self.let_go(outcome.text)
+
+    def hear_scaling(self, since: float, own: float, driver: float) -> None:
+        if driver != self._reference.driver.pace:
+            self._clock_check.doubt(since)
+            # A plan that is on its way sets the controller's clock as if nothing had changed.
+            since = max(since, min(self._clock_check.installed_at, self._timing.arrival(since)))
+        self._reference.set_scaling(since, own, driver)
+
+    def doubt_clock(self) -> None:
+        self._clock_check.doubt(self._gate.now)
+
+    def step_back(self, before: float, now: float) -> None:
+        """A simulation that is reset moves the arm too. Only a report can tell that it has not."""
+        super().step_back(before, now)
+        self._commands = Track()
+        self._feedback.restart()
+        self._clock_check.step_back(before - now, now)
+        if not self._clock_check.has_reports:
+            self.let_go("time stepped back")
+
+    def problem_with_reading(self, output: Array, stamp: float | None) -> str:
+        time = time_of(self._settings, stamp, self._gate.now)
+        problem = self._feedback.problem(self._settings, time, output)
+        if not problem:
+            self._timing.note_cycle(time, self._sampler.sensor_period)
+        return problem
+
+    def warnings(self) -> Iterator[str]:
+        yield self._driver.problem
+
+    # References
+
+    def problem_with(self, reference: Array | Trajectory, now: float) -> str:
+        return self._driver.problem or super().problem_with(reference, now)
 
     def follow(self, reference: Array | Trajectory) -> None:
-        now = self._gate.now
         if not isinstance(reference, Trajectory):
             times = self._settings.period * np.arange(1.0, len(reference) + 1)
             reference = Trajectory(0.0, times, reference)
-        if problem := problem_with(reference, now) or self._gate.refusal(self.is_idle):
-            self._reference.refuse(problem)
-        elif len(reference.times) or self._reference.path:
-            self.prepare(starting=True)
-            self._motion.follow(reference, now, self._sampler.latest)
-
-    def prepare(self, starting: bool = False) -> None:
-        reference, period, now = self._reference, self._settings.period, self._gate.now
-        time = reference.driver.time(now)
-        if self._course:
-            reference.committed = self._boundary(time) + period / 2
-            return
-        stop_ends = self.plan.times[-1] if self.plan and self.is_idle else -math.inf
-        is_stopping = bool(self.plan and time < stop_ends and np.ptp(self.plan.positions, 0).any())
-        pace = 1.0 if is_stopping else reference.driver.pace  # A stop may end at any pace.
-        lead = period * (1 + (self._spacing - 1 - self.is_idle) * pace)
-        reference.committed = max(reference.committed, (stop_ends if is_stopping else time) + lead)
-        if starting and reference.path is None:
-            self._set_out(now, is_stopping)
-
-    def _set_out(self, now: float, is_stopping: bool) -> None:
-        """From the command that holds the arm. Under a load, that is not where the arm is."""
-        settings, pose = self._settings, self._sampler.latest
-        assert pose is not None
-        gain, bound = np.array(settings.feedforward), np.array(settings.correction_bound)
-        held, speed = settings.initial + pose * gain, 0 * pose
-        if self.plan and is_stopping:
-            held, pose = (
-                self.plan.positions[-1],
-                (self.plan.positions[-1] - settings.initial) / gain,
-            )
-        elif self._knows_command:
-            held, before = (self._commands.at(now - k * settings.period, 0.05) for k in (0, 1))
-            speed = (held - before) * settings.rate_hz / gain
-        elif self.plan and self._left_at is not None and self._pose.is_same(pose, self._left_at):
-            held = self.plan.positions[-1]
+        if not len(reference.times):  # A stop is never refused.
+            if self._reference.request:
+                self._motion.follow(reference, self._gate.now, self._sampler.latest)
+        elif refusal := self._gate.refusal(self.is_idle):
+            self._reference.refuse(refusal)
         else:
+            super().follow(reference)
+
+    def drop_reference(self) -> None:
+        """Every break ends the motion, so there is none to drop."""
+
+    def _resting_pose(self, measured: Array) -> Array:
+        command = self._holding_command(self._commands.end)
+        return measured if command is None else self._near(measured, command)
+
+    def _holding_command(self, time: float) -> Array | None:
+        """The trajectory controller's command, if it is known. Under a load it is not the pose."""
+        if self._knows_command:
+            return self._commands.at(time, EXTRAPOLATION_S)
+        pose = self._sampler.latest
+        if self._left and pose is not None and self._pose.is_same(pose, self._left[1]):
+            return self._left[0]
+        return None
+
+    def _set_out(self, time: float) -> None:
+        """Start a timeline and a course from the trajectory controller's present command."""
+        settings, shaper, reference = self._settings, self._shaper, self._reference
+        measured = self._sampler.latest
+        assert measured is not None
+        held = self._holding_command(time)
+        velocity = np.zeros(settings.n_outputs)
+        if held is None:
+            held = shaper.baseline(measured)
             self._controller.forget_command()
             self.edits += 1
-        pose = self._near(pose, held)
-        self._offset = (held - settings.initial - pose * gain).clip(-bound, bound)
-        pose = (held - self._offset - settings.initial) / gain
-        self._reference.set_out_from(now, pose, speed / (self._reference.driver.pace or 1.0))
-        self.plan = self.plan if is_stopping else None
+        elif self._knows_command and reference.driver.pace:
+            earlier = self._commands.at(time - settings.period, EXTRAPOLATION_S)
+            moved = shaper.pose(held) - shaper.pose(earlier)
+            velocity = moved / (settings.period * reference.driver.pace)
+
+        bound = shaper.given.correction
+        correction = (held - shaper.baseline(self._near(measured, held))).clip(-bound, bound)
+        reference.set_out(time, shaper.pose(held - correction), velocity)
+        timeline = reference.timeline
+        assert timeline
+        free_row = self._timing.first_free_row(self._gate.now, reference.driver)
+        rows = range(-math.ceil(HISTORY_S * settings.rate_hz), free_row + 1)
+        envelope = shaper.envelope(*timeline.peaks_from(0.0))
+        self._course = Course.along(timeline, rows, correction, shaper, envelope)
+        self._guard.restart_plans(self._course.curve)
+        self._clock_check.restart(0.0, time)
+        self._due = -math.inf
+
+    # A sample
+
+    def prepare(self, latest: float) -> None:
+        reference = self._reference
+        self._timing.note_sample(latest)
+        self._renew_shaper(self._settings.period)
+        if self._course and not self._has_sent and reference.request is None:
+            self.let_go(self._stopped_by)
+        if reference.request and not self._has_sent:
+            self._set_out(latest)
+        if self._course is None:
+            return
+
+        is_wanted = reference.is_waiting and reference.request and not reference.request.is_retreat
+        if is_wanted or self.mode is not Mode.STOPPING:
+            self.mode = Mode.FOLLOWING if reference.driver.pace == 1 else Mode.HANDED_OVER
+            self._stopped_by = ""
+            self._advance(self._course)
+        else:
+            self._go_on_stopping(self._course)
+
+    def _advance(self, course: Course) -> None:
+        """Bring the timeline up to date, from the first row that can still be changed.
+
+        It starts from what the arm has really been sent. So a plan that was never sent leaves no
+        trace, and a stop that has begun for want of a plan becomes part of the timeline.
+        """
+        now, reference = self._gate.now, self._reference
+        self._free_row = self._timing.first_free_row(now, reference.driver)
+        reference.fall_back(course.timeline_at(self._free_row))
+        free_from = (self._free_row - 1) * course.period
+        limits = self._limits(course, self._free_row, self.mode is not Mode.FOLLOWING)
+        reference.advance(now, free_from, limits)
+
+    def _limits(self, course: Course, row: int, is_open_loop: bool) -> MotionLimits:
+        lead = self._controller.lead * (OPEN_LOOP_LEADS if is_open_loop else 1.0)
+        return self._shaper.motion_limits(course.rows(row - 2, 2), lead)
 
     def sample(self, moment: Moment) -> Sample | None:
-        time, settings, reference = moment.time, self._settings, self._reference
-        own = reference.driver.time(time)
-        self._lateness *= math.exp(-settings.period / LATENESS_MEMORY_S)
-        if not self.is_idle:
-            self._check_plan(moment)
-        is_stopping = bool(self.is_idle and self.plan and own < self.plan.times[-1])
-        if is_stopping:
-            self._left_at = moment.output
-        if reference.path and not (is_stopping or self._supervisor.shadow):
-            is_passed_on = self._fade and reference.revision == self._revision
-            if reference.driver.pace == 1 and not is_passed_on:
-                return self._control(moment, own)
-            self._hand_over(moment)
+        if self._course and self._has_sent and self.mode is not Mode.STOPPING:
+            self._check_constraints(self._course, moment)
+        if self._course and self.mode is not Mode.STOPPING:
+            return self._sample_to_control(self._course, moment)
         if not self._knows_command:
             return None
-        applied, sent = (self._commands.at(time + k * settings.period, 0.05) for k in (0, 1))
+        applied = self._commands.at(moment.time, EXTRAPOLATION_S)
+        sent = self._commands.at(moment.time + self._settings.period, EXTRAPOLATION_S)
         turns = self._turns(moment.output, applied)
-        return Sample(time, moment.output, None, applied + turns, sent + turns)
+        return Sample(moment.time, moment.output, None, applied + turns, sent + turns)
 
-    def _near(self, output: Array, command: Array) -> Array:
-        """A joint that wraps, by the count of turns that this command has."""
-        settings = self._settings
-        return nearest(
-            output, (command - settings.initial) / settings.feedforward, settings.periods
-        )
+    def _sample_to_control(self, course: Course, moment: Moment) -> Sample:
+        """The command of a sample is the position that the arm is given a period later."""
+        reference, period = self._reference, course.period
+        pace = reference.driver.pace
+        row = round(reference.driver.time(moment.time) / period)
+        self._use = self._use_of_plan(course, moment)
+        count = 1 if self.mode is Mode.HANDED_OVER else max(self._free_row - row - 1, 1)
+        length = 1 if reference.is_stream else count + math.ceil(PREVIEW_S / period) + 2
+        self._preview = reference.ahead(moment.time, period * (1 - pace + pace * np.arange(length)))
 
-    def _turns(self, output: Array, command: Array) -> Array:
-        """What to add to a command, for a controller that has counted the turns otherwise."""
-        turns = self._controller.unwrapped(output) - self._near(output, command)
-        return turns * self._settings.feedforward
-
-    def _check_plan(self, moment: Moment) -> None:
-        assert self.plan and self._motion.constraints
-        driver, tolerance = self._reference.driver, self._motion.constraints.path
-        if self._course and self._boundary(driver.time(moment.latest)) > self.plan.stops_from:
-            self._release("no plan was sent in time, so the arm has stopped by itself")
-        elif np.any(tolerance):
-            # That controller judges our plan by its own constraints, and then holds the arm.
-            command = self.plan.curve().at(np.array([driver.time(moment.time)]))[0]
-            errors = abs(command - self._near(moment.output, command))
-            for k in np.flatnonzero((errors > tolerance) & np.greater(tolerance, 0))[:1]:
-                why = f"{self._settings.names[k]} is {errors[k]:.3g} behind its command"
-                self._motion.await_rest(Result(Code.PATH_TOLERANCE_VIOLATED, why), moment.time)
-                self.let_go(f"the trajectory controller has stopped the arm: {why}")
-
-    def _boundary(self, time: float) -> float:
-        """The last point that the next plan must leave as it is."""
-        assert self._unbraked
-        earliest = max(self._due, time) + (self._spacing - 1) * self._settings.period
-        times = self._unbraked.times
-        return float(times[min(int(np.searchsorted(times, earliest)), len(times) - 1)])
-
-    def _baseline(self, time: float, first: int, count: int) -> Course:
-        settings = self._settings
-        offsets = settings.period * np.arange(first, first + count, dtype=float)
-        rows = settings.initial + self._reference.ahead(time, offsets) * settings.feedforward
-        return Course(self._reference.driver.time(time) + offsets[0], settings.period, rows)
-
-    def _control(self, moment: Moment, own: float) -> Sample:
-        reference, period = self._reference, self._settings.period
-        assert reference.path
-        speed, _ = peaks = reference.path.peaks
-        stop_s = (speed / braking(self._controller.limits.acceleration, peaks)).max()
-        length = math.ceil(max(PREVIEW_S, LONGEST_VALID_S + min(stop_s, 2.0)) / period) + 2
+        rows = course.rows(row, count + 1)
+        commands = rows.commands
+        if not reference.is_stream:  # The samples may lie between the rows of the course.
+            commands = commands - rows.baseline + self._shaper.baseline(self._preview[: count + 1])
+        commands = commands + self._turns(moment.output, commands[0])
         sample = Sample(
-            moment.time, moment.output, reference.preview(moment.time, period, 0, length)
+            moment.time,
+            moment.output,
+            self._preview,
+            committed=commands[1:],
+            paced=True,
+            use=self._use,
         )
-        latest = own + moment.latest - moment.time
-        if self._course is None:
-            past = PAST_POINTS * self._spacing + 1
-            self._course = self._baseline(moment.time, -past, past + length).plus(
-                self._fade or self._offset
-            )
-            self._unbraked = self._course.plan(latest - period / 2, self._spacing, PAST_POINTS)
-            self._due, self._fade, self.plan, self._has_sent = latest, None, self._unbraked, False
-        count = round((self._boundary(latest) - own) / period + 0.5)
-        rows = self._course.rows(own, count + 1)
-        rows = rows + self._turns(moment.output, rows[0])
         if self._supervisor.is_interrupted:
-            sample = sample._replace(skipped=LONGEST_BRIDGED_GAP + 1, sent=rows[:1])
-        self.is_idle = False
-        return sample._replace(committed=rows[1:])
+            return sample._replace(skipped=LONGEST_BRIDGED_GAP + 1, sent=commands[:1])
+        return sample
+
+    def _use_of_plan(self, course: Course, moment: Moment) -> PlanUse:
+        if self.mode is Mode.HANDED_OVER:
+            return PlanUse.OPEN_LOOP
+        time = self._reference.driver.time(moment.time)
+        is_due = time > self._due - course.period / 2 or self._has_changed(course)
+        if is_due and moment.time == moment.latest:
+            may_send = self._clock_check.may_send(self._gate.now, is_streaming=True)
+            return PlanUse.SENT if may_send else PlanUse.UNSENT
+        return PlanUse.UNSENT
 
     def send(self, moment: Moment, command: Array) -> None:
-        lateness = self._host.present_time() - moment.time
-        if self._course:
-            self._replan(moment, command)
-        # Only now, since the controller planned on from the boundary that the old value gave.
-        if moment.follows and moment.time == moment.latest:
-            self._lateness = max(self._lateness, lateness)
-
-    def _replan(self, moment: Moment, command: Array) -> None:
-        controller, reference, period = self._controller, self._reference, self._settings.period
-        assert self._course and self._unbraked
-        own = reference.driver.time(moment.time)
-        if controller.status is Status.NO_EFFECT:
-            self._release(controller.reason, retreat=moment.output)
+        course, controller = self._course, self._controller
+        if course is None or self.mode is Mode.STOPPING:
+            pass
         elif self._supervisor.fault:
             self.stop()
-        elif (
-            not self._motion.goal
-            and reference.time_left(moment.time - controller.delay) < -SETTLING_S
-        ):
-            self._release("")
-        elif moment.time == moment.latest and own > self._due - period / 2:
-            boundary = self._boundary(own)
-            if self._has_sent and reference.driver.time(self._host.present_time()) > boundary:
-                return  # It would come too late. The next is planned from further on.
-            rows = np.vstack([command, controller.planned_inputs()])
-            turns = self._turns(moment.output, self._course.rows(own, 1)[0])
-            self._course = Course(own + period, period, rows - turns)
-            rest = self._course.plan(boundary, self._spacing, -1)
-            self._unbraked = continued(self._unbraked, own, boundary, rest)
-            self._due = self._unbraked.stamp + period / 2
-            self._publish(max(own + self._validity(), self._boundary(own) + self._spacing * period))
+        elif controller.status is Status.NO_EFFECT:
+            # A sensor that has frozen gives the safe command, and is no place to retreat to.
+            self._begin_stop(controller.reason, retreat=not controller.gave_safe_command)
+        elif self._has_sent and self._is_finished(moment):
+            self.mode = Mode.STOPPING
+            self._supervisor.interrupt(long=True)
+        elif self._use is PlanUse.SENT:
+            self._follow_law(course, moment)
+        elif self._use is PlanUse.OPEN_LOOP and moment.time == moment.latest:
+            self._hand_over(course)
+        if moment.follows and moment.time == moment.latest:
+            self._timing.note_answer(self._host.present_time())
+
+    def _is_finished(self, moment: Moment) -> bool:
+        if self._motion.goal or self._motion.owes_retreat:
+            return False
+        return self._reference.time_left(moment.time - self._controller.delay) < -SETTLING_S
+
+    def progress(self) -> Progress:
+        request, settled_at = self._trimmed
+        is_trimmed = request is self._reference.request and self._gate.now >= settled_at
+        has_settled = self.mode is not Mode.HANDED_OVER or is_trimmed
+        return Progress(self._controller.delay, has_settled, self._feedback.agrees_closely)
+
+    # The plans
+
+    @property
+    def _timeline(self) -> Timeline:
+        assert self._reference.timeline
+        return self._reference.timeline
+
+    def _has_changed(self, course: Course) -> bool:
+        """Whether the timeline is no longer the one that the arm is on."""
+        return self._timeline is not course.timeline_at(self._free_row)
+
+    def _follow_law(self, course: Course, moment: Moment) -> None:
+        """Send the law's plan, with a stop after it."""
+        shaper, timeline, period = self._shaper, self._timeline, course.period
+        time = self._reference.driver.time(moment.time)
+        row = self._free_row
+        skipped = row - round(time / period) - 2  # The law's rows start two after the sample's.
+        planned = self._controller.planned_inputs()
+        planned = planned - self._turns(moment.output, course.rows(row, 1).commands[0])
+        planned = planned[skipped:]
+        path = shaper.baseline(timeline.at(period * np.arange(row - 2, row + len(planned))))
+        if self._reference.is_stream:
+            corrections = planned - path[2:]
+        else:
+            corrections = planned - shaper.baseline(self._preview[2 + skipped :])
+        course = course.continued(row, timeline, path, corrections, shaper)
+
+        next_plan_s = PLAN_INTERVAL_S + 2 * self._sampler.sensor_period + self._timing.lateness
+        stops_at = max(time + self._validity(), row * period + next_plan_s)
+        stop_row = min(math.ceil(stops_at / period), row + len(planned))
+        if self._publish(self._with_stop(course, stop_row)):
+            self._due = time + PLAN_INTERVAL_S
 
     def _validity(self) -> float:
-        assert self._reference.path
-        speed = self._reference.path.peaks[0] * np.abs(self._settings.feedforward)
-        seconds = VALID_BOUNDS * np.min(self._settings.correction_bound / (speed + 1e-9))
+        speed = self._timeline.path.last.peaks.speed * np.abs(self._settings.feedforward)
+        seconds = VALID_BOUNDS * (self._shaper.given.correction / (speed + 1e-9)).min()
         return float(min(max(seconds, SHORTEST_VALID_S), LONGEST_VALID_S))
 
-    def _hand_over(self, moment: Moment | None) -> None:
-        """That controller is scaling its clock, and would start it afresh with each plan, which
-        jolts the arm. So it is given the rest of the trajectory whole, with no correction.
-        """
-        reference, settings, now = self._reference, self._settings, self._gate.now
-        time, left = reference.driver.time(now), reference.time_left(now)
-        runs_out = self.plan and self.plan.stops_from < time + min(left, 1.0)
-        if self._fade and reference.revision == self._revision and not runs_out:
-            if left < 0 and not self._motion.goal:
-                self._release("")
-            return
-        if moment and moment.time != moment.latest:
-            return
-        spacing = 1 if reference.is_stopping else self._spacing
-        past, span = 3 * self._spacing, min(max(left, 0.0) + FADING_S, LONGEST_HANDOVER_S)
-        course = self._baseline(now, -past, past + math.ceil(span / settings.period) + 2 * spacing)
-        if self._fade is None:
-            at, bare = np.array([time]), course.plan(time, spacing, PAST_POINTS).curve()
-            step = [self._offset, 0 * self._offset]
-            if self._course and self._unbraked:
-                step = [(self._unbraked.curve().at(at, k) - bare.at(at, k))[0] for k in (0, 1)]
-            self._fade = fading(time, FADING_S, *step)
-        self._unbraked = course.plus(self._fade).plan(time, spacing, PAST_POINTS)
-        self._course, self._revision, self.is_idle = None, reference.revision, False
-        self._offset = 0 * self._offset
-        self._supervisor.interrupt(self._supervisor.passing, long=True)
-        self._publish(time + span - FADING_S * (span == LONGEST_HANDOVER_S))
+    def _with_stop(self, course: Course, row: int) -> Course:
+        stopping, start = course.timeline, (row - 1) * course.period
+        if start < stopping.rests_from and stopping.clock.pace:
+            stopping = stopping.with_pace(0.0, start, self._limits(course, row, True))
+        return course.with_stop(row, stopping, self._fade(stopping, row), self._shaper)
 
-    def _publish(self, stops_from: float, retreat: Array | None = None) -> None:
-        settings, reference, now = self._settings, self._reference, self._gate.now
-        assert self._unbraked and reference.path
-        gain = np.abs(settings.feedforward)
-        limit = braking(self._controller.limits.acceleration, reference.path.peaks) * gain
-        plan = stopping(self._unbraked, stops_from, limit)
-        if retreat is not None:
-            plan = plan.ending_at(
-                settings.initial + self._near(retreat, plan.positions[-1]) * settings.feedforward,
-                RETREAT_S,
-            )
-        positions = plan.positions.clip(settings.input_min, settings.input_max)
-        self.plan = plan._replace(
-            positions=positions, velocities=plan.velocities * (positions == plan.positions)
-        )
-        self._has_sent, arrival = True, now + min(settings.period, CLOSEST_POINTS_S) / 2
-        self._host.send_plan(self.plan.shifted(arrival - reference.driver.time(arrival)))
+    def _fade(self, timeline: Timeline, row: int) -> Fade:
+        """The correction that leads the path is gone by the time that the path rests.
+
+        Once the arm has had time to settle, all of the correction is static, so it stays.
+        """
+        time = row * self._settings.period
+        seconds = min(max(timeline.rests_from - time, SHORTEST_FADE_S), LONGEST_FADE_S)
+        has_settled = time > self._timeline.rests_from + SETTLING_S
+        return Fade(None if has_settled else self._controller.static_correction, seconds)
+
+    def _hand_over(self, course: Course) -> None:
+        """Send the whole motion when it has changed, and a trim when it has ended."""
+        time = self._reference.driver.time(self._gate.now)
+        runs_out = course.stops_at * course.period < time + RENEWAL_S
+        has_new_limits = self._shaper is not self._sent_shaper
+        if self._has_changed(course) or runs_out or has_new_limits or not self._has_sent:
+            self._run_out(course, self._fade(self._timeline, self._free_row))
+        elif time >= course.end:
+            self._trim(course)
+
+    def _trim(self, course: Course) -> None:
+        """Move the resting arm to the correction that the law now finds it needs."""
+        controller, reference = self._controller, self._reference
+        static, bound = controller.static_correction, self._shaper.given.correction
+        last = course.rows(self._free_row, 1)
+        change = abs(static - (last.commands - last.baseline)[0])
+        if (change > SMALLEST_TRIM * bound).any() and not self._run_out(course, Fade(static, TRIM_S)):
+            return
+        if self._trimmed[0] is reference.request:
+            return
+        settled_at = self._gate.now
+        if (change > AWAITED_TRIM * bound).any() and reference.driver.pace:
+            lag = controller.lead + controller.delay
+            settled_at += TRIM_S / reference.driver.pace + 2 * lag
+        self._trimmed = reference.request, settled_at
+
+    def _run_out(self, course: Course, fade: Fade) -> bool:
+        """Send the timeline to its end, with no feedback. Returns whether a plan went out."""
+        now, reference, timeline = self._gate.now, self._reference, self._timeline
+        if self._has_sent and not self._clock_check.may_send(now, is_streaming=False):
+            return False
+        time = reference.driver.time(now)
+        if reference.driver.pace == 0 and time < course.end and self._has_changed(course):
+            # The arm stands, and must not run the rest of the old motion when it is let go.
+            paused_at = time + self._timing.cycle
+            self._guard.pause_plan(paused_at)
+            self._publish(course.held_at(paused_at), at_any_time=True)
+            return False
+
+        row, period = self._free_row, course.period
+        if timeline.rests_from < row * period + LONGEST_HANDOVER_S:
+            return self._publish(course.run_out(row, timeline, fade, self._shaper))
+        stop_row = row + math.ceil(LONGEST_HANDOVER_S / period)
+        stopping = timeline.with_pace(0.0, (stop_row - 1) * period, self._limits(course, row, True))
+        course = course.run_out(row, stopping, fade, self._shaper)
+        return self._publish(course.as_stop_of(timeline, stop_row))
+
+    def _publish(self, course: Course, at_any_time: bool = False) -> bool:
+        """Hand the course to the guard, unless it has taken too long to make."""
+        driver, timing, period = self._reference.driver, self._timing, course.period
+        plan, path = course.plan(driver.time(self._gate.now), self._free_row)
+        now = self._host.present_time()
+        if timing.is_too_late(now, driver, self._free_row) and not at_any_time:
+            return False
+        dispatch = timing.dispatch(now, driver, self._free_row)
+        self._guard.send_plan(plan, path, course.shaped.envelope, period, dispatch)
+        if self._course is None:  # Another sender was heard just before it went out.
+            return False
+        self._course = course
+        self._has_sent = True
+        self._sent_shaper = self._shaper
+        self._clock_check.note_plan(timing.arrival(now + timing.lateness))
+        return True
+
+    # Stopping
+
+    def start(self, has_run: bool) -> None:
+        """Any motion has been stopped at deactivation."""
+
+    def take_over(self) -> str:
+        return self._driver.problem or super().take_over()
 
     def stop(self) -> None:
-        self._release(f"stopped: {self._gate.obstacle or 'the node is inactive'}")
+        self._begin_stop(f"stopped: {self._gate.obstacle or 'the node is inactive'}")
 
-    def _release(self, why: str, retreat: Array | None = None) -> None:
-        """Bring the arm to rest along its course, unless the latest plan is doing so already."""
-        now, reference = self._gate.now, self._reference
-        time = reference.driver.time(now)
-        if self._fade and reference.time_left(now) > 0:
-            self.prepare()
-            reference.brake(now)
-            self._hand_over(None)
-        elif self._course and self._unbraked and self.plan:
-            self._due = -math.inf
-            if (boundary := self._boundary(time)) < self.plan.stops_from or retreat is not None:
-                self._unbraked = continued(self._unbraked, time, np.inf)
-                self._publish(min(boundary, self.plan.stops_from), retreat)
-        plan, ends = self.plan, now + (self.plan.times[-1] - time if self.plan else 0.0)
-        self._motion.await_rest(Result(Code.INVALID_GOAL, why), min(ends, now + 5.0))
-        self.let_go(why)
-        self.plan = plan
+    def _begin_stop(self, why: str, retreat: bool = False) -> None:
+        had_motion = self._reference.request is not None
+        self._motion.stop(self._gate.now, Result(Code.INVALID_GOAL, why), retreat)
+        if self.mode is not Mode.STOPPING:
+            self._stopped_by = why
+        if self._course and self._has_sent:
+            self.mode = Mode.STOPPING
+            self._supervisor.interrupt(self._supervisor.passing, long=True)
+            self._go_on_stopping(self._course)
+        elif had_motion:
+            self.let_go(why)
+
+    def _go_on_stopping(self, course: Course) -> None:
+        """Send the stop, and any retreat after it. When all is at rest, the motion is over."""
+        self._advance(course)
+        time = self._reference.driver.time(self._gate.now)
+        if self._has_changed(course):
+            self._run_out(course, self._fade(self._timeline, self._free_row))
+        elif time >= course.end and not (self._motion.owes_retreat or self._reference.is_waiting):
+            self.let_go(self._stopped_by)
+
+    @property
+    def repeats_stop(self) -> bool:
+        course = self._course
+        return course is not None and self.mode is Mode.STOPPING and self._has_changed(course)
+
+    def watch(self) -> None:
+        has_no_samples = not self._gate.active or bool(self._gate.obstacle)
+        if self._course and self.mode is Mode.STOPPING and has_no_samples:
+            self._go_on_stopping(self._course)
+
+    def give_up(self) -> None:
+        if self._course and self._has_sent:
+            now, driver = self._host.present_time(), self._reference.driver
+            row = self._timing.first_free_row(now, driver)
+            dispatch = self._timing.dispatch(now, driver, row)
+            self._guard.stop_plan(self._course.shaped.envelope, self._course.period, dispatch)
+        self._has_sent = False
+        self._yield_to_driver(Result(Code.INVALID_GOAL, f"stopped: {self._gate.obstacle}"))
 
     def let_go(self, why: str) -> None:
         """Send no more. Whatever that controller does next is not ours."""
+        course, pose = self._course, self._sampler.latest
+        self._left = None
+        if course and self._has_sent and pose is not None:
+            if self._reference.driver.time(self._gate.now) >= course.end:
+                self._left = course.shaped.commands[-1], pose
         if not self.is_idle:
             self._supervisor.interrupt(self._supervisor.passing, long=True)
-            self._left_at = self._sampler.latest
-        if self._reference.path:
+        if self._reference.timeline or self._reference.request:
             self._reference.clear(why)
-        self.plan = self._unbraked = self._course = self._fade = None
-        self.is_idle, self._reference.committed = True, -math.inf
+        self._course = None
+        self._has_sent = False
+        self.mode = Mode.IDLE

@@ -12,10 +12,10 @@ import numpy as np
 from ....arrays import Array, State
 from ....settings.parameters import Settings
 from ...learner import Learner
-from ...limits import Limits, keep_rates
+from ...limits import Envelope, Limits, follow
 from ...reference.forecast import Forecast
 from ...reference.target import Target
-from ...status import Outlook, Status
+from ...status import Outlook, PlanUse, Status
 from ...supervision.benefit import Benefit
 from ...supervision.echo import SURE, EchoDetector
 from ...supervision.freezes import FreezeGuard
@@ -60,6 +60,8 @@ class DriveLaw(Law):
         self._earlier = np.zeros((3, n))  # the two baselines before the next, and a correction
         self._effects = np.zeros((math.ceil(MEMORY_S * settings.rate_hz) + 1, n))  # newest first
         self._is_cut, self._trust, self._is_known = np.zeros(n), np.zeros(n), False
+        self._static = np.zeros(n)  # the correction that past rests have needed
+        self._use = PlanUse.UNKNOWN
         self.use(settings)
 
     def step(self, reading: Reading, target: Target) -> Proposal:
@@ -67,7 +69,7 @@ class DriveLaw(Law):
         rows, correction = target.path(max(target.preview_length, 1 + self._lead)), self._correction
         self._is_known = target.preview_length > 1
         if self._is_known:
-            rows = self._rows = self._path.throttled(rows) if self._path.is_throttled else rows
+            self._rows = rows
         elif reading.believed:
             self._echo.record(rows[0].copy(), reading.output)
         self._path.record(rows[0])
@@ -80,14 +82,11 @@ class DriveLaw(Law):
                 correction.start_at(self.command - self._baseline(rows[0]))
             self._earlier[:] = baseline, baseline, correction.value
             watch.note_step(abs(rows[0] - reading.output) > 2 * self._bounds)
-        if self._age < 0 or not model.phase or (len(committed) and self._departs(committed)):
-            self._plan(model, watch, rows, committed)
+        if self._age < 0 or not model.phase or self._needs_new_plan(committed):
+            self._plan(model, watch, rows, committed, target.pacer.backlog)
         wanted = self._dithered(self._planned[min(self._age, len(self._planned) - 1)])
-        if self._limits.has_rates:  # The baseline may not be the one that was planned for.
-            corrections = np.array([self._earlier[2], correction.value, wanted]) / self._gain
-            baselines = np.vstack([self._earlier[:2], baseline]) / self._gain
-            keep_rates(corrections, baselines, self._given)
-            wanted = corrections[2] * self._gain
+        if self._limits.has_rates and not len(committed):
+            wanted = self._within_rates(wanted, rows[self._lead :])
         self._earlier[0] = self._earlier[1]
         self._earlier[1], self._earlier[2] = baseline, correction.value
         if len(committed):
@@ -100,7 +99,15 @@ class DriveLaw(Law):
     def _baseline(self, reference: Array) -> Array:
         return np.minimum(np.maximum(self._offset + self._gain * reference, self._low), self._high)
 
-    def _plan(self, model: DriveModel, watch: guards.Guards, rows: Array, committed: Array) -> None:
+    def _within_rates(self, wanted: Array, reference: Array) -> Array:
+        """The next correction, kept to the limits beside the baseline that has really come."""
+        baseline = np.vstack([self._earlier[:2], self._baseline(reference)])
+        commands = baseline[:3] + [self._earlier[2], self._correction.value, wanted]
+        return follow(commands, commands[:2], baseline, self._rate_limits)[2] - baseline[2]
+
+    def _plan(
+        self, model: DriveModel, watch: guards.Guards, rows: Array, committed: Array, backlog: float
+    ) -> None:
         path, fixed, stride, bounds = self._path, len(committed), model.stride, self._bounds
         length = self._lead + fixed + (self._planner.horizon + 2) * stride
         if self._is_known or not self.settings.predict_reference:
@@ -116,7 +123,9 @@ class DriveLaw(Law):
             self._review(model, watch, path.present)
         terms, lags = self._terms(model, watch), self._lags if self._is_known else None
         self._trust = terms[planner.TRUST]
-        path.choose_delay(line, lags, self._trust, terms[planner.STATIC])
+        self._static = terms[planner.STATIC]
+        leads = np.zeros(len(bounds)) if self._use == PlanUse.OPEN_LOOP else self._trust
+        path.choose_delay(line, lags, leads, self._static, backlog)
         times = self._times + fixed
         times[0] = (stride + 1) / 2 - model.phase
         aims, context = path.aims(line, times, model, self._is_known)
@@ -146,6 +155,8 @@ class DriveLaw(Law):
         late = (model.lags * ((len(self._effects) - 1) / MEMORY_S)).astype(int)
         effects = self._effects[late, self._channels] / self._gain
         watch.review(aim, self._path.peaks[1], self._bounds, self._is_cut, effects)
+        if self._use == PlanUse.OPEN_LOOP:  # A correction that is not in use cannot be judged.
+            return
         floors = NOTICEABLE * self._bounds + 2 * np.sqrt(model.noise)
         acts = self._trust * (watch.rows[guards.WAITS] == 0)
         errors = np.where(acts, aim - model.latest_output, np.nan)
@@ -258,6 +269,9 @@ class DriveLaw(Law):
         self._planner, self._limits = planner.CorrectionPlanner(settings), Limits(settings)
         bound, self._bounds = np.array(settings.correction_bound), output_bounds(settings)
         self._given, self._channels = self._limits.per_sample(bound), np.arange(len(bound))
+        unlimited = np.full(len(bound), np.inf)  # The baseline is clipped to the range already.
+        given = Envelope.given(settings, settings.period)
+        self._rate_limits = given._replace(lowest=-unlimited, highest=unlimited)
         self._times = self._planner.stride * np.arange(self._planner.horizon + 1.0)
         self._correction.use(settings, bound / max(CROSSING_S * settings.rate_hz, CROSSING_SAMPLES))
         self._path.use(settings)
@@ -272,7 +286,7 @@ class DriveLaw(Law):
 
     @property
     def delay(self) -> float:
-        return (self._path.delay + self._path.backlog) * self.settings.period
+        return self._path.delay * self.settings.period
 
     @property
     def lead(self) -> float:
@@ -286,8 +300,25 @@ class DriveLaw(Law):
     def aim(self, target: Target) -> Array:
         return self._path.present
 
-    def commit(self, commands: Array) -> None:
+    def commit(self, commands: Array, use: PlanUse = PlanUse.UNKNOWN) -> None:
         self._committed = commands
+        self._use = use
+
+    @property
+    def static_correction(self) -> Array:
+        """While the path moves, what past rests have needed. Once it rests, the model's value."""
+        static = self._static
+        if self._age >= 0 and (self._rows == self._rows[0]).all():
+            static = np.where(self._trust > 0, -self._planner.final_errors, static)
+        return (static * self._gain).clip(-self._correction.bound, self._correction.bound)
+
+    def _needs_new_plan(self, committed: Array) -> bool:
+        """Between two samples of the model, for timed plans."""
+        if not len(committed):
+            return False
+        if self._use == PlanUse.UNKNOWN:
+            return self._departs(committed)
+        return self._use == PlanUse.SENT
 
     def _departs(self, committed: Array) -> bool:
         """Whether the commands that are on their way are not those of the latest plan."""

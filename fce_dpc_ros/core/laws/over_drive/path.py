@@ -24,7 +24,6 @@ OWN_ACCELERATIONS, LEAST_ACCELERATION = 2.0, 12.0
 REVERSAL, TURNING_SPEED, SLOW = 0.01, 0.02, 0.1
 FRICTION_LAGS = 0.25, 1.2, 2.15  # It shows in the output gradually, after about so many lags.
 LARGEST_ACCELERATION = 20.0  # rad/s², as a regressor; more is a corner, which no joint follows
-LONGEST_BACKLOG_S = 60.0
 
 
 @helper
@@ -125,38 +124,15 @@ def _aim(
                 context[:, t, 2 + 2 * n + k] = bend * is_smooth
 
 
-@kernel
-def _walk(line: Matrix, now: int, place: float, moves: Vector, rows: Matrix) -> float:
-    """Fill `rows` from the line, never faster than it or than `moves`, nor ahead of it. Time that
-    was lost is made up only where the line rests. Returns the place of the first row.
-    """
-    first = place
-    for t in range(len(rows)):
-        time, end = 1.0, min(now + t, len(line) - 1.0)
-        while time > 0 and place < end:
-            row = int(place)
-            cost = (np.abs(line[row + 1] - line[row]) / moves).max()
-            cost = max(cost, 1.0) if cost > 0 else 1e-12
-            way = min(row + 1.0, end) - place
-            place = min(row + 1.0, end) if way * cost <= time else place + time / cost
-            time -= way * cost
-        first = first if t else place
-        for k in range(len(moves)):
-            rows[t, k] = _at(line, place, k)
-    return first
-
-
 class SharedPath(Stateful):
-    """`delay` is how far the aims are behind the baseline, and `backlog` how far `input_max_move`
-    has held that behind the reference. Both are in measurements.
-    """
+    """`delay` is how far the aims are behind the baseline, in measurements."""
 
-    SAVED = ("_past", "_directions", "delay", "_wanted", "_waiting", "_place", "_is_fresh")
+    SAVED = ("_past", "_directions", "delay", "_wanted", "_is_fresh")
 
     def __init__(self, settings: Settings) -> None:
         n, self._stride = settings.n_outputs, settings.drive_stride
         self._past = np.zeros((math.ceil(MEMORY_S * settings.rate_hz) + 2 * self._stride + 2, n))
-        self._directions, self._waiting = np.zeros((2, n)), np.zeros((0, n))
+        self._directions = np.zeros((2, n))
         self.peaks, self.limits = np.zeros((4, n)), np.zeros((n, 3))
         self.restart()
         self.use(settings)
@@ -167,33 +143,17 @@ class SharedPath(Stateful):
         is_arm = settings.n_outputs > 1 and not settings.stop_at_zero
         longest = math.inf if settings.max_delay_s is None else settings.max_delay_s
         self._longest = longest * self._rate if is_arm else 0.0
-        self._moves = np.divide(settings.input_max_move, np.abs(settings.feedforward))
-        self.is_throttled = bool(self._longest and np.isfinite(self._moves).any())
 
     def restart(self) -> None:
-        self._is_fresh, self._waiting = True, self._waiting[:0]
-        self._place = 0.0
+        self._is_fresh = True
         self.stop_delaying()
 
     def stop_delaying(self) -> None:
         self.delay = self._wanted = 0.0
 
     @property
-    def backlog(self) -> float:
-        return max(len(self._waiting) - 1 - self._place, 0.0)
-
-    @property
     def present(self) -> Array:
         return self._past[-1 - round(self.delay)]
-
-    def throttled(self, rows: Array) -> Array:
-        """Call once a measurement. All joints slow down together, and so keep to the path."""
-        line, now = np.vstack([self._waiting, rows]), len(self._waiting)
-        most, slowed = min(self._longest, LONGEST_BACKLOG_S * self._rate), np.empty(rows.shape)
-        # The limit is left a little room, or rounding would clip one joint alone.
-        place = _walk(line, now, max(self._place, now - 1.0 - most), 0.999 * self._moves, slowed)
-        self._waiting, self._place = line[int(place) : now + 1], place % 1
-        return slowed
 
     def record(self, reference: Array) -> None:
         if self._is_fresh:
@@ -210,12 +170,17 @@ class SharedPath(Stateful):
         _survey(line, now + known, self._rate * (known > 1), given, self.limits, self.peaks)
         return line, now
 
-    def choose_delay(self, line: Array, lags: Array | None, trust: Array, needs: Array) -> None:
-        """Call once for each sample of the model. With no `lags`, there is to be none."""
+    def choose_delay(
+        self, line: Array, lags: Array | None, trust: Array, needs: Array, backlog: float
+    ) -> None:
+        """Call once for each sample of the model. With no `lags`, there is to be none.
+
+        The reference is late by `backlog` measurements already, which `max_delay_s` counts too.
+        """
         now, wanted = len(self._past) - 1, 0.0
         if self._longest and lags is not None:
             wanted = _wanted_delay(self.peaks, self.limits, lags * self._rate, trust, needs)
-            wanted = min(wanted, max(self._longest - self.backlog, 0.0), now - 1.0)
+            wanted = min(wanted, max(self._longest - backlog, 0.0), now - 1.0)
         if wanted != self.delay:
             is_free = _is_at_rest(line, now - self.delay, now - wanted, self.limits)
             if not is_free:

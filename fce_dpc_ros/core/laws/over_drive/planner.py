@@ -255,6 +255,11 @@ class CorrectionPlanner:
         keep_rates(rows, commands[1].T.copy(), limits)
         return rows[2:]
 
+    @property
+    def final_errors(self) -> Array:
+        """The outputs less their aims at the end of the horizon, if nothing more were added."""
+        return self._misses[:, -1]
+
     def outlook(self, model: DriveModel) -> Outlook:
         """Of the latest plan. Its deviations leave out the doubt about what it adds."""
         ahead, points = (self.stride + 1) / (2 * self.stride), self._points
@@ -282,4 +287,6 @@ class CorrectionPlanner:
             problem[:horizon] / size, problem[horizon] / (size * unit), self._rows, upper, lower
         )
         # A baseline that was not foreseen can leave no plan within them, and then it is clamped.
-        points[2:] = solution * unit if flag > 0 else points[2:].clip(-unit, unit)
+        # DAQP's flag also says "optimal" for a solution that is NaN.
+        is_solved = flag > 0 and np.isfinite(solution).all()
+        points[2:] = solution * unit if is_solved else points[2:].clip(-unit, unit)
