@@ -86,7 +86,7 @@ MOVED = {
     "ros.sampling": ["loop.sampling"],
     "ros.simulation": ["ros.sim.processes"],
     "ros.supervisor": ["loop.supervisor"],
-    "wizard.arms": ["wizard.description"],
+    "wizard.arms": ["wizard.description", "wizard.namespaces"],
     "wizard.survey": ["replay.survey"],
 }
 RENAMED = {"LockstepLoop": "Loop", "StreamingLoop": "Loop"}

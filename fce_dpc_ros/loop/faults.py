@@ -65,7 +65,7 @@ class Faults:
         self._woke_at = now = self._gate.now
         self._output.doubt_clock()
         if seconds > LONGEST_PAUSE_S and self._reference.request:
-            why = f"the node was held up for {seconds:.1f} s, and a pause may last {LONGEST_PAUSE_S:g}"
+            why = f"the node was held up for {seconds:.1f} s; the most is {LONGEST_PAUSE_S:g} s"
             self._motion.stop(now, Result(Code.INVALID_GOAL, why))
 
     def interrupt(self, cause: str, long: bool = False) -> None:
@@ -118,6 +118,7 @@ class Faults:
 
     def step_back(self, before: float, now: float, sampling: ByTimer) -> None:
         self._sampler.restart(now)
+        sampling.step_back()
         self._output.step_back(before, now)
         self._motion.finish(Result(Code.INVALID_GOAL, "time stepped back"))
         if self._gate.active:

@@ -58,7 +58,9 @@ def control_points(curve: Curve, first: int) -> Array:
     velocities = curve.knots[VELOCITY, first:]
     thirds = np.diff(curve.times[first:])[:, None] / 3
     starts, ends = positions[:-1], positions[1:]
-    return np.array([starts, starts + thirds * velocities[:-1], ends - thirds * velocities[1:], ends])
+    return np.array(
+        [starts, starts + thirds * velocities[:-1], ends - thirds * velocities[1:], ends]
+    )
 
 
 class Guard:

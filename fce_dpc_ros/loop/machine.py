@@ -86,7 +86,9 @@ class Loop:
         if not len(trajectory.times):
             return "it has no points"
         deaf = f"nothing is heard yet on {self.settings.speed_scaling_topic}"
-        problem = self.output.problem_with_goal(trajectory, now) or self.gate.refusal(self.is_idle)
+        problem = self.output.problem_with_goal(trajectory, now) or self.gate.refusal(
+            self.output.is_between_motions
+        )
         return problem or ("" if self.scaling.is_heard else deaf)
 
     def passes_goals_on(self, is_taken: bool) -> bool:

@@ -4,6 +4,7 @@ Its command is a place, so an old command is a jump. A forward controller that i
 still listens, and acts on the first command that it gets once it is back.
 """
 
+import functools
 import math
 from collections import deque
 
@@ -13,12 +14,11 @@ from ..arrays import Array
 from ..core.angles import nearest
 from ..core.controller import Controller
 from ..core.model import Memory
-from ..settings.parameters import Settings
+from ..settings.parameters import Numbers, Settings
 
-# As shares of `max_correction`:
-SAME_POSE = 0.125  # 0.01 rad under the usual bound
-ALL_IT_HAS = 0.9
-LEAST_SCALE = 0.01  # of the input's range
+SAME_POSE = 0.125  # of `pose_scale`: 0.01 rad under the usual bound
+ALL_IT_HAS = 0.9  # of `max_correction`
+NO_BOUND_SCALE = 0.01  # of the input's range
 MEMORY_S = 0.5  # between copies of the model
 STEADY_S = 0.25  # for which readings must have had no jump, to be taken for a place to go to
 MOVED = "something else has moved the machine, so nothing is sent until the next reference"
@@ -27,10 +27,18 @@ MOVED = "something else has moved the machine, so nothing is sent until the next
 def pose_scale(settings: Settings) -> Array:
     """A difference between two poses that no load explains, in the outputs' units.
 
-    It is `max_correction`, but at least a hundredth of the range.
+    It is `max_correction`. A bound that is small beside the range says little about the loads, so
+    it is raised up to fourfold. In place of a bound of zero, it is a hundredth of the range.
     """
-    least = np.multiply(LEAST_SCALE, settings.input_range)
-    return np.maximum(settings.correction_bound, least) / np.abs(settings.feedforward)
+    return _pose_scale(settings.correction_bound, settings.input_range, settings.feedforward)
+
+
+@functools.lru_cache(4)
+def _pose_scale(bounds: Numbers, ranges: Numbers, gains: Numbers) -> Array:
+    bound = np.array(bounds)
+    of_range = np.multiply(NO_BOUND_SCALE, ranges)
+    scale = np.where(bound > 0, (of_range / 2).clip(bound, 4 * bound), of_range)
+    return scale / np.abs(gains)
 
 
 class PoseGuard:
@@ -46,9 +54,7 @@ class PoseGuard:
         self._memories: list[tuple[float, Memory]] = []
 
     def _in_bounds(self, distance: Array) -> Array:
-        settings = self._controller.settings
-        bound = np.divide(settings.correction_bound, np.abs(settings.feedforward))
-        return abs(distance) / np.where(bound > 0, bound, pose_scale(settings))
+        return abs(distance) / pose_scale(self._controller.settings)
 
     def is_same(self, pose: Array, other: Array) -> bool:
         other = nearest(other, pose, self._controller.settings.periods)
@@ -84,8 +90,9 @@ class PoseGuard:
             if not self._memories or abs(now - self._memories[-1][0]) > MEMORY_S:
                 self._memories = [*self._memories[-1:], (now, model.remember())]
             return False
-        bound = np.array(self._controller.settings.correction_bound)
-        is_spent = (bound > 0) & (abs(self._controller.added) >= ALL_IT_HAS * bound)
+        settings = self._controller.settings
+        pull_back = self._controller.added * np.sign((setpoint - output) * settings.feedforward)
+        is_spent = pull_back > np.multiply(ALL_IT_HAS, settings.correction_bound)
         if not ((strayed > 1) | (is_spent & (strayed > SAME_POSE))).any():
             return False
         model.recall(self._memories[0][1])

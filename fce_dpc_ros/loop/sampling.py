@@ -181,6 +181,9 @@ class ByTimer:
     def record(self, now: float, output: Array, stamp: float | None) -> None:
         """Told of every measurement, even one that is not to be answered."""
 
+    def step_back(self) -> None:
+        """Time has stepped back, so earlier measurements lie in the future."""
+
     def offer(self, now: float, output: Array, stamp: float | None) -> bool:
         """Returns whether it is a new measurement."""
         settings = self._settings
@@ -205,6 +208,9 @@ class ByStamps(ByTimer):
 
     def __init__(self, settings: Settings, sampler: Sampler, host: Host) -> None:
         super().__init__(settings, sampler, host)
+        self.step_back()
+
+    def step_back(self) -> None:
         self._outputs, self._next = Track(), -np.inf
 
     def record(self, now: float, output: Array, stamp: float | None) -> None:

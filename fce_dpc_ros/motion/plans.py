@@ -76,7 +76,9 @@ class Course:
         )
         timeline = self.timeline_at(math.ceil(time / self.period)).with_sudden_pace(0.0, time)
         shaped = Shaped(baseline, commands, self.shaped.envelope)
-        return Course(self.period, math.floor(time / self.period) - PAST_ROWS, shaped, timeline, timeline)
+        return Course(
+            self.period, math.floor(time / self.period) - PAST_ROWS, shaped, timeline, timeline
+        )
 
     def timeline_at(self, row: int) -> Timeline:
         """What the robot follows, if this course cannot be changed before that row."""
@@ -90,7 +92,9 @@ class Course:
     def rows(self, first: int, count: int) -> Shaped:
         places = np.arange(first - self.first, first - self.first + count)
         baseline, commands, envelope = self.shaped
-        return Shaped(baseline.take(places, 0, mode="clip"), commands.take(places, 0, mode="clip"), envelope)
+        return Shaped(
+            baseline.take(places, 0, mode="clip"), commands.take(places, 0, mode="clip"), envelope
+        )
 
     @cached_property
     def curve(self) -> Curve:
@@ -154,7 +158,7 @@ class Course:
 
         count = math.ceil(max(timeline.rests_from - start, fade.seconds) / period) + SPARE_ROWS
         while True:  # The limits may make the commands arrive later than the timeline does.
-            times = period * np.arange(row - 2, row + count)
+            times = period * np.arange(row - 2, row + count, dtype=float)
             path = shaper.baseline(timeline.at(times))
             shaped = shaper.shape(past, path, static + remainder.at(times), envelope)
             ends = np.hstack([shaped.baseline[-3:], shaped.commands[-3:]])

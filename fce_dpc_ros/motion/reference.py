@@ -289,7 +289,7 @@ class Schedule:
         if self.timeline:
             has_long_ended = not self.takes_positions and self.time_left(now) < -KEPT_S
             is_setpoint = self.is_stream or has_long_ended
-            return self.ahead(now, period * np.arange(1 if is_setpoint else length))
+            return self.ahead(now, period * np.arange(1 if is_setpoint else length, dtype=float))
         if self._rows is None:
             return None
         if self._has_used_row:

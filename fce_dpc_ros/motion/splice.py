@@ -199,11 +199,15 @@ def _with_blend(
     Each joint stays between the trajectory's `points` and where the old motion could stop.
     """
     period = limits.period
-    peaks = Peaks(np.maximum(section.peaks.speed, abs(before[VELOCITY])), section.peaks.acceleration)
+    peaks = Peaks(
+        np.maximum(section.peaks.speed, abs(before[VELOCITY])), section.peaks.acceleration
+    )
     braking = limits.braking(peaks)
     fade_acceleration = sum(offset.peaks().acceleration for offset in offsets)
     is_given = np.isfinite(limits.acceleration)
-    braking = np.where(is_given, braking, np.maximum(braking, peaks.acceleration + fade_acceleration))
+    braking = np.where(
+        is_given, braking, np.maximum(braking, peaks.acceleration + fade_acceleration)
+    )
     speed = np.maximum(np.minimum(limits.velocity, limits.hard_velocity), section.peaks.speed)
     stop = before[POSITION] + before[VELOCITY] * (abs(before[VELOCITY]) / (2 * braking) + period)
     unlimited = np.full(len(speed), np.inf)

@@ -111,9 +111,8 @@ class TrajectoryServer:
             feedback = self._kind.Feedback(joint_names=self.adapter.wiring.reference.joints)
             feedback.header.stamp = now.to_msg()
             points = feedback.desired, feedback.actual, feedback.error
-            for point, rows in zip(
-                points, (goal.desired, goal.actual, goal.desired - goal.actual), strict=True
-            ):
+            desired, actual = goal.desired, goal.actual
+            for point, rows in zip(points, (desired, actual, desired - actual), strict=True):
                 point.positions, point.velocities = rows.tolist()
             running.handle.publish_feedback(feedback)
 
@@ -148,6 +147,8 @@ class TrajectoryServer:
         adapter, forwarder = self.adapter, self._forwarder
         try:
             if adapter and adapter.passes_goals_on and forwarder and forwarder.is_ready:
+                if adapter.driver:
+                    adapter.driver.others.expect_goal(_has_tolerances(request))
                 if not (goal := await forwarder.send(request, self._review_soon)):
                     raise DataError(f"{forwarder.action} has rejected it")
                 self._accepted[id(request)] = goal
@@ -183,6 +184,11 @@ class TrajectoryServer:
         # The result is sent from the other thread, which must wake once this has returned.
         self._node.executor.create_task(self._side.wake)
         return result
+
+
+def _has_tolerances(request: Any) -> bool:
+    tolerances = [*request.path_tolerance, *request.goal_tolerance]
+    return any(each.position > 0 or each.velocity > 0 for each in tolerances)
 
 
 def _limits(tolerances: Any, joints: list[str]) -> Any:

@@ -148,8 +148,13 @@ class ControlLoop:
 
     def deactivate(self) -> None:
         """A best-effort subscriber may miss any one message, and then keep the last for ever."""
-        for _ in range(SAFE_REPEATS if self.loop.command is not None else 0):
+        for _ in range(SAFE_REPEATS):
+            if self.driver:
+                self.driver.listen()
+            self.loop.set_time(self._now())
             self.loop.send_safe()
+            if not self.loop.output.repeats_stop:
+                break
             time.sleep(SAFE_INTERVAL_S)
         self.loop.deactivate()
 
@@ -313,6 +318,8 @@ class ControlLoop:
 
     def _deliver(self, messages: list[Any]) -> None:
         if self.driver:
+            if not self._clock.ros_time_is_active:
+                self.loop.on_clocks(self._now(), time.monotonic())
             self.driver.listen()
         elif messages and not (self.loop.steps or self.loop.is_idle):
             self._look_at_graph()  # What was discovered with this sensor may forbid a start.

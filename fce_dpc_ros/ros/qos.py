@@ -39,9 +39,9 @@ def mailbox(node: Any, kind: Any, topic: str, qos: Any) -> Any:
 
 
 def take_bytes(subscription: Any) -> list[tuple[bytes, float]]:
-    """The waiting messages, oldest first, each with the system time at which it came, or 0."""
+    """The waiting messages, oldest first, each with the system time at which it was sent, or 0."""
     return [
-        (data, 1e-9 * (info or {}).get("received_timestamp", 0))
+        (data, 1e-9 * (info or {}).get("source_timestamp", 0))
         for data, info in _take(subscription, raw=True)
     ]
 

@@ -22,6 +22,7 @@ class Reference(Schedule):
         self._reader: Reader | None = None
         self.is_trajectory = self.kind.__name__ == TRAJECTORY
         self.allows_partial = False  # A trajectory may then leave joints out, and they stay put.
+        self._refuses_efforts = settings.streams_plans
         if self.is_trajectory:
             self._point = message_class("trajectory_msgs/msg/JointTrajectoryPoint")
             joints = measured_joints(settings)
@@ -56,6 +57,11 @@ class Reference(Schedule):
         for number, k in np.argwhere((counts != 0) & (counts != len(names)))[: bool(names)]:
             count, field = counts[number, k], _DERIVATIVES[k]
             raise DataError(f"point {number} has {count} {field} for {len(names)} joints")
+        if self._refuses_efforts and np.nan_to_num(points.fields["effort"]).any():
+            raise DataError(
+                "it has efforts, which timed plans do not pass on; leave them out, or send it to "
+                "the trajectory controller itself"
+            )
         parts = np.full((len(_DERIVATIVES), len(points.times), len(self._paths)), np.nan)
         absent = tuple(
             k for k in range(len(self._paths)) if len(counts) and self._fill(parts, k, points)

@@ -14,7 +14,8 @@ from ..errors import FieldError
 from ..settings.arm_wiring import JOINTS, TRAJECTORY
 from ..settings.field_path import seconds as stamp_seconds
 from ..wizard.description import DESCRIPTION
-from ..wizard.proposal import ARRAY, ODOMETRY, is_command
+from ..wizard.namespaces import ARRAY, is_command
+from ..wizard.proposal import ODOMETRY
 from ..wizard.survey import Seen
 from . import qos
 from .controller_manager import ControllerStates

@@ -11,7 +11,9 @@ from rclpy.qos import qos_profile_action_status_default
 from rclpy.serialization import deserialize_message
 
 from ..errors import DataError, FieldError
+from ..loop.driver import DriverSettings, Report
 from ..loop.machine import Loop
+from ..loop.senders import OtherSenders
 from ..motion.curve import Curve
 from ..motion.path import Trajectory
 from ..motion.plans import TimedPlan
@@ -19,11 +21,11 @@ from ..settings.field_path import seconds
 from ..settings.parameters import STATE_TYPE
 from . import qos
 from .constraints import ControllerParameters
-from .messages import Reader, message_class
+from .controller_state import StateReader
+from .messages import message_class
 from .trajectory_bytes import decode
 from .wiring import Wiring
 
-CROSSING_S = 0.004  # A message that comes this soon after a plan may have reached it first.
 QUIET_S = 1.0  # for which the arm's command must rest, before the node dozes
 _RUNNING = (GoalStatus.STATUS_ACCEPTED, GoalStatus.STATUS_EXECUTING, GoalStatus.STATUS_CANCELING)
 
@@ -56,11 +58,17 @@ class TrajectoryControllerLink:
         self._states, self.hears_applied_topic, self.hears_scaling_topic = None, False, False
         self._subscribe_to_state()
         self._ours: deque[bytes] = deque(maxlen=40)
-        self._sent_at = 0.0
+        self.others = OtherSenders()
         self._latest: TimedPlan | None = None
-        self._known_goals: set[bytes] = set()
         self._crossed: tuple[Any, Curve] | None = None  # a goal that our plan may have displaced
-        self.has_goal, self._moved_at, self._command = False, time.monotonic(), b""
+        self._settings: DriverSettings | None = None  # as the loop has them
+        self._moved_at = time.monotonic()
+        self._command = b""
+
+    @property
+    def has_goal(self) -> bool:
+        """Whether the controller is running another sender's goal."""
+        return self.others.has_goal
 
     def _subscribe_to_state(self) -> None:
         node, settings = self._node, self._loop.settings
@@ -77,11 +85,7 @@ class TrajectoryControllerLink:
             settings.applied_topic if self.hears_applied_topic else f"{self.name}/controller_state"
         )
         self._states = qos.mailbox(node, kind, topic, qos.best_effort(1))
-        self._reader = Reader(
-            STATE_TYPE,
-            [f"reference.positions[{each!r}]" for each in self._writer.joints],
-            settings.n_inputs,
-        )
+        self._reader = StateReader(kind, self._writer.joints)
         scaling = settings.speed_scaling_topic and node.resolve_topic_name(
             settings.speed_scaling_topic
         )
@@ -91,7 +95,13 @@ class TrajectoryControllerLink:
     @property
     def is_quiet(self) -> bool:
         loop = self._loop
-        if not loop.is_idle or loop.reference.path or loop.motion.goal or self.has_goal:
+        if (
+            not loop.is_idle
+            or loop.reference.timeline
+            or loop.reference.request
+            or loop.motion.goal
+            or self.has_goal
+        ):
             self._moved_at = time.monotonic()
         return time.monotonic() - self._moved_at > QUIET_S
 
@@ -99,7 +109,8 @@ class TrajectoryControllerLink:
         data = self._writer.encode(plan)
         if not self._hear_others():
             self._publish(data)
-            self._sent_at, self._latest = time.time(), plan
+            self.others.note_plan(time.time())
+            self._latest = plan
 
     def _publish(self, data: bytes) -> None:
         self._ours.append(data)
@@ -108,39 +119,45 @@ class TrajectoryControllerLink:
     def listen(self) -> None:
         self._hear_others()
         if self._states and (waiting := qos.take_bytes(self._states)):
-            self._hear_state(deserialize_message(waiting[-1][0], self._reader.kind))
+            self.others.note_state(time.time())
+            self._hear_state(waiting[-1][0])
 
     def _hear_others(self) -> bool:
         """Returns whether another sender has just taken over."""
-        loop, what = self._loop, ""
-        for data, came_at in qos.take_bytes(self._trajectories):
+        listened_at = time.time()
+        has_trajectory = self._hear_trajectories()
+        has_goal = self._hear_goals()
+        self.others.note_listened(listened_at)
+        if has_goal or has_trajectory:
+            self._loop.on_other_sender(self._now(), "a goal" if has_goal else "a trajectory")
+        return has_goal or has_trajectory
+
+    def _hear_trajectories(self) -> bool:
+        has_heard = False
+        for data, sent_at in qos.take_bytes(self._trajectories):
             if any(data[4 : len(each)] == each[4:] for each in reversed(self._ours)):
                 continue
             self._moved_at = time.monotonic()
             if not self._has_points(data):  # That controller ignores it, but a stop was meant.
-                loop.on_reference(self._now(), Trajectory(0.0, np.empty(0), np.empty((0, 0))))
+                stop = Trajectory(0.0, np.empty(0), np.empty((0, 0)))
+                self._loop.on_reference(self._now(), stop)
                 continue
-            what = "a trajectory"
-            if self._may_have_crossed(came_at):
+            has_heard = True
+            if self.others.may_have_crossed(sent_at, time.time()):
                 self._publish(data)  # So it is the last that the controller gets.
-        for data, came_at in qos.take_bytes(self._goals):
-            goals = deserialize_message(data, GoalStatusArray).status_list
-            running = [each.goal_info for each in goals if each.status in _RUNNING]
-            new = [each for each in running if bytes(each.goal_id.uuid) not in self._known_goals]
-            self._known_goals, self.has_goal = (
-                {bytes(each.goal_id.uuid) for each in running},
-                bool(running),
-            )
-            if new:
-                what = "a goal"
-                if self._latest and self._may_have_crossed(came_at):
-                    self._crossed = new[-1], self._latest.curve()
-        if what:
-            loop.on_other_sender(self._now(), what)
-        return bool(what)
+        return has_heard
 
-    def _may_have_crossed(self, came_at: float) -> bool:
-        return time.time() - self._sent_at < 0.1 and came_at < self._sent_at + CROSSING_S
+    def _hear_goals(self) -> bool:
+        has_heard = False
+        for data, sent_at in qos.take_bytes(self._goals):
+            statuses = deserialize_message(data, GoalStatusArray).status_list
+            goals = {bytes(each.goal_info.goal_id.uuid): each for each in statuses}
+            running = [key for key, each in goals.items() if each.status in _RUNNING]
+            for key in self.others.hear_goals(goals, running):
+                has_heard = True
+                if self._latest and self.others.may_have_crossed(sent_at, time.time()):
+                    self._crossed = goals[key].goal_info, self._latest.curve()
+        return has_heard
 
     @staticmethod
     def _has_points(data: bytes) -> bool:
@@ -149,24 +166,23 @@ class TrajectoryControllerLink:
         except DataError:
             return False
 
-    def _hear_state(self, state: Any) -> None:
-        loop, now, stamp = self._loop, self._now(), seconds(state.header.stamp)
-        clocks = (seconds(each.time_from_start) for each in (state.reference, state.feedback))
-        before = loop.scaling.own, loop.scaling.driver
-        loop.scaling.hear_state(getattr(state, "speed_scaling_factor", 0.0), *clocks)
-        loop.scaling.is_heard |= self.hears_scaling_topic
-        if before != (loop.scaling.own, loop.scaling.driver):
-            # The cycle that reports a factor has already been run at it.
-            since = stamp - loop.settings.period if 0 <= now - stamp < 0.1 else now
-            loop.on_scaling_change(now, since)
-        try:
-            command = self._reader.read(state)
-        except (DataError, FieldError):
+    def _hear_state(self, data: bytes) -> None:
+        loop, now = self._loop, self._now()
+        if self.hears_scaling_topic:
+            loop.scaling.use_state_as_slider()
+        report = self._reader.read(data)
+        if report is None:
             return
-        if command.tobytes() != self._command:
-            self._moved_at, self._command = time.monotonic(), command.tobytes()
+        if report.reference.tobytes() != self._command:
+            self._moved_at = time.monotonic()
+            self._command = report.reference.tobytes()
         if self.hears_applied_topic or not loop.settings.applied_topic:
-            loop.on_applied(now, command, stamp)
+            loop.on_applied(now, report.reference, report.stamp)
+        loop.on_driver_report(now, report)
+        self._check_crossed_goal(report)
+
+    def _check_crossed_goal(self, report: Report) -> None:
+        stamp, command = report.stamp or 0.0, report.reference
         if self._crossed and stamp > seconds(self._crossed[0].stamp) + 0.03:
             (goal, plan), self._crossed = self._crossed, None
             planned, speed = (plan.at(np.array([stamp]), order) for order in (0, 1))
@@ -179,21 +195,37 @@ class TrajectoryControllerLink:
 
     def discover(self) -> None:
         """Call now and then."""
-        loop, found = self._loop, self._parameters
-        found.ask()
-        if found.constraints is None:
-            return
-        loop.motion.constraints = found.constraints
-        self._wiring.reference.allows_partial = found.allows_partial
-        if loop.scaling.driver_obeys != found.has_slider:
-            loop.scaling.driver_obeys = found.has_slider
-            loop.on_scaling_change(self._now(), self._now())
-        is_heard = loop.scaling.is_reported or (
-            loop.settings.speed_scaling_topic and not self.hears_scaling_topic
-        )
-        loop.scaling.problem = (found.has_slider and not is_heard) * (
+        loop, others = self._loop, self.others
+        self._parameters.ask()
+        settings = self._parameters.settings
+        if settings and settings is not self._settings:
+            self._settings = settings
+            self._wiring.reference.allows_partial = settings.allows_partial
+            loop.on_driver_settings(self._now(), settings)
+        if others.has_goal:
+            others.check_alive(
+                time.time(), bool(self._node.count_publishers(self._goals.topic_name))
+            )
+        loop.driver_warnings.update(slider=self._slider_warning(), tolerances=self._goal_warning())
+
+    def _slider_warning(self) -> str:
+        loop, settings = self._loop, self._settings
+        if settings is None or not settings.follows_slider:
+            return ""
+        has_topic = loop.settings.speed_scaling_topic and not self.hears_scaling_topic
+        if has_topic or (loop.scaling.is_reported and not settings.is_urs):
+            return ""
+        return (
             f"{self.name} follows a speed slider that this node cannot hear; set "
             "speed_scaling_topic to the topic of its broadcaster"
+        )
+
+    def _goal_warning(self) -> str:
+        if self._loop.supervisor.shadow or not self.others.may_keep_tolerances:
+            return ""
+        return (
+            f"{self.name} keeps the tolerances of its last goal, and may stop our plans by them; "
+            "if that goal had any, send it one that has none"
         )
 
     def close(self) -> None:

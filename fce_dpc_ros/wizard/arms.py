@@ -7,7 +7,8 @@ from ..errors import DataError
 from ..motion.scaling import SCALING_FIELDS
 from ..settings.arm_wiring import state_topic
 from ..settings.parameters import STATE_TYPE
-from .description import described
+from .description import DESCRIPTION, described
+from .namespaces import of_same_robot
 from .survey import Seen
 
 SLOWEST_FEEDBACK_HZ = 15.0  # for timed plans, each of which follows a measurement
@@ -23,7 +24,8 @@ def neighbours(
         for name, seen in topics.items()
         if seen.type == STATE_TYPE and set(joints) <= set(getattr(seen.message, "joint_names", ()))
     ]
-    if own := [name for name in states if name == state_topic(command_topic)] or states[:1]:
+    own = [name for name in states if name == state_topic(command_topic)]
+    if own := own or of_same_robot(topics, states, command_topic):
         yield "applied_topic", own[0], "it learns from this controller's ordinary work"
         yield "applied_type", STATE_TYPE, ""
     scalings = [
@@ -31,8 +33,15 @@ def neighbours(
         for name, seen in sorted(topics.items())
         if name.endswith("/speed_scaling") and seen.type in SCALING_FIELDS and seen.message
     ]
-    if scalings:
+    if scalings := of_same_robot(topics, scalings, command_topic):
         yield "speed_scaling_topic", scalings[0], "trajectories slow down with the robot"
+
+
+def without_other_robots(topics: Mapping[str, Seen], command_topic: str) -> dict[str, Seen]:
+    """The topics, less the descriptions of other robots, whose joints may have the same names."""
+    descriptions = [name for name in topics if name.endswith(DESCRIPTION)]
+    foreign = set(descriptions) - set(of_same_robot(topics, descriptions, command_topic))
+    return {name: seen for name, seen in topics.items() if name not in foreign}
 
 
 def joint_limits(
@@ -70,11 +79,6 @@ def check_feedback(
         )
 
 
-def namespace_of(command_topic: str) -> str:
-    """That of the controller which listens to this topic."""
-    return command_topic.rsplit("/", 2)[0]
-
-
 def moveit_entry(joints: Sequence[str], command_topic: str = "/arm_controller/commands") -> str:
     """Makers nest that file differently, so this is an edit, which suits them all."""
     name = command_topic.split("/")[-2]
@@ -84,4 +88,7 @@ def moveit_entry(joints: Sequence[str], command_topic: str = "/arm_controller/co
         "the indentation, and every other controller, such as a gripper's. The entry then reads:\n"
         "  fce_dpc:\n    type: FollowJointTrajectory\n    action_ns: follow_joint_trajectory\n"
         f"    default: true\n    joints: [{', '.join(joints)}]\n"
+        f"Goals then run on this node, which cannot hear a cancel that is sent to {name}.\n"
+        "Whatever stops the arm that way must cancel on fce_dpc/follow_joint_trajectory too, or\n"
+        "publish false on the node's enable_topic.\n"
     )

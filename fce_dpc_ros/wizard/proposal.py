@@ -7,11 +7,10 @@ from ..errors import DataError, ParameterError
 from ..settings.arm_wiring import JOINTS, TRAJECTORY
 from ..settings.field_path import FieldPath, joint_field
 from .meaning import KINDS, SPEED, Meaning, meaning_of
+from .namespaces import ARRAY, TWISTS, is_command, of_same_robot
 from .survey import Seen
 
-TWISTS = {"geometry_msgs/msg/Twist": "", "geometry_msgs/msg/TwistStamped": "twist."}
 ODOMETRY = "nav_msgs/msg/Odometry"
-ARRAY = "std_msgs/msg/Float64MultiArray"
 SPEEDS = ("linear.x", "angular.z")
 
 
@@ -44,7 +43,7 @@ def propose(
         )
     wanted = ODOMETRY if command.type in TWISTS else JOINTS
     meaning = meaning_of(topics[command.topic], given)
-    outputs = outputs or _fastest_source(topics, meaning.joints)
+    outputs = outputs or _fastest_source(topics, meaning.joints, command.topic)
     output = _selected(topics, outputs, "--output", lambda _, seen: seen.type == wanted)
     message = topics[output.topic].message
     if message is None or not topics[output.topic].rate:
@@ -65,14 +64,22 @@ def propose(
     return output, command
 
 
-def _fastest_source(topics: Mapping[str, Seen], joints: Sequence[str]) -> list[str]:
-    """Of those with all these joints. /joint_states is often a slow copy."""
+def _fastest_source(
+    topics: Mapping[str, Seen], joints: Sequence[str], command_topic: str
+) -> list[str]:
+    """Of this robot's topics with all these joints. /joint_states is often a slow copy."""
     sources = [
         name
         for name, seen in sorted(topics.items())
         if seen.type == JOINTS and joints and set(joints) <= set(getattr(seen.message, "name", ()))
     ]
-    return sorted(sources, key=lambda name: -topics[name].rate)[:1]
+    own = of_same_robot(topics, sources, command_topic)
+    if sources and not own:
+        raise DataError(
+            f"{', '.join(sources)} may belong to another robot than {command_topic}, with the "
+            "same joint names; give --output with the topic of this one's joint states"
+        )
+    return sorted(own, key=lambda name: -topics[name].rate)[:1]
 
 
 def _demand_meaning(topic: str, meaning: Meaning, has_fields: bool) -> None:
@@ -85,12 +92,6 @@ def _demand_meaning(topic: str, meaning: Meaning, has_fields: bool) -> None:
         raise ParameterError(
             f"no controller says what the numbers on {topic} mean; give {', and '.join(missing)}"
         )
-
-
-def is_command(name: str, seen: Seen) -> bool:
-    forwarded = seen.type == ARRAY and name.endswith("/commands")
-    planned = seen.type == TRAJECTORY and name.count("/") > 1 and name.endswith("/joint_trajectory")
-    return seen.listened_to and (forwarded or planned or seen.type in TWISTS)
 
 
 def _selected(

@@ -6,6 +6,7 @@ from pathlib import Path
 from ..settings.arm_wiring import TRAJECTORY, rate_for_plans
 from . import arms
 from .meaning import POSITION, Meaning, meaning_of
+from .namespaces import namespace_of
 from .proposal import propose
 from .survey import Seen
 from .writing import Extras, parameter_text, tidy_rate
@@ -26,6 +27,7 @@ def file_for(
     launch = f"ros2 launch fce_dpc_ros controller.launch.py params_file:={path}"
     lines, moveit = [], ""
     if takes == POSITION and joints:
+        topics = arms.without_other_robots(topics, command.topic)
         arms.check_feedback(topics, joints, output.topic, plans)
         lines = [
             *arms.neighbours(topics, joints, command.topic),
@@ -33,7 +35,7 @@ def file_for(
         ]
         moveit, namespace = (
             arms.moveit_entry(joints, command.topic),
-            arms.namespace_of(command.topic),
+            namespace_of(command.topic),
         )
         launch += f" namespace:={namespace}" * bool(namespace)
         if plans:

@@ -18,6 +18,7 @@ JOINTS = 3
 GRACE_S = 2.0  # of running, in which a moving arm must meet a limit that was tightened
 ROUNDING = 1.03  # A forward command's time step follows the jitter, by up to this much.
 REACTION_S = 0.12  # from an event until a stop begins
+UNHEARD_CYCLES = 3  # for which the slider may act before the node knows of it
 LONGEST_REPEAT = 3  # cycles; after a longer hold, a forward command must start again from rest
 
 
@@ -76,8 +77,10 @@ class Ordeal(Arm):
         self.undoings = []  # each a number of cycles, and what to do then
         hz = random.choice([100, 125])
         lags = random.uniform(0.03, 0.1, JOINTS)
-        lateness = random.uniform(0, 1.5 / hz), random.uniform(0, 0.9 / hz)
+        from_arm, to_arm = random.uniform(0, 1.5 / hz), random.uniform(0, 0.9 / hz)
         settings = draw_settings(random)
+        # Later than a period, the readings of a forward controller would be those of a slow sensor.
+        lateness = from_arm * (1.0 if "command_type" in settings else 0.6), to_arm
         super().__init__(hz, lags, random.choice([0.0, 0.01]), lateness, **settings)
         self.wraps = "output_wrap" in settings
         if self.wraps and settings["input_max"] == 9.0:
@@ -89,10 +92,10 @@ class Ordeal(Arm):
 
         self.running_time = 0.0  # passes only while the node is awake, and as the slider lets it
         self.history = []  # of the limits, each with the running time at which it was last needed
-        self.own_scaling = 1.0
-        self.scalings = [1.0] * 4
+        self.slider = self.heard_slider = 1.0
+        self.scalings = [1.0] * 8
         self.speeds = [np.zeros(JOINTS)]  # of the commands, as they would be at full scaling
-        self.velocities = [np.zeros(JOINTS)]  # that the next may carry on from
+        self.velocities = [(self.sent[-1] - self.sent[-2]) / self.period]  # to carry on from
         self.least_acceleration = np.full(JOINTS, np.inf)
         self.furthest = self.command
         self.sound_sensor = self.sensor
@@ -100,6 +103,8 @@ class Ordeal(Arm):
         self.must_stop = None  # where the command was, and how far it may still go
         self.suspicion = {"blocked": 0.0, "frozen": 0.0}
         self.frozen_at = None
+        self.source = None, 0
+        self.note_limits()
         self.judging = True
 
     def play(self, events=14):
@@ -187,17 +192,23 @@ class Ordeal(Arm):
             if self.goal and not self.result and self.dice.random() < 0.5:
                 self.cancel()
             else:
-                self.loop.on_reference(self.now, Trajectory(0.0, np.empty(0), np.empty((0, JOINTS))))
+                self.loop.on_reference(
+                    self.now, Trajectory(0.0, np.empty(0), np.empty((0, JOINTS)))
+                )
             self.demand_stop("a stop")
 
         self.tell(act)
 
     def scale(self, share=None):
         share = self.dice.choice([0.0, 0.3, 0.7, 0.99, 1.0, 1.0]) if share is None else share
-        self.own_scaling = share
+        self.slider = share
         self.jtc.scaling = share
-        self.tell(lambda: self.loop.on_speed_scaling(self.now, share))
+        self.tell(lambda: self.hear_slider(share))
         return share
+
+    def hear_slider(self, share):
+        self.heard_slider = share
+        self.loop.on_speed_scaling(self.now, share)
 
     def stall(self):
         seconds = self.dice.choice([0.02, 0.1, 0.2, 0.5, 2.2], p=[0.2, 0.25, 0.25, 0.25, 0.05])
@@ -261,13 +272,18 @@ class Ordeal(Arm):
         self.controller.update_parameters({"trip_min": -np.inf})
         self.loop.supervisor.reset(forget_model=False)
         self.run(0.1)
-        end = np.minimum(self.pose + self.dice.uniform(-0.3, 0.3, JOINTS), self.limits().highest - 0.1)
+        end = np.minimum(
+            self.pose + self.dice.uniform(-0.3, 0.3, JOINTS), self.limits().highest - 0.1
+        )
         end = np.maximum(end, self.pose - 1.9)
         move = fastest(self.pose, end, 0.8, 2.4)
         assert self.offer(move), self.loop.refusal(move, self.now)
         assert self.finish_goal(15).code is Code.SUCCESSFUL, self.result
         self.run(0.8)
-        assert abs(self.pose - end).max() < self.sag + 0.01
+        # A block or a frozen sensor can leave the law with a wrong load, which only the bound limits.
+        was_misled = any(event in ("block", "spoil_sensor") for _, event, _ in self.story)
+        allowed = self.controller.settings.correction_bound[0] if was_misled else 0.0
+        assert abs(self.pose - end).max() < self.sag + 0.005 + allowed, self.pose - end
 
     # The judge
 
@@ -282,12 +298,22 @@ class Ordeal(Arm):
         parts = settings.input_max, speed, acceleration, settings.input_max_move
         return Limits(*map(np.array, (*parts, settings.correction_bound)))
 
-    def loosest(self):
-        return Limits(*np.max([limits for _, limits in self.history] or [self.limits()], axis=0))
+    def note_limits(self):
+        """Keep the loosest of the limits that have been in force within `GRACE_S`."""
+        source, count = (self.controller.settings, len(self.accepted)), len(self.history)
+        if source[0] is not self.source[0] or source[1] != self.source[1]:
+            self.source, count = source, -1
+            self.history.append([self.running_time, self.limits()])
+        self.history[-1][0] = self.running_time
+        self.history = [each for each in self.history if each[0] > self.running_time - GRACE_S]
+        if len(self.history) != count:
+            self.loosest = Limits(*np.max([limits for _, limits in self.history], axis=0))
+            least = np.minimum(self.least_acceleration, self.controller.settings.max_acceleration)
+            self.least_acceleration = least
 
     def stopping_distance(self):
         """From the top speed of the recent motion, as the limits or the manual have it."""
-        limits = self.loosest()
+        limits = self.loosest
         recent = self.accepted[-3:]
         speed = max([each.speed.max() for each in recent] + [np.abs(self.speeds[-30:]).max()])
         given = min(self.controller.settings.max_acceleration + tuple(self.least_acceleration))
@@ -315,36 +341,36 @@ class Ordeal(Arm):
         if self.must_stop is None:
             self.must_stop = why, self.command, self.stopping_distance() + extra
 
-    def check(self, holds, what):
-        assert holds, f"cycle {len(self.sent)}: {what}; {self.story[-6:]}"
+    def check(self, holds, what, values):
+        assert holds, f"cycle {len(self.sent)}: {what} {values}; {self.story[-6:]}"
 
     def judge(self):
         is_awake = self.now > self.stalled_until
-        self.running_time += self.period * self.own_scaling * is_awake
-        limits = self.limits()
-        self.least_acceleration = np.minimum(self.least_acceleration, limits.acceleration)
-        self.history = [
-            (time, each)
-            for time, each in self.history
-            if time > self.running_time - GRACE_S and not np.array_equal(each, limits)
-        ] + [(self.running_time, limits)]
-        limits = self.loosest()
+        self.running_time += self.period * self.slider * is_awake
+        self.note_limits()
+        limits = self.loosest
 
-        self.check(np.isfinite(self.command).all(), "the command is not finite")
+        self.check(np.isfinite(self.command).all(), "the command is", self.command)
         self.judge_rates(limits)
         self.judge_place(limits)
         self.judge_stops(is_awake)
 
     def judge_rates(self, limits):
-        """A trajectory controller that scales its speed slows everything, and at once."""
-        move = self.sent[-1] - self.sent[-2]
-        self.scalings = [*self.scalings[-3:], self.jtc.scaling if self.plans else 1.0]
-        scaling, change = max(self.scalings), np.ptp(self.scalings)
-        speed = np.minimum(limits.speed, 6.0)  # With no limit, still no step.
-        self.check((abs(move) <= max(scaling, 1e-9) * limits.move + 1e-6).all(), f"a move of {move}")
-        self.check((abs(move) <= ROUNDING * scaling * speed * self.period + 1e-6).all(), f"speed {move / self.period}")
+        """A trajectory controller that scales its speed slows everything, and at once.
 
+        A plan that is sent before the node has heard of that makes up the cycles that were lost.
+        """
+        if self.plans:
+            self.scalings = [*self.scalings[-6:], self.slider, self.heard_slider]
+        scaling = max(*self.scalings, 1e-9)
+        change = max(self.scalings) - min(self.scalings)
+        share = scaling + UNHEARD_CYCLES * change
+        move = self.sent[-1] - self.sent[-2]
         velocity = move / self.period
+        speed = np.minimum(limits.speed, 6.0)  # With no limit, still no step.
+        self.check((abs(move) <= share * limits.move + 1e-6).all(), "a move of", move)
+        self.check((abs(velocity) <= ROUNDING * share * speed + 1e-4).all(), "speed", velocity)
+
         earlier = self.velocities
         self.velocities = [velocity] if self.plans else [velocity, np.zeros(JOINTS)]
         if not self.plans and not move.any():  # A fault holds it, and so does a silent node.
@@ -352,22 +378,23 @@ class Ordeal(Arm):
             self.velocities += earlier if self.repeats <= LONGEST_REPEAT else []
         else:
             self.repeats = 0
-            allowed = ROUNDING * max(scaling**2, 1e-9) * limits.acceleration
-            allowed = allowed * self.period + change * speed + 1e-4
-            changes = [abs(velocity - each) for each in earlier]
-            self.check(any((each <= allowed).all() for each in changes), f"acceleration {changes[0] / self.period}")
-        self.speeds.append(velocity / max(min(self.scalings), 0.3))
+            allowed = ROUNDING * scaling**2 * limits.acceleration * self.period
+            allowed = allowed + (UNHEARD_CYCLES + 1) * change * speed + 1e-4
+            is_smooth = any((abs(velocity - each) <= allowed).all() for each in earlier)
+            self.check(is_smooth, "acceleration", (velocity - earlier[0]) / self.period)
+        if not change:
+            self.speeds.append(velocity / max(scaling, 0.3))
 
     def judge_place(self, limits):
-        """Outside a range that was narrowed, the arm may stay or come back."""
+        """Outside a range or a bound that was narrowed, the arm may stay or come back."""
         command = self.command
         is_further = command > np.maximum(limits.highest, self.furthest) + 1e-6
-        self.check(not is_further.any(), f"{command} is out of range")
+        self.check(not is_further.any(), "out of range:", command)
         self.furthest = np.maximum(command, np.minimum(self.furthest, command + 2 * limits.bound))
-        if self.accepted:
+        if self.accepted and (command != self.sent[-2]).any():
             margin = limits.bound + 0.035
             is_near = any(is_on(each, command, margin) for each in self.accepted[-4:])
-            self.check(is_near, f"{command} is off the path")
+            self.check(is_near, "off the path:", command)
 
     def judge_stops(self, is_awake):
         settings, sees = self.controller.settings, is_awake and self.sensor is self.sound_sensor
@@ -383,7 +410,7 @@ class Ordeal(Arm):
         if self.must_stop:
             why, origin, distance = self.must_stop
             travel = abs(self.command - origin).max()
-            self.check(travel <= distance, f"{travel:.3f} after {why}, not {distance:.3f}")
+            self.check(travel <= distance, "too far after", (why, travel, distance))
 
     def suspect(self, what, is_so, patience, retreat=0.0):
         self.suspicion[what] = self.suspicion[what] + self.period if is_so else 0.0

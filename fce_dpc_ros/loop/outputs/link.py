@@ -52,6 +52,9 @@ class Timing:
         self.lateness *= math.exp(-abs(time - self._latest) / LATENESS_MEMORY_S)
         self._latest = time
 
+    def step_back(self, seconds: float) -> None:
+        self._latest -= seconds
+
     def note_answer(self, now: float) -> None:
         self.lateness = max(self.lateness, min(now - self._latest, LONGEST_LATENESS_S))
 
@@ -60,7 +63,8 @@ class Timing:
 
         Until the plan arrives, the controller commands the old one, a cycle ahead of its clock.
         """
-        time_to_answer = max(self.lateness - max(now - self._latest, 0.0), 0.0)
+        now = max(now, self._latest)  # The arm's clock may be a little ahead of ours.
+        time_to_answer = max(self.lateness - (now - self._latest), 0.0)
         used_until = driver.time(now) + time_to_answer + self.lateness + self.cycle
         return round(self._next_point(used_until) / self._period + SPLINE_REACH)
 

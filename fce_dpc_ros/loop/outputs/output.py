@@ -51,6 +51,12 @@ class Output(ABC):
     def is_idle(self) -> bool:
         return self.mode is Mode.IDLE
 
+    @property
+    def is_between_motions(self) -> bool:
+        """Whether a trajectory may start, whatever the law's status was when it last stepped."""
+        is_at_rest = self.mode in (Mode.IDLE, Mode.STOPPING)
+        return is_at_rest and self._reference.takes_positions and self._settings.corrects_a_drive
+
     # What it hears
 
     @property

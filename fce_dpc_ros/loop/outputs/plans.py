@@ -32,6 +32,7 @@ from ..track import Track
 from .arm import ArmOutput
 from .link import USUAL_OFFSET_CYCLES, ClockCheck, Timing, Verdict
 from .output import Mode
+from .trim import Trim
 
 PLAN_INTERVAL_S = 0.03  # between plans, unless the motion changes
 # A plan runs on until the arm has gone so many `max_correction`s, within these times, and stops.
@@ -48,9 +49,6 @@ OPEN_LOOP_LEADS = 1.5
 LONGEST_HANDOVER_S = 120.0  # of a trajectory that is passed on in one piece
 RENEWAL_S = 1.0  # before the end of such a piece, when the next is sent
 TRIM_S = 0.15
-# As shares of `max_correction`: a trim that is worth sending, and one that a goal waits for.
-SMALLEST_TRIM = 0.002
-AWAITED_TRIM = 0.0125
 EXTRAPOLATION_S = 0.05  # the furthest that the controller's reported command is carried on
 
 OFF_PLAN = (
@@ -70,15 +68,17 @@ class Plans(ArmOutput):
         self._feedback = FeedbackCheck()
         self._timing = Timing(self._settings.period)
         self._clock_check = ClockCheck()
+        self._stepped_back_at = -math.inf
 
         self._course: Course | None = None  # what the arm has been given
         self._has_sent = False  # whether that course is one of ours, and not a guess
         self._free_row = 0  # the first that the next plan may change
         self._due = 0.0  # the driver time of the next plan, while following
+        self._arrives_at = -math.inf  # the node time at which the latest plan is expected to
         self._sent_shaper = self._shaper
         self._preview = np.zeros((0, 0))  # of the latest sample
         self._use = PlanUse.UNSENT  # of the law's plan at that sample
-        self._trimmed: tuple[Request | None, float] = None, 0.0  # and the node time it has settled
+        self._trim = Trim()
         self._stopped_by = ""
         self._left: tuple[Array, Array] | None = None  # the last motion's final command and pose
 
@@ -99,9 +99,10 @@ class Plans(ArmOutput):
 
     def hear_applied(self, applied: Array, stamp: float | None) -> None:
         now, settings = self._gate.now, self._settings
-        if np.isfinite(applied).all():
+        time = time_of(settings, stamp, now)
+        if np.isfinite(applied).all() and not self._is_from_before(time):
             self.applied.receive(applied, now)
-            self._commands.add(time_of(settings, stamp, now), applied, settings.timeout)
+            self._commands.add(time, applied, settings.timeout)
 
     def hear_driver_settings(self, settings: DriverSettings) -> None:
         self._driver = settings
@@ -116,9 +117,13 @@ class Plans(ArmOutput):
             self._feedback.hear(stamp, report.feedback)
         # A controller that blends reports the measured pose in the cycle in which a plan arrives.
         is_measured = self._driver.blends and bool(np.all(report.reference == report.feedback))
-        is_from_before_a_jump = stamp > now + self._settings.period
-        if self._course and self._has_sent and not (is_measured or is_from_before_a_jump):
+        if self._course and self._has_sent and not (is_measured or self._is_from_before(stamp)):
             self._check_clock(self._course, stamp, report)
+
+    def _is_from_before(self, stamp: float) -> bool:
+        """Whether a message was on its way when time stepped back."""
+        now, settings = self._gate.now, self._settings
+        return stamp > now + settings.period and now - self._stepped_back_at < settings.timeout
 
     def _check_clock(self, course: Course, stamp: float, report: Report) -> None:
         settings, reference, cycle = self._settings, self._reference, self._timing.cycle
@@ -160,7 +165,7 @@ class Plans(ArmOutput):
         if driver != self._reference.driver.pace:
             self._clock_check.doubt(since)
             # A plan that is on its way sets the controller's clock as if nothing had changed.
-            since = max(since, min(self._clock_check.installed_at, self._timing.arrival(since)))
+            since = max(since, min(self._arrives_at, self._timing.arrival(self._gate.now)))
         self._reference.set_scaling(since, own, driver)
 
     def doubt_clock(self) -> None:
@@ -169,14 +174,18 @@ class Plans(ArmOutput):
     def step_back(self, before: float, now: float) -> None:
         """A simulation that is reset moves the arm too. Only a report can tell that it has not."""
         super().step_back(before, now)
+        self._stepped_back_at = now
         self._commands = Track()
         self._feedback.restart()
+        self._timing.step_back(before - now)
         self._clock_check.step_back(before - now, now)
         if not self._clock_check.has_reports:
             self.let_go("time stepped back")
 
     def problem_with_reading(self, output: Array, stamp: float | None) -> str:
         time = time_of(self._settings, stamp, self._gate.now)
+        if self._is_from_before(time):
+            return "time stepped back"
         problem = self._feedback.problem(self._settings, time, output)
         if not problem:
             self._timing.note_cycle(time, self._sampler.sensor_period)
@@ -197,7 +206,7 @@ class Plans(ArmOutput):
         if not len(reference.times):  # A stop is never refused.
             if self._reference.request:
                 self._motion.follow(reference, self._gate.now, self._sampler.latest)
-        elif refusal := self._gate.refusal(self.is_idle):
+        elif refusal := self._gate.refusal(self.is_between_motions):
             self._reference.refuse(refusal)
         else:
             super().follow(reference)
@@ -265,6 +274,8 @@ class Plans(ArmOutput):
             self.mode = Mode.FOLLOWING if reference.driver.pace == 1 else Mode.HANDED_OVER
             self._stopped_by = ""
             self._advance(self._course)
+            if self._has_changed(self._course) or self.mode is Mode.FOLLOWING:
+                self._trim = Trim()
         else:
             self._go_on_stopping(self._course)
 
@@ -349,19 +360,19 @@ class Plans(ArmOutput):
         elif self._use is PlanUse.SENT:
             self._follow_law(course, moment)
         elif self._use is PlanUse.OPEN_LOOP and moment.time == moment.latest:
-            self._hand_over(course)
+            self._hand_over(course, moment)
         if moment.follows and moment.time == moment.latest:
             self._timing.note_answer(self._host.present_time())
 
     def _is_finished(self, moment: Moment) -> bool:
         if self._motion.goal or self._motion.owes_retreat:
             return False
+        if self.mode is Mode.HANDED_OVER and not self._trim.is_done:
+            return False
         return self._reference.time_left(moment.time - self._controller.delay) < -SETTLING_S
 
     def progress(self) -> Progress:
-        request, settled_at = self._trimmed
-        is_trimmed = request is self._reference.request and self._gate.now >= settled_at
-        has_settled = self.mode is not Mode.HANDED_OVER or is_trimmed
+        has_settled = self.mode is not Mode.HANDED_OVER or self._trim.has_settled
         return Progress(self._controller.delay, has_settled, self._feedback.agrees_closely)
 
     # The plans
@@ -384,7 +395,9 @@ class Plans(ArmOutput):
         planned = self._controller.planned_inputs()
         planned = planned - self._turns(moment.output, course.rows(row, 1).commands[0])
         planned = planned[skipped:]
-        path = shaper.baseline(timeline.at(period * np.arange(row - 2, row + len(planned))))
+        path = shaper.baseline(
+            timeline.at(period * np.arange(row - 2, row + len(planned), dtype=float))
+        )
         if self._reference.is_stream:
             corrections = planned - path[2:]
         else:
@@ -418,31 +431,22 @@ class Plans(ArmOutput):
         has_settled = time > self._timeline.rests_from + SETTLING_S
         return Fade(None if has_settled else self._controller.static_correction, seconds)
 
-    def _hand_over(self, course: Course) -> None:
+    def _hand_over(self, course: Course, moment: Moment) -> None:
         """Send the whole motion when it has changed, and a trim when it has ended."""
         time = self._reference.driver.time(self._gate.now)
         runs_out = course.stops_at * course.period < time + RENEWAL_S
         has_new_limits = self._shaper is not self._sent_shaper
         if self._has_changed(course) or runs_out or has_new_limits or not self._has_sent:
             self._run_out(course, self._fade(self._timeline, self._free_row))
-        elif time >= course.end:
-            self._trim(course)
-
-    def _trim(self, course: Course) -> None:
-        """Move the resting arm to the correction that the law now finds it needs."""
-        controller, reference = self._controller, self._reference
-        static, bound = controller.static_correction, self._shaper.given.correction
-        last = course.rows(self._free_row, 1)
-        change = abs(static - (last.commands - last.baseline)[0])
-        if (change > SMALLEST_TRIM * bound).any() and not self._run_out(course, Fade(static, TRIM_S)):
-            return
-        if self._trimmed[0] is reference.request:
-            return
-        settled_at = self._gate.now
-        if (change > AWAITED_TRIM * bound).any() and reference.driver.pace:
-            lag = controller.lead + controller.delay
-            settled_at += TRIM_S / reference.driver.pace + 2 * lag
-        self._trimmed = reference.request, settled_at
+        elif time < course.end:
+            self._trim.wait_again()
+        else:
+            baseline, command = course.shaped.baseline[-1], course.shaped.commands[-1]
+            error = baseline - self._shaper.baseline(self._near(moment.output, baseline))
+            bound = self._shaper.given.correction
+            static = self._trim.correction(moment.time, error, command - baseline, bound)
+            if static is not None:
+                self._run_out(course, Fade(static, TRIM_S))
 
     def _run_out(self, course: Course, fade: Fade) -> bool:
         """Send the timeline to its end, with no feedback. Returns whether a plan went out."""
@@ -479,6 +483,7 @@ class Plans(ArmOutput):
         self._course = course
         self._has_sent = True
         self._sent_shaper = self._shaper
+        self._arrives_at = timing.arrival(now)
         self._clock_check.note_plan(timing.arrival(now + timing.lateness))
         return True
 
@@ -536,10 +541,10 @@ class Plans(ArmOutput):
     def let_go(self, why: str) -> None:
         """Send no more. Whatever that controller does next is not ours."""
         course, pose = self._course, self._sampler.latest
+        time = self._reference.driver.time(self._gate.now)
         self._left = None
-        if course and self._has_sent and pose is not None:
-            if self._reference.driver.time(self._gate.now) >= course.end:
-                self._left = course.shaped.commands[-1], pose
+        if course and self._has_sent and pose is not None and time >= course.end:
+            self._left = course.shaped.commands[-1], pose
         if not self.is_idle:
             self._supervisor.interrupt(self._supervisor.passing, long=True)
         if self._reference.timeline or self._reference.request:

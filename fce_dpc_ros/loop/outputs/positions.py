@@ -25,10 +25,11 @@ HELD_REPEATS_S = 0.2  # for which a position is repeated on a fault, in case a m
 # After a gap of so many samples, and at least so long, the machine has begun to stop.
 STALL_SAMPLES = 2.5
 SHORTEST_STALL_S = 0.035
-# The time step is the mean interval of so many samples. It follows a sensor that is further off
-# than this share at once.
+# The time step is the mean interval of so many samples. Between trajectories, it follows a sensor
+# that is further off than this share at once.
 STEP_MEMORY = 200
 OTHER_RATE = 0.2
+BACK_AT_COMMAND = 0.5  # of `pose_scale`
 LOST_SAMPLE = 1.5  # periods
 
 
@@ -45,7 +46,7 @@ class Positions(ArmOutput, Commands):
     def __init__(self, *parts: Any) -> None:
         super().__init__(*parts)
         self._past: Shaped | None = None  # the last two samples, if the machine still has them
-        self._corrections = np.zeros((2, self._settings.n_inputs))  # that the law wanted in them
+        self._corrections: Array = np.zeros((2, self._settings.n_inputs))  # as the law wanted
         self._time = 0.0  # the driver time of the last
         self._sent_at = 0.0  # and its node time
         self._step = self._settings.period
@@ -108,7 +109,7 @@ class Positions(ArmOutput, Commands):
     def _note_interval(self, now: float) -> None:
         """The mean interval makes driver time keep up with real time, whatever the jitter."""
         period, interval = self._sampler.period, now - self._sent_at
-        if abs(self._step / period - 1) > OTHER_RATE:
+        if abs(self._step / period - 1) > OTHER_RATE and self._reference.time_left(now) <= 0:
             self._step = period
         if self._past is None or self._break:
             return
@@ -125,17 +126,30 @@ class Positions(ArmOutput, Commands):
         """Move driver time on by one sample, and let the timeline change after the last one."""
         reference, shaper = self._reference, self._shaper
         if self._past is None:
-            baseline = shaper.baseline(np.array([self._controller.unwrapped(output)] * 2))
-            envelope = shaper.setpoint_envelope.including(baseline)
-            self._past = Shaped(baseline, baseline, envelope)
-            self._corrections = np.zeros(baseline.shape)
-            self._guard.restart(baseline[1] if self._settings.corrects_a_drive else None)
+            self._past = self._start_at(output)
         if reference.is_waiting and reference.timeline is None:
             pose = shaper.pose(self._past.baseline[1])
             reference.set_out(now, pose, np.zeros(len(pose)))
             self._time = 0.0
         reference.set_driver_time(now, self._time + self._step)
         reference.advance(now, self._time, shaper.motion_limits(self._past, self._controller.lead))
+
+    def _start_at(self, output: Array) -> Shaped:
+        """Two samples at rest, at the measured pose.
+
+        A machine that was thought to have been moved, and has come back to the last command, still
+        has that command.
+        """
+        settings, shaper, last = self._settings, self._shaper, self._guard.command
+        command = shaper.baseline(self._controller.unwrapped(output))
+        if self.is_idle and last is not None:
+            pose = self._near(output, last)
+            if (abs(pose - shaper.pose(last)) <= BACK_AT_COMMAND * pose_scale(settings)).all():
+                command = last
+        self._corrections = np.zeros((2, settings.n_inputs))
+        self._guard.restart(command if settings.corrects_a_drive else None)
+        rows = np.array([command, command])
+        return Shaped(rows, rows, shaper.setpoint_envelope.including(rows))
 
     def _send_answer(self, moment: Moment, command: Array) -> None:
         controller = self._controller
@@ -221,7 +235,7 @@ class Positions(ArmOutput, Commands):
         """Drops a reference that the machine has left. Returns whether a command is to be sent."""
         now, settings, reference = self._gate.now, self._settings, self._reference
         is_steady = self._pose.is_steady(now)
-        if self.is_idle and reference.valid_until is None:
+        if self.is_idle and reference.request is None and reference.present(now) is None:
             return False
         if (self._break or self._past is None) and not is_steady:
             return False

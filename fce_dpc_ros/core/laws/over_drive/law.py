@@ -306,11 +306,8 @@ class DriveLaw(Law):
 
     @property
     def static_correction(self) -> Array:
-        """While the path moves, what past rests have needed. Once it rests, the model's value."""
-        static = self._static
-        if self._age >= 0 and (self._rows == self._rows[0]).all():
-            static = np.where(self._trust > 0, -self._planner.final_errors, static)
-        return (static * self._gain).clip(-self._correction.bound, self._correction.bound)
+        """As the drives' rests have shown it."""
+        return (self._static * self._gain).clip(-self._correction.bound, self._correction.bound)
 
     def _needs_new_plan(self, committed: Array) -> bool:
         """Between two samples of the model, for timed plans."""

@@ -255,11 +255,6 @@ class CorrectionPlanner:
         keep_rates(rows, commands[1].T.copy(), limits)
         return rows[2:]
 
-    @property
-    def final_errors(self) -> Array:
-        """The outputs less their aims at the end of the horizon, if nothing more were added."""
-        return self._misses[:, -1]
-
     def outlook(self, model: DriveModel) -> Outlook:
         """Of the latest plan. Its deviations leave out the doubt about what it adds."""
         ahead, points = (self.stride + 1) / (2 * self.stride), self._points
