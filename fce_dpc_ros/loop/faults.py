@@ -63,7 +63,7 @@ class Faults:
         if seconds <= STALL_S or not self._reference.takes_positions:
             return
         self._woke_at = now = self._gate.now
-        self._output.doubt_clock()
+        self._output.doubt_clock(has_jumped=False)
         if seconds > LONGEST_PAUSE_S and self._reference.request:
             why = f"the node was held up for {seconds:.1f} s; the most is {LONGEST_PAUSE_S:g} s"
             self._motion.stop(now, Result(Code.INVALID_GOAL, why))

@@ -144,7 +144,7 @@ class Loop:
         """Compares the node's time with a clock that cannot jump. Not for simulated time."""
         offset = now - steady_time
         if abs(offset - self._clock_offset) > CLOCK_JUMP_S:
-            self.output.doubt_clock()
+            self.output.doubt_clock(has_jumped=True)
         self._clock_offset = offset
 
     @event

@@ -269,7 +269,7 @@ class Ordeal(Arm):
         self.scale(self.dice.choice([0.6, 0.99, 1.0]))
         self.stop()
         self.run(max(self.stalled_until - self.now, 0.0) + 1.5)
-        self.controller.update_parameters({"trip_min": -np.inf})
+        self.controller.update_parameters({"trip_min": -np.inf, "input_max": 9.0})
         self.loop.supervisor.reset(forget_model=False)
         self.run(0.1)
         end = np.minimum(

@@ -78,8 +78,8 @@ class Output(ABC):
         """The paces of our clock and of the driver's, from the time `since` on."""
         self._reference.set_scaling(since, own, driver)
 
-    def doubt_clock(self) -> None:
-        """The node's time has jumped, or the node was held up."""
+    def doubt_clock(self, has_jumped: bool) -> None:
+        """The node's time has jumped, or else the node was held up."""
         return None
 
     def step_back(self, before: float, now: float) -> None:

@@ -49,6 +49,7 @@ OPEN_LOOP_LEADS = 1.5
 LONGEST_HANDOVER_S = 120.0  # of a trajectory that is passed on in one piece
 RENEWAL_S = 1.0  # before the end of such a piece, when the next is sent
 TRIM_S = 0.15
+IN_FLIGHT_S = 0.05  # after a jump of time, in which a message may still have a stamp from before
 EXTRAPOLATION_S = 0.05  # the furthest that the controller's reported command is carried on
 
 OFF_PLAN = (
@@ -68,7 +69,7 @@ class Plans(ArmOutput):
         self._feedback = FeedbackCheck()
         self._timing = Timing(self._settings.period)
         self._clock_check = ClockCheck()
-        self._stepped_back_at = -math.inf
+        self._jumped_at = -math.inf  # when the node's time last did
 
         self._course: Course | None = None  # what the arm has been given
         self._has_sent = False  # whether that course is one of ours, and not a guess
@@ -117,13 +118,14 @@ class Plans(ArmOutput):
             self._feedback.hear(stamp, report.feedback)
         # A controller that blends reports the measured pose in the cycle in which a plan arrives.
         is_measured = self._driver.blends and bool(np.all(report.reference == report.feedback))
-        if self._course and self._has_sent and not (is_measured or self._is_from_before(stamp)):
+        may_predate_jump = now - self._jumped_at < IN_FLIGHT_S
+        if self._course and self._has_sent and not (is_measured or may_predate_jump):
             self._check_clock(self._course, stamp, report)
 
     def _is_from_before(self, stamp: float) -> bool:
         """Whether a message was on its way when time stepped back."""
-        now, settings = self._gate.now, self._settings
-        return stamp > now + settings.period and now - self._stepped_back_at < settings.timeout
+        now = self._gate.now
+        return stamp > now and now - self._jumped_at < IN_FLIGHT_S
 
     def _check_clock(self, course: Course, stamp: float, report: Report) -> None:
         settings, reference, cycle = self._settings, self._reference, self._timing.cycle
@@ -168,13 +170,15 @@ class Plans(ArmOutput):
             since = max(since, min(self._arrives_at, self._timing.arrival(self._gate.now)))
         self._reference.set_scaling(since, own, driver)
 
-    def doubt_clock(self) -> None:
+    def doubt_clock(self, has_jumped: bool) -> None:
+        if has_jumped:
+            self._jumped_at = self._gate.now
         self._clock_check.doubt(self._gate.now)
 
     def step_back(self, before: float, now: float) -> None:
         """A simulation that is reset moves the arm too. Only a report can tell that it has not."""
         super().step_back(before, now)
-        self._stepped_back_at = now
+        self._jumped_at = now
         self._commands = Track()
         self._feedback.restart()
         self._timing.step_back(before - now)
@@ -517,7 +521,9 @@ class Plans(ArmOutput):
         if self._has_changed(course):
             self._run_out(course, self._fade(self._timeline, self._free_row))
         elif time >= course.end and not (self._motion.owes_retreat or self._reference.is_waiting):
-            self.let_go(self._stopped_by)
+            is_confirmed = self._clock_check.may_send(self._gate.now, is_streaming=False)
+            if is_confirmed:
+                self.let_go(self._stopped_by)
 
     @property
     def repeats_stop(self) -> bool:
