@@ -126,6 +126,7 @@ class Loop:
     @event
     def on_cancel(self, now: float, goal: Goal) -> None:
         self.motion.cancel(goal, now)
+        self.output.send_stop_now()
 
     @event
     def on_other_sender(self, now: float, what: str) -> None:

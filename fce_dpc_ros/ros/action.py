@@ -1,6 +1,7 @@
 """The `FollowJointTrajectory` server that MoveIt calls. It translates; `motion/` decides."""
 
 import importlib
+from array import array
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ from rclpy.task import Future
 
 from ..errors import DataError, FieldError
 from ..motion.executor import CANCELLED
-from ..motion.goal import Code, Goal, Result, Tolerances
+from ..motion.goal import Code, Goal, Result, State, Tolerances
 from ..motion.path import Trajectory
 from ..settings.field_path import seconds
 from .control_loop import ControlLoop
@@ -35,6 +36,7 @@ class _Running:
     goal: Goal | ForwardedGoal
     ended: Any
     reported_at: float = 0.0
+    is_cancelled: bool = False
 
 
 class TrajectoryServer:
@@ -49,6 +51,7 @@ class TrajectoryServer:
         self._forwarder: Forwarder | None = None
         self._accepted: dict[int, tuple[Trajectory, Tolerances] | ForwardedGoal] = {}
         self._running: list[_Running] = []
+        self._feedback = kind.Feedback()  # It is used again and again, since making one is slow.
         self._server = ActionServer(
             node,
             kind,
@@ -79,7 +82,9 @@ class TrajectoryServer:
                 goal.check()
                 outcome = goal.outcome
             else:
-                if handle.is_cancel_requested and self.adapter:
+                is_cancelled = running.is_cancelled or handle.is_cancel_requested
+                if is_cancelled and self.adapter and goal.state in (State.PENDING, State.ACTIVE):
+                    self.adapter.wake()
                     self.adapter.loop.on_cancel(self.adapter.present_time(), goal)
                 outcome = goal.result and self._outcome(goal.result)
                 if not outcome:
@@ -105,18 +110,25 @@ class TrajectoryServer:
         return GoalStatus.STATUS_CANCELED if result is CANCELLED else status, message
 
     def _report(self, running: _Running, goal: Goal) -> None:
-        now = self._node.get_clock().now()
-        if self.adapter and abs(now.nanoseconds / 1e9 - running.reported_at) >= FEEDBACK_PERIOD_S:
-            running.reported_at = now.nanoseconds / 1e9
-            feedback = self._kind.Feedback(joint_names=self.adapter.wiring.reference.joints)
-            feedback.header.stamp = now.to_msg()
-            points = feedback.desired, feedback.actual, feedback.error
-            desired, actual = goal.desired, goal.actual
-            for point, rows in zip(points, (desired, actual, desired - actual), strict=True):
-                point.positions, point.velocities = rows.tolist()
-            running.handle.publish_feedback(feedback)
+        if (
+            self.adapter is None
+            or abs(self.adapter.loop.gate.now - running.reported_at) < FEEDBACK_PERIOD_S
+        ):
+            return
+        running.reported_at = now = self.adapter.loop.gate.now
+        feedback = self._feedback
+        feedback.joint_names = self.adapter.wiring.reference.joints
+        feedback.header.stamp.sec, feedback.header.stamp.nanosec = divmod(round(1e9 * now), 10**9)
+        points = feedback.desired, feedback.actual, feedback.error
+        desired, actual = goal.desired, goal.actual
+        for point, rows in zip(points, (desired, actual, desired - actual), strict=True):
+            point.positions, point.velocities = (array("d", row.tobytes()) for row in rows)
+        running.handle.publish_feedback(feedback)
 
-    def _hear_cancel(self, _: Any) -> Any:
+    def _hear_cancel(self, handle: Any) -> Any:
+        """The handle itself says so only after this has returned, which a review may not await."""
+        for running in list(self._running):
+            running.is_cancelled |= running.handle is handle
         self._review_soon()
         return CancelResponse.ACCEPT
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from rclpy.duration import Duration
+from rclpy.serialization import deserialize_message
 from std_msgs.msg import Bool, Empty
 
 from ..arrays import Array
@@ -34,6 +35,9 @@ SAFE_REPEATS, SAFE_INTERVAL_S = 10, 0.02
 LONELY_S, UNMEASURED_LONELY_S = 2.0, 10.0
 GRAPH_WATCHES = 5  # between looks at the graph
 POLLED_RATIO = 2.5
+# Waking up costs more than a step. While timed plans run their course, the measurements of this
+# long are therefore answered together.
+BATCH_S = 0.02
 SHARED_TOPIC_DEPTH = 5  # other joints' messages on the same topic must not crowd ours out
 
 
@@ -74,7 +78,13 @@ class ControlLoop:
         self._sensor = qos.Muted()
         self._sensor.is_muted = self._polls = self._is_shared = False
         outputs = self._outputs = qos.subscribe(
-            node, wiring.output.kind, settings.output_topic, self._on_output, depth, self._sensor
+            node,
+            wiring.output.kind,
+            settings.output_topic,
+            self._on_output,
+            depth,
+            self._sensor,
+            raw=bool(wiring.positions),
         )
         self.output_topic, self.command_topic = outputs.topic_name, self.publisher.topic_name
         self._subscriptions = [outputs]
@@ -115,6 +125,14 @@ class ControlLoop:
         self._timer.cancel()
         self._late_timer = node.create_timer(LONGEST_WAIT * settings.period, self._on_late)
         self._late_timer.cancel()
+        self._batch_size = int(BATCH_S * settings.rate_hz) if wiring.plans else 0
+        self._batch_timer: Any = None
+        if self._batch_size > 1:
+            self._batch_timer = node.create_timer(
+                self._batch_size * settings.period, self._on_batch
+            )
+            self._batch_timer.cancel()
+        self._batches = False
 
     def __getattr__(self, name: str) -> Any:
         """The loop's state, such as `controller` and `steps`, can be read here too."""
@@ -149,8 +167,7 @@ class ControlLoop:
     def deactivate(self) -> None:
         """A best-effort subscriber may miss any one message, and then keep the last for ever."""
         for _ in range(SAFE_REPEATS):
-            if self.driver:
-                self.driver.listen()
+            self._listen()
             self.loop.set_time(self._now())
             self.loop.send_safe()
             if not self.loop.output.repeats_stop:
@@ -170,6 +187,8 @@ class ControlLoop:
         self._drop_unneeded(watching=False, listening=False)
         self.node.destroy_timer(self._timer)
         self.node.destroy_timer(self._late_timer)
+        if self._batch_timer:
+            self.node.destroy_timer(self._batch_timer)
         self.node.destroy_publisher(self.publisher)
         lossless = (s for each in self._lossless for s in each.subscriptions.values())
         self._controllers.close()
@@ -204,8 +223,14 @@ class ControlLoop:
         """Timers run first, so after a stall the sensor would be blamed for what is only unread."""
         if self.loop.sampling.dozes:
             self._deliver_newest()
-        elif self._now() - self.loop.sampler.measured_at > 2 * self.settings.period:
+        elif self._now() - self.loop.sampler.measured_at > self._usual_age:
             self._deliver(qos.take_waiting(self._outputs))
+
+    @property
+    def _usual_age(self) -> float:
+        """Of the latest measurement, at the most."""
+        waiting = self._batch_size if self._batches else 0
+        return (2 + waiting) * self.settings.period
 
     def _deliver_newest(self) -> None:
         """Older ones are dropped unread, unless the newest may be about other joints."""
@@ -213,10 +238,13 @@ class ControlLoop:
 
     @_fails_safe
     def wake(self) -> None:
-        """Call before a motion begins."""
+        """Call before a motion begins or changes. The next measurement is then answered at once."""
+        self._set_batching(False)
         if self.loop.sampling.dozes:
             self._deliver_newest()
             self._doze(False)
+        else:
+            self._listen()
 
     def _doze(self, dozes: bool) -> None:
         """A sensor that is far quicker than `rate_hz` is read by the timer, newest message only."""
@@ -224,7 +252,8 @@ class ControlLoop:
             bool(self.driver)
             and self.loop.sampler.sensor_period < self.settings.period / POLLED_RATIO
         )
-        self.loop.sampling.dozes, self._sensor.is_muted = dozes, dozes or self._polls
+        self.loop.sampling.dozes = dozes
+        self._sensor.is_muted = dozes or self._polls or self._batches
         if self._polls and self._timer.is_canceled() != (dozes or not self.loop.active):
             self.set_ticking(self._timer.is_canceled())
 
@@ -236,6 +265,7 @@ class ControlLoop:
     def _on_controller_states(self) -> None:
         states = self._controllers.active
         known = {peer.node: states[peer.node] for peer in self._drivers if peer.node in states}
+        self._listen()
         self.loop.on_driver_state(self._now(), "" if any(known.values()) else ", ".join(known))
 
     def _on_scaling(self, share: float) -> None:
@@ -300,8 +330,25 @@ class ControlLoop:
 
     @_fails_safe
     def _on_output(self, message: Any) -> None:
+        # The timer starts as a measurement comes, so that it fires just after later ones.
+        self._set_batching(self.loop.output.can_wait)
         queued = qos.take_waiting(self._outputs) if self.wiring.output.by_name else []
         self._deliver([message, *queued])
+
+    @_fails_safe
+    def _on_batch(self) -> None:
+        self._deliver(qos.take_waiting(self._outputs))
+        self._set_batching(self.loop.output.can_wait)
+
+    def _set_batching(self, batches: bool) -> None:
+        if self._batch_timer is None or batches == self._batches:
+            return
+        self._batches = batches
+        self._sensor.is_muted = batches or self._polls or self.loop.sampling.dozes
+        if batches:
+            self._batch_timer.reset()
+        else:
+            self._batch_timer.cancel()
 
     @_fails_safe
     def _on_tick(self) -> None:
@@ -316,16 +363,27 @@ class ControlLoop:
         if self.loop.steps == steps:
             self.loop.on_tick(self._now())
 
+    def _listen(self) -> None:
+        """Hear all that tells where a trajectory controller is, before anything is sent to it."""
+        if self.driver is None:
+            return
+        if not self._clock.ros_time_is_active:
+            self.loop.on_clocks(self._now(), time.monotonic())
+        self.driver.listen()
+
     def _deliver(self, messages: list[Any]) -> None:
         if self.driver:
-            if not self._clock.ros_time_is_active:
-                self.loop.on_clocks(self._now(), time.monotonic())
-            self.driver.listen()
+            self._listen()
         elif messages and not (self.loop.steps or self.loop.is_idle):
             self._look_at_graph()  # What was discovered with this sensor may forbid a start.
         now, reader = self._now(), self.wiring.output
         readings: list[tuple[Array, float | None] | str] = []
         for message in messages:
+            if self.wiring.positions:
+                if plain := self.wiring.positions.read(message):
+                    readings.append(plain)
+                    continue
+                message = deserialize_message(message, reader.kind)
             try:
                 stamp = sample_number(message) if self.settings.lockstep else reader.stamp(message)
                 readings.append((reader.read(message), stamp))
@@ -342,6 +400,7 @@ class ControlLoop:
                 self.loop.on_output(now, *reading, reading is not readings[-1])
 
     def _on_enable(self, message: Any) -> None:
+        self._listen()
         self.loop.on_enable(self._now(), message.data)
 
     def _on_late(self) -> None:

@@ -93,12 +93,12 @@ class ControllerNode(LifecycleNode):
 
     @property
     def hurried(self) -> bool:
-        active = self._parts is not None and self._parts.loop.loop.active
-        return (
-            active
-            and self._settings.rate_hz >= HURRIED_HZ
-            and not (self._simulated or self._settings.streams_plans)
-        )
+        """Whether a quick timer, or the sensor of a moving arm, is sure to end every wait."""
+        if self._parts is None or not self._parts.loop.loop.active or self._simulated:
+            return False
+        if self._settings.streams_plans:
+            return not self._parts.loop.loop.is_idle
+        return self._settings.rate_hz >= HURRIED_HZ
 
     def on_configure(self, state: Any) -> Any:
         lock = None

@@ -5,6 +5,7 @@ import threading
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.client import Client
 from rclpy.executors import ExternalShutdownException, ShutdownException, SingleThreadedExecutor
 from rclpy.service import Service
 
@@ -24,7 +25,9 @@ class ThriftyExecutor(SingleThreadedExecutor):
         self.add_node(node)
 
     def can_execute(self, entity: Any) -> bool:
-        return (self._serving or type(entity) is not Service) and super().can_execute(entity)
+        return (self._serving or type(entity) not in (Service, Client)) and super().can_execute(
+            entity
+        )
 
     def get_nodes(self) -> list[Any]:
         """rclpy asks once for each wait set."""

@@ -48,8 +48,10 @@ def take_bytes(subscription: Any) -> list[tuple[bytes, float]]:
 
 def take_newest(subscription: Any, count: int) -> list[Any]:
     """The others are dropped unread."""
-    waiting = _take(subscription, raw=True)[-count:]
-    return [deserialize_message(data, subscription.msg_type) for data, _ in waiting]
+    waiting = [data for data, _ in _take(subscription, raw=True)[-count:]]
+    if subscription.raw:
+        return waiting
+    return [deserialize_message(data, subscription.msg_type) for data in waiting]
 
 
 def _take(subscription: Any, raw: bool) -> list[Any]:
@@ -66,10 +68,17 @@ def best_effort(depth: int) -> Any:
 
 
 def subscribe(
-    node: Any, kind: Any, topic: str, callback: Any, depth: int = 1, group: Any = None
+    node: Any,
+    kind: Any,
+    topic: str,
+    callback: Any,
+    depth: int = 1,
+    group: Any = None,
+    raw: bool = False,
 ) -> Any:
     """For streams: best effort hears every publisher, and a short queue keeps the data recent."""
-    return _subscribe(node, kind, topic, callback, best_effort(depth), callback_group=group)
+    qos = best_effort(depth)
+    return _subscribe(node, kind, topic, callback, qos, callback_group=group, raw=raw)
 
 
 def subscribe_latched(node: Any, kind: Any, topic: str, callback: Any) -> Any:
@@ -78,7 +87,7 @@ def subscribe_latched(node: Any, kind: Any, topic: str, callback: Any) -> Any:
 
 def take_waiting(subscription: Any) -> list[Any]:
     """The messages in its queue, oldest first. The executor would hand over only the first."""
-    return [message for message, _ in _take(subscription, raw=False)]
+    return [message for message, _ in _take(subscription, subscription.raw)]
 
 
 def advertise(node: Any, kind: Any, topic: str, depth: int = 10) -> Any:

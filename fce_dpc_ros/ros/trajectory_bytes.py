@@ -15,9 +15,9 @@ from ..arrays import Array
 from ..errors import DataError
 from ..motion.plans import TimedPlan
 from ..settings.field_path import seconds
+from .cdr import HEADER, LITTLE_ENDIAN_CDR, Cursor
 
 FIELDS = ("positions", "velocities", "accelerations", "effort")
-_LITTLE_ENDIAN_CDR = b"\x00\x01\x00\x00"  # Offsets count from the end of this.
 
 
 class Points(NamedTuple):
@@ -80,27 +80,13 @@ def decode(data: bytes) -> Points:
 
 def _decode_uniform(data: bytes) -> Points:
     """Raises `ValueError` unless there are points, and all have the same fields."""
-    if data[:2] != _LITTLE_ENDIAN_CDR[:2]:
-        raise ValueError
-    at = 8
-
-    def number() -> int:
-        nonlocal at
-        at += -at % 4 + 4
-        return int(struct.unpack_from("<I", data, at)[0])
-
-    def text() -> str:
-        nonlocal at
-        size = number()
-        at += size
-        return data[4 + at - size : 3 + at].decode()
-
-    text()
-    names, length, counts = [text() for _ in range(number())], number(), []
-    start = at
-    for _ in FIELDS:
-        counts.append(number())
-        at += (-at % 8 + 8 * counts[-1]) * bool(counts[-1])
+    cursor = Cursor(data)
+    stamp = cursor.seconds()
+    cursor.text()
+    names = cursor.texts()
+    length = cursor.count()
+    start = cursor.at - HEADER
+    counts = [cursor.skip_doubles() for _ in FIELDS]
     views = _views(data, start, tuple(counts), length)
 
     def column(name: str) -> Array:
@@ -109,9 +95,8 @@ def _decode_uniform(data: bytes) -> Points:
     found = np.transpose([column(f"{field} count") for field in FIELDS])
     if not length or (found != counts).any():
         raise ValueError
-    sec, nanosec = struct.unpack_from("<iI", data, 4)
     times, fields = column("sec") + 1e-9 * column("ns"), {field: column(field) for field in FIELDS}
-    return Points(sec + 1e-9 * nanosec, names, times, fields, found)
+    return Points(stamp, names, times, fields, found)
 
 
 class PlanWriter:
@@ -130,7 +115,7 @@ class PlanWriter:
         counts, start = (len(self.joints),) * 2 + (0, 0), len(head)
         first = _layout(start, counts).itemsize
         size = first + (length - 1) * _layout(start + first, counts).itemsize
-        data = bytearray(_LITTLE_ENDIAN_CDR + head + bytes(size))
+        data = bytearray(LITTLE_ENDIAN_CDR + head + bytes(size))
         sec, ns = np.divmod(np.rint((plan.times[kept] - plan.stamp) * 1e9).astype(np.int64), 10**9)
         values = {"positions": plan.positions[kept], "velocities": plan.velocities[kept]}
         parts = slice(1), slice(1, None)

@@ -21,7 +21,7 @@ from ..settings.field_path import seconds
 from ..settings.parameters import STATE_TYPE
 from . import qos
 from .constraints import ControllerParameters
-from .controller_state import StateReader
+from .arm_bytes import StateReader
 from .messages import message_class
 from .trajectory_bytes import decode
 from .wiring import Wiring

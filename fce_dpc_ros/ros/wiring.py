@@ -7,7 +7,10 @@ from rclpy.exceptions import InvalidTopicNameException
 from rclpy.expand_topic_name import expand_topic_name
 
 from ..errors import FieldError, ParameterError
+from ..settings.arm_wiring import JOINTS
+from ..settings.field_path import joint_field
 from ..settings.parameters import ARRAY_TYPE, STATE_TYPE, Settings
+from .arm_bytes import PositionReader
 from .messages import Reader, Writer
 from .reference import Reference, measured_joints
 from .trajectory_bytes import PlanWriter
@@ -47,6 +50,10 @@ class Wiring:
         with _blaming("reference"):
             self.reference = Reference(s)
         self.plans = _plan_writer(s) if s.streams_plans else None
+        are_positions = s.output_type == JOINTS and list(s.output_fields or ()) == [
+            joint_field("position", joint) for joint in s.joints
+        ]
+        self.positions = PositionReader(list(s.joints)) if self.plans and are_positions else None
         with _blaming("command"):
             # A plan's rows fit an array of doubles.
             kind = ARRAY_TYPE if self.plans else s.command_type

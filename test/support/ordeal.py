@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 
-from fce_dpc_ros.motion.goal import Code
+from fce_dpc_ros.motion.goal import Code, Tolerances
 from fce_dpc_ros.motion.path import Trajectory
 
 from .arm import NO_TOLERANCES, PLANS, STATE, Arm, fastest, planned
@@ -123,6 +123,7 @@ class Ordeal(Arm):
         self.undoings.append((len(self.sent) + round(seconds / self.period) + 1, action))
 
     def _spin(self):
+        self.loop.on_clocks(self.now, self.now - self.jumped)
         is_first = self.dice.random() < 0.5
         if not is_first:
             super()._spin()
@@ -172,7 +173,7 @@ class Ordeal(Arm):
         self.tell(lambda: self.offer(self.draw_trajectory(form), "topic" in form))
         return form
 
-    def offer(self, move, on_topic=False):
+    def offer(self, move, on_topic=False, tolerances=NO_TOLERANCES):
         seen = move
         if self.wraps:
             seen = move._replace(positions=(move.positions + np.pi) % (2 * np.pi) - np.pi)
@@ -183,7 +184,7 @@ class Ordeal(Arm):
         if on_topic:
             self.loop.on_reference(self.now, seen)
         else:
-            self.goal = self.loop.submit(self.now, seen, NO_TOLERANCES)
+            self.goal = self.loop.submit(self.now, seen, tolerances)
         self.note_accepted(move)
         return True
 
@@ -277,9 +278,9 @@ class Ordeal(Arm):
         )
         end = np.maximum(end, self.pose - 1.9)
         move = fastest(self.pose, end, 0.8, 2.4)
-        assert self.offer(move), self.loop.refusal(move, self.now)
+        assert self.offer(move, tolerances=Tolerances(goal=-1.0)), self.loop.refusal(move, self.now)
         assert self.finish_goal(15).code is Code.SUCCESSFUL, self.result
-        self.run(0.8)
+        self.run(1.0)
         # A block or a frozen sensor can leave the law with a wrong load, which only the bound limits.
         was_misled = any(event in ("block", "spoil_sensor") for _, event, _ in self.story)
         allowed = self.controller.settings.correction_bound[0] if was_misled else 0.0

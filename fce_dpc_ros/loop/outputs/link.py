@@ -10,8 +10,8 @@ from ...motion.clock import DriverClock
 from ...motion.curve import VELOCITY, Curve
 from ..guard import Dispatch
 
-LATENESS_MEMORY_S = 2.0  # in which the worst lateness is forgotten by a factor of e
-LONGEST_LATENESS_S = 0.04  # A sample that takes longer is a stall, and sets no margin.
+LATENESS_MEMORY_S = 1.0  # in which the worst lateness is forgotten by a factor of e
+LONGEST_LATENESS_S = 0.04  # Anything slower is a stall, and sets no wider margin.
 ON_THE_WIRE_S = 0.0005  # the least that a plan takes to arrive
 # A row of a spline has an effect from this many periods before its own time.
 SPLINE_REACH = 1.5
@@ -36,7 +36,8 @@ class Timing:
     def __init__(self, period: float) -> None:
         self._period = period
         self.spacing = 1
-        self.lateness = 0.0  # from a sample's time until we have answered it
+        self.lateness = 0.0  # of the measurements: the worst of late
+        self._work = 0.0  # the time that a plan takes to make, likewise
         self.cycle = period  # of the trajectory controller: the shortest interval of the sensor
         self._cycle_at = 0.0  # the time of one of its cycles
         self._latest = 0.0  # the time of the latest sample
@@ -48,15 +49,22 @@ class Timing:
         self._cycle_at = stamp
         self.cycle = min(self.cycle, sensor_period)
 
-    def note_sample(self, time: float) -> None:
-        self.lateness *= math.exp(-abs(time - self._latest) / LATENESS_MEMORY_S)
+    def note_sample(self, time: float, now: float) -> None:
+        decay = math.exp(-abs(time - self._latest) / LATENESS_MEMORY_S)
+        self.lateness = max(decay * self.lateness, min(now - time, LONGEST_LATENESS_S))
+        self._work *= decay
         self._latest = time
+
+    def note_work(self, seconds: float) -> None:
+        self._work = max(self._work, min(seconds, LONGEST_LATENESS_S))
 
     def step_back(self, seconds: float) -> None:
         self._latest -= seconds
 
-    def note_answer(self, now: float) -> None:
-        self.lateness = max(self.lateness, min(now - self._latest, LONGEST_LATENESS_S))
+    @property
+    def margin(self) -> float:
+        """The seconds from beginning a plan until it has arrived."""
+        return self._work + self.lateness
 
     def first_free_row(self, now: float, driver: DriverClock) -> int:
         """The first row of a course that a plan, if it is begun now, can still change.
@@ -64,8 +72,7 @@ class Timing:
         Until the plan arrives, the controller commands the old one, a cycle ahead of its clock.
         """
         now = max(now, self._latest)  # The arm's clock may be a little ahead of ours.
-        time_to_answer = max(self.lateness - (now - self._latest), 0.0)
-        used_until = driver.time(now) + time_to_answer + self.lateness + self.cycle
+        used_until = driver.time(now) + self.margin + self.cycle
         return round(self._next_point(used_until) / self._period + SPLINE_REACH)
 
     def _next_point(self, time: float) -> float:

@@ -57,6 +57,11 @@ class Output(ABC):
         is_at_rest = self.mode in (Mode.IDLE, Mode.STOPPING)
         return is_at_rest and self._reference.takes_positions and self._settings.corrects_a_drive
 
+    @property
+    def can_wait(self) -> bool:
+        """Whether the robot has commands for a while, and nothing new is to be sent."""
+        return False
+
     # What it hears
 
     @property
@@ -109,6 +114,10 @@ class Output(ABC):
             self._reference.refuse(problem)
         else:
             self._motion.follow(reference, self._gate.now, self._sampler.latest)
+
+    def send_stop_now(self) -> None:
+        """A stop has been asked for. An output that can need not wait for the next sample."""
+        return None
 
     def drop_reference(self) -> None:
         self._reference.clear(self._reference.withdrawn)

@@ -88,6 +88,13 @@ class Plans(ArmOutput):
         """A new trajectory may take over from a stop too."""
         return self.mode in (Mode.IDLE, Mode.STOPPING)
 
+    @property
+    def can_wait(self) -> bool:
+        reference = self._reference
+        is_running = self._has_sent and reference.request and not reference.is_waiting
+        is_steady = self._timing.spacing == 1 and not reference.is_stream
+        return bool(is_running and is_steady and not self.is_idle)
+
     # What the trajectory controller tells
 
     @property
@@ -210,10 +217,20 @@ class Plans(ArmOutput):
         if not len(reference.times):  # A stop is never refused.
             if self._reference.request:
                 self._motion.follow(reference, self._gate.now, self._sampler.latest)
+                self.send_stop_now()
         elif refusal := self._gate.refusal(self.is_between_motions):
             self._reference.refuse(refusal)
         else:
             super().follow(reference)
+
+    def send_stop_now(self) -> None:
+        """The law takes the stop up at the next sample."""
+        course = self._course
+        if course and self._has_sent and not self.is_idle and self._reference.request is None:
+            self._advance(course)
+            if self._has_changed(course):
+                self._run_out(course, self._fade(self._timeline, self._free_row))
+                self._due = -math.inf
 
     def drop_reference(self) -> None:
         """Every break ends the motion, so there is none to drop."""
@@ -264,7 +281,7 @@ class Plans(ArmOutput):
 
     def prepare(self, latest: float) -> None:
         reference = self._reference
-        self._timing.note_sample(latest)
+        self._timing.note_sample(latest, self._gate.now)
         self._renew_shaper(self._settings.period)
         if self._course and not self._has_sent and reference.request is None:
             self.let_go(self._stopped_by)
@@ -365,8 +382,6 @@ class Plans(ArmOutput):
             self._follow_law(course, moment)
         elif self._use is PlanUse.OPEN_LOOP and moment.time == moment.latest:
             self._hand_over(course, moment)
-        if moment.follows and moment.time == moment.latest:
-            self._timing.note_answer(self._host.present_time())
 
     def _is_finished(self, moment: Moment) -> bool:
         if self._motion.goal or self._motion.owes_retreat:
@@ -408,7 +423,7 @@ class Plans(ArmOutput):
             corrections = planned - shaper.baseline(self._preview[2 + skipped :])
         course = course.continued(row, timeline, path, corrections, shaper)
 
-        next_plan_s = PLAN_INTERVAL_S + 2 * self._sampler.sensor_period + self._timing.lateness
+        next_plan_s = PLAN_INTERVAL_S + 2 * self._sampler.sensor_period + self._timing.margin
         stops_at = max(time + self._validity(), row * period + next_plan_s)
         stop_row = min(math.ceil(stops_at / period), row + len(planned))
         if self._publish(self._with_stop(course, stop_row)):
@@ -455,7 +470,7 @@ class Plans(ArmOutput):
     def _run_out(self, course: Course, fade: Fade) -> bool:
         """Send the timeline to its end, with no feedback. Returns whether a plan went out."""
         now, reference, timeline = self._gate.now, self._reference, self._timeline
-        if self._has_sent and not self._clock_check.may_send(now, is_streaming=False):
+        if self._has_sent and not self._clock_check.may_send(now, self.mode is Mode.FOLLOWING):
             return False
         time = reference.driver.time(now)
         if reference.driver.pace == 0 and time < course.end and self._has_changed(course):
@@ -478,6 +493,7 @@ class Plans(ArmOutput):
         driver, timing, period = self._reference.driver, self._timing, course.period
         plan, path = course.plan(driver.time(self._gate.now), self._free_row)
         now = self._host.present_time()
+        timing.note_work(now - self._gate.now)
         if timing.is_too_late(now, driver, self._free_row) and not at_any_time:
             return False
         dispatch = timing.dispatch(now, driver, self._free_row)
