@@ -147,7 +147,7 @@ class Controller:
         `reference` is a set-point (p,) or a preview (k, p) whose row 0 belongs to `y` and whose
         last row holds. With None the last set-point stays, or failing that the present output.
         `applied` is the input that really acted since the last sample, if not the command.
-        `paced` says that the caller slows the preview to `input_max_move` by itself.
+        `paced` says that the caller holds the preview and `planned_inputs` to the limits by itself.
         """
         output = as_vector(y, self._pipeline.settings.n_outputs, "y")
         rows = None if reference is None else as_rows(reference, len(output), "reference")

@@ -41,6 +41,7 @@ class Pipeline(Stateful):
         self.status, self.reason = Status.WARMING_UP, ""
         self.stopped: tuple[Status, str] | None = None
         self._parked, self._has_sent = False, command is not None
+        self._is_paced = False  # whether the caller of the latest step keeps the limits by itself
         self.is_safe = False  # whether the latest command was the safe one
         self._output = np.zeros(settings.n_outputs)  # the latest reading, or its stand-in
         if command is not None:
@@ -54,6 +55,7 @@ class Pipeline(Stateful):
         rows = None if refused else rows
         reading = self._read(measured, rows, applied)
         self._set_target(rows, reading)
+        self._is_paced = paced
         if paced:
             self._target.pacer.restart()
         elif reading:
@@ -260,8 +262,8 @@ class Pipeline(Stateful):
         return None if target.setpoint is None else target.path(max(target.preview_length, 1))
 
     def planned_inputs(self) -> Array:
-        wanted = self._law.planned_inputs()
-        return self.limits.apply_to_rows(wanted[: 0 if self.stopped else None], self._law.command)
+        wanted = self._law.planned_inputs()[: 0 if self.stopped else None]
+        return wanted if self._is_paced else self.limits.apply_to_rows(wanted, self._law.command)
 
     def alarms(self) -> dict[str, int]:
         model = self.learner.model

@@ -13,7 +13,7 @@ from ..core.angles import nearest
 from ..settings.parameters import Settings
 from .pose import pose_scale
 
-OLDEST_READING_S = 0.1  # A topic that is passed on by another node may be this much behind.
+OLDEST_READING_S = 0.07  # A topic that is passed on by another node may be this much behind.
 CLOSE = 0.25  # of the difference that is allowed; a retreat needs the two to agree this well
 KEPT = 128  # feedbacks
 

@@ -161,13 +161,14 @@ class Course:
             times = period * np.arange(row - 2, row + count, dtype=float)
             path = shaper.baseline(timeline.at(times))
             shaped = shaper.shape(past, path, static + remainder.at(times), envelope)
-            ends = np.hstack([shaped.baseline[-3:], shaped.commands[-3:]])
-            if not abs(ends - ends[-1]).max() > STILL * (1 + abs(ends[-1]).max()):
+            rows = np.hstack([shaped.baseline, shaped.commands])
+            is_moving = abs(rows - rows[-1]).max(axis=1) > STILL * (1 + abs(rows[-1]).max())
+            if not is_moving[-3:].any():
                 break
             count *= 2
-        shaped.baseline[-1] = shaped.baseline[-2]
-        shaped.commands[-1] = shaped.commands[-2]
-        return shaped
+        first_still = max(np.flatnonzero(is_moving).max(initial=0) + 1, 2)
+        kept = np.append(np.arange(first_still + 1), first_still)
+        return Shaped(shaped.baseline[kept], shaped.commands[kept], shaped.envelope)
 
 
 def _joined(earlier: Shaped, later: Shaped) -> Shaped:

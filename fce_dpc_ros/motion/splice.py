@@ -46,17 +46,17 @@ def led_in(curve: Curve, path: Path, start: float, joined: float) -> Curve:
     return Curve(np.append(start, curve.times), knots)
 
 
-def stream_section(
-    curve: Curve, path: Path, start: float, joined: float, limits: MotionLimits
-) -> Section:
-    """For one short window of a stream. The next will take over, so its end is not braked."""
+def stream_section(curve: Curve, path: Path, start: float, joined: float) -> Section:
+    """For one short window of a stream. The next will take over, so its end is not braked.
+
+    A window that has begun is joined at a point half-way through what is left of it.
+    """
+    if curve.times[0] <= joined < curve.end:
+        is_kept = curve.times >= (joined + curve.end) / 2
+        curve = Curve(curve.times[is_kept], curve.knots[:, is_kept])
+        start = joined
     section = Section.of(joined, led_in(curve, path, start, joined))
-    if len(curve.times) > 1:
-        seconds, offsets = _fade(section, path.state(joined), limits)
-        times = _blend_times(joined, seconds, limits.period)
-        blend = Curve.spline(times[0], limits.period, _fading_rows(offsets, times))
-        section = section._replace(blend=blend)
-    unlimited = np.full(len(limits.velocity), np.inf)
+    unlimited = np.full(curve.knots.shape[2], np.inf)
     return section._replace(asked=Peaks(unlimited, unlimited))
 
 

@@ -133,7 +133,7 @@ class Timeline:
         if limits is None:
             return Section.of(joined, led_in(curve, path, start, joined))
         if request.is_stream:
-            return stream_section(curve, path, start, joined, limits)
+            return stream_section(curve, path, start, joined)
         is_at_rest = not path.value(joined, VELOCITY).any()
         may_wait = trajectory.starts_at_rest and is_at_rest and start >= joined
         return blended_section(curve, path, start, joined, limits, may_wait)

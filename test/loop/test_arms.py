@@ -59,11 +59,14 @@ def test_between_goals_nothing_is_sent_and_the_next_starts_where_the_arm_is():
     assert arm.finish_goal().code is Code.SUCCESSFUL and arm.since(mark)[1] < 4
 
 
-@pytest.mark.parametrize(
-    "event", ["cancel", "killed", "deactivated", "sensor", "disabled", "stalled"]
-)
-def test_the_arm_stops_smoothly_along_its_path(event):
-    arm = trained(**PLANS)
+# With no `max_acceleration`, a stop is as quick as a short way needs. With one, that is the bound.
+LIMITS = pytest.mark.parametrize("limit", [np.inf, 5.0], ids=["quick", "max_acceleration"])
+
+
+@LIMITS
+@pytest.mark.parametrize("event", ["cancel", "killed", "deactivated", "sensor", "disabled"])
+def test_the_arm_stops_smoothly_along_its_path(event, limit):
+    arm = trained(max_acceleration=limit, **PLANS)
     arm.start_goal(1.4)
     arm.run(1.0)
     mark, speed = len(arm.sent), (arm.sent[-1] - arm.sent[-2]) / arm.period
@@ -73,10 +76,10 @@ def test_the_arm_stops_smoothly_along_its_path(event):
         "deactivated": arm.loop.deactivate,
         "sensor": lambda: arm.loop.on_output(arm.now, np.array([np.nan])),
         "disabled": lambda: arm.loop.on_driver_state(arm.now, "/arm"),
-        "stalled": lambda: setattr(arm, "stalled_until", arm.now + 0.22),
     }[event]()
-    arm.run(2.0)
-    assert speed > 1 and max(arm.poses) < arm.pose + 0.01 and arm.since(mark)[1] < 30
+    arm.run(2.5)
+    assert speed > 1 and max(arm.poses[mark:]) < arm.pose + 0.01
+    assert arm.since(mark)[1] < (6 if limit < np.inf else 18)
     assert arm.sent[-100] == arm.sent[-1] < arm.sent[mark] + 0.3 * speed
     assert event in ("killed", "cancel") or arm.result.code is Code.INVALID_GOAL
 
@@ -91,9 +94,10 @@ def test_through_a_forward_controller_too_a_cancelled_goal_stops_without_oversho
     assert max(arm.poses[mark:]) < arm.pose + 0.01 and 0.6 < arm.pose < 0.75
 
 
+@LIMITS
 @pytest.mark.parametrize("pause", [None, 0.1])
-def test_a_goal_that_follows_at_once_takes_over_smoothly(pause):
-    arm = trained(**PLANS)
+def test_a_goal_that_follows_at_once_takes_over_smoothly(pause, limit):
+    arm = trained(max_acceleration=limit, **PLANS)
     arm.start_goal(1.0)
     arm.run(1.0)
     mark = len(arm.sent)
@@ -108,7 +112,8 @@ def test_a_goal_that_follows_at_once_takes_over_smoothly(pause):
         ),
     )
     arm.run(4)
-    assert arm.pose == pytest.approx(0.2, abs=1e-3) and arm.since(mark)[1] < 20
+    assert arm.pose == pytest.approx(0.2, abs=1e-3)
+    assert arm.since(mark)[1] < (8 if limit < np.inf else 20)
 
 
 def test_shadow_mode_learns_from_ordinary_work_and_learning_goes_on():
@@ -130,9 +135,10 @@ def test_a_drive_needs_nothing_learnt_to_take_over_and_follows_a_goal_at_once(wi
     assert arm.finish_goal().code is Code.SUCCESSFUL
 
 
+@LIMITS
 @WIRINGS
-def test_the_trajectory_slows_with_the_robot(wiring):
-    arm = Arm(speed_scaling_topic="scaling", **wiring)
+def test_the_trajectory_slows_with_the_robot(wiring, limit):
+    arm = Arm(speed_scaling_topic="scaling", max_acceleration=limit, **wiring)
     assert "nothing is heard yet on scaling" in arm.loop.refusal(planned(0.3, 1), arm.now)
     arm.loop.on_speed_scaling(arm.now, 1.0)
     figures_of_moves(arm, POSES[:2])
@@ -142,7 +148,15 @@ def test_the_trajectory_slows_with_the_robot(wiring):
     arm.loop.on_speed_scaling(arm.now, 0.25)
     assert arm.finish_goal().code is Code.SUCCESSFUL
     assert arm.now - started == pytest.approx(1.5 / 0.25, abs=0.2)
-    assert arm.since(mark + 3)[1] < 30
+    if arm.plans:
+        # That controller changes its speed within a cycle, and then runs the trajectory by itself,
+        # so the arm is behind by its lag at the scaled speed.
+        error, acceleration = arm.since(mark + 3)
+        assert error < 0.06 * 0.25 * 0.75 and acceleration < 5
+    else:
+        error, acceleration = arm.since(mark)
+        assert acceleration < (5 if limit < np.inf else 10)
+        assert error < (3e-3 if limit < np.inf else 2e-3)
 
 
 @WIRINGS

@@ -17,6 +17,8 @@ from fce_dpc_ros.ros.messages import Reader, Writer
 from fce_dpc_ros.ros.reference import Reference
 from fce_dpc_ros.settings.parameter_file import shipped_config
 from fce_dpc_ros.settings.validation import resolve
+from support.arm import PLANS
+from support.field import ARM
 from support.rig import QUICK, Robot, array
 
 
@@ -181,3 +183,13 @@ def test_the_ros2_control_example_follows_a_trajectory(rig):
     rig.spin(1.0)
     assert 0.2 < robot.state < 0.8
     robot.track(1.0, publish=False)
+
+
+def test_efforts_that_timed_plans_would_drop_are_refused():
+    options = {**ARM, **PLANS, "reference_type": "trajectory_msgs/msg/JointTrajectory"}
+    options |= {"output_type": "sensor_msgs/msg/JointState", "output_fields": ["position[knee]"]}
+    reference = Reference(resolve(options))
+    for effort, problem in ((0.0, ""), (2.5, "has efforts")):
+        point = JointTrajectoryPoint(positions=[1.0], effort=[effort])
+        reference.receive(JointTrajectory(joint_names=["knee"], points=[point]), 0.0, None)
+        assert problem in reference.problem and bool(problem) == bool(reference.problem)

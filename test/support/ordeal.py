@@ -331,6 +331,8 @@ class Ordeal(Arm):
         reach = self.stopping_distance() if np.any(self.speeds[-30:]) else 0.0
         around = [self.command - reach, self.command + reach, self.pose]
         lines, box = [move.positions[[0, -1]]], np.array([*move.positions, *around])
+        if move.start > self.now and self.accepted:  # The old motion runs on until the stamp.
+            box = np.vstack([box, self.accepted[-1].box, *self.accepted[-1].lines])
         is_plain = not move.start and move.velocities is not None
         if is_plain and not reach and abs(move.positions[0] - self.command).max() < 0.03:
             box = np.array([move.positions[0], self.command])

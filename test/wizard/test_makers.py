@@ -1,5 +1,7 @@
 """With no flags, `init` writes a file that runs, or names the one thing to change."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -66,3 +68,38 @@ def test_what_is_special_about_each_is_found(tmp_path):
 def test_feedback_that_will_not_do_is_named_with_its_cure(make, cure, tmp_path):
     with pytest.raises(DataError, match=cure):
         written(make(), tmp_path)
+
+
+def two_arms(sensors=("/left", "/right")):
+    """The right one's feedback is the quicker, and its joints have the narrower range."""
+    names, topics = makers.numbered("joint_{}", 6), {}
+    for side, sensor, hz in zip(("/left", "/right"), sensors, (124, 126), strict=True):
+        topics |= makers.controller(f"{side}/arm", names)
+        topics[f"{sensor}/joint_states"] = makers.states(names, hz)
+        topics[f"{side}/robot_description"] = makers.description(names)
+    right = topics["/right/robot_description"].message
+    right.data = right.data.replace("2.5", "1.5")
+    return topics
+
+
+@pytest.mark.parametrize("side, highest", [("/left", 2.5), ("/right", 1.5)])
+def test_of_two_arms_with_the_same_joints_each_gets_its_own_topics(side, highest, tmp_path):
+    path = tmp_path / "robot.yaml"
+    text, _ = file_for(two_arms(), path, ((), [f"{side}/arm/joint_trajectory"]))
+    path.write_text(text, "utf-8")
+    parameters = read_settings_file(path)
+    assert parameters["output_topic"] == f"{side}/joint_states"
+    assert parameters["applied_topic"] == f"{side}/arm/controller_state"
+    assert set(parameters["input_max"]) == {highest}
+
+
+def test_if_the_namespaces_do_not_tell_two_arms_apart_it_asks(tmp_path):
+    with pytest.raises(DataError, match="another robot.*--output"):
+        file_for(two_arms(("/a", "/b")), tmp_path / "a.yaml", ((), ["/left/arm/joint_trajectory"]))
+
+
+def test_it_says_that_a_cancel_on_the_controller_is_not_heard_and_what_to_wire(tmp_path):
+    steps = written(makers.kinova(), tmp_path)[1]
+    guide = (Path(__file__).parents[2] / "docs" / "robot.md").read_text("utf-8")
+    for text in (steps, guide):
+        assert "cannot hear a cancel" in text and "enable_topic" in text

@@ -22,7 +22,9 @@ LONGEST_WAIT_S = 0.3  # for a report, after which a plan goes out without one
 # Versions differ by a cycle in what they report, so a smaller offset in time raises no doubt.
 USUAL_OFFSET_CYCLES = 1.25
 MOST_STRAY_REPORTS = 2
+# A controller that is found behind so many times, with less than this time between, is stuck.
 MOST_SETBACKS = 10
+RECOVERY_S = 0.1
 
 
 class Timing:
@@ -82,12 +84,14 @@ class Timing:
 
     def is_too_late(self, now: float, driver: DriverClock, row: int) -> bool:
         """For a plan that changes this row, and would be sent now."""
+        return driver.time(now) + self.cycle > (row - SPLINE_REACH + 1e-6) * self._period
+
+    def is_just_before_a_point(self, now: float, driver: DriverClock) -> bool:
+        """Whether a controller that blends might get a plan only after its stamp."""
+        if self.spacing == 1 or driver.pace != 1:
+            return False
         time = driver.time(now)
-        if self.spacing > 1 and driver.pace == 1:
-            leeway = self._next_point(time) - time
-            if leeway < (self.spacing - 1) * self._period / 2:
-                return True
-        return time + self.cycle > (row - SPLINE_REACH + 1e-6) * self._period
+        return self._next_point(time) - time < (self.spacing - 1) * self._period / 2
 
     def arrival(self, now: float) -> float:
         """The node time of the controller's first cycle with a plan that is sent now."""
@@ -136,6 +140,7 @@ class ClockCheck:
         self.installed_at = -math.inf  # when the latest plan has certainly arrived
         self._stray_reports = 0
         self._setbacks = 0
+        self._set_back_from = -math.inf  # the driver time before the latest
 
     @property
     def has_reports(self) -> bool:
@@ -197,7 +202,7 @@ class ClockCheck:
         allowed = abs(velocity) * (0.0 if is_doubted else usual_offset) + 1e-3 * tolerance
         if (abs(plan.value(expected) - reference) <= allowed).all():
             self._confirm(stamp, expected - usual_offset, is_current)
-            if velocity.any() and not is_doubted:
+            if expected > self._set_back_from + RECOVERY_S:
                 self._setbacks = 0
             return Verdict.ON_PLAN, expected
         if not is_current:  # A later plan has set its clock since, so see the next report.
@@ -212,6 +217,7 @@ class ClockCheck:
             return (Verdict.OFF_PLAN if is_off else Verdict.ON_PLAN), expected
         if usual_offset and time < expected:
             self._setbacks += 1
+            self._set_back_from = expected
         self._confirm(stamp, time, is_current)
         return (Verdict.STUCK if self._setbacks > MOST_SETBACKS else Verdict.ON_PLAN), time
 

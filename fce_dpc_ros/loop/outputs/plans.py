@@ -418,9 +418,10 @@ class Plans(ArmOutput):
             timeline.at(period * np.arange(row - 2, row + len(planned), dtype=float))
         )
         if self._reference.is_stream:
-            corrections = planned - path[2:]
+            own_baseline = path[2:]
         else:
-            corrections = planned - shaper.baseline(self._preview[2 + skipped :])
+            own_baseline = shaper.baseline(self._preview[2 + skipped :])
+        corrections = planned - own_baseline.clip(shaper.given.lowest, shaper.given.highest)
         course = course.continued(row, timeline, path, corrections, shaper)
 
         next_plan_s = PLAN_INTERVAL_S + 2 * self._sampler.sensor_period + self._timing.margin
@@ -478,6 +479,8 @@ class Plans(ArmOutput):
             paused_at = time + self._timing.cycle
             self._guard.pause_plan(paused_at)
             self._publish(course.held_at(paused_at), at_any_time=True)
+            if reference.request is None:  # It is stopped, so not even the correction may move it.
+                self.mode = Mode.STOPPING
             return False
 
         row, period = self._free_row, course.period
@@ -494,7 +497,8 @@ class Plans(ArmOutput):
         plan, path = course.plan(driver.time(self._gate.now), self._free_row)
         now = self._host.present_time()
         timing.note_work(now - self._gate.now)
-        if timing.is_too_late(now, driver, self._free_row) and not at_any_time:
+        is_ill_timed = self._has_sent and timing.is_just_before_a_point(now, driver)
+        if not at_any_time and (is_ill_timed or timing.is_too_late(now, driver, self._free_row)):
             return False
         dispatch = timing.dispatch(now, driver, self._free_row)
         self._guard.send_plan(plan, path, course.shaped.envelope, period, dispatch)

@@ -14,7 +14,7 @@ from ...motion.executor import Progress
 from ...motion.goal import Code, Result
 from ...motion.path import Trajectory
 from ...motion.shaping import Shaped
-from ..pose import MOVED, pose_scale
+from ..pose import MOVED, SAME_POSE, pose_scale
 from ..sampling import Moment
 from ..trace import Sample
 from .arm import ArmOutput
@@ -271,11 +271,10 @@ class Positions(ArmOutput, Commands):
                 self._held_pose = broken.aim
 
     def _is_where_it_was_left(self, broken: Break, output: Array) -> bool:
-        """A machine that was moving goes on to the last command, less its sag."""
+        """It may go on to the last command. If it was moving, its sag there is not known."""
         assert broken.pose is not None and self._past is not None
-        if broken.was_at_rest:
-            return self._pose.is_same(output, broken.pose)
-        periods, margin = self._settings.periods, pose_scale(self._settings)
+        periods = self._settings.periods
+        margin = pose_scale(self._settings) * (SAME_POSE if broken.was_at_rest else 1.0)
         commanded = self._shaper.pose(self._past.commands[1])
         ends = np.array([commanded, nearest(broken.pose, commanded, periods)])
         output = nearest(output, commanded, periods)

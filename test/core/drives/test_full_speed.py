@@ -94,3 +94,22 @@ def test_no_limit_is_passed_that_the_baseline_alone_would_keep(seed):
     assert (ours.speed < 1.001 * np.maximum(limits["max_velocity"], alone.speed)).all()
     allowed = np.maximum(limits["max_acceleration"], alone.acceleration)
     assert (ours.acceleration < 1.001 * allowed).all() and ours.correction < 1.001 * bound
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_limits_that_equal_the_paths_own_hold(seed):
+    random = np.random.default_rng(seed)
+    job = lines(speed := random.uniform(1, 3), acceleration := random.uniform(3, 8), 4, seed)
+    lags, bound = random.uniform(0.02, 0.2, 3), random.choice([0.02, 0.08])
+    ours = run(job, lags, max_correction=bound, max_velocity=speed, max_acceleration=acceleration)
+    assert ours.speed.max() < 1.001 * speed and ours.acceleration.max() < 1.001 * acceleration
+
+
+def test_a_solution_that_is_nan_is_not_taken_for_optimal(monkeypatch):
+    def solve(hessian, gradient, *_):
+        return np.full(len(gradient), np.nan), np.nan, 1, {}
+
+    monkeypatch.setattr("daqp.solve", solve)
+    job = lines(3, 8)
+    ours = run(job, UNEQUAL, max_acceleration=8)
+    assert ours.acceleration.max() < 8.01 and ours.distance < run(job, UNEQUAL, True).distance
