@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>fce_dpc_ros</name>
-  <version>0.5.0</version>
+  <version>0.6.0</version>
   <description>Adaptive data-driven predictive control for plants with no model.</description>
   <maintainer email="maintainers@example.org">fce_dpc_ros maintainers</maintainer>
   <license>Apache-2.0</license>

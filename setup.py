@@ -18,7 +18,7 @@ else:
 
 setup(
     name=PACKAGE,
-    version="0.5.0",
+    version="0.6.0",
     description="Adaptive data-driven predictive control for plants with no model.",
     license="Apache-2.0",
     maintainer="fce_dpc_ros maintainers",

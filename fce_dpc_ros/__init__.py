@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from .core.controller import Controller
     from .core.status import Status
 
-__version__ = "0.5.0"
+__version__ = "0.6.0"
 __all__ = [
     "CheckpointError",
     "Controller",

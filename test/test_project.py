@@ -124,7 +124,7 @@ RETIRED_MODULES = {
 }
 
 
-@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0", "0.4.0"])
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0", "0.3.0", "0.4.0", "0.5.0"])
 def test_every_released_module_still_offers_its_names(release):
     missing = []
     for line in (ROOT / "test" / "fixtures" / f"names_{release}.txt").read_text().splitlines():

@@ -95,7 +95,10 @@ class Guard:
         if np.isfinite(command).all():
             problem = breach(command, move, move - self._move, correction, envelope)
         if problem:
-            self.hold() if safe is None else self.send_safe(safe)
+            if safe is None:
+                self.hold()
+            else:
+                self.send_safe(safe)
             raise GuardError(f"the guard refused a command: {problem}")
         self.command = command
         self._move = move

@@ -51,7 +51,7 @@ class Loop:
         self.output = kind(controller, host, self.gate, self.sampler, self.motion)
         self._faults = Faults(host, self.gate, self.sampler, self.motion, self.output)
         self.scaling = Scaling(bool(settings.speed_scaling_topic), settings.streams_plans)
-        self.driver_warnings: dict[str, str] = {}  # by subject, from the link to the controller
+        self.driver_warnings: dict[str, str] = {}  # of the robot's own nodes, by subject
         self._clock_offset = math.nan
         self.on_scaling_change(now, now)
 

@@ -249,6 +249,10 @@ class Schedule:
         return self.request is not None and self.request is not on_timeline
 
     @property
+    def is_retreating(self) -> bool:
+        return self.request is not None and self.request.is_retreat
+
+    @property
     def is_stream(self) -> bool:
         request = self.timeline.request if self.timeline else None
         return request is not None and request.is_stream

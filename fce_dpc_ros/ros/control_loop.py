@@ -212,7 +212,7 @@ class ControlLoop:
             self._controllers.discover()
             if self._scaling:
                 self._scaling.discover()
-                self.loop.reference.problem = self._scaling.problem or self.loop.reference.problem
+                self.loop.driver_warnings["scaling topic"] = self._scaling.problem
         is_managed = any(peer.node in self._controllers.active for peer in self._drivers)
         if (is_managed and not self.loop.sampling.dozes) or not self._watches % GRAPH_WATCHES:
             self._controllers.ask()

@@ -20,8 +20,8 @@ from ..motion.plans import TimedPlan
 from ..settings.field_path import seconds
 from ..settings.parameters import STATE_TYPE
 from . import qos
-from .constraints import ControllerParameters
 from .arm_bytes import StateReader
+from .constraints import ControllerParameters
 from .messages import message_class
 from .trajectory_bytes import decode
 from .wiring import Wiring

@@ -281,7 +281,7 @@ class Ordeal(Arm):
         assert self.offer(move, tolerances=Tolerances(goal=-1.0)), self.loop.refusal(move, self.now)
         assert self.finish_goal(15).code is Code.SUCCESSFUL, self.result
         self.run(1.0)
-        # A block or a frozen sensor can leave the law with a wrong load, which only the bound limits.
+        # A block or a bad sensor can leave the law with a wrong load, within the bound.
         was_misled = any(event in ("block", "spoil_sensor") for _, event, _ in self.story)
         allowed = self.controller.settings.correction_bound[0] if was_misled else 0.0
         assert abs(self.pose - end).max() < self.sag + 0.005 + allowed, self.pose - end

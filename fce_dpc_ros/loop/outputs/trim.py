@@ -40,6 +40,7 @@ class Trim:
         if self._since is None:
             self._since = self._window_start = now
         self._errors.append(error)
+        self.has_settled |= bool((abs(error) <= AWAITED_ERROR * bound).all())
         if self.is_done or now - self._window_start < WINDOW_S:
             return None
         mean, earlier = np.mean(self._errors, axis=0), self._earlier_mean
