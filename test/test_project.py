@@ -116,6 +116,10 @@ RETIRED = {
     *("LoadEstimator", "DriveModel.at_rest", "DriveModel.restore_dynamics", "direction_of"),
     *("CorrectionPlanner", "Settings.committed_s", "PlanWriter.fill", "StreamingLoop"),
     "unwinding",
+    *("SharedPath.backlog", "SharedPath.throttled", "Clock.pace_at", "Clock.set_pace", "braking"),
+    *("Clock.ramp", "Path.hold_from", "Path.splice", "Path.join", "Path.forget_before"),
+    *("TimedPlan.shifted", "TimedPlan.extended", "TimedPlan.ending_at", "Course.plus"),
+    *("continued", "Schedule.set_out_from"),
 }
 RETIRED_MODULES = {
     *("core.modes", "core.snapshot", "core.planning.policy", "core.supervision.conduct"),

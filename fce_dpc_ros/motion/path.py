@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -94,7 +95,11 @@ class Path:
         self._sections = sections
         self._starts = [section.start for section in sections[1:]]
         self.last = sections[-1]
-        self.end = max(self.last.end, self.last.start)
+
+    @cached_property
+    def end(self) -> float:
+        """The path time from which it rests."""
+        return max(self.last.end, self.last.start)
 
     @classmethod
     def resting(cls, pose: Array) -> "Path":

@@ -250,7 +250,7 @@ class Settings:
     )
     max_acceleration: Numbers = _per_input(
         math.inf,
-        "The same for its acceleration. A stop brakes at this. Unset: what suits the trajectory.",
+        "The same for its acceleration. A stop brakes at 80% of it. Unset: what suits the path.",
         unit="input/s²",
         **_POSITIVE,
         **_LIMIT,

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from fce_dpc_ros import Controller, ParameterError
+from fce_dpc_ros.loop.graph import Graph, Link, Peer
+from fce_dpc_ros.loop.machine import Loop
 from fce_dpc_ros.motion.goal import Code
 from fce_dpc_ros.motion.path import Trajectory
 from fce_dpc_ros.settings.parameters import STATE_TYPE
@@ -257,3 +259,42 @@ def test_an_arm_that_does_not_follow_its_plan_is_left_where_it_is(cause):
 def test_timed_plans_need_a_baseline_that_only_passes_positions_on():
     with pytest.raises(ParameterError, match="^command_type: timed plans need"):
         Controller.from_parameters({**ARM, **PLANS, "baseline_i": 1})
+
+
+@pytest.mark.parametrize("event", ["disabled", "deactivated", "back in shadow mode"])
+def test_a_forward_controller_that_loses_its_reference_stays_where_it_is(event):
+    shadow = event == "back in shadow mode"
+    arm = Arm(keep_reference=False, shadow=shadow, sag=0.005)
+    assert not shadow or arm.loop.take_over() == ""
+    arm.run(0.1)
+    figures_of_moves(arm, POSES[:1])
+    mark = len(arm.sent)
+    if event == "disabled":
+        arm.loop.on_driver_state(arm.now, "/forward")
+        arm.run(0.5)
+        arm.loop.on_driver_state(arm.now, "")
+    else:
+        arm.loop.deactivate()
+        arm.run(0.5)
+        arm.loop.activate(arm.now)
+    arm.run(0.1)
+    assert not shadow or arm.loop.take_over() == ""
+    messages = arm.messages
+    arm.run(1)
+    assert abs(np.array(arm.poses[mark:]) - POSES[0]).max() < 0.01 and arm.messages > messages
+
+
+def test_a_forward_controller_starts_where_a_rival_has_left_the_arm():
+    arm = Arm(shadow=True)
+    arm.loop.deactivate()
+    arm.controller = Controller.from_parameters(ARM)
+    arm.loop = Loop(arm.controller, arm, arm.now)
+    arm.loop.activate(arm.now)
+    arm.loop.gate.graph = Graph([Link("command", "/arm", "", [Peer("rival", "")])])
+    arm.switch_to("other")
+    arm.move_directly(1.0, 0.5)
+    arm.run(0.9)
+    assert arm.messages == 0
+    arm.switch_to("ours")
+    arm.run(1)
+    assert arm.messages > 0 and arm.pose == pytest.approx(1.0, abs=0.005)

@@ -60,7 +60,10 @@ def test_a_version_1_bank_is_kept_or_carried_over(parameters):
 
 @pytest.mark.parametrize(
     "version, tolerance",
-    [(1, 0.01), (2, 0.5), (3, 0.3), (4, 1e-6), ("4_drive", 0.03), (5, 1e-6), ("5_drive", 1e-6)],
+    [
+        *((1, 0.01), (2, 0.5), (3, 0.3), (4, 1e-6), ("4_drive", 0.03)),
+        *((5, 1e-6), ("5_drive", 1e-6), ("5_slowed", 1e-6), (6, 1e-6), ("6_drive", 1e-6)),
+    ],
 )
 def test_a_stored_trace_opens_whole_and_the_present_version_replays_exactly(version, tolerance):
     differences = []
@@ -84,7 +87,7 @@ def test_a_released_checkpoint_with_a_baseline_resumes_as_a_correction():
     assert controller.model.learnt > learnt > 300
 
 
-@pytest.mark.parametrize("version", [2, 3, 4, 5])
+@pytest.mark.parametrize("version", [2, 3, 4, 5, 6])
 def test_a_later_file_opens_and_controls(version):
     controller = Controller.load(
         FIXTURES / f"v{version}.fce", read_parameter_file(FIXTURES / "v1.yaml")
@@ -93,7 +96,7 @@ def test_a_later_file_opens_and_controls(version):
     assert abs(run(controller, Lag(), [-1.0], 40)[0][20:] + 1).max() < 0.05
 
 
-@pytest.mark.parametrize("version", [4, 5])
+@pytest.mark.parametrize("version", [4, 5, 6])
 def test_a_drive_opens_as_a_step_response_with_what_it_learnt(version):
     controller = Controller.load(FIXTURES / f"v{version}_drive.fce")
     assert controller.model.KIND == "step response" and controller.model.learnt > 300

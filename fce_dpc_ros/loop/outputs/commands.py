@@ -155,7 +155,7 @@ class Commands(Output):
             return
         if self._settings.lockstep:
             if large_only:  # The plant asks again for an answer that was lost.
-                self._send(self.command)
+                self._send_again(self.command)
             return
         if not large_only:
             self._host.set_late_alarm(True)

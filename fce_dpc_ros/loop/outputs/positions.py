@@ -52,7 +52,6 @@ class Positions(ArmOutput, Commands):
         self._step = self._settings.period
         self._measured_then: Array | None = None
         self._break: Break | None = None
-        self._held_pose: Array | None = None  # for want of a reference
         self._law_command: Array | None = None  # its latest, which may not be what was sent
 
     @property
@@ -61,10 +60,16 @@ class Positions(ArmOutput, Commands):
 
     def start(self, has_run: bool) -> None:
         super().start(has_run)
+        if self._supervisor.shadow:
+            self._forget_commands()
+            self._break = None
         if has_run:
             self._break_off()
-        if self._supervisor.shadow:
-            self._past = None
+
+    @property
+    def _held_pose(self) -> Array | None:
+        """Where the machine stays for want of a reference."""
+        return None if self._past is None else self._shaper.pose(self._past.baseline[1])
 
     def problem_with_reading(self, output: Array, stamp: float | None) -> str:
         self._pose.note(output, self._gate.now)
@@ -83,7 +88,8 @@ class Positions(ArmOutput, Commands):
     def sample(self, moment: Moment) -> Sample | None:
         now = moment.time
         if self._supervisor.shadow:
-            self._reference.clear()
+            if self._reference.request:  # It would start at the take-over, however old it is.
+                self._reference.clear()
             return super().sample(moment)
         self._note_interval(now)
         self._renew_shaper(self._step)
@@ -93,7 +99,7 @@ class Positions(ArmOutput, Commands):
         self._advance(now, moment.output)
         sample = super().sample(moment)
         if sample is None:
-            self._break_off()
+            self._hold_back()
             return None
         self._break = None
         if not self._settings.corrects_a_drive:
@@ -105,6 +111,17 @@ class Positions(ArmOutput, Commands):
             if not np.allclose(sent, self._law_command, rtol=0, atol=1e-9):
                 sample = sample._replace(applied=sent)
         return sample._replace(paced=self._reference.timeline is not None)
+
+    def _hold_back(self) -> None:
+        """Nothing may be sent yet, and something else may be moving the machine."""
+        if self._measured_then is not None:
+            self._break_off()
+            return
+        self._forget_commands()
+        if self._reference.timeline:
+            why = "the node may not command the machine yet"
+            self._reference.clear(why)
+            self._motion.finish(Result(Code.INVALID_GOAL, why))
 
     def _note_interval(self, now: float) -> None:
         """The mean interval makes driver time keep up with real time, whatever the jitter."""
@@ -242,11 +259,9 @@ class Positions(ArmOutput, Commands):
         if self._break:
             self._review_break(self._break, output)
         setpoint = reference.present(now)
-        if setpoint is None and self._held_pose is None:
-            self._held_pose = output
         aim = self._held_pose if setpoint is None else setpoint[0]
-        assert aim is not None
-        if self._break or self.is_idle or settings.response_timeout_s == 0 or not is_steady:
+        may_press = settings.response_timeout_s == 0
+        if aim is None or self._break or self.is_idle or may_press or not is_steady:
             self._pose.restart()
         elif self._pose.was_moved(nearest(output, aim, settings.periods), aim, now):
             self._abandon(MOVED)
@@ -268,7 +283,6 @@ class Positions(ArmOutput, Commands):
             if not (is_waiting or self._pose.is_same(setpoint[0], broken.aim)):
                 self._reference.clear(why)
                 self._motion.finish(Result(Code.INVALID_GOAL, why))
-                self._held_pose = broken.aim
 
     def _is_where_it_was_left(self, broken: Break, output: Array) -> bool:
         """It may go on to the last command. If it was moving, its sag there is not known."""
@@ -288,7 +302,12 @@ class Positions(ArmOutput, Commands):
         self._controller.forget_command()
         self._supervisor.interrupt(long=True)
         self._pose.restart()
-        self._past = None
-        self._held_pose = None
-        self._law_command = None
+        self._forget_commands()
         self.edits += 1
+
+    def _forget_commands(self) -> None:
+        self._past = None
+        self._measured_then = None
+        self._law_command = None
+        if self._break:
+            self._break = Break(self._break.time)
