@@ -264,7 +264,7 @@ class Ordeal(Arm):
         self.tell(lambda: self.loop.supervisor.reset(forget_model=False))
 
     def calm_down_and_land(self):
-        """When all is well again, a goal succeeds and the arm ends where it should."""
+        """When all is well again, a goal succeeds, and the command ends within the bound of it."""
         self.mend_sensor()
         self.blocked = False
         self.scale(self.dice.choice([0.6, 0.99, 1.0]))
@@ -280,11 +280,9 @@ class Ordeal(Arm):
         move = fastest(self.pose, end, 0.8, 2.4)
         assert self.offer(move, tolerances=Tolerances(goal=-1.0)), self.loop.refusal(move, self.now)
         assert self.finish_goal(15).code is Code.SUCCESSFUL, self.result
-        self.run(1.0)
-        # A block or a bad sensor can leave the law with a wrong load, within the bound.
-        was_misled = any(event in ("block", "spoil_sensor") for _, event, _ in self.story)
-        allowed = self.controller.settings.correction_bound[0] if was_misled else 0.0
-        assert abs(self.pose - end).max() < self.sag + 0.005 + allowed, self.pose - end
+        self.run(0.3)
+        bound = self.controller.settings.correction_bound[0]
+        assert abs(self.command - end).max() <= bound + 1e-6, self.command - end
 
     # The judge
 

@@ -87,6 +87,7 @@ class ClockCheck:
         expected: float,
         tolerance: Array,
         usual_offset: float,
+        pace: float,
     ) -> tuple[Verdict, float]:
         """Find a reported reference on the plan. Returns the verdict, and the driver time then.
 
@@ -94,6 +95,7 @@ class ClockCheck:
             expected: the driver time at the report's stamp, by our clock.
             tolerance: within which each command counts as being on the plan.
             usual_offset: the seconds by which our clock may be off, with no need to set it.
+            pace: of the controller's clock.
         """
         if stamp < self._first_installed_at:
             return Verdict.ON_PLAN, expected
@@ -102,7 +104,10 @@ class ClockCheck:
         velocity = plan.value(expected, VELOCITY)
         allowed = abs(velocity) * (0.0 if is_doubted else usual_offset) + 1e-3 * tolerance
         if (abs(plan.value(expected) - reference) <= allowed).all():
-            self._confirm(stamp, expected - usual_offset, is_current)
+            # Before a motion sets off, the reference does not tell how soon it will.
+            is_about_to_move = not velocity.any() and expected < plan.end
+            if not (is_doubted and is_about_to_move and 0 < pace < 1):
+                self._confirm(stamp, expected - usual_offset, is_current)
             if expected > self._set_back_from + RECOVERY_S:
                 self._setbacks = 0
             return Verdict.ON_PLAN, expected

@@ -101,6 +101,7 @@ class DriverWatch:
             expected=expected,
             tolerance=ON_PLAN * pose_scale(settings) * np.abs(settings.feedforward),
             usual_offset=USUAL_OFFSET_CYCLES * cycle if driver.pace == 1 else 0.0,
+            pace=driver.pace,
         )
         if verdict is Verdict.OFF_PLAN:
             return Result(Code.PATH_TOLERANCE_VIOLATED, OFF_PLAN)

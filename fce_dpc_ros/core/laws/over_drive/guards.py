@@ -117,6 +117,12 @@ class Guards(Stateful):
     def note_step(self, is_step: Mask) -> None:
         self.rows[WAITS, is_step] = SETTLING_S
 
+    def note_within_reach(self, is_new: Mask) -> None:
+        """These aims were beyond the limits, so their drives have not ignored any command."""
+        if is_new.any():
+            self.rows[STUCK, is_new] = 0.0
+            self.rows[IGNORED, is_new] = 0.0
+
     def review(self, aims: Array, bends: Array, bounds: Array, is_cut: Array, added: Array) -> None:
         """Call for each sample of the model. An aim `is_cut` by the limits of its input.
 

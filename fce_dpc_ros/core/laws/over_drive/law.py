@@ -150,7 +150,9 @@ class DriveLaw(Law):
 
     def _review(self, model: DriveModel, watch: guards.Guards, aim: Array) -> None:
         wanted = self._offset + self._gain * aim
-        self._is_cut = (wanted < self._low) + 1.0 * (wanted > self._high)
+        is_cut = (wanted < self._low) + 1.0 * (wanted > self._high)
+        watch.note_within_reach(is_cut < self._is_cut)
+        self._is_cut = is_cut
         # A drive's gain is near 1, so without us its error would be ours plus the correction, late.
         late = (model.lags * ((len(self._effects) - 1) / MEMORY_S)).astype(int)
         effects = self._effects[late, self._channels] / self._gain
