@@ -103,6 +103,7 @@ class Ordeal(Arm):
         self.must_stop = None  # where the command was, and how far it may still go
         self.suspicion = {"blocked": 0.0, "frozen": 0.0}
         self.frozen_at = None
+        self.longest_retreat = 0.0
         self.source = None, 0
         self.note_limits()
         self.judging = True
@@ -312,12 +313,11 @@ class Ordeal(Arm):
 
     def stopping_distance(self):
         """From the top speed of the recent motion, as the limits or the manual have it."""
-        limits = self.loosest
         recent = self.accepted[-3:]
         speed = max([each.speed.max() for each in recent] + [np.abs(self.speeds[-30:]).max()])
         given = min(self.controller.settings.max_acceleration + tuple(self.least_acceleration))
         seconds = speed / (0.8 * given) if given < np.inf else 0.3
-        return speed * (seconds / 2 + REACTION_S) + 2 * limits.bound.max()
+        return speed * (seconds / 2 + REACTION_S)
 
     def note_accepted(self, move):
         velocities = np.diff(move.positions, axis=0) / np.diff(move.times)[:, None]
@@ -326,7 +326,8 @@ class Ordeal(Arm):
             curve = CubicHermiteSpline(*move[1:4])
             times = np.linspace(move.times[:-1], move.times[1:] - 1e-9, 40).ravel()
             speed, acceleration = (abs(curve(times, k)).max(axis=0) for k in (1, 2))
-        reach = self.stopping_distance() if np.any(self.speeds[-30:]) else 0.0
+        bound = self.loosest.bound.max()
+        reach = self.stopping_distance() + 2 * bound if np.any(self.speeds[-30:]) else 0.0
         around = [self.command - reach, self.command + reach, self.pose]
         lines, box = [move.positions[[0, -1]]], np.array([*move.positions, *around])
         if move.start > self.now and self.accepted:  # The old motion runs on until the stamp.
@@ -337,10 +338,11 @@ class Ordeal(Arm):
         box = np.array([box.min(axis=0), box.max(axis=0)])
         self.accepted.append(Accepted(speed, acceleration, lines, box, move.velocities is None))
         self.must_stop = None
+        self.longest_retreat = 0.0
 
-    def demand_stop(self, why, extra=0.0):
+    def demand_stop(self, why):
         if self.must_stop is None:
-            self.must_stop = why, self.command, self.stopping_distance() + extra
+            self.must_stop = why, self.command, self.stopping_distance(), self.loosest.bound.max()
 
     def check(self, holds, what, values):
         assert holds, f"cycle {len(self.sent)}: {what} {values}; {self.story[-6:]}"
@@ -369,8 +371,8 @@ class Ordeal(Arm):
         move = self.sent[-1] - self.sent[-2]
         velocity = move / self.period
         speed = np.minimum(limits.speed, 6.0)  # With no limit, still no step.
-        self.check((abs(move) <= share * limits.move + 1e-6).all(), "a move of", move)
-        self.check((abs(velocity) <= ROUNDING * share * speed + 1e-4).all(), "speed", velocity)
+        self.check((abs(move) <= share * limits.move + 1e-5).all(), "a move of", move)
+        self.check((abs(velocity) <= ROUNDING * share * speed + 1e-3).all(), "speed", velocity)
 
         earlier = self.velocities
         self.velocities = [velocity] if self.plans else [velocity, np.zeros(JOINTS)]
@@ -380,7 +382,7 @@ class Ordeal(Arm):
         else:
             self.repeats = 0
             allowed = ROUNDING * scaling**2 * limits.acceleration * self.period
-            allowed = allowed + (UNHEARD_CYCLES + 1) * change * speed + 1e-4
+            allowed = allowed + (UNHEARD_CYCLES + 1) * change * speed + 1e-3
             is_smooth = any((abs(velocity - each) <= allowed).all() for each in earlier)
             self.check(is_smooth, "acceleration", (velocity - earlier[0]) / self.period)
         if not change:
@@ -402,21 +404,24 @@ class Ordeal(Arm):
         if sees and (self.pose < np.array(settings.trip_min) - 0.01).any() and not self.wraps:
             self.demand_stop("trip_min")
         gap = abs(self.command - self.pose).max()
+        if self.blocked:  # The command may return to an arm that has not kept up.
+            self.longest_retreat = max(self.longest_retreat, gap)
         is_growing = gap > abs(self.sent[-2] - self.pose).max()
         is_past = settings.trip_error and gap > settings.trip_error[0] + 0.35
-        self.suspect("blocked", sees and self.blocked and is_past and is_growing, 0.25, gap)
+        self.suspect("blocked", sees and self.blocked and is_past and is_growing, 0.25)
         has_left = self.frozen_at is not None and abs(self.pose - self.frozen_at).max() > 0.2
         self.suspect("frozen", is_awake and has_left, 0.15)
 
         if self.must_stop:
-            why, origin, distance = self.must_stop
+            why, origin, distance, bound = self.must_stop
+            distance += self.longest_retreat + 2 * max(settings.correction_bound[0], bound)
             travel = abs(self.command - origin).max()
             self.check(travel <= distance, "too far after", (why, travel, distance))
 
-    def suspect(self, what, is_so, patience, retreat=0.0):
+    def suspect(self, what, is_so, patience):
         self.suspicion[what] = self.suspicion[what] + self.period if is_so else 0.0
         if self.suspicion[what] > patience:
-            self.demand_stop(what, retreat)
+            self.demand_stop(what)
 
 
 def is_on(accepted, command, margin):

@@ -13,7 +13,7 @@ LONGEST_WAIT_S = 0.3  # for a report, after which a plan goes out without one
 # Versions differ by a cycle in what they report, so a smaller offset in time raises no doubt.
 USUAL_OFFSET_CYCLES = 1.25
 MOST_STRAY_REPORTS = 2
-# A controller that is found behind so many times, with less than this time between, is stuck.
+# A controller that is found behind so many plans, with less than this time between, is stuck.
 MOST_SETBACKS = 10
 RECOVERY_S = 0.1
 
@@ -44,6 +44,7 @@ class ClockCheck:
         self._first_installed_at = math.inf
         self._installed_at = -math.inf  # when the latest plan has certainly arrived
         self._stray_reports = 0
+        self._has_new_plan = False  # since the latest setback
         self._setbacks = 0
         self._set_back_from = -math.inf  # the driver time before the latest
 
@@ -52,6 +53,7 @@ class ClockCheck:
 
     def note_plan(self, installed_at: float) -> None:
         self._installed_at = installed_at
+        self._has_new_plan = True
         self._first_installed_at = min(self._first_installed_at, installed_at)
         self._waits_since = None
 
@@ -59,6 +61,10 @@ class ClockCheck:
         """Only a report from this node time on tells where the controller is."""
         if self._doubted_at is None:
             self._doubted_at = since
+
+    def note_jump(self) -> None:
+        """The node's time has jumped, so it does not tell how long a report has been awaited."""
+        self._waits_since = None
 
     def step_back(self, seconds: float, now: float) -> None:
         self._installed_at -= seconds
@@ -121,7 +127,8 @@ class ClockCheck:
             self._stray_reports += 1
             is_off = self._stray_reports >= MOST_STRAY_REPORTS
             return (Verdict.OFF_PLAN if is_off else Verdict.ON_PLAN), expected
-        if usual_offset and time < expected:
+        if usual_offset and time < expected and self._has_new_plan:
+            self._has_new_plan = False
             self._setbacks += 1
             self._set_back_from = expected
         self._confirm(stamp, time, is_current)

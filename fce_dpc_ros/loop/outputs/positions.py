@@ -4,6 +4,7 @@ Driver time goes on by one sample with each command that is sent. So a node that
 not fall behind its path: the path waits. After any break the commands start again from rest.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ SHORTEST_STALL_S = 0.035
 # that is further off than this share at once.
 STEP_MEMORY = 200
 OTHER_RATE = 0.2
+SETTLED_S = 0.5  # after its baseline has stopped, from when a machine is at rest
 BACK_AT_COMMAND = 0.5  # of `pose_scale`
 LOST_SAMPLE = 1.5  # periods
 
@@ -49,6 +51,7 @@ class Positions(ArmOutput, Commands):
         self._corrections: Array = np.zeros((2, self._settings.n_inputs))  # as the law wanted
         self._time = 0.0  # the driver time of the last
         self._sent_at = 0.0  # and its node time
+        self._moved_until = -math.inf  # the driver time at which the baseline last moved
         self._step = self._settings.period
         self._measured_then: Array | None = None
         self._break: Break | None = None
@@ -57,6 +60,12 @@ class Positions(ArmOutput, Commands):
     @property
     def _period(self) -> float:
         return self._step
+
+    @property
+    def is_between_motions(self) -> bool:
+        """A goal may be just what frees a joint that has ignored its commands at rest."""
+        has_ended = self._reference.time_left(self._gate.now) <= 0
+        return super().is_between_motions or (has_ended and self._settings.corrects_a_drive)
 
     def start(self, has_run: bool) -> None:
         super().start(has_run)
@@ -147,6 +156,7 @@ class Positions(ArmOutput, Commands):
         if reference.is_waiting and reference.timeline is None:
             pose = shaper.pose(self._past.baseline[1])
             reference.set_out(now, pose, np.zeros(len(pose)))
+            self._moved_until -= self._time
             self._time = 0.0
         reference.set_driver_time(now, self._time + self._step)
         reference.advance(now, self._time, shaper.motion_limits(self._past, self._controller.lead))
@@ -186,6 +196,8 @@ class Positions(ArmOutput, Commands):
         self._measured_then = moment.output
         self._time += self._step
         self._sent_at = moment.time
+        if not np.array_equal(shaped.baseline[1], shaped.baseline[2]):
+            self._moved_until = self._time
 
     def _shaped(self) -> Shaped:
         """The next command, and those after it if the law's correction were to stay as it is."""
@@ -243,7 +255,7 @@ class Positions(ArmOutput, Commands):
             return
         aim = self._shaper.pose(past.baseline[1])
         is_still = self._pose.is_same(self._measured_then, aim)
-        is_still &= np.array_equal(past.baseline[0], past.baseline[1])
+        is_still &= self._time - self._moved_until > SETTLED_S
         self._break = Break(now, self._measured_then, aim, is_still)
         self._past = Shaped(past.baseline[[1, 1]], past.commands[[1, 1]], past.envelope)
         self._guard.restart(past.commands[1])
