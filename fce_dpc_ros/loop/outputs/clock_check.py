@@ -13,7 +13,7 @@ LONGEST_WAIT_S = 0.3  # for a report, after which a plan goes out without one
 # Versions differ by a cycle in what they report, so a smaller offset in time raises no doubt.
 USUAL_OFFSET_CYCLES = 1.25
 MOST_STRAY_REPORTS = 2
-# A controller that is found behind so many plans, with less than this time between, is stuck.
+# A controller that is found behind so many times, with less than this time between, is stuck.
 MOST_SETBACKS = 10
 RECOVERY_S = 0.1
 
@@ -33,6 +33,7 @@ class ClockCheck:
 
     def __init__(self) -> None:
         self.has_reports = False
+        self._heard_at = -math.inf
         self.restart(0.0, -math.inf)
 
     def restart(self, time: float, now: float) -> None:
@@ -44,16 +45,16 @@ class ClockCheck:
         self._first_installed_at = math.inf
         self._installed_at = -math.inf  # when the latest plan has certainly arrived
         self._stray_reports = 0
-        self._has_new_plan = False  # since the latest setback
+        self._set_back_at = -math.inf  # in node time
         self._setbacks = 0
         self._set_back_from = -math.inf  # the driver time before the latest
 
-    def note_report(self) -> None:
+    def note_report(self, now: float) -> None:
+        self._heard_at = now
         self.has_reports = True
 
     def note_plan(self, installed_at: float) -> None:
         self._installed_at = installed_at
-        self._has_new_plan = True
         self._first_installed_at = min(self._first_installed_at, installed_at)
         self._waits_since = None
 
@@ -127,8 +128,9 @@ class ClockCheck:
             self._stray_reports += 1
             is_off = self._stray_reports >= MOST_STRAY_REPORTS
             return (Verdict.OFF_PLAN if is_off else Verdict.ON_PLAN), expected
-        if usual_offset and time < expected and self._has_new_plan:
-            self._has_new_plan = False
+        # Reports that have queued during a stall count once.
+        if usual_offset and time < expected and self._heard_at != self._set_back_at:
+            self._set_back_at = self._heard_at
             self._setbacks += 1
             self._set_back_from = expected
         self._confirm(stamp, time, is_current)

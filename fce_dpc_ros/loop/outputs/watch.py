@@ -79,7 +79,7 @@ class DriverWatch:
     def hear_report(self, report: Report, course: Course | None) -> Result | None:
         """Returns why the motion is over, if the controller is not running this course."""
         stamp = self._time_of(report.stamp)
-        self.clock.note_report()
+        self.clock.note_report(self._gate.now)
         if report.feedback is not None:
             self.feedback.hear(stamp, report.feedback)
         # A controller that blends reports the measured pose in the cycle in which a plan arrives.
