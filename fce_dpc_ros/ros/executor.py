@@ -66,7 +66,7 @@ class SideExecutor(SingleThreadedExecutor):
 
     def stop(self) -> None:
         self._stopping = True
-        self.wake()
+        self.create_task(lambda: None)  # A mere wake-up would not end `spin_once`.
         self._thread.join(timeout=2.0)
 
     def _run(self) -> None:
