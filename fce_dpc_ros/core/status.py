@@ -47,5 +47,5 @@ class PlanUse(str, Enum):
 
     UNKNOWN = "unknown"
     SENT = "sent"  # so it must be made afresh
-    UNSENT = "unsent"  # a later one will be sent
+    UNSENT = "unsent"  # a later one will be sent, so this one need not be made
     OPEN_LOOP = "open loop"  # the robot has the whole motion, with the static correction only

@@ -129,18 +129,20 @@ class Goal:
         """An output that is outside its tolerance at the latest record, and by how much."""
         tolerances, latest = self.tolerances, self._recent[-1]
         limit = tolerances.goal if has_ended else tolerances.path
-        if found := _first_beyond(abs(latest.desired - latest.actual), limit):
-            return found
+        if np.count_nonzero(limit):
+            errors = abs(latest.desired - latest.actual)
+            if (k := first_beyond(errors, limit)) is not None:
+                return k, f"is off by {errors[k]:.3g}"
+
         limit = tolerances.goal_speed if has_ended else tolerances.path_speed
-        if not np.any(limit):
-            return None
-        speed = self.actual[1] if has_ended else self.actual[1] - self.desired[1]
-        return _first_beyond(abs(speed), limit, " per second")
-
-
-def _first_beyond(errors: Array, limit: Array | float, unit: str = "") -> tuple[int, str] | None:
-    is_beyond = (errors > limit) & (limit > 0)
-    if not is_beyond.any():
+        if np.count_nonzero(limit):
+            errors = abs(self.actual[1] if has_ended else self.actual[1] - self.desired[1])
+            if (k := first_beyond(errors, limit)) is not None:
+                return k, f"is off by {errors[k]:.3g} per second"
         return None
-    output = int(is_beyond.argmax())
-    return output, f"is off by {errors[output]:.3g}{unit}"
+
+
+def first_beyond(errors: Array, tolerance: Array | float) -> int | None:
+    """The first output whose error passes its tolerance. A tolerance of 0 is no limit."""
+    is_beyond = (errors > tolerance) & (tolerance > 0)
+    return int(is_beyond.argmax()) if is_beyond.any() else None

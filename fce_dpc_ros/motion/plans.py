@@ -31,7 +31,6 @@ class TimedPlan(NamedTuple):
     positions: Array
     velocities: Array
     stamp: float
-    stops_from: float = math.inf
 
     def curve(self) -> Curve:
         return Curve.through(self.times, self.positions, self.velocities)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from rclpy.serialization import deserialize_message
 
-from ..arrays import Array
+from ..arrays import Array, Indices
 from ..loop.driver import Report
 from ..settings.field_path import seconds
 from .cdr import Cursor
@@ -18,8 +18,8 @@ class _Joints:
     def __init__(self, joints: list[str]) -> None:
         self._joints = joints
         self._known = b""  # the frame and the names of the latest message, which seldom change
-        self.order: list[int] | None = None  # None if one of ours is missing
-        self.count = 0
+        self._order: Indices | None = None  # None if one of ours is missing
+        self._count = 0
 
     def read(self, cursor: Cursor, data: bytes) -> None:
         start = cursor.at
@@ -32,12 +32,15 @@ class _Joints:
 
     def use(self, names: list[str]) -> None:
         self._known = b""
-        self.count = len(names)
-        is_complete = all(names.count(joint) == 1 for joint in self._joints)
-        self.order = [names.index(joint) for joint in self._joints] if is_complete else None
+        self._count = len(names)
+        self._order = None
+        if self._joints and all(names.count(joint) == 1 for joint in self._joints):
+            self._order = np.array([names.index(joint) for joint in self._joints])
 
     def pick(self, values: Array) -> Array | None:
-        return values[self.order] if self.order and len(values) == self.count else None
+        if self._order is None or len(values) != self._count:
+            return None
+        return values[self._order]
 
 
 class PositionReader:

@@ -265,8 +265,10 @@ class ControlLoop:
     def _on_controller_states(self) -> None:
         states = self._controllers.active
         known = {peer.node: states[peer.node] for peer in self._drivers if peer.node in states}
-        self._listen()
-        self.loop.on_driver_state(self._now(), "" if any(known.values()) else ", ".join(known))
+        inactive = "" if any(known.values()) else ", ".join(known)
+        if inactive != self.loop.gate.inactive_driver:
+            self._listen()
+            self.loop.on_driver_state(self._now(), inactive)
 
     def _on_scaling(self, share: float) -> None:
         self.loop.on_speed_scaling(self._now(), share)

@@ -144,9 +144,14 @@ class Commands(Output):
         settings = self._settings
         if self._limits is None or self._limits[0] is not settings:
             unlimited = np.full(settings.n_inputs, np.inf)
-            given = Envelope.given(settings, settings.period)
-            moves = np.array(settings.input_max_move)
-            self._limits = settings, Envelope(*given[:2], moves, unlimited, unlimited)
+            envelope = Envelope(
+                lowest=np.array(settings.input_min),
+                highest=np.array(settings.input_max),
+                move=np.array(settings.input_max_move),
+                move_change=unlimited,
+                correction=unlimited,
+            )
+            self._limits = settings, envelope
         return self._limits[1]
 
     def repeat(self, waited: bool, large_only: bool = False) -> None:

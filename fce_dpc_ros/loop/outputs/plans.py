@@ -21,7 +21,7 @@ from ...arrays import Array
 from ...core.controller import LONGEST_BRIDGED_GAP
 from ...core.status import PlanUse, Status
 from ...motion.executor import Progress
-from ...motion.goal import DEFAULT_CONSTRAINTS, Code, Result
+from ...motion.goal import DEFAULT_CONSTRAINTS, Code, Result, first_beyond
 from ...motion.path import Trajectory
 from ...motion.plans import Course, Fade
 from ..driver import DriverSettings, Report
@@ -95,13 +95,11 @@ class Plans(ArmOutput):
         """That controller judges our plan by its own constraints, and then holds the arm."""
         assert self._motion.constraints
         tolerance = self._motion.constraints.path
-        if not np.any(tolerance):
+        if not np.count_nonzero(tolerance):
             return
         command = course.curve.value(self._reference.driver.time(moment.time))
         errors = abs(command - self._shaper.baseline(self._near(moment.output, command)))
-        is_beyond = (errors > tolerance) & (tolerance > 0)
-        if is_beyond.any():
-            k = int(is_beyond.argmax())
+        if (k := first_beyond(errors, tolerance)) is not None:
             why = f"{self._settings.names[k]} is {errors[k]:.3g} behind its command"
             text = f"the trajectory controller has stopped the arm: {why}"
             self._yield_to_driver(Result(Code.PATH_TOLERANCE_VIOLATED, text))

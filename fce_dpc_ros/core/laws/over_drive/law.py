@@ -117,7 +117,6 @@ class DriveLaw(Law):
             latest = rows[0] / bounds
             ahead = self._forecast.path(latest, length // stride + 1, stride, not model.phase)
             ahead = (ahead.clip(latest - REACH, latest + REACH) if self._lead else ahead) * bounds
-        self._rows = rows if self._is_known else ahead
         line, now = path.line(ahead, len(rows) if self._is_known else 1, self._given)
         if not model.phase:
             self._review(model, watch, path.present)
@@ -130,6 +129,10 @@ class DriveLaw(Law):
         times[0] = (stride + 1) / 2 - model.phase
         aims, context = path.aims(line, times, model, self._is_known)
         model.context[:] = context[:, 0]
+        if fixed and self._use == PlanUse.UNSENT and self._age >= 0:
+            return  # The model and the guards are up to date, and no one needs the solution.
+
+        self._rows = rows if self._is_known else ahead
         aims -= model.output_centre[:, None]
         baseline = self._baseline(line[now + self._lead - 2 : now + length])
         past = np.ascontiguousarray(model.commands[:, 1:])
