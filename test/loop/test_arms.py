@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from fce_dpc_ros import Controller, ParameterError
+from fce_dpc_ros.core.laws.over_drive.planner import CorrectionPlanner
 from fce_dpc_ros.loop.graph import Graph, Link, Peer
 from fce_dpc_ros.loop.machine import Loop
 from fce_dpc_ros.motion.goal import Code
@@ -26,9 +27,9 @@ def figures_of_moves(arm, poses=POSES, ours=True):
     return arm.since(mark)
 
 
-def trained(**options):
+def trained(poses=POSES[:2], **options):
     arm = Arm(**options)
-    figures_of_moves(arm, POSES[:2])
+    figures_of_moves(arm, poses)
     return arm
 
 
@@ -51,6 +52,20 @@ def test_lateness_and_a_stalled_node_change_nothing_that_the_arm_feels():
     np.testing.assert_allclose(late.sent[-180:], prompt.sent[-180:], atol=2e-4)
 
 
+def test_no_plan_is_solved_that_is_not_to_be_sent(monkeypatch):
+    solved, solve = [], CorrectionPlanner.plan
+
+    def counted(*arguments):
+        solved.append(solve(*arguments))
+        return solved[-1]
+
+    monkeypatch.setattr(CorrectionPlanner, "plan", counted)
+    arm = Arm(125, **PLANS)
+    arm.start_goal(0.8)
+    assert arm.finish_goal().code is Code.SUCCESSFUL
+    assert len(solved) == arm.messages > 50
+
+
 def test_between_goals_nothing_is_sent_and_the_next_starts_where_the_arm_is():
     arm = trained(sag=0.01, **PLANS, **STATE)
     count, mark = arm.messages, len(arm.sent)
@@ -68,7 +83,7 @@ LIMITS = pytest.mark.parametrize("limit", [np.inf, 5.0], ids=["quick", "max_acce
 @LIMITS
 @pytest.mark.parametrize("event", ["cancel", "killed", "deactivated", "sensor", "disabled"])
 def test_the_arm_stops_smoothly_along_its_path(event, limit):
-    arm = trained(max_acceleration=limit, **PLANS)
+    arm = trained((-0.4, 0.2), max_acceleration=limit, **PLANS)  # short of where it will stop
     arm.start_goal(1.4)
     arm.run(1.0)
     mark, speed = len(arm.sent), (arm.sent[-1] - arm.sent[-2]) / arm.period
@@ -79,8 +94,8 @@ def test_the_arm_stops_smoothly_along_its_path(event, limit):
         "sensor": lambda: arm.loop.on_output(arm.now, np.array([np.nan])),
         "disabled": lambda: arm.loop.on_driver_state(arm.now, "/arm"),
     }[event]()
-    arm.run(2.5)
-    assert speed > 1 and max(arm.poses[mark:]) < arm.pose + 0.01
+    arm.run(2.5 if limit < np.inf else 2.0)
+    assert speed > 1 and max(arm.poses) < arm.pose + 0.01
     assert arm.since(mark)[1] < (6 if limit < np.inf else 18)
     assert arm.sent[-100] == arm.sent[-1] < arm.sent[mark] + 0.3 * speed
     assert event in ("killed", "cancel") or arm.result.code is Code.INVALID_GOAL
@@ -213,7 +228,8 @@ def test_ticks_before_the_first_reading_after_a_switch_repeat_no_old_command(tic
         arm.loop.on_tick(arm.now)
     mark = len(arm.sent)
     arm.run(1)
-    assert abs(np.array(arm.sent[mark:]) - 1.1).max() < 0.002
+    # One short move has left the model's gain 0.13% off, which is 1 mrad this far away.
+    assert abs(np.array(arm.sent[mark:]) - 1.1).max() < 0.0012
 
 
 def test_through_a_forward_controller_it_learns_on_once_the_other_controller_is_silent():
