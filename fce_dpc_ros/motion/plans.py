@@ -31,6 +31,7 @@ class TimedPlan(NamedTuple):
     positions: Array
     velocities: Array
     stamp: float
+    stops_from: float = math.inf  # accepted from older programs, and ignored
 
     def curve(self) -> Curve:
         return Curve.through(self.times, self.positions, self.velocities)
