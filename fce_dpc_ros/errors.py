@@ -36,6 +36,10 @@ class GuardError(FceError):
     """The guard has refused a command that this package made, and has sent a stop instead."""
 
 
+class LatePlanError(FceError):
+    """A timed plan was not sent, because its deadline had passed."""
+
+
 def numba_advice() -> str:
     """That file has the versions which keep the NumPy that ROS is built against."""
     return "in this package's source folder, run: python3 -m pip install -r requirements/pip.txt"

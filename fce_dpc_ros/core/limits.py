@@ -10,6 +10,8 @@ from ..compiled import Matrix, Vector, helper, kernel
 from ..settings.parameters import MAX_MAGNITUDE, Settings
 
 NO_ROOM = 0.01  # as a share of the usual braking
+# The share of the acceleration that a stop may take even where the path itself leaves it nothing.
+LEAST_ROOM = 0.01
 
 
 @kernel
@@ -104,8 +106,8 @@ def _approach_bound(
     """Reduce the correction's `rate` towards its bound, until it can stop within `distance`.
 
     `side` is +1 for the upper bound and −1 for the lower, and `baseline` starts one row back.
-    In each later row the correction may brake with what the baseline leaves of `acceleration`,
-    and with at most a `share` of it. The last row of a preview is taken to last.
+    In each later row the correction may brake with what the baseline and any later stop leave of
+    `acceleration`, and with at most a `share` of it. The last row of a preview is taken to last.
     """
     braking = share * acceleration
     if distance < 0 or distance == np.inf or braking == np.inf:
@@ -120,7 +122,7 @@ def _approach_bound(
             return slowed
         if steps + 1 < len(baseline):
             own = baseline[steps + 1] - 2 * baseline[steps] + baseline[steps - 1]
-            room = min(max(acceleration + side * own, 0.0), braking)
+            room = min(max((1 - LEAST_ROOM) * acceleration + side * own, 0.0), braking)
         slowed += room
         saved += slowed
         steps += 1

@@ -4,6 +4,7 @@ Everything before it is meant to keep these limits already. So a refusal is a fa
 the guard sends a stop in place of what it refused, and raises `GuardError`.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ class Dispatch(NamedTuple):
     shift: float  # from driver time to node time
     stamp: float  # in node time
     spacing: int = 1  # Some controllers need points that are several samples apart.
+    deadline: float = math.inf  # in node time
 
 
 def breach(
@@ -148,7 +150,8 @@ class Guard:
         peaks = self._plan.peaks()
         quick = np.maximum(2 * peaks.acceleration, peaks.speed.max() / QUICK_STOP_S + SLACK)
         braking = np.minimum(quick, envelope.move_change / period**2)
-        self._publish(stopping(self._plan, dispatch.kept_until, braking, period), period, dispatch)
+        stop = stopping(self._plan, dispatch.kept_until, braking, period)
+        self._publish(stop, period, dispatch._replace(deadline=math.inf))  # No other will follow.
 
     def _problem(
         self, plan: Curve, path: Curve, envelope: Envelope, period: float, dispatch: Dispatch
@@ -178,8 +181,11 @@ class Guard:
         return breach(points, moves, move_changes, corrections, envelope)
 
     def _publish(self, plan: Curve, period: float, dispatch: Dispatch) -> None:
+        """If the host finds it too late to send, the last plan stays the one to carry on from."""
+        points = thinned(plan, period, dispatch.spacing)
+        positions, velocities, _ = points.knots
+        times = points.times + dispatch.shift
+        self._host.send_plan(
+            TimedPlan(times, positions, velocities, dispatch.stamp, deadline=dispatch.deadline)
+        )
         self._plan = plan
-        plan = thinned(plan, period, dispatch.spacing)
-        positions, velocities, _ = plan.knots
-        times = plan.times + dispatch.shift
-        self._host.send_plan(TimedPlan(times, positions, velocities, dispatch.stamp))

@@ -16,7 +16,8 @@ class Host(Protocol):
 
     def send(self, command: Array) -> None: ...
 
-    def send_plan(self, plan: TimedPlan) -> None: ...
+    def send_plan(self, plan: TimedPlan) -> None:
+        """Raises `LatePlanError`, and sends nothing, if the plan's deadline has passed."""
 
     def is_heard(self) -> bool:
         """Whether another node subscribes to the command."""

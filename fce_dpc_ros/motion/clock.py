@@ -16,11 +16,11 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import Matrix, Vector, kernel
+from ..core.limits import LEAST_ROOM
 from .curve import ACCELERATION, VELOCITY
 
 KEPT_S = 2.0  # of the past, for a machine that runs late along its path
 RAMP_WINDOW = 48  # steps of a ramp that are worked out at a time
-LEAST_ROOM = 0.01  # of the limit, which a ramp may use even where the path leaves it nothing
 
 # Gives one row of a path's derivative for each of some distances along it, in path time.
 Derivatives = Callable[[Array, int], Array]
@@ -87,14 +87,15 @@ class Clock(NamedTuple):
 
         Earlier times are as they were. A single value is a sudden change.
         """
-        oldest = start - KEPT_S
-        is_kept = (self.times > oldest) & (self.times < start)
-        ramp_times = start + step * np.arange(len(paces))
-        times = np.concatenate([[oldest], self.times[is_kept], ramp_times])
-        path_times = np.concatenate(
-            [[self.time(oldest)], self.path_times[is_kept], self.time(start) + gone(paces, step)]
-        )
+        is_kept = self.times < start
+        times = np.append(self.times[is_kept], start + step * np.arange(len(paces)))
+        path_times = np.append(self.path_times[is_kept], self.time(start) + gone(paces, step))
         return Clock(times, path_times, float(paces[-1]))
+
+    def without_past(self, now: float) -> "Clock":
+        """The same from `KEPT_S` before this driver time on, with a shorter table."""
+        first = max(int(np.searchsorted(self.times, now - KEPT_S)) - 1, 0)
+        return Clock(self.times[first:], self.path_times[first:], self.pace)
 
 
 def gone(paces: Array, step: float) -> Array:

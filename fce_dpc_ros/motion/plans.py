@@ -32,6 +32,7 @@ class TimedPlan(NamedTuple):
     velocities: Array
     stamp: float
     stops_from: float = math.inf  # accepted from older programs, and ignored
+    deadline: float = math.inf  # If it went out later, the command would jump.
 
     def curve(self) -> Curve:
         return Curve.through(self.times, self.positions, self.velocities)
@@ -72,7 +73,7 @@ class Course:
     def held_at(self, time: float) -> "Course":
         """A course that stands where this one is at that time."""
         baseline, commands = (
-            self._spline(rows, self.first).at(np.full(2, time)) for rows in self.shaped[:2]
+            self._spline(rows, self.first).at(np.full(3, time)) for rows in self.shaped[:2]
         )
         timeline = self.timeline_at(math.ceil(time / self.period)).with_sudden_pace(0.0, time)
         shaped = Shaped(baseline, commands, self.shaped.envelope)

@@ -178,7 +178,8 @@ class Schedule:
         pace = self._wanted_pace(timeline, free_from, limits)
         if not math.isclose(pace, timeline.clock.pace, rel_tol=SAME_PACE):
             timeline = timeline.with_pace(pace, free_from, limits)
-        self.timeline = timeline
+        if timeline is not self.timeline:
+            self.timeline = timeline.without_past(free_from)
         self._renew(now)
 
     def _advance_at_once(self, now: float) -> None:

@@ -68,6 +68,9 @@ class Timeline:
             return clock.steady_from
         return clock.steady_from + max(self.path.end - clock.path_times[-1], 0.0) / clock.pace
 
+    def without_past(self, time: float) -> "Timeline":
+        return replace(self, clock=self.clock.without_past(time))
+
     def with_sudden_pace(self, pace: float, time: float) -> "Timeline":
         """For a machine that is at rest at that time."""
         return replace(self, clock=self.clock.ramped(time, np.array([pace])))

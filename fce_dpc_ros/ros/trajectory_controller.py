@@ -10,7 +10,7 @@ from action_msgs.srv import CancelGoal
 from rclpy.qos import qos_profile_action_status_default
 from rclpy.serialization import deserialize_message
 
-from ..errors import DataError, FieldError
+from ..errors import DataError, FieldError, LatePlanError
 from ..loop.driver import DriverSettings, Report
 from ..loop.machine import Loop
 from ..loop.senders import OtherSenders
@@ -107,10 +107,13 @@ class TrajectoryControllerLink:
 
     def send(self, plan: TimedPlan) -> None:
         data = self._writer.encode(plan)
-        if not self._hear_others():
-            self._publish(data)
-            self.others.note_plan(time.time())
-            self._latest = plan
+        if self._hear_others():
+            return
+        if self._now() > plan.deadline:  # This comes last, since the node can be held up anywhere.
+            raise LatePlanError
+        self._publish(data)
+        self.others.note_plan(time.time())
+        self._latest = plan
 
     def _publish(self, data: bytes) -> None:
         self._ours.append(data)

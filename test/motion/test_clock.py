@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fce_dpc_ros.motion.clock import Clock, DriverClock, quickest_ramp
+from fce_dpc_ros.motion.clock import KEPT_S, Clock, DriverClock, quickest_ramp
 from fce_dpc_ros.motion.curve import Curve
 
 STEP = 0.01
@@ -30,8 +30,16 @@ def test_a_sudden_change_of_pace_makes_no_jump_in_time():
 def test_a_clock_that_is_changed_for_ever_does_not_grow():
     clock = Clock.running(0.0)
     for start in np.arange(0, 100, 0.1):
-        clock = clock.ramped(start, np.array([0.5, 0.6]), STEP)
-    assert len(clock.times) < 50
+        whole = clock.ramped(start, np.array([0.5, 0.6]), STEP)
+        clock = whole.without_past(start)
+    recent = start + np.linspace(-KEPT_S, 1, 99)
+    assert len(clock.times) < 50 and clock.at(recent).tolist() == whole.at(recent).tolist()
+
+
+def test_a_change_that_lies_far_ahead_leaves_the_time_before_it_alone():
+    times = np.arange(-1.0, 100.0)
+    clock = Clock.running(0.0).ramped(100.0, np.linspace(1, 0, 11), STEP).without_past(0.0)
+    np.testing.assert_allclose(clock.at(times), times, atol=1e-12)
 
 
 def test_driver_time_changes_its_pace_and_can_be_set():

@@ -185,6 +185,19 @@ def test_the_arm_lands_at_the_same_place_at_any_scaling(share, new_sag):
     assert abs(arm.pose - end).max() < 0.0004
 
 
+def test_a_long_goal_is_handed_over_in_pieces_that_are_quick_to_make():
+    arm = Arm(500, np.full(6, 0.05), speed_scaling_topic="scaling", **JTC)
+    scale(arm, 0.99)
+    sizes, send = [], arm.send
+    arm.send = lambda plan: (sizes.append(plan.positions.size), send(plan))
+    arm.submit(fastest(arm.pose, arm.pose + 2, speed=0.02))
+    arm.run(0.1)
+    mark = len(arm.sent)
+    arm.run(3.5)
+    assert len(sizes) == 2 and max(sizes) < 11_000
+    np.testing.assert_allclose(np.diff(arm.sent[mark:], axis=0) / arm.period, 0.0198, rtol=0.05)
+
+
 # input_max_move
 
 
@@ -225,6 +238,15 @@ def test_a_stall_is_a_pause_along_the_path(seconds, wiring):
     assert arm.finish_goal().code is Code.SUCCESSFUL
     assert largest(arm, mark, 1) <= 1.6001 and largest(arm, mark if wiring else woke, 2) <= 8.01
     assert from_path(arm, mark) < (0.02 if wiring else 0.08)
+
+
+@pytest.mark.parametrize("seconds", [0.04, 0.25, 1.2])
+def test_a_plan_that_is_held_up_on_its_way_out_is_dropped(seconds):
+    arm, mark = moving(max_velocity=1.6, max_acceleration=8.0, **JTC)
+    arm.next_plan_is_held_up = seconds
+    assert arm.finish_goal().code is Code.SUCCESSFUL
+    assert largest(arm, mark, 1) <= 1.6001 and largest(arm, mark, 2) <= 8.01
+    assert from_path(arm, mark) < 0.02
 
 
 @WIRINGS

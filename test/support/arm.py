@@ -1,10 +1,12 @@
 """A loop, and an arm under ros2_control's controllers, in given time."""
 
+import math
 from types import SimpleNamespace
 
 import numpy as np
 
 from fce_dpc_ros import Controller
+from fce_dpc_ros.errors import LatePlanError
 from fce_dpc_ros.loop.driver import Report
 from fce_dpc_ros.loop.health import Health
 from fce_dpc_ros.loop.machine import Loop
@@ -67,6 +69,7 @@ class Arm:
         self.alive, self.stalled_until, self.blocked, self.wraps = True, 0.0, False, False
         self.noise, self.sensor = 2e-5, lambda reading: [reading]
         self.jumped = self._jump = 0.0
+        self.next_plan_is_held_up = 0.0  # for so many seconds, once it has been made and checked
         self.loop = Loop(self.controller, self, self.now)
         self.health = Health(self.loop, SimpleNamespace(problem=""))
         self.loop.activate(self.now)
@@ -76,7 +79,19 @@ class Arm:
         self.messages += 1
         self.to_arm.append((self.now + self.random.uniform(0, self.lateness[1]), message))
 
-    send_plan = send
+    def send_plan(self, plan):
+        seconds, self.next_plan_is_held_up = self.next_plan_is_held_up, 0.0
+        if seconds:
+            self.hold_up(seconds)
+        if self.now > plan.deadline:
+            raise LatePlanError
+        self.send(plan)
+
+    def hold_up(self, seconds):
+        """The arm runs on, while the node stands in the middle of a callback."""
+        self.stalled_until = math.inf
+        self.run(seconds)
+        self.stalled_until = self.now
 
     def present_time(self):
         return self.now

@@ -214,8 +214,19 @@ class Ordeal(Arm):
 
     def stall(self):
         seconds = self.dice.choice([0.02, 0.1, 0.2, 0.5, 2.2], p=[0.2, 0.25, 0.25, 0.25, 0.05])
-        self.stalled_until = max(self.stalled_until, self.now + seconds * self.dice.uniform(1, 1.3))
+        seconds *= self.dice.uniform(1, 1.3)
+        if self.plans and self.dice.random() < 0.3:
+            self.next_plan_is_held_up = seconds
+            return seconds, "as a plan goes out"
+        self.stalled_until = max(self.stalled_until, self.now + seconds)
         return seconds
+
+    def hold_up(self, seconds):
+        """A stop that the node has heard of, and not yet sent, is due once it runs again."""
+        demanded, self.must_stop = self.must_stop, None
+        super().hold_up(seconds)
+        if demanded:
+            self.demand_stop(demanded[0])
 
     def jump_clock(self):
         seconds = self.dice.choice([-20, -0.3, -0.03, 0.03, 0.3, 20])
@@ -268,6 +279,7 @@ class Ordeal(Arm):
         """When all is well again, a goal succeeds, and the command ends within the bound of it."""
         self.mend_sensor()
         self.blocked = False
+        self.next_plan_is_held_up = 0.0
         self.scale(self.dice.choice([0.6, 0.99, 1.0]))
         self.stop()
         self.run(max(self.stalled_until - self.now, 0.0) + 1.5)

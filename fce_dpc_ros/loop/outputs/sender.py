@@ -11,6 +11,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...core.controller import Controller
+from ...errors import LatePlanError
 from ...motion.limits import MotionLimits
 from ...motion.plans import HISTORY_S, Course, Fade
 from ...motion.reference import Schedule
@@ -31,7 +32,10 @@ SETTLING_S = 0.5  # after a trajectory's end, by when the arm has arrived
 SHORTEST_FADE_S = 0.15
 LONGEST_FADE_S = 0.4
 OPEN_LOOP_LEADS = 1.5
-LONGEST_HANDOVER_S = 120.0  # of a trajectory that is passed on in one piece
+# A trajectory is passed on in pieces of this many samples times joints, and of at least this long.
+# A larger piece would take so long to make that it was never in time.
+HANDOVER_VALUES = 10_000
+SHORTEST_HANDOVER_S = 3.0
 
 
 class PlanSender:
@@ -150,9 +154,10 @@ class PlanSender:
         """Send the timeline to its end, with no feedback. Returns whether a plan went out."""
         row, period, timeline = self.free_row, self.course.period, self._timeline
         fade = fade or self._fade(timeline, row)
-        if timeline.rests_from < row * period + LONGEST_HANDOVER_S:
+        piece = max(HANDOVER_VALUES / self._shaper.settings.n_inputs, SHORTEST_HANDOVER_S / period)
+        stop_row = row + math.ceil(piece)
+        if timeline.rests_from < stop_row * period:
             return self._publish(self.course.run_out(row, timeline, fade, self._shaper))
-        stop_row = row + math.ceil(LONGEST_HANDOVER_S / period)
         stopping = timeline.with_pace(0.0, (stop_row - 1) * period, self._limits(self.course, row))
         course = self.course.run_out(row, stopping, fade, self._shaper)
         return self._publish(course.as_stop_of(timeline, stop_row))
@@ -161,7 +166,8 @@ class PlanSender:
         """The controller's clock stands. Keep the arm where it is, even when that runs again."""
         time = self._reference.driver.time(self._gate.now) + self._watch.timing.cycle
         self._guard.pause_plan(time)
-        self._publish(self.course.held_at(time), at_any_time=True)
+        if not self._publish(self.course.held_at(time), at_any_time=True):
+            self._guard.restart_plans(self.course.curve)
 
     def _publish(self, course: Course, at_any_time: bool = False) -> bool:
         """Hand the course to the guard, unless it would reach the arm at a bad time."""
@@ -173,7 +179,11 @@ class PlanSender:
         if not at_any_time and (is_ill_timed or timing.is_too_late(now, driver, row)):
             return False
         dispatch = timing.dispatch(now, driver, row)
-        self._guard.send_plan(plan, path, course.shaped.envelope, course.period, dispatch)
+        try:
+            self._guard.send_plan(plan, path, course.shaped.envelope, course.period, dispatch)
+        except LatePlanError:
+            timing.note_work(self._host.present_time() - self._gate.now)
+            return False
         self.course = course
         self._sent_shaper = self._shaper
         self._watch.note_plan(now)

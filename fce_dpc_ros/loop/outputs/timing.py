@@ -8,6 +8,7 @@ from ..guard import Dispatch
 LATENESS_MEMORY_S = 1.0  # in which the worst lateness is forgotten by a factor of e
 LONGEST_LATENESS_S = 0.04  # Anything slower is a stall, and sets no wider margin.
 ON_THE_WIRE_S = 0.0005  # the least that a plan takes to arrive
+SENDING_S = 0.012  # that is always allowed for checking a finished plan, and writing its message
 # A row of a spline has an effect from this many periods before its own time.
 SPLINE_REACH = 1.5
 BLENDED_SPACING_S = 0.024
@@ -71,7 +72,19 @@ class Timing:
 
     def is_too_late(self, now: float, driver: DriverClock, row: int) -> bool:
         """For a plan that changes this row, and would be sent now."""
-        return driver.time(now) + self.cycle > (row - SPLINE_REACH + 1e-6) * self._period
+        return self._time_to_spare(now, driver, row) < 0
+
+    def _deadline(self, now: float, driver: DriverClock, row: int) -> float:
+        """The node time by which that plan must have gone out, in case the node is held up.
+
+        A controller that scales or blends sets its clock by the plan, so it has no time to spare.
+        """
+        if driver.pace != 1 or self.spacing > 1:
+            return now + SENDING_S
+        return now + max(self._time_to_spare(now, driver, row) - self.lateness, SENDING_S)
+
+    def _time_to_spare(self, now: float, driver: DriverClock, row: int) -> float:
+        return (row - SPLINE_REACH + 1e-6) * self._period - (driver.time(now) + self.cycle)
 
     def is_just_before_a_point(self, now: float, driver: DriverClock) -> bool:
         """Whether a controller that blends might get a plan only after its stamp."""
@@ -97,4 +110,6 @@ class Timing:
         if self.spacing > 1:
             stamp = max(now + self._next_point(time) - time, anchor + ON_THE_WIRE_S)
             anchor = stamp
-        return Dispatch(time, kept_until, anchor - driver.time(anchor), stamp, self.spacing)
+        shift = anchor - driver.time(anchor)
+        deadline = self._deadline(now, driver, row)
+        return Dispatch(time, kept_until, shift, stamp, self.spacing, deadline)
