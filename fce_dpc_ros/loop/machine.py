@@ -144,8 +144,12 @@ class Loop:
     def on_clocks(self, now: float, steady_time: float) -> None:
         """Compares the node's time with a clock that cannot jump. Not for simulated time."""
         offset = now - steady_time
-        if abs(offset - self._clock_offset) > CLOCK_JUMP_S:
+        jump = offset - self._clock_offset
+        if abs(jump) > CLOCK_JUMP_S:
             self.output.doubt_clock(has_jumped=True)
+        if jump > CLOCK_JUMP_S:
+            self.sampling.step_forward(before=now - jump)
+            self.output.step_forward(jump)
         self._clock_offset = offset
 
     @event

@@ -184,6 +184,9 @@ class ByTimer:
     def step_back(self) -> None:
         """Time has stepped back, so earlier measurements lie in the future."""
 
+    def step_forward(self, before: float) -> None:
+        """Time has jumped ahead from `before`, so older stamps are on another scale."""
+
     def offer(self, now: float, output: Array, stamp: float | None) -> bool:
         """Returns whether it is a new measurement."""
         settings = self._settings
@@ -212,9 +215,20 @@ class ByStamps(ByTimer):
 
     def step_back(self) -> None:
         self._outputs, self._next = Track(), -np.inf
+        self._valid_from = -np.inf
+
+    def step_forward(self, before: float) -> None:
+        self.step_back()
+        self._valid_from = before
+
+    def offer(self, now: float, output: Array, stamp: float | None) -> bool:
+        is_valid = time_of(self._settings, stamp, now) > self._valid_from
+        return is_valid and super().offer(now, output, stamp)
 
     def record(self, now: float, output: Array, stamp: float | None) -> None:
         time, before = time_of(self._settings, stamp, now), self._outputs.end
+        if time <= self._valid_from:
+            return
         if np.isfinite(output).all():
             if before > -np.inf:
                 output = nearest(output, self._outputs.at(before), self._settings.periods)

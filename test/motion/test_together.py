@@ -249,6 +249,15 @@ def test_a_plan_that_is_held_up_on_its_way_out_is_dropped(seconds):
     assert from_path(arm, mark) < 0.02
 
 
+@pytest.mark.parametrize("share", [1.0, 0.7])
+def test_time_that_jumps_ahead_does_not_take_the_path_with_it(share):
+    arm = trained(share, **JTC)
+    arm.submit(fastest(arm.pose, arm.pose + 2 * WAY), Tolerances(path=0.12))
+    arm.run(0.8)
+    arm.jump(0.14)
+    assert arm.finish_goal().code is Code.SUCCESSFUL
+
+
 @WIRINGS
 def test_a_long_stall_aborts_the_goal_where_it_has_stopped(wiring):
     arm, mark = moving(**wiring)

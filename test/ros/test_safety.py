@@ -4,16 +4,22 @@ import math
 import signal
 import time
 
+import numpy as np
 import pytest
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, String
+from trajectory_msgs.msg import JointTrajectory
 
 from fce_dpc_ros import Controller
+from fce_dpc_ros.errors import LatePlanError
 from fce_dpc_ros.loop import trace
+from fce_dpc_ros.motion.plans import TimedPlan
 from fce_dpc_ros.ros.control_loop import ControlLoop
 from fce_dpc_ros.ros.qos import LATCHED
 from fce_dpc_ros.ros.telemetry import Telemetry
+from support.arm import PLANS
+from support.field import ARM
 from support.rig import ERROR, QUICK, SAFE, WARN, Robot, array, closed_loop
 
 
@@ -118,3 +124,24 @@ def test_an_unusable_checkpoint_is_refused_and_kept(rig, tmp_path):
         process = rig.start({**QUICK, "checkpoint_file": str(file)})
         assert rig.exit_code(process) == 2
         assert cause in process.output() and file.read_bytes() == content
+
+
+def test_a_plan_that_is_past_its_deadline_is_not_published(rig):
+    joint = {"output_type": "sensor_msgs/msg/JointState", "output_fields": ["position[elbow]"]}
+    topics = {"command_topic": "/arm/joint_trajectory"}
+    controller = Controller.from_parameters({**ARM, **PLANS, **joint, **topics})
+    node, heard = rig.add_node("fce_dpc"), rig.listen(JointTrajectory, "/arm/joint_trajectory")
+    adapter = ControlLoop(node, controller, Telemetry(node), lambda: None)
+    rig.until(lambda: adapter.publisher.get_subscription_count() == 2)  # It hears itself too.
+
+    def plan(position, seconds_left):
+        now, positions = adapter.present_time(), np.full((2, 1), position)
+        times = now + np.array([-0.1, 0.1])
+        return TimedPlan(times, positions, 0 * positions, now, deadline=now + seconds_left)
+
+    with pytest.raises(LatePlanError):
+        adapter.send_plan(plan(1.0, -0.001))
+    rig.spin(0.2)
+    adapter.send_plan(plan(2.0, 60.0))
+    rig.until(lambda: heard)
+    assert [message.points[0].positions[0] for message in heard] == [2.0]

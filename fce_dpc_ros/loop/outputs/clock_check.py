@@ -63,16 +63,16 @@ class ClockCheck:
         if self._doubted_at is None:
             self._doubted_at = since
 
-    def note_jump(self) -> None:
-        """The node's time has jumped, so it does not tell how long a report has been awaited."""
+    def doubt_afresh(self, now: float) -> None:
+        """After a jump of time or a stall, no earlier report counts, nor any wait for one."""
+        self._doubted_at = now
         self._waits_since = None
 
     def step_back(self, seconds: float, now: float) -> None:
         self._installed_at -= seconds
         self._first_installed_at -= seconds
         self._confirmed_at = -math.inf
-        self._doubted_at = now
-        self._waits_since = None
+        self.doubt_afresh(now)
 
     def may_send(self, now: float, is_streaming: bool) -> bool:
         """Plans that stream keep the controller's clock in step by themselves."""

@@ -87,6 +87,10 @@ class Output(ABC):
         """The node's time has jumped, or else the node was held up."""
         return None
 
+    def step_forward(self, seconds: float) -> None:
+        """The node's time has jumped ahead by so much."""
+        return None
+
     def step_back(self, before: float, now: float) -> None:
         """The node's time has stepped back from `before`."""
         self.applied = HeldInput()

@@ -116,6 +116,11 @@ class Plans(ArmOutput):
     def doubt_clock(self, has_jumped: bool) -> None:
         self._watch.doubt_clock(has_jumped)
 
+    def step_forward(self, seconds: float) -> None:
+        """The controller's clock counts its cycles, so it has not jumped."""
+        now = self._gate.now
+        self._reference.set_driver_time(now, self._reference.driver.time(now - seconds))
+
     def step_back(self, before: float, now: float) -> None:
         """A simulation that is reset moves the arm too. Only a report can tell that it has not."""
         super().step_back(before, now)
@@ -187,8 +192,9 @@ class Plans(ArmOutput):
             moved = shaper.pose(held) - shaper.pose(self._watch.command_at(time - settings.period))
             velocity = moved / (settings.period * reference.driver.pace)
 
-        bound = shaper.given.correction
-        correction = (held - shaper.baseline(self._near(measured, held))).clip(-bound, bound)
+        limits = shaper.given.including(held[None])
+        baseline = shaper.baseline(self._near(measured, held)).clip(limits.lowest, limits.highest)
+        correction = (held - baseline).clip(-limits.correction, limits.correction)
         reference.set_out(time, shaper.pose(held - correction), velocity)
         self._watch.clock.restart(0.0, time)
         self._due = -math.inf

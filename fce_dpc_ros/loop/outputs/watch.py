@@ -139,8 +139,7 @@ class DriverWatch:
     def doubt_clock(self, has_jumped: bool) -> None:
         if has_jumped:
             self._jumped_at = self._gate.now
-            self.clock.note_jump()
-        self.clock.doubt(self._gate.now)
+        self.clock.doubt_afresh(self._gate.now)
 
     def step_back(self, before: float, now: float) -> None:
         self._jumped_at = now
