@@ -211,15 +211,19 @@ class ByStamps(ByTimer):
 
     def __init__(self, settings: Settings, sampler: Sampler, host: Host) -> None:
         super().__init__(settings, sampler, host)
-        self.step_back()
+        self._restart(valid_from=-np.inf)
 
     def step_back(self) -> None:
-        self._outputs, self._next = Track(), -np.inf
-        self._valid_from = -np.inf
+        self._restart(valid_from=-np.inf)
 
     def step_forward(self, before: float) -> None:
-        self.step_back()
-        self._valid_from = before
+        self._restart(valid_from=before)
+
+    def _restart(self, valid_from: float) -> None:
+        """Forget the measurements, and ignore any more that are stamped up to `valid_from`."""
+        self._outputs = Track()
+        self._next = -np.inf
+        self._valid_from = valid_from
 
     def offer(self, now: float, output: Array, stamp: float | None) -> bool:
         is_valid = time_of(self._settings, stamp, now) > self._valid_from

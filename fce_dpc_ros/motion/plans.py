@@ -72,9 +72,8 @@ class Course:
 
     def held_at(self, time: float) -> "Course":
         """A course that stands where this one is at that time."""
-        baseline, commands = (
-            self._spline(rows, self.first).at(np.full(3, time)) for rows in self.shaped[:2]
-        )
+        times = np.full(3, time)  # Three rows are the fewest that give a spline a whole piece.
+        baseline, commands = (self._spline(rows, self.first).at(times) for rows in self.shaped[:2])
         timeline = self.timeline_at(math.ceil(time / self.period)).with_sudden_pace(0.0, time)
         shaped = Shaped(baseline, commands, self.shaped.envelope)
         return Course(

@@ -287,7 +287,7 @@ class ControllerNode(LifecycleNode):
     def _report_if_due(self) -> None:
         """Report at the set rate, and at once when a fault comes or goes."""
         parts, now = self._parts, time.monotonic()
-        fault = parts.loop.loop.obstacle.partition(":")[0] if parts else ""
+        fault = parts.loop.obstacle.partition(":")[0] if parts else ""
         early = (now - self._reported_at) * self._settings.diagnostics_rate_hz < 0.95
         if early and fault == self._reported_fault:
             return

@@ -88,7 +88,7 @@ class Output(ABC):
         return None
 
     def step_forward(self, seconds: float) -> None:
-        """The node's time has jumped ahead by so much."""
+        """The node's time has jumped ahead by these `seconds`."""
         return None
 
     def step_back(self, before: float, now: float) -> None:

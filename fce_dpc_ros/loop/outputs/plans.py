@@ -117,7 +117,7 @@ class Plans(ArmOutput):
         self._watch.doubt_clock(has_jumped)
 
     def step_forward(self, seconds: float) -> None:
-        """The controller's clock counts its cycles, so it has not jumped."""
+        """The trajectory controller's clock counts its cycles, so it has not jumped."""
         now = self._gate.now
         self._reference.set_driver_time(now, self._reference.driver.time(now - seconds))
 

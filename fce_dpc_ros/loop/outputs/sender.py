@@ -154,8 +154,9 @@ class PlanSender:
         """Send the timeline to its end, with no feedback. Returns whether a plan went out."""
         row, period, timeline = self.free_row, self.course.period, self._timeline
         fade = fade or self._fade(timeline, row)
-        piece = max(HANDOVER_VALUES / self._shaper.settings.n_inputs, SHORTEST_HANDOVER_S / period)
-        stop_row = row + math.ceil(piece)
+        joints = self._shaper.settings.n_inputs
+        rows_per_piece = max(HANDOVER_VALUES / joints, SHORTEST_HANDOVER_S / period)
+        stop_row = row + math.ceil(rows_per_piece)
         if timeline.rests_from < stop_row * period:
             return self._publish(self.course.run_out(row, timeline, fade, self._shaper))
         stopping = timeline.with_pace(0.0, (stop_row - 1) * period, self._limits(self.course, row))
@@ -167,7 +168,7 @@ class PlanSender:
         time = self._reference.driver.time(self._gate.now) + self._watch.timing.cycle
         self._guard.pause_plan(time)
         if not self._publish(self.course.held_at(time), at_any_time=True):
-            self._guard.restart_plans(self.course.curve)
+            self._guard.restart_plans(self.course.curve)  # The arm still has the old plan.
 
     def _publish(self, course: Course, at_any_time: bool = False) -> bool:
         """Hand the course to the guard, unless it would reach the arm at a bad time."""

@@ -129,7 +129,9 @@ class DriveLaw(Law):
         times[0] = (stride + 1) / 2 - model.phase
         aims, context = path.aims(line, times, model, self._is_known)
         model.context[:] = context[:, 0]
-        if fixed and self._use == PlanUse.UNSENT and self._age >= 0:
+        is_unsent = fixed > 0 and self._use == PlanUse.UNSENT
+        has_earlier_plan = self._age >= 0
+        if is_unsent and has_earlier_plan:
             return  # The model and the guards are up to date, and no one needs the solution.
 
         self._rows = rows if self._is_known else ahead
