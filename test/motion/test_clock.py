@@ -5,6 +5,8 @@ import pytest
 
 from fce_dpc_ros.motion.clock import KEPT_S, Clock, DriverClock, quickest_ramp
 from fce_dpc_ros.motion.curve import Curve
+from fce_dpc_ros.motion.path import Trajectory
+from fce_dpc_ros.motion.reference import Schedule
 
 STEP = 0.01
 
@@ -34,6 +36,14 @@ def test_a_clock_that_is_changed_for_ever_does_not_grow():
         clock = whole.without_past(start)
     recent = start + np.linspace(-KEPT_S, 1, 99)
     assert len(clock.times) < 50 and clock.at(recent).tolist() == whole.at(recent).tolist()
+
+
+def test_nor_does_the_clock_of_a_reference_whose_scaling_changes_for_ever():
+    schedule = Schedule((0.0,))
+    schedule.accept(Trajectory(0.0, np.array([500.0]), np.ones((1, 1))), 0.0, np.zeros(1))
+    for k in range(1, 1000):
+        schedule.set_scaling(0.1 * k, own=0.5 + 0.01 * (k % 2), driver=1.0)
+    assert 30 < len(schedule.timeline.clock.times) < 70
 
 
 def test_a_change_that_lies_far_ahead_leaves_the_time_before_it_alone():
