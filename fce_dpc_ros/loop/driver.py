@@ -32,6 +32,7 @@ class Report(NamedTuple):
     scaling: float | None = None  # its `speed_scaling_factor`, which Humble's message lacks
     own_time: float = math.nan  # how far into its trajectory it is by its own clock, in s
     real_time: float = math.nan  # and by the node's
+    velocity: Array | None = None  # of the reference
 
 
 class DriverSettings(NamedTuple):

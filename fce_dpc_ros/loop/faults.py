@@ -13,6 +13,7 @@ from .host import Host
 from .outputs import Output
 from .sampling import ByTimer, Sampler
 
+LAPSE_S = 0.06  # with no event, in which the speed slider may have moved unheard
 STALL_S = 0.15  # with no event, not even a watch, means that the node was held up
 LONGEST_PAUSE_S = 2.0  # After a longer stall, a machine that sets off again would be a surprise.
 
@@ -60,7 +61,10 @@ class Faults:
         """So long has passed since the last event. To a machine that takes positions, a stall is a
         pause: its commands have stopped along the path, and go on from there.
         """
-        if seconds <= STALL_S or not self._reference.takes_positions:
+        if seconds <= LAPSE_S or not self._reference.takes_positions:
+            return
+        if seconds <= STALL_S:
+            self._output.recheck_clock()
             return
         self._woke_at = now = self._gate.now
         self._output.doubt_clock(has_jumped=False)

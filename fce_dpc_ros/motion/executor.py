@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ..arrays import Array
 from ..core.angles import nearest
 from ..settings.parameters import Numbers
-from .goal import Code, Goal, Result, State, Tolerances
+from .goal import STOPPED_SPEED, Code, Goal, Result, State, Tolerances
 from .path import Trajectory
 from .reference import Schedule
 
@@ -39,6 +39,7 @@ class Executor:
         self._judges_speeds = True
         self._outcome = CANCELLED  # of a goal that is stopping
         self._stopped_at = math.inf  # when the commands came to rest
+        self._gap = (-math.inf, math.inf)  # a time, and how far the machine then was from the path
 
     def use_constraints(self, constraints: Tolerances, judges_speeds: bool = True) -> None:
         """Judge goals as a trajectory controller does, which may ignore tolerances on speed."""
@@ -137,6 +138,8 @@ class Executor:
         is_paused = self.reference.driver.pace == 0
         if left <= 0 or is_paused:
             self._stopped_at = min(self._stopped_at, time)
+        if self.owes_retreat and self._is_catching_up(time, pose):
+            return  # It has come free, and the place that it is passing is none to go back to.
         waited = time - self._stopped_at
         is_at_rest = pose is not None and self.goal is not None and self.goal.is_at_rest
         if waited < (0.0 if is_at_rest else LONGEST_COAST_S):
@@ -148,3 +151,13 @@ class Executor:
             if self.reference.takes_positions:
                 return  # The result waits for that move too.
         self.finish(self._outcome)
+
+    def _is_catching_up(self, time: float, pose: Array | None) -> bool:
+        """Whether an arm has come nearer to its reference since the sample before."""
+        present = self.reference.present(time)
+        if pose is None or present is None or not self.reference.takes_positions:
+            return False
+        gap = float(abs(nearest(pose, present[0], self._wrap) - present[0]).max())
+        earlier_time, earlier_gap = self._gap
+        self._gap = time, gap
+        return earlier_gap - gap > STOPPED_SPEED * (time - earlier_time)

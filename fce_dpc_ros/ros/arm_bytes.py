@@ -81,23 +81,27 @@ class StateReader:
         reference = self._finite(report.reference)
         if reference is None:
             return None
-        return report._replace(reference=reference, feedback=self._finite(report.feedback))
+        return report._replace(
+            reference=reference,
+            feedback=self._finite(report.feedback),
+            velocity=self._finite(report.velocity),
+        )
 
-    def _finite(self, positions: Array | None) -> Array | None:
-        ours = None if positions is None else self._joints.pick(positions)
+    def _finite(self, values: Array | None) -> Array | None:
+        ours = None if values is None else self._joints.pick(values)
         return ours if ours is not None and np.isfinite(ours).all() else None
 
     def _from_bytes(self, data: bytes) -> Report:
         cursor = Cursor(data)
         stamp = cursor.seconds()
         self._joints.read(cursor, data)
-        reference, own_time = _point(cursor)
-        feedback, real_time = _point(cursor)
+        reference, velocity, own_time = _point(cursor)
+        feedback, _, real_time = _point(cursor)
         scaling = None
         if self._has_scaling:  # It is the last double, which padding may follow.
             last = len(data) - 8 - (len(data) - 4) % 8
             scaling = struct.unpack_from("<d", data, last)[0]
-        return Report(stamp, reference, feedback, scaling, own_time, real_time)
+        return Report(stamp, reference, feedback, scaling, own_time, real_time, velocity)
 
     def _from_message(self, data: bytes) -> Report:
         state = deserialize_message(data, self._kind)
@@ -109,12 +113,14 @@ class StateReader:
             getattr(state, "speed_scaling_factor", None),
             seconds(state.reference.time_from_start),
             seconds(state.feedback.time_from_start),
+            np.array(state.reference.velocities),
         )
 
 
-def _point(cursor: Cursor) -> tuple[Array, float]:
-    """The positions and the time of a `JointTrajectoryPoint`."""
+def _point(cursor: Cursor) -> tuple[Array, Array, float]:
+    """The positions, the velocities and the time of a `JointTrajectoryPoint`."""
     positions = cursor.doubles()
-    for _ in ("velocities", "accelerations", "effort"):
+    velocities = cursor.doubles()
+    for _ in ("accelerations", "effort"):
         cursor.skip_doubles()
-    return positions, cursor.seconds()
+    return positions, velocities, cursor.seconds()

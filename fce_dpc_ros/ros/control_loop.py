@@ -17,6 +17,7 @@ from ..core.controller import Controller
 from ..errors import AbsentError, DataError, FieldError
 from ..loop.graph import Graph, Peer
 from ..loop.machine import Loop
+from ..loop.outputs.plans import PLAN_INTERVAL_S
 from ..loop.sampling import LONGEST_WAIT
 from ..loop.trace import Sample
 from ..motion.plans import TimedPlan
@@ -35,9 +36,6 @@ SAFE_REPEATS, SAFE_INTERVAL_S = 10, 0.02
 LONELY_S, UNMEASURED_LONELY_S = 2.0, 10.0
 GRAPH_WATCHES = 5  # between looks at the graph
 POLLED_RATIO = 2.5
-# Waking up costs more than a step. While timed plans run their course, the measurements of this
-# long are therefore answered together.
-BATCH_S = 0.02
 SHARED_TOPIC_DEPTH = 5  # other joints' messages on the same topic must not crowd ours out
 
 
@@ -74,7 +72,11 @@ class ControlLoop:
             self._on_reference,
             wiring.reference.is_trajectory,
         )
-        depth = SHARED_TOPIC_DEPTH if wiring.output.by_name else 1
+        # Waking up costs more than a step. While timed plans run their course, the node therefore
+        # wakes once for each plan, and answers the measurements since the last one together.
+        self._batch_size = round(PLAN_INTERVAL_S * settings.rate_hz) if wiring.plans else 0
+        depth = self._batch_size + (SHARED_TOPIC_DEPTH if wiring.output.by_name else 1)
+        self._has_queue = depth > 1
         self._sensor = qos.Muted()
         self._sensor.is_muted = self._polls = self._is_shared = False
         outputs = self._outputs = qos.subscribe(
@@ -125,7 +127,6 @@ class ControlLoop:
         self._timer.cancel()
         self._late_timer = node.create_timer(LONGEST_WAIT * settings.period, self._on_late)
         self._late_timer.cancel()
-        self._batch_size = int(BATCH_S * settings.rate_hz) if wiring.plans else 0
         self._batch_timer: Any = None
         if self._batch_size > 1:
             self._batch_timer = node.create_timer(
@@ -334,7 +335,7 @@ class ControlLoop:
     def _on_output(self, message: Any) -> None:
         # The timer starts as a measurement comes, so that it fires just after later ones.
         self._set_batching(self.loop.output.can_wait)
-        queued = qos.take_waiting(self._outputs) if self.wiring.output.by_name else []
+        queued = qos.take_waiting(self._outputs) if self._has_queue else []
         self._deliver([message, *queued])
 
     @_fails_safe

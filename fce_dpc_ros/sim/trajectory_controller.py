@@ -7,6 +7,8 @@ import numpy as np
 
 from ..arrays import Array
 
+INSTANT_S = 1e-5  # over which a velocity is taken
+
 
 class Version(Enum):
     """They differ in what their `controller_state` holds."""
@@ -93,6 +95,12 @@ class TrajectoryController:
         if self.version is Version.UR_HUMBLE:
             self.reference = command
         return command
+
+    @property
+    def reference_velocity(self) -> Array:
+        """As in its `controller_state`. It is against its own clock, so it stays in a pause."""
+        time = self._clock + (self._period if self.version is Version.UR_HUMBLE else 0.0)
+        return (self._sample(time + INSTANT_S) - self.reference) / INSTANT_S
 
     def clock_state(self, now: float) -> ClockState:
         real_time = now - self._stamp

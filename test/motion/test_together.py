@@ -84,6 +84,27 @@ def test_a_retreat_keeps_to_the_limits():
     assert largest(arm, mark, 1) <= 1.6001 and largest(arm, mark, 2) <= 5.001
 
 
+def blocked_on_a_topics_trajectory():
+    arm = trained(**JTC)
+    arm.loop.on_reference(arm.now, fastest(arm.pose, arm.pose + 3 * WAY))
+    arm.run(0.8)
+    arm.blocked = True
+    return arm
+
+
+def test_an_arm_that_comes_free_just_before_a_retreat_is_not_pulled_back():
+    arm, cycles = blocked_on_a_topics_trajectory(), 0
+    while not arm.loop.reference.is_retreating:
+        arm.run(arm.period)
+        cycles += 1
+        assert cycles < 500
+    arm = blocked_on_a_topics_trajectory()
+    arm.run((cycles - 4) * arm.period)
+    arm.blocked, mark = False, len(arm.sent) - 1
+    arm.run(3)
+    assert travel(arm, mark) < 0.005 and arm.loop.reference.timeline is None
+
+
 @pytest.mark.parametrize("shadow", [True, False])
 def test_another_arms_sensor_refuses_the_take_over_and_every_goal(shadow):
     arm = Arm(125, LAGS, shadow=shadow, **JTC)
@@ -116,6 +137,17 @@ def test_after_one_nan_a_forward_command_does_not_step(limits):
     arm.run(2)
     assert arm.result.code is Code.INVALID_GOAL and largest(arm, mark, 1) < 1.6
     assert travel(arm, mark) < 0.08
+
+
+def test_a_frozen_sensor_is_noticed_within_one_plan_more_if_measurements_come_in_batches():
+    travels = []
+    for batches in (False, True):
+        arm, mark = moving(max_velocity=3.14, **JTC)
+        arm.batches = batches
+        freeze(arm)
+        assert "the sensor disagrees" in arm.finish_goal().text
+        travels.append(travel(arm, mark))
+    assert travels[1] < travels[0] + 1.5 * 0.032
 
 
 # Speed scaling
@@ -170,6 +202,29 @@ def test_a_goal_that_is_cancelled_in_a_pause_does_not_move_when_the_pause_ends()
     scale(arm, 1.0)
     arm.run(1)
     assert np.ptp(arm.poses[mark:], axis=0).max() < 0.003
+
+
+def test_a_goal_that_is_cancelled_before_its_stamp_never_sets_off_whatever_the_slider_does():
+    arm = trained(0.5, max_correction=0.0, **JTC)
+    arm.run(1)
+    mark = len(arm.sent) - 1
+    arm.submit(fastest(arm.command, arm.command + WAY)._replace(start=arm.now + 0.17))
+    arm.run(0.03)
+    scale(arm, 0.7)
+    arm.run(0.02)
+    arm.cancel()
+    assert arm.finish_goal().text == "cancelled" and travel(arm, mark) < 1e-9
+
+
+@pytest.mark.parametrize("cycles", [10, 12, 14])
+def test_a_slider_that_moves_in_a_short_stall_makes_the_command_skip_three_cycles_at_most(cycles):
+    arm, mark = moving(**JTC)
+    arm.stalled_until = arm.now + (cycles + 0.5) * arm.period
+    arm.jtc.scaling = 0.8
+    arm.run((cycles + 1) * arm.period)
+    scale(arm, 0.8)
+    arm.run(0.2)
+    assert largest(arm, mark, 1) < 1.51 * (0.8 + 3 * 0.2)
 
 
 @pytest.mark.parametrize("share", [1.0, 0.98, 0.5, 0.2])

@@ -61,5 +61,7 @@ def test_a_controllers_state_is_read_with_or_without_its_scaling(has_scaling, se
     report = StateReader(Kind, names[::-1]).read(data)
     assert report.reference.tolist() == state.reference.positions[::-1].tolist()
     assert report.feedback.tolist() == state.feedback.positions[::-1].tolist()
-    assert (report.stamp, *report[3:]) == (9, 0.4 if has_scaling else None, 1.5, 2.5)
+    assert (report.stamp, *report[3:6]) == (9, 0.4 if has_scaling else None, 1.5, 2.5)
+    velocities = [] if report.velocity is None else report.velocity.tolist()
+    assert velocities == state.reference.velocities[::-1].tolist()
     assert StateReader(Kind, ["another"]).read(data) is None

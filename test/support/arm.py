@@ -10,6 +10,7 @@ from fce_dpc_ros.errors import LatePlanError
 from fce_dpc_ros.loop.driver import Report
 from fce_dpc_ros.loop.health import Health
 from fce_dpc_ros.loop.machine import Loop
+from fce_dpc_ros.loop.outputs.plans import PLAN_INTERVAL_S
 from fce_dpc_ros.motion.goal import Tolerances
 from fce_dpc_ros.motion.path import Trajectory
 from fce_dpc_ros.sim.trajectory_controller import TrajectoryController
@@ -51,7 +52,7 @@ class Arm:
 
     Measurements and plans each take up to `lateness` to arrive. `in_charge` is the active
     controller: "ours", "other" or, while the manager restarts, "none". `sensor` turns a reading
-    into the messages that carry it.
+    into the messages that carry it. With `batches`, messages wait in queues as the node's do.
     """
 
     output_topic, command_topic = "/joint_states", "/arm/command"
@@ -70,6 +71,7 @@ class Arm:
         self.noise, self.sensor = 2e-5, lambda reading: [reading]
         self.jumped = self._jump = 0.0
         self.next_plan_is_held_up = 0.0  # for so many seconds, once it has been made and checked
+        self.batches, self._unread_cycles = False, 0
         self.loop = Loop(self.controller, self, self.now)
         self.health = Health(self.loop, SimpleNamespace(problem=""))
         self.loop.activate(self.now)
@@ -187,23 +189,53 @@ class Arm:
             reading = self.pose + self.noise * self.random.standard_normal(np.size(self.pose))
             reading = (reading + np.pi) % (2 * np.pi) - np.pi if self.wraps else reading
             arrival = self.now + self.random.uniform(0, self.lateness[0])
-            report = Report(self.now, self.jtc.reference, reading, *self.jtc.clock_state(self.now))
+            clock, velocity = self.jtc.clock_state(self.now), self.jtc.reference_velocity
+            report = Report(self.now, self.jtc.reference, reading, *clock, velocity)
             self.to_node.append((arrival, self.sensor(reading), report))
 
     def _spin(self):
         self.loop.on_clocks(self.now, self.now - self.jumped)
-        while self.to_node and self.to_node[0][0] <= self.now:
-            _, readings, report = self.to_node.pop(0)
-            is_outdated = bool(self.to_node) and self.to_node[0][0] <= self.now
-            if self.controller.settings.applied_topic:
-                self.loop.on_applied(self.now, report.reference, report.stamp)
-            if self.controller.settings.applied_topic and self.plans:
-                self.loop.on_driver_report(self.now, report)
-            for reading in readings:
-                outdated = is_outdated or reading is not readings[-1]
-                self.loop.on_output(self.now, reading, report.stamp, outdated)
+        if self.batches:
+            self._deliver_batch()
+        else:
+            self._deliver_each()
         self.loop.on_tick(self.now) if not self.plans else None
         self.loop.on_watch(self.now, self.now - self.jumped)
+
+    def _has_mail(self):
+        return bool(self.to_node) and self.to_node[0][0] <= self.now
+
+    def _deliver_each(self):
+        while self._has_mail():
+            _, readings, report = self.to_node.pop(0)
+            is_outdated = self._has_mail()
+            self._deliver_report(report)
+            self._deliver_readings(readings, report.stamp, is_outdated)
+
+    def _deliver_batch(self):
+        """Once for each plan, while the output can wait. Only the newest report is kept."""
+        self._unread_cycles += 1
+        if self.loop.output.can_wait and self._unread_cycles < round(PLAN_INTERVAL_S / self.period):
+            return
+        self._unread_cycles = 0
+        mail = []
+        while self._has_mail():
+            mail.append(self.to_node.pop(0))
+        if mail:
+            self._deliver_report(mail[-1][2])
+        for _, readings, report in mail:
+            self._deliver_readings(readings, report.stamp, report is not mail[-1][2])
+
+    def _deliver_report(self, report):
+        if self.controller.settings.applied_topic:
+            self.loop.on_applied(self.now, report.reference, report.stamp)
+        if self.controller.settings.applied_topic and self.plans:
+            self.loop.on_driver_report(self.now, report)
+
+    def _deliver_readings(self, readings, stamp, is_outdated):
+        for reading in readings:
+            outdated = is_outdated or reading is not readings[-1]
+            self.loop.on_output(self.now, reading, stamp, outdated)
 
     def since(self, mark):
         """The RMS error, and the commands' largest acceleration, from a length of `sent` on."""

@@ -82,6 +82,7 @@ class Ordeal(Arm):
         # Later than a period, the readings of a forward controller would be those of a slow sensor.
         lateness = from_arm * (1.0 if "command_type" in settings else 0.6), to_arm
         super().__init__(hz, lags, random.choice([0.0, 0.01]), lateness, **settings)
+        self.batches = self.plans and seed % 3 == 2
         self.wraps = "output_wrap" in settings
         if self.wraps and settings["input_max"] == 9.0:
             self.low, self.high = 1.5, 4.5
@@ -105,6 +106,7 @@ class Ordeal(Arm):
         self.frozen_at = None
         self.longest_retreat = 0.0
         self.source = None, 0
+        self.messages_at_acceptance = None
         self.note_limits()
         self.judging = True
 
@@ -222,11 +224,14 @@ class Ordeal(Arm):
         return seconds
 
     def hold_up(self, seconds):
-        """A stop that the node has heard of, and not yet sent, is due once it runs again."""
+        """A stop or a goal that the node has heard of, and not sent, is due once it runs again."""
         demanded, self.must_stop = self.must_stop, None
         super().hold_up(seconds)
         if demanded:
             self.demand_stop(demanded[0])
+        if self.messages == self.messages_at_acceptance:
+            places = np.vstack([self.accepted[-1].box, *self.accepted[-1].lines, *self.around()])
+            self.accepted[-1] = self.accepted[-1]._replace(box=box_around(places))
 
     def jump_clock(self):
         seconds = self.dice.choice([-20, -0.3, -0.03, 0.03, 0.3, 20])
@@ -331,6 +336,14 @@ class Ordeal(Arm):
         seconds = speed / (0.8 * given) if given < np.inf else 0.3
         return speed * (seconds / 2 + REACTION_S)
 
+    def reach(self):
+        """How far the present motion may carry the command, if a new one takes over."""
+        is_moving = np.any(self.speeds[-30:])
+        return self.stopping_distance() + 2 * self.loosest.bound.max() if is_moving else 0.0
+
+    def around(self):
+        return [self.command - self.reach(), self.command + self.reach(), self.pose]
+
     def note_accepted(self, move):
         velocities = np.diff(move.positions, axis=0) / np.diff(move.times)[:, None]
         speed, acceleration = abs(velocities).max(axis=0), np.zeros(JOINTS)
@@ -338,19 +351,17 @@ class Ordeal(Arm):
             curve = CubicHermiteSpline(*move[1:4])
             times = np.linspace(move.times[:-1], move.times[1:] - 1e-9, 40).ravel()
             speed, acceleration = (abs(curve(times, k)).max(axis=0) for k in (1, 2))
-        bound = self.loosest.bound.max()
-        reach = self.stopping_distance() + 2 * bound if np.any(self.speeds[-30:]) else 0.0
-        around = [self.command - reach, self.command + reach, self.pose]
-        lines, box = [move.positions[[0, -1]]], np.array([*move.positions, *around])
+        lines, box = [move.positions[[0, -1]]], np.array([*move.positions, *self.around()])
         if move.start > self.now and self.accepted:  # The old motion runs on until the stamp.
             box = np.vstack([box, self.accepted[-1].box, *self.accepted[-1].lines])
         is_plain = not move.start and move.velocities is not None
-        if is_plain and not reach and abs(move.positions[0] - self.command).max() < 0.03:
+        if is_plain and not self.reach() and abs(move.positions[0] - self.command).max() < 0.03:
             box = np.array([move.positions[0], self.command])
-        box = np.array([box.min(axis=0), box.max(axis=0)])
+        box = box_around(box)
         self.accepted.append(Accepted(speed, acceleration, lines, box, move.velocities is None))
         self.must_stop = None
         self.longest_retreat = 0.0
+        self.messages_at_acceptance = self.messages
 
     def demand_stop(self, why):
         if self.must_stop is None:
@@ -434,6 +445,10 @@ class Ordeal(Arm):
         self.suspicion[what] = self.suspicion[what] + self.period if is_so else 0.0
         if self.suspicion[what] > patience:
             self.demand_stop(what)
+
+
+def box_around(places):
+    return np.array([places.min(axis=0), places.max(axis=0)])
 
 
 def is_on(accepted, command, margin):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...motion.curve import VELOCITY, Curve
+from ..driver import Report
 
 FRESH_REPORT_S = 0.1
 LONGEST_WAIT_S = 0.3  # for a report, after which a plan goes out without one
@@ -16,6 +17,7 @@ MOST_STRAY_REPORTS = 2
 # A controller that is found behind so many times, with less than this time between, is stuck.
 MOST_SETBACKS = 10
 RECOVERY_S = 0.1
+SET_OFF_MARGIN_S = 0.06  # of driver time: for a plan to arrive, and for the error of our clock
 
 
 class Verdict(Enum):
@@ -42,6 +44,7 @@ class ClockCheck:
         self._confirmed_at = now
         self._doubted_at: float | None = None
         self._waits_since: float | None = None
+        self._rests_until = -math.inf  # in node time, where the plan is waiting to set off
         self._first_installed_at = math.inf
         self._installed_at = -math.inf  # when the latest plan has certainly arrived
         self._stray_reports = 0
@@ -57,9 +60,11 @@ class ClockCheck:
         self._installed_at = installed_at
         self._first_installed_at = min(self._first_installed_at, installed_at)
         self._waits_since = None
+        self._rests_until = -math.inf
 
     def doubt(self, since: float) -> None:
         """Only a report from this node time on tells where the controller is."""
+        self._rests_until = -math.inf
         if self._doubted_at is None:
             self._doubted_at = since
 
@@ -67,6 +72,7 @@ class ClockCheck:
         """After a jump of time or a stall, no earlier report counts, nor any wait for one."""
         self._doubted_at = now
         self._waits_since = None
+        self._rests_until = -math.inf
 
     def step_back(self, seconds: float, now: float) -> None:
         self._installed_at -= seconds
@@ -75,7 +81,11 @@ class ClockCheck:
         self.doubt_afresh(now)
 
     def may_send(self, now: float, is_streaming: bool) -> bool:
-        """Plans that stream keep the controller's clock in step by themselves."""
+        """Plans that stream keep the controller's clock in step by themselves. And a command that
+        is sure to be at rest when the plan arrives cannot jump, whatever that clock says.
+        """
+        if now < self._rests_until:
+            return True
         is_fresh = self._confirmed_at >= max(self._installed_at, now - FRESH_REPORT_S)
         if not self.has_reports or (self._doubted_at is None and (is_streaming or is_fresh)):
             return True
@@ -89,7 +99,7 @@ class ClockCheck:
     def review(
         self,
         stamp: float,
-        reference: Array,
+        report: Report,
         plan: Curve,
         expected: float,
         tolerance: Array,
@@ -110,11 +120,16 @@ class ClockCheck:
         is_doubted = self._doubted_at is not None
         velocity = plan.value(expected, VELOCITY)
         allowed = abs(velocity) * (0.0 if is_doubted else usual_offset) + 1e-3 * tolerance
-        if (abs(plan.value(expected) - reference) <= allowed).all():
+        is_there = (abs(plan.value(expected) - report.reference) <= allowed).all()
+        is_opposed = report.velocity is not None and velocity @ report.velocity < 0
+        if is_there and not (is_doubted and is_opposed):
             # Before a motion sets off, the reference does not tell how soon it will.
             is_about_to_move = not velocity.any() and expected < plan.end
             if not (is_doubted and is_about_to_move and 0 < pace < 1):
                 self._confirm(stamp, expected - usual_offset, is_current)
+            elif is_current:
+                rest = _sets_off_at(plan, expected) - expected - SET_OFF_MARGIN_S
+                self._rests_until = stamp + min(rest / pace, FRESH_REPORT_S)
             if expected > self._set_back_from + RECOVERY_S:
                 self._setbacks = 0
             return Verdict.ON_PLAN, expected
@@ -122,8 +137,8 @@ class ClockCheck:
             self.doubt(stamp)
             return Verdict.ON_PLAN, expected
 
-        time = _time_on(plan, reference, self._known_time - usual_offset, expected)
-        if (abs(plan.value(time) - reference) > tolerance).any():
+        time = _time_on(plan, report, self._known_time - usual_offset, expected)
+        if (abs(plan.value(time) - report.reference) > tolerance).any():
             self.doubt(stamp)
             self._stray_reports += 1
             is_off = self._stray_reports >= MOST_STRAY_REPORTS
@@ -146,11 +161,19 @@ class ClockCheck:
             self._known_time = time
 
 
-def _time_on(plan: Curve, command: Array, earliest: float, expected: float) -> float:
-    """The time from `earliest` on at which the plan is nearest to this command.
+def _sets_off_at(plan: Curve, time: float) -> float:
+    """For a plan that rests at this time: its last point before it moves, if it ever does."""
+    is_moving = plan.knots[VELOCITY, 1:].any(axis=1) & (plan.times[1:] > time)
+    return float(plan.times[:-1][is_moving].min(initial=math.inf))
 
-    Where the plan passes there twice, or rests there, it is the time nearest to `expected`.
+
+def _time_on(plan: Curve, report: Report, earliest: float, expected: float) -> float:
+    """The time from `earliest` on at which the plan is nearest to the reported reference.
+
+    A plan that turns back passes there twice, and the reported direction tells which pass it is.
+    Of any times that are left, as where the plan rests, it is the one nearest to `expected`.
     """
+    command = report.reference
     times = np.append(plan.times[plan.times > earliest], max(earliest, plan.times[0]))
     times = np.append(times, max(expected, earliest))
     step = plan.times[1] - plan.times[0]
@@ -161,4 +184,8 @@ def _time_on(plan: Curve, command: Array, earliest: float, expected: float) -> f
         times = np.maximum(times + (along / squares).clip(-step / 2, step / 2), earliest)
     distances = abs(plan.at(times) - command).max(axis=1)
     nearest = times[distances <= 2 * distances.min() + 1e-8]
+    if report.velocity is not None:
+        is_same_way = plan.at(nearest, VELOCITY) @ report.velocity >= 0
+        if is_same_way.any():
+            nearest = nearest[is_same_way]
     return float(nearest[abs(nearest - expected).argmin()])

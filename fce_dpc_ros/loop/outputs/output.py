@@ -83,6 +83,10 @@ class Output(ABC):
         """The paces of our clock and of the driver's, from the time `since` on."""
         self._reference.set_scaling(since, own, driver)
 
+    def recheck_clock(self) -> None:
+        """The node has heard nothing for a moment."""
+        return None
+
     def doubt_clock(self, has_jumped: bool) -> None:
         """The node's time has jumped, or else the node was held up."""
         return None

@@ -113,6 +113,9 @@ class Plans(ArmOutput):
             since = self._watch.note_new_pace(since)
         super().hear_scaling(since, own, driver)
 
+    def recheck_clock(self) -> None:
+        self._watch.recheck_clock()
+
     def doubt_clock(self, has_jumped: bool) -> None:
         self._watch.doubt_clock(has_jumped)
 

@@ -20,6 +20,7 @@ from .timing import Timing
 
 IN_FLIGHT_S = 0.05  # after a jump of time, in which a message may still have a stamp from before
 EXTRAPOLATION_S = 0.05  # the furthest that its reported command is carried on
+NEWEST_REPORT_CYCLES = 2  # its usual age, at the most
 ON_PLAN = SAME_POSE / 4  # of `pose_scale`
 
 OFF_PLAN = (
@@ -96,7 +97,7 @@ class DriverWatch:
         expected = driver.time(stamp) + lead
         verdict, time = self.clock.review(
             stamp,
-            report.reference,
+            report,
             plan=thinned(course.curve, course.period, self.timing.spacing),
             expected=expected,
             tolerance=ON_PLAN * pose_scale(settings) * np.abs(settings.feedforward),
@@ -135,6 +136,10 @@ class DriverWatch:
         """
         self.clock.doubt(since)
         return max(since, min(self._arrives_at, self.timing.arrival(self._gate.now)))
+
+    def recheck_clock(self) -> None:
+        """The newest report that is waiting will do, so a busy node loses no plan by this."""
+        self.clock.doubt(self._gate.now - NEWEST_REPORT_CYCLES * self.timing.cycle)
 
     def doubt_clock(self, has_jumped: bool) -> None:
         if has_jumped:
