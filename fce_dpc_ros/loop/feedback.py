@@ -4,6 +4,7 @@ That controller reads the hardware by itself. So it shows a sensor that has froz
 belongs to another arm with the same joint names.
 """
 
+import math
 from collections import deque
 
 import numpy as np
@@ -26,7 +27,8 @@ class FeedbackCheck:
 
     def __init__(self) -> None:
         self._feedbacks: deque[tuple[float, Array]] = deque(maxlen=KEPT)
-        self.agrees_closely = True  # at the latest reading
+        self.agrees_closely = True  # at the latest reading that could be compared
+        self._problem = ""  # likewise
 
     def restart(self) -> None:
         self._feedbacks.clear()
@@ -37,10 +39,20 @@ class FeedbackCheck:
         self._feedbacks.append((time, feedback))
 
     def problem(self, settings: Settings, time: float, reading: Array) -> str:
-        """What is wrong with this reading, or nothing. With no recent feedback it cannot tell."""
+        """What is wrong with this reading, or nothing. With no recent feedback it cannot tell.
+
+        While the next feedback is only late, the last verdict stands.
+        """
+        age = time - self._feedbacks[-1][0] if self._feedbacks else math.inf
+        if abs(age) > settings.timeout:
+            self.agrees_closely = True
+            self._problem = ""
+        elif age <= OLDEST_READING_S:
+            self._problem = self._compare(settings, time, reading)
+        return self._problem
+
+    def _compare(self, settings: Settings, time: float, reading: Array) -> str:
         self.agrees_closely = True
-        if not self._feedbacks or abs(time - self._feedbacks[-1][0]) > settings.timeout:
-            return ""
         scale = pose_scale(settings)
         latest = self._as_output(settings, self._feedbacks[-1][1], reading)
         if (abs(reading - latest) <= CLOSE * scale).all():

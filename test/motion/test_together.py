@@ -139,6 +139,20 @@ def test_after_one_nan_a_forward_command_does_not_step(limits):
     assert travel(arm, mark) < 0.08
 
 
+def test_a_controllers_state_that_comes_seldom_is_no_fault_of_the_sensor():
+    arm = trained(**JTC)
+    hear = arm.loop.on_driver_report
+    arm.loop.on_driver_report = lambda *news: len(arm.sent) % 10 == 0 and hear(*news)
+    arm.submit(fastest(arm.pose, arm.pose + 3 * WAY, 3.0, 8.0))
+    assert arm.finish_goal().code is Code.SUCCESSFUL
+
+    arm.sensor = lambda reading: [reading + 0.9]
+    arm.run(0.1)
+    for _ in range(20):  # Nor does a wrong sensor pass between two states.
+        arm.run(arm.period)
+        assert "disagrees" in arm.loop.refusal(planned(arm.pose, arm.pose - WAY), arm.now)
+
+
 def test_a_frozen_sensor_is_noticed_within_one_plan_more_if_measurements_come_in_batches():
     travels = []
     for batches in (False, True):
@@ -214,6 +228,16 @@ def test_a_goal_that_is_cancelled_before_its_stamp_never_sets_off_whatever_the_s
     arm.run(0.02)
     arm.cancel()
     assert arm.finish_goal().text == "cancelled" and travel(arm, mark) < 1e-9
+
+
+def test_a_scaled_goal_is_still_stopped_if_the_controllers_state_falls_silent():
+    arm, _ = moving(0.5, 1.6, **JTC)
+    arm.loop.on_driver_report = lambda *_: None
+    arm.run(0.2)
+    mark = len(arm.sent)
+    arm.cancel()
+    assert arm.finish_goal().text == "cancelled"
+    assert travel(arm, mark) < 0.75 * 0.3 + 0.15 and largest(arm, mark, 2) < 8
 
 
 @pytest.mark.parametrize("cycles", [10, 12, 14])
@@ -311,6 +335,20 @@ def test_time_that_jumps_ahead_does_not_take_the_path_with_it(share):
     arm.run(0.8)
     arm.jump(0.14)
     assert arm.finish_goal().code is Code.SUCCESSFUL
+
+
+@pytest.mark.parametrize("event", ["a cancel", "a fault"])
+def test_a_goal_that_is_stopped_before_its_first_plan_is_out_sends_nothing(event):
+    arm = Arm(125, LAGS, **JTC)
+    arm.next_plan_is_held_up = 0.1
+    arm.submit(fastest(arm.pose, arm.pose + WAY))
+    arm.loop.on_output(arm.now, arm.pose, arm.now + arm.period)
+    assert arm.next_plan_is_held_up == 0
+    if event == "a cancel":
+        arm.cancel()
+    else:
+        arm.loop.on_output(arm.now, np.full(3, np.nan))
+    assert arm.finish_goal() and arm.messages == 0 and arm.loop.is_idle
 
 
 @WIRINGS
