@@ -108,6 +108,8 @@ class Shaper:
         in_force = past.envelope
         if envelope is not in_force:
             in_force = in_force.loosest(envelope)
+            if _can_keep_speed(envelope, past, path):
+                in_force = in_force._replace(move=envelope.move)
         unbounded = in_force._replace(correction=self._unlimited)
         baseline = follow(path, past.baseline, np.zeros(path.shape), unbounded)
 
@@ -127,6 +129,17 @@ class Shaper:
 
 def _is_within(values: Array, lowest: Array, highest: Array) -> bool:
     return bool(((values >= lowest - ROUNDING) & (values <= highest + ROUNDING)).all())
+
+
+def _can_keep_speed(envelope: Envelope, past: Shaped, path: Array) -> bool:
+    """Whether the machine keeps it already, and would fall behind the path by under half a sample.
+
+    A path passes its speed by that little where a blend meets a corner.
+    """
+    moves = np.array([past.baseline[1] - past.baseline[0], past.commands[1] - past.commands[0]])
+    excess = np.maximum(abs(path[1:] - path[:-1]) - envelope.move, 0.0).sum(axis=0)
+    is_within = _is_within(moves, -envelope.move, envelope.move)
+    return is_within and bool((excess <= envelope.move / 2).all())
 
 
 def _keeps(envelope: Envelope, rows: Array, baseline: Array) -> bool:

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from scipy.interpolate import BSpline
 
+from fce_dpc_ros import Controller
 from fce_dpc_ros.core.limits import Envelope, follow
-from fce_dpc_ros.motion.curve import Curve
+from fce_dpc_ros.motion.curve import Curve, Peaks
+from fce_dpc_ros.motion.shaping import Shaped, Shaper
+from support.field import ARM
 
 
 def test_the_spline_of_samples_is_scipys_quadratic_b_spline():
@@ -50,3 +53,18 @@ def test_a_wish_within_the_limits_is_left_as_it_is():
     np.testing.assert_allclose(
         follow(wanted, wanted[:2], baseline, limits, 0.2), wanted, atol=1e-12
     )
+
+
+def test_a_path_that_passes_max_velocity_at_one_corner_does_not_keep_the_old_envelope_in_force():
+    parameters = {**ARM, "n_inputs": 1, "n_outputs": 1, "max_velocity": 1.0}
+    shaper = Shaper(Controller.from_parameters(parameters).settings, period=0.01)
+    speeds = np.array([0.0, 0.0, 0.5, 0.5, 1.1, 0.9, 1.0, 1.0])
+    path = 0.01 * np.cumsum(speeds)[:, None]
+    at_rest = Shaped(path[:2], path[:2], shaper.setpoint_envelope)
+    peaks = Peaks(speed=np.ones(1), acceleration=np.full(1, np.inf))
+
+    shaped = shaper.shape(at_rest, path, np.zeros(path.shape), shaper.envelope(peaks, peaks))
+
+    assert np.diff(shaped.commands[:, 0]).max() == pytest.approx(0.01)
+    assert shaped.envelope.move == pytest.approx(0.01)
+    assert shaped.commands[-1] == pytest.approx(path[-1])

@@ -410,6 +410,16 @@ def test_a_trajectory_that_ends_at_speed_is_braked_on_to_its_last_point(wiring):
     assert largest(arm, mark, 2) <= 6.01 and from_path(arm, mark) < 0.01
 
 
+def test_a_small_move_that_the_arm_did_not_follow_is_not_held_against_the_next_goal():
+    arm = Arm(125, LAGS, sag=0.01, max_correction=0.02, **JTC)
+    arm.blocked = True
+    arm.move_directly(arm.command + 0.02, 0.3)
+    arm.run(2)
+    arm.blocked = False
+    arm.submit(fastest(arm.pose, arm.pose + 0.3 * WAY))
+    assert arm.finish_goal().code is Code.SUCCESSFUL
+
+
 @pytest.mark.parametrize("place, value", [(5, np.nan), (-1, np.nan), (-1, np.inf), (None, np.nan)])
 def test_times_that_are_not_finite_are_rejected(place, value):
     arm = Arm(125, LAGS, **JTC)

@@ -43,6 +43,7 @@ class ClockCheck:
         self._known_time = time  # a driver time that the controller has certainly reached
         self._confirmed_at = now
         self._doubted_at: float | None = None
+        self._last_doubted_at = -math.inf  # Plans wait only for the first of several doubts.
         self._waits_since: float | None = None
         self._rests_until = -math.inf  # in node time, where the plan is waiting to set off
         self._first_installed_at = math.inf
@@ -65,12 +66,14 @@ class ClockCheck:
     def doubt(self, since: float) -> None:
         """Only a report from this node time on tells where the controller is."""
         self._rests_until = -math.inf
+        self._last_doubted_at = max(self._last_doubted_at, since)
         if self._doubted_at is None:
             self._doubted_at = since
 
     def doubt_afresh(self, now: float) -> None:
         """After a jump of time or a stall, no earlier report counts, nor any wait for one."""
         self._doubted_at = now
+        self._last_doubted_at = now
         self._waits_since = None
         self._rests_until = -math.inf
 
@@ -117,7 +120,7 @@ class ClockCheck:
         if stamp < self._first_installed_at:
             return Verdict.ON_PLAN, expected
         is_current = stamp >= self._installed_at
-        is_doubted = self._doubted_at is not None
+        is_doubted = self._doubted_at is not None or self._confirmed_at < self._last_doubted_at
         velocity = plan.value(expected, VELOCITY)
         allowed = abs(velocity) * (0.0 if is_doubted else usual_offset) + 1e-3 * tolerance
         is_there = (abs(plan.value(expected) - report.reference) <= allowed).all()

@@ -119,9 +119,16 @@ class Guards(Stateful):
 
     def note_within_reach(self, is_new: Mask) -> None:
         """These aims were beyond the limits, so their drives have not ignored any command."""
-        if is_new.any():
-            self.rows[STUCK, is_new] = 0.0
-            self.rows[IGNORED, is_new] = 0.0
+        self._excuse(is_new)
+
+    def note_take_over(self) -> None:
+        """A new motion may be just what frees a drive that has stood short of its command."""
+        self._excuse(self.ignored_for > 0)
+
+    def _excuse(self, chosen: Mask) -> None:
+        if chosen.any():
+            self.rows[STUCK, chosen] = 0.0
+            self.rows[IGNORED, chosen] = 0.0
 
     def review(self, aims: Array, bends: Array, bounds: Array, is_cut: Array, added: Array) -> None:
         """Call for each sample of the model. An aim `is_cut` by the limits of its input.
