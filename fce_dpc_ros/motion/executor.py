@@ -39,7 +39,8 @@ class Executor:
         self._judges_speeds = True
         self._outcome = CANCELLED  # of a goal that is stopping
         self._stopped_at = math.inf  # when the commands came to rest
-        self._gap = (-math.inf, math.inf)  # a time, and how far the machine then was from the path
+        self._gap = math.inf  # between the machine and its reference, while a retreat is owed
+        self._gap_time = -math.inf
 
     def use_constraints(self, constraints: Tolerances, judges_speeds: bool = True) -> None:
         """Judge goals as a trajectory controller does, which may ignore tolerances on speed."""
@@ -139,7 +140,7 @@ class Executor:
         if left <= 0 or is_paused:
             self._stopped_at = min(self._stopped_at, time)
         if self.owes_retreat and self._is_catching_up(time, pose):
-            return  # It has come free, and the place that it is passing is none to go back to.
+            return  # It has come free. A retreat now would pull it back to where it was passing.
         waited = time - self._stopped_at
         is_at_rest = pose is not None and self.goal is not None and self.goal.is_at_rest
         if waited < (0.0 if is_at_rest else LONGEST_COAST_S):
@@ -158,6 +159,7 @@ class Executor:
         if pose is None or present is None or not self.reference.takes_positions:
             return False
         gap = float(abs(nearest(pose, present[0], self._wrap) - present[0]).max())
-        earlier_time, earlier_gap = self._gap
-        self._gap = time, gap
-        return earlier_gap - gap > STOPPED_SPEED * (time - earlier_time)
+        is_closing = self._gap - gap > STOPPED_SPEED * (time - self._gap_time)
+        self._gap = gap
+        self._gap_time = time
+        return is_closing

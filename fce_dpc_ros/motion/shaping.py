@@ -132,9 +132,10 @@ def _is_within(values: Array, lowest: Array, highest: Array) -> bool:
 
 
 def _can_keep_speed(envelope: Envelope, past: Shaped, path: Array) -> bool:
-    """Whether the machine keeps it already, and would fall behind the path by under half a sample.
+    """Whether the envelope's speed limit can come into force at once.
 
-    A path passes its speed by that little where a blend meets a corner.
+    The machine must be within it already, and holding to it must lose at most half a sample's
+    travel. A path passes its speed by that little where a blend meets a corner.
     """
     moves = np.array([past.baseline[1] - past.baseline[0], past.commands[1] - past.commands[0]])
     excess = np.maximum(abs(path[1:] - path[:-1]) - envelope.move, 0.0).sum(axis=0)

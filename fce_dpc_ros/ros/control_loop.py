@@ -76,7 +76,6 @@ class ControlLoop:
         # wakes once for each plan, and answers the measurements since the last one together.
         self._batch_size = round(PLAN_INTERVAL_S * settings.rate_hz) if wiring.plans else 0
         depth = self._batch_size + (SHARED_TOPIC_DEPTH if wiring.output.by_name else 1)
-        self._has_queue = depth > 1
         self._sensor = qos.Muted()
         self._sensor.is_muted = self._polls = self._is_shared = False
         outputs = self._outputs = qos.subscribe(
@@ -335,7 +334,8 @@ class ControlLoop:
     def _on_output(self, message: Any) -> None:
         # The timer starts as a measurement comes, so that it fires just after later ones.
         self._set_batching(self.loop.output.can_wait)
-        queued = qos.take_waiting(self._outputs) if self._has_queue else []
+        has_queue = self._outputs.qos_profile.depth > 1
+        queued = qos.take_waiting(self._outputs) if has_queue else []
         self._deliver([message, *queued])
 
     @_fails_safe

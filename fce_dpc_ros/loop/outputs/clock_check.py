@@ -42,10 +42,10 @@ class ClockCheck:
         """A new motion sets out at this driver time."""
         self._known_time = time  # a driver time that the controller has certainly reached
         self._confirmed_at = now
-        self._doubted_at: float | None = None
-        self._last_doubted_at = -math.inf  # Plans wait only for the first of several doubts.
+        self._doubted_at: float | None = None  # Plans wait for a report from this time on.
+        self._last_doubted_at = -math.inf  # The clock is set exactly until one from this time on.
         self._waits_since: float | None = None
-        self._rests_until = -math.inf  # in node time, where the plan is waiting to set off
+        self._rests_until = -math.inf  # the node time until which the arm is sure not to set off
         self._first_installed_at = math.inf
         self._installed_at = -math.inf  # when the latest plan has certainly arrived
         self._stray_reports = 0
@@ -123,12 +123,14 @@ class ClockCheck:
         is_doubted = self._doubted_at is not None or self._confirmed_at < self._last_doubted_at
         velocity = plan.value(expected, VELOCITY)
         allowed = abs(velocity) * (0.0 if is_doubted else usual_offset) + 1e-3 * tolerance
-        is_there = (abs(plan.value(expected) - report.reference) <= allowed).all()
-        is_opposed = report.velocity is not None and velocity @ report.velocity < 0
-        if is_there and not (is_doubted and is_opposed):
+        is_as_expected = bool((abs(plan.value(expected) - report.reference) <= allowed).all())
+        if is_doubted and report.velocity is not None and velocity @ report.velocity < 0:
+            is_as_expected = False  # It is on the other side of a turn.
+        if is_as_expected:
             # Before a motion sets off, the reference does not tell how soon it will.
             is_about_to_move = not velocity.any() and expected < plan.end
-            if not (is_doubted and is_about_to_move and 0 < pace < 1):
+            is_clock_hidden = is_doubted and is_about_to_move and 0 < pace < 1
+            if not is_clock_hidden:
                 self._confirm(stamp, expected - usual_offset, is_current)
             elif is_current:
                 rest = _sets_off_at(plan, expected) - expected - SET_OFF_MARGIN_S

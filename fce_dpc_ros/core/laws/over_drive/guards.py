@@ -121,7 +121,7 @@ class Guards(Stateful):
         """These aims were beyond the limits, so their drives have not ignored any command."""
         self._excuse(is_new)
 
-    def note_take_over(self) -> None:
+    def note_new_motion(self) -> None:
         """A new motion may be just what frees a drive that has stood short of its command."""
         self._excuse(self.ignored_for > 0)
 

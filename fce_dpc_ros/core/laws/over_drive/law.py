@@ -82,7 +82,7 @@ class DriveLaw(Law):
                 correction.start_at(self.command - self._baseline(rows[0]))
             self._earlier[:] = baseline, baseline, correction.value
             watch.note_step(abs(rows[0] - reading.output) > 2 * self._bounds)
-            watch.note_take_over()
+            watch.note_new_motion()
         if self._age < 0 or not model.phase or self._needs_new_plan(committed):
             self._plan(model, watch, rows, committed, target.pacer.backlog)
         wanted = self._dithered(self._planned[min(self._age, len(self._planned) - 1)])
