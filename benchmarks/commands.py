@@ -1,19 +1,34 @@
 """Records the commands of many seeded runs, to show that a change of the code left them alone.
 
-Run it with `record FILE` before the change, and with `compare FILE` after it.
+Run it with `record FILE` before the change, and with `compare FILE` after it. The runs cover every
+law under faults, and the law over a drive on random drives, on odd ones, on arms and in the loop.
 """
 
 import argparse
+import contextlib
 import itertools
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import numpy as np
 
 from fce_dpc_ros import Controller
 from fce_dpc_ros.arrays import Array
+from fce_dpc_ros.core.status import Status
+from fce_dpc_ros.sim.parallel import run_all
 
+sys.path.append(str(Path(__file__).parents[1] / "test"))
+from support import population, surprises  # noqa: E402
+from support.ordeal import Ordeal  # noqa: E402
+
+TOLERANCE = 1e-9
 PID = {"baseline_p": 0.3, "baseline_i": 2.0}
 DRIVE = {"baseline_feedforward": 0.5, "max_correction": 0.3}
+ARM = {**DRIVE, "n_inputs": 3, "n_outputs": 3, "hold_on_fault": True}
 SETTINGS: dict[str, dict[str, Any]] = {
     "paper": {"preset": "paper"},
     "paper, overridden": {"preset": "paper", "use_latest_output": True, "handover_steps": 5},
@@ -34,31 +49,104 @@ SETTINGS: dict[str, dict[str, Any]] = {
     "PID, explicit": {**PID, "order": 6, "horizon": 12, "move_weight": 0.01},
     "drive": DRIVE,
     "drive, stopping at zero": {**DRIVE, "stop_at_zero": True},
+    "drive, pressing": {**DRIVE, "response_timeout_s": 0, "dither_std": 0.001},
+    "drive, timing out": {**DRIVE, "response_timeout_s": 1.0},
+    "drive, out of reach": {**DRIVE, "input_max": 0.3},
+    "drive, with no forecast": {**DRIVE, "predict_reference": False, "check_response": False},
+    "drive, at 500 Hz": {**DRIVE, "rate_hz": 500, "max_velocity": 20, "max_acceleration": 900},
+    "arm": ARM,
+    "arm, limited": {**ARM, "rate_hz": 100, "input_max_move": 0.02, "max_acceleration": 20},
 }
 EVENTS = ("none", "slow plant", "slow sensor", "bad readings", "e-stop", "frozen", "shadow")
 SAMPLES = 1100
+RANDOM_DRIVES = range(60)
+RANDOM_LOOPS = range(40)
 
 
-def commands(name: str, event: str) -> Array:
+def under_a_fault(name: str, event: str) -> None:
+    """A first-order plant follows steps and a sine. Any fault lasts for 100 samples."""
     controller = Controller.from_parameters({"input_min": -5, "input_max": 5, **SETTINGS[name]})
-    channels, random = controller.settings.n_outputs, np.random.default_rng(0)
-    state, reading, rows = np.zeros(channels), np.zeros(channels), []
-    pull = 0.004 if event == "slow plant" else 0.2
+    channels = controller.settings.n_outputs
+    random = np.random.default_rng(0)
+    state = np.zeros(channels)
+    reading = np.zeros(channels)
+    pole = 0.004 if event == "slow plant" else 0.2
     for time in range(SAMPLES):
         faulty = 600 <= time < 700
-        if not ((event == "frozen" and faulty) or (event == "slow sensor" and time % 4)):
+        is_repeated = (event == "frozen" and faulty) or (event == "slow sensor" and time % 4)
+        if not is_repeated:
             reading = state + 0.01 * random.standard_normal(channels)
         if event == "bad readings" and faulty and time % 20 < 2:
             reading = np.full(channels, np.nan if time % 40 < 2 else -127.0)
             controller.skip(time % 3 * 6)
-        reference = np.full(channels, [1.0, -0.5, 0.0, np.sin(time / 20)][time // 130 % 4])
+
         if event == "shadow" and time < 500:
-            controller.observe(reading, command := random.uniform(-1, 1, channels))
+            command = random.uniform(-1, 1, channels)
+            controller.observe(reading, command)
         else:
-            command = controller.step(reading, reference)
-        rows.append(command)
-        state = state + pull * (2 * command * (event != "e-stop" or not faulty) - state)
+            reference = [1.0, -0.5, 0.0, np.sin(time / 20)][time // 130 % 4]
+            command = controller.step(reading, np.full(channels, reference))
+        if event == "e-stop" and faulty:
+            command = np.zeros(channels)
+        state = state + pole * (2 * command - state)
+
+
+def in_the_loop(seed: int) -> None:
+    Ordeal(seed).play()
+
+
+def an_odd_drive(name: str) -> None:
+    surprises.CASES[name]()
+
+
+def scenarios() -> Iterator[tuple[Callable[..., Any], tuple[Any, ...]]]:
+    """Each is a function that steps some controllers, and its arguments."""
+    yield from ((under_a_fault, job) for job in itertools.product(SETTINGS, EVENTS))
+    yield from ((population.verdict, (seed,)) for seed in RANDOM_DRIVES)
+    yield from ((an_odd_drive, (name,)) for name in surprises.CASES)
+    yield from ((in_the_loop, (seed,)) for seed in RANDOM_LOOPS)
+
+
+@contextlib.contextmanager
+def recording() -> Iterator[list[Array]]:
+    """Gives a list that gets a row for each step of any controller: its command and status."""
+    rows: list[Array] = []
+    step = Controller.step
+
+    def recorded_step(controller: Controller, *arguments: Any, **options: Any) -> Array:
+        command = step(controller, *arguments, **options)
+        rows.append(np.append(command, list(Status).index(controller.status)))
+        return command
+
+    with mock.patch.object(Controller, "step", recorded_step), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield rows
+
+
+def commands(scenario: Callable[..., Any], arguments: tuple[Any, ...]) -> Array:
+    with recording() as rows:
+        scenario(*arguments)
     return np.array(rows)
+
+
+def compare(runs: dict[str, Array], file: str) -> bool:
+    """Print the runs that have changed, and return whether none has."""
+    changed = 0
+    largest = 0.0
+    with np.load(file) as recorded:
+        for name, run in runs.items():
+            before = recorded[name]
+            length = min(len(run), len(before))
+            differences = abs(run[:length] - before[:length]).max(axis=1)
+            largest = max(largest, differences.max())
+            if run.shape != before.shape or not differences.max() <= TOLERANCE:
+                first = np.argmax(~(differences <= TOLERANCE))
+                print(f"{name}: from step {first}, by up to {differences.max():.2g}")
+                changed += 1
+    steps = sum(len(run) for run in runs.values())
+    print(f"{len(runs) - changed} of {len(runs)} runs are unchanged to {TOLERANCE:g}")
+    print(f"the largest difference in their {steps} steps is {largest:.2g}")
+    return not changed
 
 
 def main() -> None:
@@ -66,16 +154,18 @@ def main() -> None:
     parser.add_argument("action", choices=("record", "compare"))
     parser.add_argument("file")
     options = parser.parse_args()
-    runs = {"; ".join(job): commands(*job) for job in itertools.product(SETTINGS, EVENTS)}
+
+    # The workers then load the kernels. One that compiles them may round differently.
+    for parameters in SETTINGS.values():
+        with recording():
+            Controller.from_parameters(parameters)
+    jobs = list(scenarios())
+    names = [f"{scenario.__name__}{arguments}" for scenario, arguments in jobs]
+    runs = dict(zip(names, run_all(commands, jobs, "runs"), strict=True))
     if options.action == "record":
         np.savez(options.file, **runs)
-        return
-    with np.load(options.file) as recorded:
-        differences = {name: abs(runs[name] - recorded[name]).max(axis=1) for name in runs}
-    changed = {name: each for name, each in differences.items() if each.max() > 1e-6}
-    for name, each in changed.items():
-        print(f"{name}: from sample {(each > 1e-6).argmax()}, by up to {each.max():.2g}")
-    print(f"{len(runs) - len(changed)} of {len(runs)} runs are unchanged")
+    elif not compare(runs, options.file):
+        sys.exit(1)
 
 
 if __name__ == "__main__":
