@@ -2,6 +2,9 @@
 
 Run it with `record FILE` before the change, and with `compare FILE` after it. The runs cover every
 law under faults, and the law over a drive on random drives, on odd ones, on arms and in the loop.
+
+In a comparison, each plant gets the recorded commands, so the controller sees the same readings as
+before. In closed loop, a few of the drives would amplify a rounding error by 10¹⁰.
 """
 
 import argparse
@@ -108,14 +111,19 @@ def scenarios() -> Iterator[tuple[Callable[..., Any], tuple[Any, ...]]]:
 
 
 @contextlib.contextmanager
-def recording() -> Iterator[list[Array]]:
-    """Gives a list that gets a row for each step of any controller: its command and status."""
+def recording(earlier: Array | None = None) -> Iterator[list[Array]]:
+    """Gives a list that gets a row for each step of any controller: its command and status.
+
+    With the rows of an `earlier` run, each step returns that run's command in place of its own.
+    """
     rows: list[Array] = []
     step = Controller.step
 
     def recorded_step(controller: Controller, *arguments: Any, **options: Any) -> Array:
         command = step(controller, *arguments, **options)
         rows.append(np.append(command, list(Status).index(controller.status)))
+        if earlier is not None and len(rows) <= len(earlier):
+            return earlier[len(rows) - 1, :-1].copy()
         return command
 
     with mock.patch.object(Controller, "step", recorded_step), warnings.catch_warnings():
@@ -123,26 +131,27 @@ def recording() -> Iterator[list[Array]]:
         yield rows
 
 
-def commands(scenario: Callable[..., Any], arguments: tuple[Any, ...]) -> Array:
-    with recording() as rows:
+def commands(
+    scenario: Callable[..., Any], arguments: tuple[Any, ...], earlier: Array | None
+) -> Array:
+    with recording(earlier) as rows:
         scenario(*arguments)
     return np.array(rows)
 
 
-def compare(runs: dict[str, Array], file: str) -> bool:
+def compare(runs: dict[str, Array], recorded: dict[str, Array]) -> bool:
     """Print the runs that have changed, and return whether none has."""
     changed = 0
     largest = 0.0
-    with np.load(file) as recorded:
-        for name, run in runs.items():
-            before = recorded[name]
-            length = min(len(run), len(before))
-            differences = abs(run[:length] - before[:length]).max(axis=1)
-            largest = max(largest, differences.max())
-            if run.shape != before.shape or not differences.max() <= TOLERANCE:
-                first = np.argmax(~(differences <= TOLERANCE))
-                print(f"{name}: from step {first}, by up to {differences.max():.2g}")
-                changed += 1
+    for name, run in runs.items():
+        before = recorded[name]
+        length = min(len(run), len(before))
+        differences = abs(run[:length] - before[:length]).max(axis=1)
+        largest = max(largest, differences.max())
+        if run.shape != before.shape or not differences.max() <= TOLERANCE:
+            first = np.argmax(~(differences <= TOLERANCE))
+            print(f"{name}: from step {first}, by up to {differences.max():.2g}")
+            changed += 1
     steps = sum(len(run) for run in runs.values())
     print(f"{len(runs) - changed} of {len(runs)} runs are unchanged to {TOLERANCE:g}")
     print(f"the largest difference in their {steps} steps is {largest:.2g}")
@@ -154,17 +163,20 @@ def main() -> None:
     parser.add_argument("action", choices=("record", "compare"))
     parser.add_argument("file")
     options = parser.parse_args()
+    recorded = dict(np.load(options.file)) if options.action == "compare" else {}
 
     # The workers then load the kernels. One that compiles them may round differently.
     for parameters in SETTINGS.values():
         with recording():
             Controller.from_parameters(parameters)
-    jobs = list(scenarios())
-    names = [f"{scenario.__name__}{arguments}" for scenario, arguments in jobs]
-    runs = dict(zip(names, run_all(commands, jobs, "runs"), strict=True))
+    jobs = {}
+    for scenario, arguments in scenarios():
+        name = f"{scenario.__name__}{arguments}"
+        jobs[name] = scenario, arguments, recorded.get(name)
+    runs = dict(zip(jobs, run_all(commands, list(jobs.values()), "runs"), strict=True))
     if options.action == "record":
         np.savez(options.file, **runs)
-    elif not compare(runs, options.file):
+    elif not compare(runs, recorded):
         sys.exit(1)
 
 

@@ -4,7 +4,8 @@ A kernel is compiled when its module is imported, for the types in its annotatio
 so nothing can compile in a control step. Numba keeps the result beside the source, or in the
 user's cache if that is read-only.
 
-Returning an array costs more than the rest of a call, so the busiest kernels fill one instead.
+An argument is a number, an array, a `records.Table`, or a `NamedTuple` of those. Returning an array
+costs more than the rest of a call, so the busiest kernels fill one instead.
 """
 
 import contextlib
@@ -15,8 +16,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
-from .arrays import Array
+from .arrays import Array, Indices, Mask
 from .errors import DependencyError, numba_advice
+from .records import Table, dtype_of
 
 try:
     import numba
@@ -34,6 +36,10 @@ Vector = Annotated[Array, 1]
 Matrix = Annotated[Array, 2]
 Array3 = Annotated[Array, 3]
 Array4 = Annotated[Array, 4]
+# The same, of other types.
+Flags = Annotated[Mask, 1, bool]
+IntegerVector = Annotated[Indices, 1, int]
+IntegerMatrix = Annotated[Indices, 2, int]
 
 _SCALARS = {float: numba.float64, int: numba.int64, bool: numba.boolean}
 # Division by zero gives NaN or infinity, as in NumPy, and both keep their meaning in every test.
@@ -43,7 +49,7 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 def _digest_of_sources() -> str:
     """Of every file from which a kernel can take a constant or a helper."""
     package, digest = Path(__file__).parent, hashlib.sha256()
-    for pattern in ("arrays.py", "compiled.py", "settings/*.py", "core/**/*.py"):
+    for pattern in ("arrays.py", "compiled.py", "records.py", "settings/*.py", "core/**/*.py"):
         for path in sorted(package.glob(pattern)):
             digest.update(path.read_bytes())
     return digest.hexdigest()[:12]
@@ -88,14 +94,18 @@ def deferred(function: Function) -> Function:
 
 def compile_now(*kernels: Any) -> None:
     for each in kernels:
-        hints = typing.get_type_hints(each.py_func, include_extras=True)
-        signature = tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+        signature = _numba_types(each.py_func)
         if signature not in each.signatures:
             with event.install_listener("numba:compile", _NOTICE):
                 _compile(each, signature)
         each.disable_compile()
         if each.stats.cache_misses and each.stats.cache_path:
             _remove_outdated(Path(each.stats.cache_path), each.py_func)
+
+
+@register_jitable
+def clamp(value: float, lowest: float, highest: float) -> float:
+    return min(max(value, lowest), highest)
 
 
 def helper(function: Function) -> Function:
@@ -127,8 +137,22 @@ def _remove_outdated(cache: Path, function: Callable[..., Any]) -> None:
                 path.unlink()
 
 
+def _numba_types(annotated: Any) -> tuple[Any, ...]:
+    """Of a function's arguments, or of a named tuple's fields."""
+    hints = typing.get_type_hints(annotated, include_extras=True)
+    return tuple(_numba_type(hint) for name, hint in hints.items() if name != "return")
+
+
 def _numba_type(hint: Any) -> Any:
-    return _SCALARS.get(hint) or numba.types.Array(numba.float64, hint.__metadata__[0], "C")
+    if hint in _SCALARS:
+        return _SCALARS[hint]
+    if typing.get_origin(hint) is Table:
+        (record,) = typing.get_args(hint)
+        return numba.types.Array(numba.from_dtype(dtype_of(record)), 1, "C")
+    if typing.get_origin(hint) is Annotated:
+        dimensions, *element = hint.__metadata__
+        return numba.types.Array(_SCALARS[element[0] if element else float], dimensions, "C")
+    return numba.types.BaseTuple.from_types(_numba_types(hint), hint)
 
 
 def _compile(kernel: Any, signature: Any) -> None:

@@ -27,6 +27,8 @@ MOVED = {
     "core.guards.glitches": ["core.supervision.glitches"],
     "core.guards.outliers": ["core.estimation.outliers"],
     "core.laws.over_drive.forecast": ["core.reference.forecast"],
+    "core.laws.over_drive.guards": ["core.laws.over_drive.supervisor"],
+    "core.laws.over_drive.learner": ["core.laws.over_drive.conversion"],
     "core.model": ["core.estimation.outliers", "core.estimation.kernels"],
     "core.parameter_file": ["settings.parameter_file"],
     "core.parameters": ["settings.parameters"],

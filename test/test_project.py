@@ -19,7 +19,7 @@ LIBRARIES = {"numba", "numpy", "scipy", "yaml", "tqdm"}
 LAWS = [f"core.laws.{name}" for name in ("paper", "standalone", "over_pid", "over_drive")]
 # A part may import those before it. A module belongs to the longest name that it starts with.
 CORE = [
-    *("errors", "arrays", "paths", "compiled", "threads", "settings", "storage"),
+    *("errors", "arrays", "paths", "records", "compiled", "threads", "settings", "storage"),
     *("core.angles", "core.signals", "core.status", "core.limits"),
     *("core.estimation", "core.reference", "core.model", "core.planning", "core.startup"),
     *("core.supervision", "core.learner", "core.laws.law", "core.laws.correction"),
@@ -120,6 +120,7 @@ RETIRED = {
     *("Clock.ramp", "Path.hold_from", "Path.splice", "Path.join", "Path.forget_before"),
     *("TimedPlan.shifted", "TimedPlan.extended", "TimedPlan.ending_at", "Course.plus"),
     *("continued", "Schedule.set_out_from"),
+    "Guards",
 }
 RETIRED_MODULES = {
     *("core.modes", "core.snapshot", "core.planning.policy", "core.supervision.conduct"),

@@ -12,7 +12,8 @@ from unittest import mock
 
 import numpy as np
 
-from fce_dpc_ros.core.laws.over_drive import guards, law, model, planner, prior
+from fce_dpc_ros.core.laws.over_drive import estimator, modes, monitors, readings, supervisor, terms
+from fce_dpc_ros.core.laws.over_drive.supervisor import Supervisor
 from fce_dpc_ros.core.supervision.benefit import Benefit
 from fce_dpc_ros.core.supervision.echo import EchoDetector
 from fce_dpc_ros.sim.parallel import run_all
@@ -29,39 +30,54 @@ ARMS = [Job(arm, name, 1) for arm in list(BUILDS)[1:3] for name in JOBS]
 
 
 def _constants(module: Any, **values: Any) -> Any:
-    if module is guards:  # A compiled loop would keep the old values.
-        values["_review"] = guards._review.py_func
     return mock.patch.dict(vars(module), values)
 
 
-def _no_term(row: int) -> Any:
-    terms = law.DriveLaw._terms
+@contextlib.contextmanager
+def _thresholds(**values: float) -> Iterator[None]:
+    """The monitors then run as plain Python, since their compiled loop keeps the old values."""
+    with (
+        _constants(monitors, review=monitors.review.py_func, **values),
+        _constants(supervisor, _assign=supervisor._assign.py_func, **values),
+        _constants(modes, **values),
+    ):
+        yield
+
+
+def _never_clamped() -> Any:
+    assign_tasks = Supervisor.assign_tasks
 
     def without(*arguments: Any) -> Any:
-        rows = terms(*arguments)
-        rows[row] = 0.0
-        return rows
+        tasks = assign_tasks(*arguments)
+        tasks["is_clamped"] = False
+        return tasks
 
-    return mock.patch.object(law.DriveLaw, "_terms", without)
+    return mock.patch.object(Supervisor, "assign_tasks", without)
 
 
 # Each is a change of parameters, or makes a patch.
 WITHOUT: dict[str, dict[str, Any] | Callable[[], Any]] = {
     "nothing": {},
-    "learning α: no forgetting": lambda: _constants(model, FORGETTING=(0.0,)),
-    "learning α: quick forgetting": lambda: _constants(model, FORGETTING=model.FORGETTING[-1:]),
+    "learning α: no forgetting": lambda: _constants(estimator, FORGETTING_PER_S=(0.0,)),
+    "learning α: quick forgetting": lambda: _constants(
+        estimator, FORGETTING_PER_S=estimator.FORGETTING_PER_S[-1:]
+    ),
     "the regulariser": {"fce_weight": 0},
     "the forecast of a stream": {"predict_reference": False},
-    "friction": lambda: _constants(prior, FRICTION=1e-9),
-    "gravity and inertia": lambda: _constants(prior, GRAVITY_RAD=1e-9, INERTIA_S2=1e-9),
-    "passing over repeated readings": lambda: _constants(model, LONGEST_HOLD_S=0.0),
-    "the rest": lambda: _constants(guards, REST_S=math.inf),
-    "slowing a load that travels": lambda: _constants(guards, SLOWEST=0.0),
-    "waiting after a step or a shortfall": lambda: _constants(guards, SETTLING_S=0.0),
-    "undoing what a blocked drive taught": lambda: mock.patch.object(guards.Guards, "_undo"),
-    "stopping short of the path's end": lambda: _no_term(planner.STOPS_SHORT),
+    "friction": lambda: _constants(terms, FRICTION_DEVIATION=1e-9, BACKLASH_DEVIATION=1e-9),
+    "gravity and inertia": lambda: _constants(
+        terms, GRAVITY_DEVIATION_RAD=1e-9, INERTIA_DEVIATION_S2=1e-9
+    ),
+    "passing over repeated readings": lambda: _constants(readings, LONGEST_HOLD_S=0.0),
+    "the rest": lambda: _thresholds(HOLD_AFTER_S=math.inf, SATURATED_HOLD_AFTER_S=math.inf),
+    "slowing a load that travels": lambda: _thresholds(MOST_LOAD_ACTIVITY=0.0),
+    "waiting after a step or a shortfall": lambda: _thresholds(RECOVERY_S=0.0),
+    "undoing what a blocked drive taught": lambda: mock.patch.object(Supervisor, "_undo"),
+    "stopping short of the path's end": _never_clamped,
     "the check of benefit": lambda: mock.patch.object(Benefit, "record"),
-    "the check for a jogger": lambda: mock.patch.object(EchoDetector, "scores", np.zeros(1)),
+    "the check for a jogger": lambda: mock.patch.object(
+        EchoDetector, "scores", property(lambda detector: np.zeros(len(detector._scores)))
+    ),
 }
 
 

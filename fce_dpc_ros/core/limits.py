@@ -1,4 +1,11 @@
-"""The limits on a command. A stop brakes by them, a plan keeps to them, and they clamp last."""
+"""The limits on a command, and three ways to keep them.
+
+    `keep_rates`    holds a plan of corrections to the rate limits
+    `follow`        makes commands that follow wanted ones within an `Envelope`, and brake in time
+    `Limits.apply`  clamps each command to the hard limits, last of all
+
+A *move* is the change of a signal from one sample to the next, Δ. Its own change is Δ².
+"""
 
 import math
 from typing import NamedTuple
@@ -6,27 +13,33 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..compiled import Matrix, Vector, helper, kernel
+from ..compiled import Matrix, Vector, clamp, helper, kernel
 from ..settings.parameters import MAX_MAGNITUDE, Settings
 
-NO_ROOM = 0.01  # as a share of the usual braking
+NO_BRAKING = 0.01  # Less than this share of the usual braking counts as none.
 # The share of the acceleration that a stop may take even where the path itself leaves it nothing.
-LEAST_ROOM = 0.01
+LEAST_BRAKING = 0.01
 
 
 @kernel
-def _limit(wanted: Matrix, last: Vector, limits: Matrix, commands: Matrix) -> None:
+def _clamp_rows(wanted: Matrix, last: Vector, limits: Matrix, commands: Matrix) -> None:
+    """`limits` has three rows: the lowest command, the highest, and the largest move."""
     for k in range(len(last)):
-        low, high, move, before = limits[0, k], limits[1, k], limits[2, k], last[k]
+        lowest, highest, largest_move = limits[:, k]
+        command = last[k]
         for t in range(len(wanted)):
-            value = before if math.isnan(wanted[t, k]) else wanted[t, k]
-            before = min(max(min(max(value, before - move), before + move), low), high)
-            commands[t, k] = before
+            if not math.isnan(wanted[t, k]):
+                command = clamp(wanted[t, k], command - largest_move, command + largest_move)
+            command = clamp(command, lowest, highest)
+            commands[t, k] = command
 
 
 @helper
-def _stoppable(distance: float, braking: float) -> float:
-    """The largest move after which it can stop within this distance."""
+def _stoppable_move(distance: float, braking: float) -> float:
+    """The largest move m from which a signal can stop within the distance.
+
+    Its moves shrink by `braking` each sample, so it goes about m² / (2 braking) + m / 2.
+    """
     if braking == np.inf:
         return distance
     return math.sqrt(braking * braking / 4 + 2 * braking * max(distance, 0.0)) - braking / 2
@@ -34,24 +47,42 @@ def _stoppable(distance: float, braking: float) -> float:
 
 @kernel
 def keep_rates(corrections: Matrix, baseline: Matrix, limits: Matrix) -> None:
-    """Change the corrections so that they take the command past no limit that the baseline alone
-    would keep. The first two rows of both are past. `limits` is as `Limits.per_sample` gives it.
+    """Change a plan of corrections c, so that the command u = b + c keeps to the rate limits.
+
+        |Δu| ≤ max(largest move, |Δb|),    |Δ²u| ≤ max(largest change of a move, |Δ²b|)
+
+    Where c has to fall behind the plan, it catches up again without passing the plan or its bound.
+
+    Args:
+        corrections: c, shape (2 + k, m). The first two rows are past, and stay as they are.
+        baseline: b, with at least as many rows.
+        limits: as `Limits.per_sample` gives them.
     """
     for k in range(len(limits)):
-        bound, top_speed, top_acceleration = limits[k]
-        braking, wanted = top_acceleration / 2, corrections[1, k]
+        bound, largest_move, largest_change = limits[k]
+        planned_before = corrections[1, k]
         for t in range(2, len(corrections)):
-            last, rate = corrections[t - 1, k], baseline[t, k] - baseline[t - 1, k]
-            bend = rate - baseline[t - 1, k] + baseline[t - 2, k]
-            speed, acceleration = max(top_speed, abs(rate)), max(top_acceleration, abs(bend))
-            move, gap, wanted = corrections[t, k] - wanted, wanted - last, corrections[t, k]
-            # It must be able to stop short of its bound, and of what it is catching up with.
-            move += math.copysign(min(abs(gap), _stoppable(abs(gap), braking)), gap)
-            move = min(move, _stoppable(bound - last, 2 * braking))
-            move = max(move, -_stoppable(bound + last, 2 * braking))
-            free = last - corrections[t - 2, k] - bend
-            move = min(max(move, free - acceleration), free + acceleration)
-            corrections[t, k] = last + min(max(move, -speed - rate), speed - rate)
+            planned = corrections[t, k]
+            last = corrections[t - 1, k]
+            own_move = baseline[t, k] - baseline[t - 1, k]
+            own_change = own_move - baseline[t - 1, k] + baseline[t - 2, k]
+
+            # Make the plan's move, and close any gap to the plan at half the acceleration.
+            gap = planned_before - last
+            closing = min(abs(gap), _stoppable_move(abs(gap), largest_change / 2))
+            move = planned - planned_before + math.copysign(closing, gap)
+
+            move = min(move, _stoppable_move(bound - last, largest_change))
+            move = max(move, -_stoppable_move(bound + last, largest_change))
+
+            coasting = last - corrections[t - 2, k] - own_change  # the move that gives Δ²u = 0
+            allowed_change = max(largest_change, abs(own_change))
+            move = clamp(move, coasting - allowed_change, coasting + allowed_change)
+
+            allowed_move = max(largest_move, abs(own_move))
+            move = clamp(move, -allowed_move - own_move, allowed_move - own_move)
+            corrections[t, k] = last + move
+            planned_before = planned
 
 
 class Envelope(NamedTuple):
@@ -113,17 +144,17 @@ def _approach_bound(
     if distance < 0 or distance == np.inf or braking == np.inf:
         return min(rate, _approach(distance, braking))
     rate = min(rate, distance)
-    room = braking
+    available = braking  # in the row at hand
     slowed = 0.0  # by how much the rate has fallen after so many steps
     saved = 0.0  # and by how much that has shortened the way
     steps = 1
     while slowed < rate:
-        if steps + 1 >= len(baseline) and room <= NO_ROOM * braking:
+        if steps + 1 >= len(baseline) and available <= NO_BRAKING * braking:
             return slowed
         if steps + 1 < len(baseline):
             own = baseline[steps + 1] - 2 * baseline[steps] + baseline[steps - 1]
-            room = min(max((1 - LEAST_ROOM) * acceleration + side * own, 0.0), braking)
-        slowed += room
+            available = clamp((1 - LEAST_BRAKING) * acceleration + side * own, 0.0, braking)
+        slowed += available
         saved += slowed
         steps += 1
         rate = min(rate, (distance + saved) / steps)
@@ -142,9 +173,11 @@ def _follow(
             own_move = baseline[t, k] - baseline[t - 1, k]
             own_change = own_move - (baseline[t - 1, k] - baseline[t - 2, k])
 
+            # Make the wanted move, and close any gap at half the acceleration.
             gap = wanted[t - 1, k] - last
             move = wanted[t, k] - wanted[t - 1, k] + _approach(gap, acceleration / 2)
 
+            # Brake in time for the bound on the correction.
             correction = last - baseline[t - 1, k]
             rate = move - own_move
             for side in (1.0, -1.0):
@@ -154,6 +187,7 @@ def _follow(
                 )
             move = own_move + rate
 
+            # Then for the range, and last come the rate limits.
             move = min(move, _approach(highest - last, acceleration))
             move = max(move, _approach(lowest - last, acceleration))
             move = min(move, max(speed, own_move))
@@ -188,8 +222,12 @@ def follow(
 
 
 class Limits:
-    """The range overrides `input_max_move`. `velocity` and `acceleration` are in the outputs'
-    units, as a path is, and infinite where none is given.
+    """The hard limits on a command: its range, and `input_max_move`. The range wins a conflict.
+
+    Attributes:
+        velocity, acceleration: the rate limits in the outputs' units per s and per s², as a path
+            needs them. They are infinite where none is given.
+        has_rates: whether any rate limit is given.
     """
 
     def __init__(self, settings: Settings) -> None:
@@ -198,22 +236,23 @@ class Limits:
         self._limits = np.array([lowest, highest, settings.input_max_move])
         self._gain = np.abs(settings.feedforward)
         self._gain[self._gain == 0] = 1.0
-        moves = np.minimum(
-            np.multiply(settings.max_velocity, settings.period), settings.input_max_move
-        )
-        self._rates = np.array([moves, np.multiply(settings.max_acceleration, settings.period**2)])
-        self.velocity = moves * settings.rate_hz / self._gain
+
+        envelope = Envelope.given(settings, settings.period)
+        self._rates = np.array([envelope.move, envelope.move_change])
+        self.velocity = envelope.move * settings.rate_hz / self._gain
         self.acceleration = settings.max_acceleration / self._gain
         self.has_rates = bool(np.isfinite(self._rates).any())
 
     def per_sample(self, bound: Array) -> Array:
-        """A row per input, in the outputs' units: this bound, the largest move, and its change."""
+        """A row for each input, in the outputs' units: the bound, the largest |Δu|, and |Δ²u|."""
         return np.transpose([bound, *self._rates] / self._gain).copy()
 
     def apply(self, wanted: Array, last: Array) -> Array:
+        """The allowed command that is nearest to `wanted`. NaN repeats the `last` one."""
         return self.apply_to_rows(wanted[None], last)[0]
 
     def apply_to_rows(self, wanted: Array, last: Array) -> Array:
+        """`apply` to each row in turn, shape (k, m)."""
         commands = np.empty(wanted.shape)
-        _limit(np.ascontiguousarray(wanted), last, self._limits, commands)
+        _clamp_rows(np.ascontiguousarray(wanted), last, self._limits, commands)
         return commands

@@ -13,7 +13,7 @@ def _baseline(settings: Settings) -> object:
 def restored(state: State, saved: Settings, settings: Settings) -> Pipeline:
     """`saved` are the settings that the state was taken with."""
     if saved.corrects_a_drive and not settings.corrects_a_drive:
-        from .laws.over_drive.learner import as_arx  # It is compiled only if it is chosen.
+        from .laws.over_drive.conversion import as_arx  # It is compiled only if it is chosen.
 
         learner = law_for(settings).LEARNER(settings)
         if model := law_for(saved).LEARNER.from_state(saved, state["learner"]).model:

@@ -121,4 +121,6 @@ class Health:
         for key in ("lag_ms", "friction", "load"):
             for name, value in zip(names, values.pop(key, ()), strict=False):
                 values[f"{name}: {key}"] = "unknown" if value is None else f"{value:.4g}"
+        for name, mode in zip(names, values.pop("mode", ()), strict=False):
+            values[f"{name}: mode"] = mode
         return values

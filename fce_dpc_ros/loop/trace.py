@@ -15,7 +15,7 @@ from ..core.status import PlanUse
 from ..errors import DataError
 from ..storage import checkpoint
 
-VERSION = 6
+VERSION = 7
 
 
 class Sample(NamedTuple):

@@ -16,7 +16,7 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import Matrix, Vector, kernel
-from ..core.limits import LEAST_ROOM
+from ..core.limits import LEAST_BRAKING
 from .curve import ACCELERATION, VELOCITY
 
 KEPT_S = 2.0  # of the past, for a machine that runs late along its path
@@ -124,7 +124,7 @@ def _ramp(
                 if velocity != 0:
                     side = direction * math.copysign(1.0, velocity)
                     room = limit[k] - side * accelerations[row, k] * pace**2
-                    rate = min(rate, max(room, LEAST_ROOM * limit[k]) / abs(velocity))
+                    rate = min(rate, max(room, LEAST_BRAKING * limit[k]) / abs(velocity))
         if rate * step >= abs(target - pace):
             paces[t] = target
             return t + 1

@@ -584,6 +584,14 @@ class Settings:
         return self.command_type.endswith("/JointTrajectory") and not self.command_fields
 
     @cached_property
+    def command_lead(self) -> int:
+        """The measurements by which a command leads the reference, if commands are sent in advance.
+
+        A trajectory controller commands what its trajectory has for the next cycle.
+        """
+        return 1 if self.streams_plans else 0
+
+    @cached_property
     def joints(self) -> tuple[str, ...]:
         """The joints' names, if every output is selected by one."""
         paths = [FieldPath(text) for text in self.output_fields or ()]

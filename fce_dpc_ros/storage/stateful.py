@@ -8,7 +8,7 @@ from ..arrays import State
 
 
 class Stateful:
-    """`SAVED` names all that changes: numbers, text, arrays, other such parts, or lists of them."""
+    """`SAVED` names all that changes: numbers, text, arrays, tables, other such parts, or lists."""
 
     SAVED: ClassVar[tuple[str, ...]] = ()
 
@@ -25,6 +25,8 @@ def _exported(value: Any) -> Any:
         return value.state()
     if isinstance(value, list):
         return [_exported(item) for item in value]
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return {field: value[field].astype(float) for field in value.dtype.names}
     if isinstance(value, np.ndarray):
         return value.copy()
     return value.item() if isinstance(value, np.generic) else value
@@ -36,6 +38,10 @@ def _restored(fresh: Any, saved: Any) -> Any:
         return fresh
     if isinstance(fresh, list) and fresh and isinstance(fresh[0], Stateful):
         return [_restored(*pair) for pair in zip(fresh, saved, strict=True)]
+    if isinstance(fresh, np.ndarray) and fresh.dtype.names:
+        for field in fresh.dtype.names:
+            fresh[field] = _restored(fresh[field], saved[field])
+        return fresh
     if isinstance(fresh, np.ndarray):
         if saved.shape[-1:] != fresh.shape[-1:]:
             raise ValueError(f"an array has shape {saved.shape}, not {fresh.shape}")

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import State
 from ..settings.validation import resolve
+from .named_fields import with_named_fields
 
 
 def upgraded(state: State) -> State:
@@ -13,8 +14,10 @@ def upgraded(state: State) -> State:
     if "counts" in state:
         state = _from_version_1(state)
     if "law" in state:
-        return _from_version_5(state)
-    return _from_version_3(state if "mode" in state else _from_version_2(state))
+        state = _from_version_5(state)
+    else:
+        state = _from_version_3(state if "mode" in state else _from_version_2(state))
+    return with_named_fields(state)
 
 
 def _from_version_5(state: State) -> State:

@@ -12,6 +12,8 @@ from ...compiled import Array3, Array4, Matrix, Vector, add_scaled, deferred, do
 
 # The rows of `projections`: C θ̂ and C Σ Cᵀ. And of `scores`: −2 log likelihood, and weight.
 PREDICTED, SPREAD = LOSS, WEIGHT = 0, 1
+# The last axis of `steps`: ε, Λ and α.
+STEP_INNOVATION, STEP_VARIANCE, STEP_ALPHA = range(3)
 # The columns of a table of hypotheses; `adaptation.Hypothesis` explains them.
 FORGETTING, JUMPS, DRIFT, TAX, HANDICAP, BLENDING = range(6)
 

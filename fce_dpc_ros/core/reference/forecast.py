@@ -1,107 +1,172 @@
 """Predicts a stream of set-points from its own past, by an autoregression that it learns.
 
+With d the change of the set-point from one sample of the model to the next, for each channel:
+
+    d[t] = Σᵢ aᵢ d[t−i] + noise,    i = 1 … STREAM_ORDER
+
 A hand's motion is smooth and has a tremor. A polynomial extrapolates that tremor as if it were a
-trend, where an autoregression learns to look past it.
+trend, where an autoregression learns to look past it. A Kalman filter tracks the coefficients a.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from ...compiled import Array3, Matrix, Vector, dot, kernel
+from ...compiled import Array3, Matrix, Vector, clamp, dot, helper, kernel
 from ...storage.stateful import Stateful
 
-STREAM_ORDER = 16  # changes of the set-point, one for each sample of the model
-PRIOR_CHANGES = 3  # until more is known, the stream goes on at the mean of so many
+STREAM_ORDER = 16
+PRIOR_CHANGES = 3  # At first, the stream is taken to go on at the mean of this many changes.
 STREAM_VARIANCE = 0.1  # the prior's, of each coefficient
 STREAM_FORGETTING = 1e-5  # 1 − α²
-STREAM_SURPRISE = 6.0  # deviations; a larger error of prediction is a step or a sudden stop
-STREAM_FLOOR = 1e-3  # the least deviation, in the model's units
-STREAM_NOISE_RATE = 0.03  # per sample
-CAUTION = 3.0  # times the doubt about a prediction, which is added to its noise in an update
-STOPPING = 0.3  # of the largest recent change
-MAX_SPEEDUP, RECENT_CHANGES = 2.0, 3  # of a predicted change over the largest of so many
+STREAM_SURPRISE = 6.0  # deviations; a larger innovation is a step or a sudden stop
+STREAM_FLOOR = 1e-3  # the least deviation of the noise, in the caller's scale
+STREAM_NOISE_RATE = 0.03  # per sample, at which the noise's variance follows the innovations
+LARGEST_NOISE_STEP = 9.0  # ε²/Λ is clipped here, so that one sample barely moves that variance
+CAUTION = 3.0  # An update adds this many times the prediction's own variance to the noise.
+
+# A predicted change is at most MAX_SPEEDUP times the largest of the last RECENT_CHANGES.
+MAX_SPEEDUP = 2.0
+RECENT_CHANGES = 3
+STOPPING = 0.3  # A move has nearly stopped below this share of its largest recent change.
 
 
-@kernel
-def _learn(
-    mean: Matrix, covariance: Array3, changes: Matrix, noise: Vector, latest: Vector, new: Vector
+class Filters(NamedTuple):
+    """One autoregression for each channel, which is the first index."""
+
+    mean: Matrix
+    covariance: Array3
+    changes: Matrix  # the regressors: past changes, newest first
+    noise: Vector  # variance
+    latest: Vector  # the latest change as it came, even if it was a step
+
+
+@helper
+def _update_noise(variance: float, surprise: float) -> float:
+    """`surprise` is ε²/Λ, whose mean is 1 when the variance is right."""
+    factor = 1 + STREAM_NOISE_RATE * (min(surprise, LARGEST_NOISE_STEP) - 1)
+    return max(variance * factor, STREAM_FLOOR**2)
+
+
+@helper
+def _shared_change(change: float, previous: float) -> float:
+    """The part that two changes in a row have in common. That of a step is zero."""
+    if change * previous > 0:
+        return math.copysign(min(abs(change), abs(previous)), change)
+    return 0.0
+
+
+@helper
+def _update_coefficients(
+    mean: Vector, covariance: Matrix, direction: Vector, innovation: float, variance: float
 ) -> None:
-    """One step of the invariant Kalman filter for each channel. Then `new` joins `changes`, as far
-    as it is believed, and replaces the `latest`.
-    """
-    order = mean.shape[1]
-    direction = np.empty(order)
-    for k in range(len(new)):
-        past, error = changes[k], new[k] - dot(mean[k], changes[k])
-        for i in range(order):
-            direction[i] = dot(covariance[k, i], past)
-        variance = dot(direction, past) + noise[k]
-        surprise = error * error / variance
-        before, latest[k] = latest[k], new[k]
-        if before or new[k]:  # A rest says nothing of how rough the next move will be.
-            noise[k] *= 1 + STREAM_NOISE_RATE * (min(surprise, 9.0) - 1)
-            noise[k] = max(noise[k], STREAM_FLOOR**2)
-        if not surprise < STREAM_SURPRISE**2:
-            # Only a speed that two changes in a row share is believed, so a step stays a step.
-            past[:] = min(abs(new[k]), abs(before)) * np.sign(new[k]) * (new[k] * before > 0)
-            continue
-        # Until the noise is known, a full step would fit the first few changes exactly.
-        variance += CAUTION * dot(direction, past)
-        for i in range(order):
-            mean[k, i] += direction[i] * error / variance
-            for j in range(order):
-                kept = covariance[k, i, j] - direction[i] * direction[j] / variance
-                covariance[k, i, j] = kept + STREAM_FORGETTING * (STREAM_VARIANCE * (i == j) - kept)
-        for i in range(order - 1, 0, -1):
-            past[i] = past[i - 1]
-        past[0] = new[k]
+    """a ← a + Σ φ ε / Λ,  and Σ as in the invariant Kalman filter. `direction` is Σ φ."""
+    for i in range(len(mean)):
+        mean[i] += direction[i] * innovation / variance
+        for j in range(len(mean)):
+            updated = covariance[i, j] - direction[i] * direction[j] / variance
+            prior = STREAM_VARIANCE if i == j else 0.0
+            covariance[i, j] = updated + STREAM_FORGETTING * (prior - updated)
 
 
 @kernel
-def _extrapolate(mean: Matrix, changes: Matrix, stride: int, path: Matrix) -> None:
-    """Fill `path` after its first row, with lines between the predicted samples."""
-    order, horizon = mean.shape[1], (len(path) - 1) // stride
-    series = np.empty(horizon + order)  # newest first
-    for k in range(len(mean)):
-        series[horizon:], largest = changes[k], np.abs(changes[k]).max()
-        fastest = MAX_SPEEDUP * np.abs(changes[k, :RECENT_CHANGES]).max()
-        slowest, ends = np.inf, False
-        for t in range(horizon):
-            change = dot(mean[k], series[horizon - t :])
-            change = min(max(change, -fastest), fastest)
-            series[horizon - t - 1] = change
-            # A move that has nearly stopped may have ended, so it is not taken to set out again.
-            onwards = change * np.sign(changes[k, 0])
-            ends |= slowest < onwards and slowest < STOPPING * largest
-            slowest, change = min(slowest, onwards), change * (not ends)
-            for row in range(t * stride, (t + 1) * stride):
-                path[row + 1, k] = path[row, k] + change / stride
+def _learn(filters: Filters, new_changes: Vector) -> None:
+    direction = np.empty(STREAM_ORDER)
+    for k, change in enumerate(new_changes):
+        past = filters.changes[k]
+        previous = filters.latest[k]
+        filters.latest[k] = change
+
+        innovation = change - dot(filters.mean[k], past)
+        for i in range(STREAM_ORDER):
+            direction[i] = dot(filters.covariance[k, i], past)
+        spread = dot(direction, past)
+        variance = spread + filters.noise[k]
+        surprise = innovation * innovation / variance
+        if change != 0 or previous != 0:  # A rest says nothing of how rough the next move will be.
+            filters.noise[k] = _update_noise(filters.noise[k], surprise)
+        if not surprise < STREAM_SURPRISE**2:  # Learn nothing, and start the past afresh.
+            past[:] = _shared_change(change, previous)
+            continue
+
+        # Until the noise is known, a full update would fit the first few changes exactly.
+        variance += CAUTION * spread
+        _update_coefficients(
+            filters.mean[k], filters.covariance[k], direction, innovation, variance
+        )
+        for i in range(STREAM_ORDER - 1, 0, -1):
+            past[i] = past[i - 1]
+        past[0] = change
+
+
+@helper
+def _predicted_changes(mean: Vector, past: Vector, horizon: int) -> Vector:
+    """The next `horizon` changes, oldest first."""
+    series = np.empty(horizon + len(past))  # newest first
+    series[horizon:] = past
+    fastest = MAX_SPEEDUP * np.abs(past[:RECENT_CHANGES]).max()
+    nearly_stopped = STOPPING * np.abs(past).max()
+
+    changes = np.zeros(horizon)
+    slowest = np.inf
+    for t in range(horizon):
+        change = clamp(dot(mean, series[horizon - t :]), -fastest, fastest)
+        series[horizon - t - 1] = change
+        # A move that has nearly stopped may have ended, so it is not taken to set out again.
+        onwards = change * np.sign(past[0])
+        if slowest < nearly_stopped and onwards > slowest:
+            break
+        slowest = min(slowest, onwards)
+        changes[t] = change
+    return changes
+
+
+@kernel
+def _extrapolate(filters: Filters, stride: int, path: Matrix) -> None:
+    """Fill `path` after its first row, with straight lines between the predicted samples."""
+    horizon = (len(path) - 1) // stride
+    for k in range(path.shape[1]):
+        changes = _predicted_changes(filters.mean[k], filters.changes[k], horizon)
+        for row in range(horizon * stride):
+            path[row + 1, k] = path[row, k] + changes[row // stride] / stride
 
 
 class Forecast(Stateful):
-    """Call `path` once for each sample of the model, and in between if it is not `is_due`."""
+    """Set-points are in any scale in which `STREAM_FLOOR` is a small change."""
 
     SAVED = ("_mean", "_covariance", "_changes", "_noise", "_last", "_latest")
 
     def __init__(self, channels: int) -> None:
-        self._mean, self._changes = np.zeros((2, channels, STREAM_ORDER))
+        self._mean = np.zeros((channels, STREAM_ORDER))
         self._mean[:, :PRIOR_CHANGES] = 1 / PRIOR_CHANGES
         self._covariance = np.tile(STREAM_VARIANCE * np.eye(STREAM_ORDER), (channels, 1, 1))
-        self._noise, self._last = np.full(channels, STREAM_FLOOR**2), np.full(channels, np.nan)
+        self._changes = np.zeros((channels, STREAM_ORDER))
+        self._noise = np.full(channels, STREAM_FLOOR**2)
         self._latest = np.zeros(channels)
+        self._last = np.full(channels, np.nan)  # the set-point at the latest sample
 
     def restart(self) -> None:
-        self._changes[:], self._latest[:], self._last = 0.0, 0.0, self._last * np.nan
+        """The next set-point does not follow on from the last. The coefficients are kept."""
+        if not math.isnan(self._last[0]):
+            self._changes[:] = 0.0
+            self._latest[:] = 0.0
+            self._last = np.full(len(self._last), np.nan)
 
     def path(self, setpoint: Array, horizon: int, stride: int, is_due: bool = True) -> Array:
-        """A row per measurement from the present one. All are in the model's scale."""
-        if is_due and not math.isnan(self._last[0]):
-            change = setpoint - self._last
-            _learn(self._mean, self._covariance, self._changes, self._noise, self._latest, change)
-        self._last = setpoint if is_due else self._last
+        """The forecast, with a row for each measurement from the present one.
+
+        Args:
+            horizon: in samples of the model, each of which is `stride` measurements long.
+            is_due: true once for each sample. The forecast then learns from the set-point.
+        """
+        filters = Filters(self._mean, self._covariance, self._changes, self._noise, self._latest)
+        if is_due:
+            if not math.isnan(self._last[0]):
+                _learn(filters, setpoint - self._last)
+            self._last = setpoint
         path = np.empty((horizon * stride + 1, len(setpoint)))
         path[0] = setpoint
-        _extrapolate(self._mean, self._changes, stride, path)
+        _extrapolate(filters, stride, path)
         return path

@@ -11,11 +11,25 @@ RETREAT_SAMPLES = 8  # The anchor follows an output that falls back, but not eac
 def progress(
     stuck: float, anchor: float, side: float, output: float, error: float, band: float
 ) -> tuple[float, float, float]:
-    """Count a sample in which it is off its reference, on the same side, and no nearer.
+    """Count the samples in which an output is off its reference, on one side, and no nearer.
 
-    It has been `stuck` for so many samples near `anchor`. Within `band`, it has not moved.
+    Args:
+        stuck: that count so far.
+        anchor: the output from which progress is measured.
+        side: the sign that the error has had.
+        error: the reference less the output.
+        band: a smaller advance is no progress, and an error under half of it is no error.
+
+    Returns:
+        The new values of the first three arguments.
     """
-    onwards, away = math.copysign(1.0, error) * (output - anchor), abs(error) >= band / 2
-    if not (away and stuck) or onwards > band or error * side < 0:
-        return 1.0 * away, output, math.copysign(1.0, error)
-    return stuck + 1, anchor + (onwards < 0) * (output - anchor) / RETREAT_SAMPLES, side
+    direction = math.copysign(1.0, error)
+    advance = direction * (output - anchor)
+    if not abs(error) >= band / 2:
+        return 0.0, output, direction
+    has_crossed = error * side < 0
+    if stuck == 0 or advance > band or has_crossed:
+        return 1.0, output, direction
+    if advance < 0:
+        anchor += (output - anchor) / RETREAT_SAMPLES
+    return stuck + 1, anchor, side

@@ -1,10 +1,9 @@
-"""The reference is passed on to a drive's own loop, and a bounded correction is added to it.
+"""One step of the law over a drive, from a measurement to a command. See the package's docstring.
 
-The correction is a feed-forward from the drive's step response. There is no test signal: the prior
-says that the drive follows its command, and the robot's own motion is the excitation.
+A caller may send commands in advance. It then tells the law, with `commit`, which are already on
+their way, and the plan starts after those. It gets the rest of the plan from `planned_inputs`.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -13,276 +12,316 @@ from ....arrays import Array, State
 from ....settings.parameters import Settings
 from ...learner import Learner
 from ...limits import Envelope, Limits, follow
-from ...reference.forecast import Forecast
 from ...reference.target import Target
-from ...status import Outlook, PlanUse, Status
-from ...supervision.benefit import Benefit
-from ...supervision.echo import SURE, EchoDetector
-from ...supervision.freezes import FreezeGuard
+from ...status import Outlook, PlanUse
 from ...supervision.screen import Reading
 from ..correction import Correction
-from ..law import PRESSING, Law, Proposal
-from . import guards, planner
+from ..law import Law, Proposal
+from . import reporting
+from .constraints import PAST
+from .drives import Baseline
 from .learner import DriveLearner
 from .model import DriveModel
+from .modes import Mode
 from .path import SharedPath
-from .prior import MEMORY_S, output_bounds
+from .planner import CorrectionPlanner
+from .problem import Problem
+from .reference import Reference
+from .schedule import Schedule
+from .supervisor import Supervisor
 
-# The correction needs this long to go from zero to its bound, and at least so many measurements.
-CROSSING_S, CROSSING_SAMPLES = 0.1, 5
-# σ has a floor far above a good encoder's noise, so a sensor this much quieter still has noise.
-QUIETEST_SENSOR = 0.03
-NOTICEABLE = 0.05  # of `max_correction`; a smaller error or correction is no evidence of harm
-SHARP = 0.6  # the share of its top speed that a path loses within one lag
-REACH = 4.0  # `max_correction`s, the furthest that a timed plan follows a forecast
-OFTEN_FAR = 0.2  # the share of time with an error of twice the bound, past which that is too tight
+# The correction takes at least this long, and this many measurements, from zero to its bound.
+RISE_S = 0.1
+RISE_MEASUREMENTS = 5
+SAME_COMMAND = 1e-6  # bounds
+SPARE_SAMPLES = 2  # of the reference, beyond the horizon, for the constraints and the regressors
 
 
 class DriveLaw(Law):
-    NAME, LEARNER = "step response", DriveLearner
+    NAME = "step response"
+    LEARNER = DriveLearner
     SAVED = (
         *Law.SAVED,
-        *("_correction", "_path", "_forecast", "_freezes", "_benefit", "_echo"),
-        *("_planned", "_rows", "_age", "_earlier", "_effects", "_is_cut", "_trust", "_is_known"),
+        *("_reference", "_path", "_supervisor", "_schedule", "_correction"),
+        *("_last_baselines", "_earlier_correction"),
     )
 
     def __init__(self, settings: Settings, learner: Learner | None = None) -> None:
         super().__init__(settings, learner)
         n = settings.n_outputs
-        self._correction, self._path = Correction(settings, np.zeros(n)), SharedPath(settings)
-        self._forecast, self._freezes = Forecast(n), FreezeGuard(n)
-        self._benefit, self._echo = Benefit(n), EchoDetector(n)
-        self._guards: guards.Guards | None = None
-        # A trajectory controller commands what its trajectory has for the next cycle.
-        self._lead = int(settings.streams_plans)
-        self._planned, self._age = np.zeros((1, n)), -1  # the corrections; −1 before a plan
-        self._rows = self._committed = self._none = np.zeros((0, n))  # the former is the reference
-        self._earlier = np.zeros((3, n))  # the two baselines before the next, and a correction
-        self._effects = np.zeros((math.ceil(MEMORY_S * settings.rate_hz) + 1, n))  # newest first
-        self._is_cut, self._trust, self._is_known = np.zeros(n), np.zeros(n), False
-        self._static = np.zeros(n)  # the correction that past rests have needed
-        self._use = PlanUse.UNKNOWN
+        self._reference = Reference(settings)
+        self._path = SharedPath(settings)
+        self._supervisor = Supervisor(settings)
+        self._schedule = Schedule(n)
+        self._correction = Correction(settings, np.zeros(n))
+        self._last_baselines = np.zeros((PAST, n))  # oldest first
+        self._earlier_correction = np.zeros(n)  # the one before `_correction.value`
+        self._no_commands = np.zeros((0, n))
+        self._committed = self._no_commands
+        self._plan_use = PlanUse.UNKNOWN
         self.use(settings)
 
-    def step(self, reading: Reading, target: Target) -> Proposal:
-        (model, watch), committed, self._committed = self._parts(), self._committed, self._none
-        rows, correction = target.path(max(target.preview_length, 1 + self._lead)), self._correction
-        self._is_known = target.preview_length > 1
-        if self._is_known:
-            self._rows = rows
-        elif reading.believed:
-            self._echo.record(rows[0].copy(), reading.output)
-        self._path.record(rows[0])
-        if reading.believed:
-            self._freezes.record_reading(reading.output)
-            model.measure(reading.output - model.output_centre, not self.learner.frozen)
-        baseline = self._baseline(rows[self._lead])
-        if self._age < 0:
-            if len(committed):  # The arm's command goes on from where it is, which is not its pose.
-                correction.start_at(self.command - self._baseline(rows[0]))
-            self._earlier[:] = baseline, baseline, correction.value
-            watch.note_step(abs(rows[0] - reading.output) > 2 * self._bounds)
-            watch.note_new_motion()
-        if self._age < 0 or not model.phase or self._needs_new_plan(committed):
-            self._plan(model, watch, rows, committed, target.pacer.backlog)
-        wanted = self._dithered(self._planned[min(self._age, len(self._planned) - 1)])
-        if self._limits.has_rates and not len(committed):
-            wanted = self._within_rates(wanted, rows[self._lead :])
-        self._earlier[0] = self._earlier[1]
-        self._earlier[1], self._earlier[2] = baseline, correction.value
-        if len(committed):
-            wanted = correction.start_at(committed[0] - baseline)
-        command = baseline + correction.move_towards(wanted, rows[0] - reading.output)
-        self._effects[1:], self._effects[0] = self._effects[:-1], correction.value
-        self._age += 1
-        return self._judged(committed[0].copy() if len(committed) else command, model, watch)
+    def use(self, settings: Settings) -> None:
+        super().use(settings)
+        bound = np.array(settings.correction_bound)
+        self._baseline = Baseline(settings)
+        self._planner = CorrectionPlanner(settings)
+        self._reference.use(settings)
+        self._path.use(settings)
+        self._supervisor.use(settings)
+        self._correction.use(settings, bound / max(RISE_S * settings.rate_hz, RISE_MEASUREMENTS))
 
-    def _baseline(self, reference: Array) -> Array:
-        return np.minimum(np.maximum(self._offset + self._gain * reference, self._low), self._high)
+        limits = Limits(settings)
+        self._plan_limits = limits.per_sample(bound)
+        self._has_rate_limits = limits.has_rates
+        unlimited = np.full(len(bound), np.inf)  # The baseline is clipped to the range already.
+        envelope = Envelope.given(settings, settings.period)
+        self._rate_limits = envelope._replace(lowest=-unlimited, highest=unlimited)
 
-    def _within_rates(self, wanted: Array, reference: Array) -> Array:
-        """The next correction, kept to the limits beside the baseline that has really come."""
-        baseline = np.vstack([self._earlier[:2], self._baseline(reference)])
-        commands = baseline[:3] + [self._earlier[2], self._correction.value, wanted]
-        return follow(commands, commands[:2], baseline, self._rate_limits)[2] - baseline[2]
-
-    def _plan(
-        self, model: DriveModel, watch: guards.Guards, rows: Array, committed: Array, backlog: float
-    ) -> None:
-        path, fixed, stride, bounds = self._path, len(committed), model.stride, self._bounds
-        length = self._lead + fixed + (self._planner.horizon + 2) * stride
-        if self._is_known or not self.settings.predict_reference:
-            self._forecast.restart()
-            ahead = rows if len(rows) >= length else rows.take(np.arange(length), 0, mode="clip")
-        else:
-            latest = rows[0] / bounds
-            ahead = self._forecast.path(latest, length // stride + 1, stride, not model.phase)
-            ahead = (ahead.clip(latest - REACH, latest + REACH) if self._lead else ahead) * bounds
-        line, now = path.line(ahead, len(rows) if self._is_known else 1, self._given)
-        if not model.phase:
-            self._review(model, watch, path.present)
-        terms, lags = self._terms(model, watch), self._lags if self._is_known else None
-        self._trust = terms[planner.TRUST]
-        self._static = terms[planner.STATIC]
-        leads = np.zeros(len(bounds)) if self._use == PlanUse.OPEN_LOOP else self._trust
-        path.choose_delay(line, lags, leads, self._static, backlog)
-        times = self._times + fixed
-        times[0] = (stride + 1) / 2 - model.phase
-        aims, context = path.aims(line, times, model, self._is_known)
-        model.context[:] = context[:, 0]
-        is_unsent = fixed > 0 and self._use == PlanUse.UNSENT
-        has_earlier_plan = self._age >= 0
-        if is_unsent and has_earlier_plan:
-            return  # The model and the guards are up to date, and no one needs the solution.
-
-        self._rows = rows if self._is_known else ahead
-        aims -= model.output_centre[:, None]
-        baseline = self._baseline(line[now + self._lead - 2 : now + length])
-        past = np.ascontiguousarray(model.commands[:, 1:])
-        sent = np.array([self._earlier[2], self._correction.value])
-        if fixed:
-            past = np.hstack([model.in_own_units(committed[::-1]).T.copy(), past])
-            sent = np.vstack([sent, committed - baseline[2 : 2 + fixed]])
-        commands = past, model.in_own_units(baseline[fixed:]).T.copy(), sent[-2:] / self._gain
-        planned = self._planner.plan(model, commands, aims, context, terms, path.limits)
-        self.failures, self._age = (self.failures + 1) * (planned is None), 0
-        if planned is None:
-            model.repair()
-            planned = np.zeros((1, len(bounds)))
-        planned = planned * self._gain
-        self._planned = np.vstack([sent[2:], planned]) if fixed else planned
-        if self.settings.response_timeout_s == 0:  # It is meant to press, so its correction holds.
-            np.copyto(self._planned, self._correction.value, where=watch.ignored_for > 0)
-
-    def _review(self, model: DriveModel, watch: guards.Guards, aim: Array) -> None:
-        wanted = self._offset + self._gain * aim
-        is_cut = (wanted < self._low) + 1.0 * (wanted > self._high)
-        watch.note_within_reach(is_cut < self._is_cut)
-        self._is_cut = is_cut
-        # A drive's gain is near 1, so without us its error would be ours plus the correction, late.
-        late = (model.lags * ((len(self._effects) - 1) / MEMORY_S)).astype(int)
-        effects = self._effects[late, self._channels] / self._gain
-        watch.review(aim, self._path.peaks[1], self._bounds, self._is_cut, effects)
-        if self._use == PlanUse.OPEN_LOOP:  # A correction that is not in use cannot be judged.
-            return
-        floors = NOTICEABLE * self._bounds + 2 * np.sqrt(model.noise)
-        acts = self._trust * (watch.rows[guards.WAITS] == 0)
-        errors = np.where(acts, aim - model.latest_output, np.nan)
-        self._benefit.record(errors, effects, floors, model.stride * self.settings.period)
-
-    def _terms(self, model: DriveModel, watch: guards.Guards) -> Array:
-        rows, terms = watch.rows, np.empty((6, len(self._bounds)))
-        speeds, bends = self._path.peaks[:2]
-        echoes = self._echo.scores * (speeds > 0) * (not self._is_known)
-        acts = (self._benefit.waits == 0) & (rows[guards.IGNORED] <= guards.PATIENCE_S)
-        terms[planner.TRUST] = acts & (rows[guards.WAITS] == 0) & (echoes <= 0)
-        terms[planner.LOAD] = model.mean[:, -1] - rows[guards.UNFOLLOWED]
-        ends, static = self._path.peaks[2:], watch.static(self._path.present)
-        terms[planner.LOWEST :] = model.in_own_units(self._offset + self._gain * ends)
-        terms[planner.STATIC] = static * (acts & (echoes <= SURE))
-        # To follow a stop that is quicker than its lag, a drive would be sent past it and back.
-        is_sharp = bends * model.lags * (self.settings.rate_hz * self._is_known) > SHARP * speeds
-        terms[planner.STOPS_SHORT] = (rows[guards.MISFITS] + is_sharp) * terms[planner.TRUST]
-        return terms
-
-    def _judged(self, command: Array, model: DriveModel, watch: guards.Guards) -> Proposal:
-        settings, names = self.settings, self.settings.names
-        if settings.check_response and (k := self._frozen_output(model)) is not None:
-            reason = f"{names[k]} repeats one value exactly; check the sensor"
-            return Proposal(None, Status.NO_EFFECT, reason)
-        is_ignored = max(watch.rows[guards.IGNORED].tolist())
-        if is_ignored and (stuck := watch.ignored_for * (1 - self._is_cut)).any():
-            reason = (
-                f"{self._named(stuck)} ignores the commands; its drive is disabled or blocked, or "
-                "cannot reach the reference"
-            )
-            if stuck.max() > (settings.response_timeout_s or math.inf):
-                return Proposal(None, Status.NO_RESPONSE, reason + PRESSING, latches=True)
-            return Proposal(command, Status.NO_EFFECT, reason)
-        if self.failures:
-            return Proposal(command, Status.BASELINE, "the solver failed")
-        if max(self._benefit.waits.tolist()):
-            reason = (
-                f"the correction of {self._named(self._benefit.waits)} has faded: it did not help"
-            )
-            return Proposal(command, Status.BASELINE, reason)
-        if not self._is_known and (echoes := self._echo.scores > SURE).any():
-            reason = (
-                f"the reference of {self._named(echoes)} is made from its measurement, so a "
-                "correction would speed it up; have the jogger step from its last command"
-            )
-            return Proposal(command, Status.BASELINE, reason)
-        return Proposal(command, Status.CONTROLLING)
-
-    def _named(self, chosen: Any) -> str:
-        return ", ".join(self.settings.names[k] for k in np.flatnonzero(chosen))
-
-    def _frozen_output(self, model: DriveModel) -> int | None:
-        frozen = self._freezes.is_frozen
-        variances = enumerate(model.noise.tolist())
-        return next((k for k, each in variances if frozen(k, QUIETEST_SENSOR * each**0.5)), None)
-
-    def _parts(self) -> tuple[DriveModel, guards.Guards]:
+    @property
+    def _model(self) -> DriveModel:
+        """It exists from the first reading on."""
         model = self.learner.model
         assert isinstance(model, DriveModel)
-        self._guards = self._guards or guards.Guards(self.settings, model)
-        return model, self._guards
+        return model
+
+    # One step
+
+    def step(self, reading: Reading, target: Target) -> Proposal:
+        """Learn from the reading, plan if a plan is due, and return baseline + correction."""
+        committed = self._committed
+        self._committed = self._no_commands
+        lead = self.settings.command_lead
+        rows = target.path(max(target.preview_length, 1 + lead))
+        self._record(reading, rows, is_preview=target.preview_length > 1)
+
+        baseline = self._baseline.command(rows[lead])
+        error = rows[0] - reading.output
+        if not self._schedule.has_plan:
+            self._start_motion(rows[0], baseline, error, committed)
+        if self._is_plan_due(committed):
+            self._review_and_plan(rows, committed, target.pacer.backlog)
+
+        wanted = self._dithered(self._schedule.correction)
+        if self._has_rate_limits and not len(committed):
+            wanted = self._within_rate_limits(wanted, rows[lead:])
+        self._last_baselines[0] = self._last_baselines[1]
+        self._last_baselines[1] = baseline
+        self._earlier_correction = self._correction.value
+        if len(committed):
+            wanted = self._correction.start_at(committed[0] - baseline)
+        correction = self._correction.move_towards(wanted, error)
+        self._supervisor.record_correction(correction)
+        self._schedule.advance()
+        return self._with_status(committed[0].copy() if len(committed) else baseline + correction)
+
+    def _record(self, reading: Reading, rows: Array, is_preview: bool) -> None:
+        self._reference.is_preview = is_preview
+        if is_preview:
+            self._schedule.reference = rows
+        self._path.record(rows[0])
+        if reading.believed:
+            self._supervisor.record_reading(reading.output, None if is_preview else rows[0])
+        self._learn(reading)
+
+    def _learn(self, reading: Reading) -> None:
+        model = self._model
+        self._supervisor.watch(model)
+        if reading.believed:
+            model.measure(reading.output - model.output_centre, learn=not self.learner.frozen)
+
+    def _start_motion(
+        self, reference: Array, baseline: Array, error: Array, committed: Array
+    ) -> None:
+        """There is no earlier plan to follow on from, so the command is taken to be at rest."""
+        if len(committed):  # These go on from the last command, which need not be the baseline.
+            self._correction.start_at(self.command - self._baseline.command(reference))
+        self._last_baselines[:] = baseline
+        self._earlier_correction = self._correction.value
+        self._supervisor.start_motion(error)
+
+    def _is_plan_due(self, committed: Array) -> bool:
+        """At each sample of the model, and in between for a caller that needs a fresh plan."""
+        if not self._schedule.has_plan or self._model.phase == 0:
+            return True
+        if not len(committed):
+            return False
+        if self._plan_use != PlanUse.UNKNOWN:
+            return self._plan_use == PlanUse.SENT
+        planned = self._scheduled_commands(len(committed), rows_passed=0)[-1]
+        return bool((abs(planned - committed[-1]) > SAME_COMMAND * self._correction.bound).any())
+
+    def _within_rate_limits(self, wanted: Array, reference: Array) -> Array:
+        """The plan kept the limits beside the baseline that it expected. This has the real one."""
+        baseline = np.vstack([self._last_baselines, self._baseline.command(reference)])
+        corrections = [self._earlier_correction, self._correction.value, wanted]
+        commands = baseline[: PAST + 1] + corrections
+        limited = follow(commands, commands[:PAST], baseline, self._rate_limits)
+        return limited[PAST] - baseline[PAST]
+
+    def _with_status(self, command: Array) -> Proposal:
+        if fault := reporting.fault(self.settings, self._model, self._supervisor):
+            return fault
+        status, reason = reporting.status(
+            self.settings, self._supervisor, self.failures > 0, self._reference.is_preview
+        )
+        return Proposal(command, status, reason)
+
+    # One plan
+
+    def _review_and_plan(self, rows: Array, committed: Array, backlog: float) -> None:
+        model = self._model
+        horizon = self._planner.horizon
+        length = self.settings.command_lead + len(committed)
+        length += (horizon + SPARE_SAMPLES) * model.stride
+        ahead = self._reference.ahead(rows, length, is_new_sample=model.phase == 0)
+        known = len(rows) if self._reference.is_preview else 1
+        line = self._path.line(ahead, known, self._plan_limits)
+        self._review(line, backlog)
+
+        # The times at which the horizon's samples end, after the middle of the present sample.
+        times = np.arange(horizon + 1.0) * model.stride + len(committed)
+        times[0] = (model.stride + 1) / 2 - model.phase
+        aims, regressors = self._path.aims(line, times, model, self._reference.is_preview)
+        model.path_regressors[:] = regressors[:, 0]
+
+        is_unwanted = len(committed) > 0 and self._plan_use == PlanUse.UNSENT
+        if is_unwanted and self._schedule.has_plan:
+            return
+        first = self._path.now + self.settings.command_lead - PAST
+        baseline = self._baseline.command(line[first : self._path.now + length])
+        self._plan(committed, baseline, aims[:, 1:], regressors[:, 1:])
+        self._schedule.reference = rows if self._reference.is_preview else ahead
+
+    def _review(self, line: Array, backlog: float) -> None:
+        """Choose each joint's mode and task, and the delay that the joints share."""
+        model = self._model
+        is_preview = self._reference.is_preview
+        is_applied = self._plan_use != PlanUse.OPEN_LOOP
+        if model.phase == 0:
+            self._supervisor.review(model, self._path, judges_benefit=is_applied)
+        tasks = self._supervisor.assign_tasks(model, self._path, is_preview)
+        lags_s = self._lags_behind_reference() if is_preview else None
+        self._path.choose_delay(line, lags_s, tasks, is_applied, backlog)
+
+    def _plan(self, committed: Array, baseline: Array, aims: Array, regressors: Array) -> None:
+        """Solve, and start the schedule. `baseline` starts two measurements ago."""
+        model = self._model
+        gain = self._baseline.gain
+        decided = len(committed)
+        # The corrections that are decided: the last two, and those of the committed commands.
+        corrections = np.empty((PAST + decided, len(gain)))
+        corrections[0] = self._earlier_correction
+        corrections[1] = self._correction.value
+        past = model.commands[:, 1:]
+        if decided:
+            corrections[PAST:] = committed - baseline[PAST : PAST + decided]
+            past = np.hstack([model.in_own_units(committed[::-1]).T, past])
+
+        problem = Problem(
+            past=past.copy(),
+            baseline=model.in_own_units(baseline[decided:]).T.copy(),
+            corrections=corrections[-PAST:] / gain,
+            aims=aims - model.output_centre[:, None],
+            path_regressors=regressors.copy(),
+            tasks=self._supervisor.tasks,
+            limits=self._path.limits,
+        )
+        planned = self._planner.plan(model, problem)
+        if planned is None:
+            self.failures += 1
+            model.repair()
+            planned = np.zeros((1, len(gain)))
+        else:
+            self.failures = 0
+
+        corrections = np.concatenate([corrections[PAST:], planned * gain])
+        if self.settings.response_timeout_s == 0:  # A blocked joint is meant to press.
+            np.copyto(corrections, self._correction.value, where=self._supervisor.blocked_s > 0)
+        self._schedule.start(corrections)
+
+    def _lags_behind_reference(self) -> Array:
+        """In seconds. A baseline that leads the reference has made up some of each lag already."""
+        return self._model.lags - self.settings.command_lead * self.settings.period
+
+    # Commands that are sent in advance
+
+    def commit(self, commands: Array, use: PlanUse = PlanUse.UNKNOWN) -> None:
+        self._committed = commands
+        self._plan_use = use
+
+    def planned_inputs(self) -> Array:
+        """As far as the preview or the forecast reaches, if commands are sent in advance."""
+        if not self.settings.command_lead or not self._schedule.has_plan:
+            return self._no_commands
+        rows_left = len(self._schedule.reference) - 1 - self.settings.command_lead
+        return self._scheduled_commands(max(rows_left, 1), rows_passed=1)
+
+    def _scheduled_commands(self, count: int, rows_passed: int) -> Array:
+        """The schedule's next commands. `rows_passed` of the latest preview have had theirs."""
+        is_preview = self._reference.is_preview
+        first_row = self.settings.command_lead + (rows_passed if is_preview else self._schedule.age)
+        baseline = self._baseline.command(self._schedule.reference_rows(first_row, count))
+        commands = baseline + self._schedule.next_corrections(count)
+        # A forecast is no promise, so its commands keep to the bound about the latest set-point.
+        centre = baseline if is_preview else self._last_baselines[-1]
+        return commands.clip(centre - self._correction.bound, centre + self._correction.bound)
+
+    @property
+    def static_correction(self) -> Array:
+        bound = self._correction.bound
+        return (self._supervisor.tasks["static"] * self._baseline.gain).clip(-bound, bound)
+
+    # Measurements that the law does not answer
 
     def observe(self, reading: Reading, sent: Array) -> None:
         """The other controller's command is taken for the path, which the drive follows late."""
-        (model, watch), aim, path = self._parts(), (sent - self._offset) / self._gain, self._path
+        model = self._model
+        reference = self._baseline.reference_of(sent)
         self._drop_correction()
-        path.record(aim)
-        if reading.believed:
-            model.measure(reading.output - model.output_centre, not self.learner.frozen)
-        if not model.phase:
-            line, _ = path.line(aim[None], 1, self._given)
-            bends = path.peaks[1] * (not model.learns_steps)
-            watch.review(aim, bends, self._bounds, 0 * aim, 0 * aim)
-            late = max(model.lags.mean() * self.settings.rate_hz - model.stride / 2, model.stride)
-            model.context[:] = path.aims(line, np.array([-late]), model, True)[1][:, 0]
+        self._path.record(reference)
+        self._learn(reading)
+        if model.phase != 0:
+            return
+        line = self._path.line(reference[None], 1, self._plan_limits)
+        self._supervisor.review_in_shadow(model, self._path)
+        # In the middle of the next sample, the joints will be where the path was one lag before.
+        late = max(model.lags.mean() * self.settings.rate_hz - model.stride / 2, model.stride)
+        _, regressors = self._path.aims(line, np.array([-late]), model, is_smooth=True)
+        model.path_regressors[:] = regressors[:, 0]
 
     def park(self, reading: Reading, target: Target) -> Proposal:
         self._drop_correction()
         return super().park(reading, target)
 
+    # Breaks
+
     def _drop_correction(self) -> None:
         self._correction.drop()
-        self._age, self._effects[:] = -1, 0.0
+        self._schedule.drop()
+        self._supervisor.forget_corrections()
         self._path.stop_delaying()
 
     def forget_load(self) -> None:
         self._drop_correction()
         if self.learner.model:
-            self.learner.model.forget_load()
+            self._model.forget_load()
 
     def interrupt(self) -> None:
-        self._age = -1
+        self._schedule.drop()
         self._path.restart()
-        self._forecast.restart()
-        if self._guards:
-            self._guards.interrupt()
+        self._reference.restart()
+        if self.learner.model:
+            self._supervisor.interrupt(self._model)
 
     def shift(self, jump: Array) -> None:
-        self.learner.shift(np.append(jump, self._gain * jump))
+        self.learner.shift(np.append(jump, self._baseline.gain * jump))
         self.interrupt()
 
     def first_origin(self, output: Array) -> Array:
-        return self._offset + self._gain * output
+        return self._baseline.unclipped(output)
 
-    def use(self, settings: Settings) -> None:
-        super().use(settings)
-        self._gain, self._offset = np.array(settings.feedforward), np.array(settings.initial)
-        self._low, self._high = np.array(settings.input_min), np.array(settings.input_max)
-        self._planner, self._limits = planner.CorrectionPlanner(settings), Limits(settings)
-        bound, self._bounds = np.array(settings.correction_bound), output_bounds(settings)
-        self._given, self._channels = self._limits.per_sample(bound), np.arange(len(bound))
-        unlimited = np.full(len(bound), np.inf)  # The baseline is clipped to the range already.
-        given = Envelope.given(settings, settings.period)
-        self._rate_limits = given._replace(lowest=-unlimited, highest=unlimited)
-        self._times = self._planner.stride * np.arange(self._planner.horizon + 1.0)
-        self._correction.use(settings, bound / max(CROSSING_S * settings.rate_hz, CROSSING_SAMPLES))
-        self._path.use(settings)
+    # What it can tell
 
     @property
     def is_tracking(self) -> bool:
@@ -298,82 +337,40 @@ class DriveLaw(Law):
 
     @property
     def lead(self) -> float:
-        return max(max(self._lags.tolist()) - self.delay, 0.0) if self._age >= 0 else 0.0
-
-    @property
-    def _lags(self) -> Array:
-        """Behind the reference, which the baseline may lead."""
-        return self._parts()[0].lags - self._lead * self.settings.period
+        if not self._schedule.has_plan:
+            return 0.0
+        return max(max(self._lags_behind_reference().tolist()) - self.delay, 0.0)
 
     def aim(self, target: Target) -> Array:
         return self._path.present
-
-    def commit(self, commands: Array, use: PlanUse = PlanUse.UNKNOWN) -> None:
-        self._committed = commands
-        self._use = use
-
-    @property
-    def static_correction(self) -> Array:
-        """As the drives' rests have shown it."""
-        return (self._static * self._gain).clip(-self._correction.bound, self._correction.bound)
-
-    def _needs_new_plan(self, committed: Array) -> bool:
-        """Between two samples of the model, for timed plans."""
-        if not len(committed):
-            return False
-        if self._use == PlanUse.UNKNOWN:
-            return self._departs(committed)
-        return self._use == PlanUse.SENT
-
-    def _departs(self, committed: Array) -> bool:
-        """Whether the commands that are on their way are not those of the latest plan."""
-        ours = self._commands(0 if self._is_known else self._age, len(committed))[-1]
-        return bool((abs(ours - committed[-1]) > 1e-6 * self._correction.bound).any())
-
-    def _commands(self, first_row: int, count: int) -> Array:
-        """The plan's next. Those for a stream keep to the bound about its latest set-point."""
-        steps, bound = np.arange(count), self._correction.bound
-        baseline = self._baseline(self._rows.take(first_row + self._lead + steps, 0, mode="clip"))
-        commands = baseline + self._planned.take(self._age + steps, 0, mode="clip")
-        centre = baseline if self._is_known else self._earlier[1]
-        return commands.clip(centre - bound, centre + bound)
-
-    def planned_inputs(self) -> Array:
-        """Only timed plans reach ahead, as far as the preview or the forecast does."""
-        if not self._lead or self._age < 0:
-            return self._none
-        return self._commands(1 if self._is_known else self._age, max(len(self._rows) - 2, 1))
-
-    def outlook(self) -> Outlook | None:
-        return self._planner.outlook(self._parts()[0]) if self._age >= 0 else None
-
-    def alarms(self) -> dict[str, int]:
-        no_effect = self._guards.alarms if self._guards else 0
-        return super().alarms() | {"no_effect": no_effect, "handbacks": self._benefit.handbacks}
 
     @property
     def added(self) -> Array:
         return self._correction.value
 
+    def outlook(self) -> Outlook | None:
+        return self._planner.outlook(self._model) if self._schedule.has_plan else None
+
+    def alarms(self) -> dict[str, int]:
+        own = {"no_effect": self._supervisor.blocks, "handbacks": self._supervisor.fades}
+        return super().alarms() | own
+
     def correction_report(self) -> dict[str, Any]:
         report = self._correction.report()
-        if report["limiting"] is None and self._guards:
-            often_far = np.flatnonzero(self._guards.rows[guards.FAR_SHARE] > OFTEN_FAR)
-            report["limiting"] = int(often_far[0]) if len(often_far) else None
-        if isinstance(model := self.learner.model, DriveModel):
-            lags = zip((1000 * model.lags).tolist(), model.knows_lags, strict=True)
-            report["lag_ms"] = [round(lag, 1) if is_known else None for lag, is_known in lags]
-            report |= {"friction": model.friction.tolist(), "load": model.load.tolist()}
-        return report | {"delay_s": self.delay}
+        if report["limiting"] is None:
+            report["limiting"] = reporting.first_of(self._supervisor.is_often_far)
+        if self.learner.model:
+            report |= reporting.learnt_figures(self._model)
+        modes = self._supervisor.modes
+        if not self._schedule.has_plan:
+            modes = [Mode.PASSIVE] * len(modes)
+        return report | {"mode": [mode.name.lower() for mode in modes], "delay_s": self.delay}
 
     def out_of_reach(self) -> int | None:
-        stuck = np.flatnonzero(self._guards.ignored_for * self._is_cut if self._guards else 0)
-        return int(stuck[0]) if len(stuck) else None
-
-    def state(self) -> State:
-        return super().state() | {"guards": self._guards and self._guards.state()}
+        is_blocked = self._supervisor.blocked_s > 0
+        return reporting.first_of(is_blocked & self._supervisor.joints["is_out_of_range"])
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        if state["guards"]:
-            self._parts()[1].restore(state["guards"])
+        if backup := state["supervisor"]["backup"]:
+            self._supervisor.restore_backup(self._model, backup)

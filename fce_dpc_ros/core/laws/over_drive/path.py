@@ -1,204 +1,189 @@
-"""The path that the joints share: how late they run along it, and the regressors that it gives."""
+"""The path that the joints share: its recent past, its extremes, and the aims that it gives.
+
+A *line* is the path as an array, with a row for each measurement: the past, the present, and the
+future. A *place* is a row number in it, which need not be whole. An *aim* is where an output
+should be: the path, taken `delay` measurements late.
+"""
 
 import math
 
 import numpy as np
 
 from ....arrays import Array
-from ....compiled import Array3, Matrix, Vector, helper, kernel
+from ....compiled import Matrix, Vector, kernel
+from ....records import Table, table
 from ....settings.parameters import Settings
 from ....storage.stateful import Stateful
+from .delay import Peaks, is_at_rest, wanted_delay
+from .drives import output_bounds
 from .model import DriveModel
-from .prior import MEMORY_S, output_bounds
+from .prior import MEMORY_S
+from .problem import Task
+from .terms import PathWindow, Travel, interpolated
 
-PAID_SHARE = 0.6  # of `max_correction`, that may go on making up for lag
-NEEDED_SPARE = 0.25  # of a move's speed and acceleration, under their limits, to make up any lag
-SLIGHT = 0.05  # of `max_correction`; a joint that trails by less asks for no delay
-DELAY_CHANGE_S = 0.25  # in which the delay follows a change in motion
-CATCHING_UP = 0.03  # the most by which the joints run faster than their path, as the delay shrinks
-FREE_SHIFT = 0.05  # of `max_correction`; a change that moves no aim further is made at once
-# With no `max_acceleration`: so many times the path's own, but at least so many bounds per s².
-OWN_ACCELERATIONS, LEAST_ACCELERATION = 2.0, 12.0
-# Friction turns over so much travel, or so much speed a second, both in `max_correction`s. A drive
-# that takes speeds has it from so much speed on.
-REVERSAL, TURNING_SPEED, SLOW = 0.01, 0.02, 0.1
-FRICTION_LAGS = 0.25, 1.2, 2.15  # It shows in the output gradually, after about so many lags.
-LARGEST_ACCELERATION = 20.0  # rad/s², as a regressor; more is a corner, which no joint follows
-
-
-@helper
-def _at(line: Matrix, place: float, k: int) -> float:
-    place = min(max(place, 0.0), len(line) - 1.0)
-    row = min(int(place), len(line) - 2)
-    return line[row, k] + (place - row) * (line[row + 1, k] - line[row, k])
+DELAY_TIME_CONSTANT_S = 0.25  # with which the delay changes while the path moves
+CATCH_UP_SHARE = 0.03  # the most by which the joints run faster than their path, as the delay falls
+# With no `max_acceleration`, a previewed command keeps within the larger of these two.
+TIMES_THE_PATHS_ACCELERATION = 2.0
+LEAST_ACCELERATION = 12.0  # bounds per s²
 
 
 @kernel
-def _survey(
-    line: Matrix, known: int, rate: float, given: Matrix, limits: Matrix, peaks: Matrix
-) -> None:
-    """The largest first and second differences in the rows that are `known`, and the `limits`.
-
-    With a `rate`, an acceleration that is not given follows from them.
-    """
-    peaks[:], limits[:] = 0.0, given
+def _find_peaks(line: Matrix, known: int, peaks: Table[Peaks]) -> None:
+    """The moves count only in the first `known` rows. The rest is a forecast, or padding."""
     for k in range(line.shape[1]):
-        peaks[2, k], peaks[3, k] = line[:, k].min(), line[:, k].max()
+        own = peaks[k]
+        own.lowest = line[:, k].min()
+        own.highest = line[:, k].max()
+        own.move = 0.0
+        own.move_change = 0.0
         for i in range(2, known):
             move = line[i, k] - line[i - 1, k]
-            peaks[0, k] = max(peaks[0, k], abs(move))
-            peaks[1, k] = max(peaks[1, k], abs(move - line[i - 1, k] + line[i - 2, k]))
-        if given[k, 2] == np.inf and rate:
-            least = LEAST_ACCELERATION * given[k, 0] / rate**2
-            limits[k, 2] = max(OWN_ACCELERATIONS * peaks[1, k], least)
+            own.move = max(own.move, abs(move))
+            own.move_change = max(own.move_change, abs(move - line[i - 1, k] + line[i - 2, k]))
 
 
 @kernel
-def _wanted_delay(
-    peaks: Matrix, limits: Matrix, lags: Vector, trust: Vector, needs: Vector
-) -> float:
-    """The least that every joint can pay for, beside what it `needs` for its load. If none suits
-    them all, they share the shortfall.
-    """
-    least, most, is_needed = 0.0, np.inf, False
-    for k in range(len(lags)):
-        if peaks[0, k] > 0:
-            spare = min(limits[k, 1] / peaks[0, k], limits[k, 2] / (peaks[1, k] + 1e-300)) - 1
-            reach = max(limits[k, 0] - abs(needs[k]), limits[k, 0] / 4) / peaks[0, k]
-            paid = reach * min(max(spare / NEEDED_SPARE, 0.0), 1.0) * trust[k]
-            is_needed |= paid < lags[k] and reach * SLIGHT < lags[k]
-            least = max(least, lags[k] - PAID_SHARE * paid)
-            most = min(most, lags[k] + PAID_SHARE * reach)
-    return max(min(least, (least + most) / 2), 0.0) * is_needed
+def _limit_acceleration(peaks: Table[Peaks], rate_hz: float, limits: Matrix) -> None:
+    """Give each joint that has no limit on its acceleration one that suits its path."""
+    for k in range(len(peaks)):
+        bound, _, largest_change = limits[k]
+        if largest_change == np.inf:
+            least = LEAST_ACCELERATION * bound / rate_hz**2
+            limits[k, 2] = max(TIMES_THE_PATHS_ACCELERATION * peaks[k].move_change, least)
 
 
 @kernel
-def _is_at_rest(line: Matrix, first: float, last: float, limits: Matrix) -> bool:
-    """Whether a change of delay between these places would move no aim."""
-    rests = True
-    for k in range(line.shape[1]):
-        for i in range(int(min(first, last)), int(max(first, last)) + 2):
-            rests &= abs(line[i, k] - line[int(first), k]) <= FREE_SHIFT * limits[k, 0]
-    return rests
-
-
-@kernel
-def _aim(
-    line: Matrix,
-    places: Vector,
-    lags: Vector,
-    stride: int,
-    rate: float,
-    bounds: Vector,
-    takes_speeds: bool,
-    is_smooth: bool,
-    directions: Matrix,
-    aims: Matrix,
-    context: Array3,
-) -> None:
-    """Each joint's aim and regressors at these places on the line.
-
-    Play is kept until a joint turns back. `directions` has that, and the aim that it is for.
-    """
-    n, known, per_second = len(lags), context.shape[2] - 2, rate / stride
-    for k in range(n):
-        direction, before = directions[:, k]
+def _interpolate(line: Matrix, places: Vector, aims: Matrix) -> None:
+    for k in range(len(aims)):
         for t, place in enumerate(places):
-            aim = aims[k, t] = _at(line, place, k)
-            felt = _at(line, place - FRICTION_LAGS[1] * lags[k] * rate, k)
-            direction = min(max(direction + (felt - before) / (REVERSAL * bounds[k]), -1.0), 1.0)
-            before, sliding = felt, 0.0
-            if not t:
-                directions[0, k], directions[1, k] = direction, felt
-            for late in FRICTION_LAGS:
-                at = place - late * lags[k] * rate
-                speed = (_at(line, at + stride / 2, k) - _at(line, at - stride / 2, k)) * per_second
-                sliding += min(max(speed / (TURNING_SPEED * bounds[k]), -1.0), 1.0) / 3
-            context[k, t, 0], context[k, t, 1] = direction, sliding
-            if takes_speeds:
-                context[k, t, 0], context[k, t, 1] = 0.0, math.tanh(aim / (SLOW * bounds[k]))
-            if known:
-                bend = _at(line, place + stride, k) - 2 * aim + _at(line, place - stride, k)
-                bend = min(max(bend * per_second**2, -LARGEST_ACCELERATION), LARGEST_ACCELERATION)
-                context[:, t, 2 + k], context[:, t, 2 + n + k] = math.sin(aim), math.cos(aim)
-                context[:, t, 2 + 2 * n + k] = bend * is_smooth
+            aims[k, t] = interpolated(line, place, k)
 
 
 class SharedPath(Stateful):
-    """`delay` is how far the aims are behind the baseline, in measurements."""
+    """Call `record` for each measurement. Before each plan, call `line`, `choose_delay` and `aims`.
 
-    SAVED = ("_past", "_directions", "delay", "_wanted", "_is_fresh")
+    Attributes:
+        delay: how far the aims are behind the baseline, in measurements.
+        now: the place of the present in any line.
+        peaks: of the latest line.
+        limits: for a plan along the latest line, as in `Problem`.
+    """
+
+    SAVED = ("_past", "_travel", "delay", "_wanted_delay", "_is_fresh")
 
     def __init__(self, settings: Settings) -> None:
-        n, self._stride = settings.n_outputs, settings.drive_stride
-        self._past = np.zeros((math.ceil(MEMORY_S * settings.rate_hz) + 2 * self._stride + 2, n))
-        self._directions = np.zeros((2, n))
-        self.peaks, self.limits = np.zeros((4, n)), np.zeros((n, 3))
+        n = settings.n_outputs
+        self._stride = settings.drive_stride
+        self.now = math.ceil(MEMORY_S * settings.rate_hz) + 2 * self._stride + 1
+        self._past = np.zeros((self.now + 1, n))
+        self._travel = table(Travel, n)
+        self.peaks = table(Peaks, n)
+        self.limits = np.zeros((n, 3))
         self.restart()
         self.use(settings)
 
     def use(self, settings: Settings) -> None:
-        self._settings, self._rate = settings, settings.rate_hz
+        self._rate_hz = settings.rate_hz
         self._bounds = output_bounds(settings)
         is_arm = settings.n_outputs > 1 and not settings.stop_at_zero
-        longest = math.inf if settings.max_delay_s is None else settings.max_delay_s
-        self._longest = longest * self._rate if is_arm else 0.0
+        if not is_arm:
+            self._longest_delay = 0.0
+        elif settings.max_delay_s is None:
+            self._longest_delay = math.inf
+        else:
+            self._longest_delay = settings.max_delay_s * settings.rate_hz
 
     def restart(self) -> None:
+        """The next reference does not follow on from the last, so it will fill the past."""
         self._is_fresh = True
         self.stop_delaying()
 
     def stop_delaying(self) -> None:
-        self.delay = self._wanted = 0.0
+        self.delay = 0.0
+        self._wanted_delay = 0.0
 
     @property
     def present(self) -> Array:
-        return self._past[-1 - round(self.delay)]
+        """The aim at the latest measurement."""
+        return self._past[self.now - round(self.delay)]
 
     def record(self, reference: Array) -> None:
         if self._is_fresh:
-            self._past[:], self._directions[1] = reference, reference
+            self._past[:] = reference
+            self._travel["position"] = reference
             self._is_fresh = False
-        self._past[:-1], self._past[-1] = self._past[1:], reference
+        self._past[:-1] = self._past[1:]
+        self._past[-1] = reference
 
-    def line(self, ahead: Array, known: int, given: Array) -> tuple[Array, int]:
-        """Its past and these rows from now on, of which so many are `known`; and now's place.
+    def line(self, ahead: Array, known: int, limits: Array) -> Array:
+        """The past, followed by the rows `ahead`. It also sets `peaks` and `limits`.
 
-        It sets `peaks`, and the `limits`: those that are `given`, or that suit a previewed path.
+        Args:
+            ahead: from the present measurement on.
+            known: how many of those rows were given. More than one make a preview.
+            limits: those of the settings.
         """
-        line, now = np.concatenate([self._past[:-1], ahead]), len(self._past) - 1
-        _survey(line, now + known, self._rate * (known > 1), given, self.limits, self.peaks)
-        return line, now
+        line = np.concatenate([self._past[:-1], ahead])
+        _find_peaks(line, self.now + known, self.peaks)
+        self.limits[:] = limits
+        if known > 1:
+            _limit_acceleration(self.peaks, self._rate_hz, self.limits)
+        return line
 
     def choose_delay(
-        self, line: Array, lags: Array | None, trust: Array, needs: Array, backlog: float
+        self, line: Array, lags_s: Array | None, tasks: Table[Task], may_lead: bool, backlog: float
     ) -> None:
-        """Call once for each sample of the model. With no `lags`, there is to be none.
+        """Move `delay` towards the one that this line needs: at once at rest, and else gradually.
 
-        The reference is late by `backlog` measurements already, which `max_delay_s` counts too.
+        Args:
+            lags_s: how far each joint trails the reference. None asks for no delay.
+            may_lead: false if the planned corrections will not reach the drives.
+            backlog: the measurements by which the reference is late already. They count towards
+                `max_delay_s`.
         """
-        now, wanted = len(self._past) - 1, 0.0
-        if self._longest and lags is not None:
-            wanted = _wanted_delay(self.peaks, self.limits, lags * self._rate, trust, needs)
-            wanted = min(wanted, max(self._longest - backlog, 0.0), now - 1.0)
+        wanted = 0.0
+        if self._longest_delay and lags_s is not None:
+            wanted = wanted_delay(self.peaks, self.limits, lags_s * self._rate_hz, tasks, may_lead)
+            wanted = min(wanted, max(self._longest_delay - backlog, 0.0), self.now - 1.0)
         if wanted != self.delay:
-            is_free = _is_at_rest(line, now - self.delay, now - wanted, self.limits)
-            if not is_free:
-                wanted = max(wanted, self.delay - CATCHING_UP * DELAY_CHANGE_S * self._rate)
-            share = 1.0 if is_free else min(self._stride / (DELAY_CHANGE_S * self._rate), 1.0)
-            self.delay = min(self.delay + share * (wanted - self.delay), self._longest)
-        self._wanted = wanted
+            share = 1.0
+            if not is_at_rest(line, self.now - self.delay, self.now - wanted, self.limits):
+                time_constant = DELAY_TIME_CONSTANT_S * self._rate_hz
+                wanted = max(wanted, self.delay - CATCH_UP_SHARE * time_constant)
+                share = min(self._stride / time_constant, 1.0)
+            self.delay = min(self.delay + share * (wanted - self.delay), self._longest_delay)
+        self._wanted_delay = wanted
 
     def aims(
         self, line: Array, ahead: Array, model: DriveModel, is_smooth: bool
     ) -> tuple[Array, Array]:
-        """The aims and the regressors, so many measurements `ahead`. The acceleration of a path
-        that is not smooth is mostly noise, and is left out.
+        """The aims, shape (joints, times), and the path terms' regressors at the same times.
+
+        `ahead` has those times, in measurements from now. The first must be that of the model's
+        next sample, since the backlash's state moves on to it.
         """
-        places, n = ahead + (len(self._past) - 1 - self._wanted), line.shape[1]
-        if self.delay != self._wanted:
-            places -= (self.delay - self._wanted) * np.exp(ahead / (-DELAY_CHANGE_S * self._rate))
-        aims, context = np.empty((n, len(ahead))), np.empty((n, len(ahead), model.context.shape[1]))
-        kind = self._stride, self._rate, self._bounds, self._settings.stop_at_zero, is_smooth
-        _aim(line, places, model.lags, *kind, self._directions, aims, context)
-        return aims, context
+        places = ahead + (self.now - self._wanted_delay)
+        if self.delay != self._wanted_delay:
+            decay = np.exp(ahead / (-DELAY_TIME_CONSTANT_S * self._rate_hz))
+            places -= (self.delay - self._wanted_delay) * decay
+        aims = np.empty((line.shape[1], len(ahead)))
+        _interpolate(line, places, aims)
+
+        window = PathWindow(
+            line=line,
+            places=places,
+            aims=aims,
+            lags_s=model.lags,
+            bounds=self._bounds,
+            travel=self._travel,
+            stride=self._stride,
+            rate_hz=self._rate_hz,
+            is_smooth=is_smooth,
+        )
+        regressors = np.empty((*aims.shape, model.structure.n_path_regressors))
+        column = 0
+        for term in model.structure.path_terms:
+            term.fill(window, regressors, column)
+            column += term.size
+        return aims, regressors

@@ -1,287 +1,202 @@
-"""Plans the correction through a drive: the FCE, plus a cost on the correction's moves.
+"""Plans each joint's correction over `HORIZON_S`, as a quadratic programme (QP) of its own.
 
-The correction is a quadratic spline with one *point* for each sample of the model. Its first two
-points carry on the value and the slope that it has. Limits on the points, and on their differences,
-then hold at every measurement.
+    minimise the `cost` over the free points of a `spline`, subject to the `constraints`
+
+1. Solve it without the constraints, by Cholesky's method. That is usually the answer.
+2. If the first half of that plan breaks a constraint, solve the whole QP with DAQP. The second half
+   is not checked, since a later plan replaces it. The QP also makes the correction end at rest, so
+   that the next plan can follow on within the limits.
+3. Evaluate the spline at each measurement, and hold the result to the rate limits once more. That
+   matters where the baseline was not foreseen, and the QP has no solution.
 """
 
-from typing import Any
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from ....arrays import Array
-from ....compiled import Array3, Matrix, Vector, add_scaled, dot, helper, kernel
+from ....compiled import Array3, IntegerVector, Matrix, Vector, kernel
 from ....errors import require
 from ....settings.parameters import Settings
 from ...limits import keep_rates
 from ...planning.kernels import solve_free
 from ...status import Outlook
+from . import constraints, cost, spline
 from .model import DriveModel
+from .problem import Posterior, Problem
+from .spline import FIXED_POINTS
 
-HORIZON_S, LEAST_POINTS = 0.5, 6
-# The effort is the correction's rate and its acceleration, times these, at a `tightness` of a half.
-RATE_S, ACCELERATION_S2 = 0.006, 5e-4
-TIGHTNESS_RANGE = 10.0  # at a `tightness` of 0 or 1, its cost is this many times larger or smaller
-# The rows of a plan's terms: 1 to weigh the FCE, or 0 to fade to the static correction; the load;
-# that static correction; whether not to pass the path's ends; and the commands at those ends.
-TRUST, LOAD, STATIC, STOPS_SHORT, LOWEST, HIGHEST = range(6)
-
-
-@helper
-def _pose(
-    mean: Vector,
-    covariance: Matrix,
-    usual: Vector,
-    shapes: Matrix,
-    commands: Vector,
-    context: Matrix,
-    misses: Vector,
-    doubt: float,
-    hessian: Matrix,
-    gradient: Vector,
-) -> float:
-    """The FCE as a quadratic in what is added to the last `len(misses)` of the `commands`.
-
-    `misses` comes as the load less the aims, and leaves as the predicted errors. Returns r.
-    """
-    count, taps, horizon = len(shapes), len(usual), len(misses)
-    pending, moves = usual.copy(), np.empty(len(commands) - 1)  # the latter newest first
-    for j in range(count):
-        add_scaled(pending, mean[j], shapes[j])
-    for i in range(len(moves)):
-        moves[i] = commands[-1 - i] - commands[-2 - i]
-    # The effect of a pulse after i samples: on the regressors, on the output, and through Σ.
-    pulses, spread = np.zeros((2, horizon, count + 1))
-    effect = np.zeros(horizon)
-    for i in range(min(horizon, taps + 1)):
-        for j in range(count):
-            pulses[i, j] = (shapes[j, i - 1] if i else 0.0) - (shapes[j, i] if i < taps else 0.0)
-        pulses[i, count] = i == 0
-        effect[i] = (usual[i - 1] if i else 1.0) - (usual[i] if i < taps else 0.0)
-        effect[i] += dot(pulses[i], mean)
-        for j in range(count + 1):
-            spread[i, j] = doubt * dot(pulses[i], covariance[j])
-    for a in range(horizon - 1, -1, -1):
-        for b in range(a + 1):
-            i, j = horizon - 1 - a, horizon - 1 - b
-            later = hessian[a + 1, b + 1] if i else 0.0
-            hessian[a, b] = hessian[b, a] = (
-                later + effect[i] * effect[j] + dot(spread[i], pulses[j])
-            )
-    row, doubts, regulariser = np.ones(len(mean)), np.empty(count + 1), 0.0
-    gradient[:] = 0.0
-    for t in range(horizon):
-        past, command = moves[horizon - 1 - t :], commands[len(commands) - horizon + t]
-        for j in range(count):
-            row[j] = -dot(shapes[j], past)
-        row[count] = command
-        for j in range(context.shape[1]):
-            row[count + 1 + j] = context[t + 1, j]
-        misses[t] += command - dot(usual, past) + dot(row[:-1], mean)
-        for j in range(count + 1):
-            doubts[j] = doubt * dot(row, covariance[j])
-        regulariser += dot(doubts, row)
-        for a in range(t + 1):
-            gradient[a] += effect[t - a] * misses[t] + dot(pulses[t - a], doubts)
-    return regulariser
+HORIZON_S = 0.5
+LEAST_HORIZON = 6  # samples
+AT_REST = 1e-7  # bounds per sample; the last rate of a constrained plan
+NO_LIMIT = 1e9  # bounds; what DAQP gets in place of infinity
 
 
-@helper
-def _room(baseline: Vector, stride: int, limits: Vector, lower: Vector, upper: Vector) -> None:
-    """For the points, their first differences and their second. The baseline may always do what
-    it would do alone, and the correction ends at rest, so that the next plan can follow this one.
-    """
-    horizon, (bound, speed, acceleration) = len(lower) // 3, limits
-    lower[:horizon], upper[:horizon] = -bound, bound
-    for t in range(horizon):
-        slow, fast, low, high = -np.inf, np.inf, -np.inf, np.inf
-        for i in range(2 + t * stride, min(2 + (t + 2) * stride - 1, len(baseline))):
-            rate = baseline[i] - baseline[i - 1]
-            allowed = max(speed, abs(rate))
-            slow, fast = max(slow, -allowed - rate), min(fast, allowed - rate)
-            if i < 2 + (t + 1) * stride:
-                bend = rate - baseline[i - 1] + baseline[i - 2]
-                allowed = max(acceleration, abs(bend))
-                low, high = max(low, -allowed - bend), min(high, allowed - bend)
-        lower[horizon + t], upper[horizon + t] = stride * slow, stride * fast
-        lower[2 * horizon + t], upper[2 * horizon + t] = stride**2 * low, stride**2 * high
+class Outcome(IntEnum):
+    """Of the solve without constraints."""
+
+    FAILED = 0  # H is not positive, or a number is not finite
+    BREAKS_CONSTRAINTS = 1
+    SOLVED = 2
 
 
-@helper
-def _stop_short(baseline: Vector, stride: int, terms: Vector, lower: Vector, upper: Vector) -> None:
-    """Keep the command between the ends of its path, static part apart. What a drive lacks in
-    motion would otherwise be pushed for until it had overshot.
-    """
-    for t in range(len(lower)):
-        own = baseline[min(1 + (t + 1) * stride + stride // 2, len(baseline) - 1)]
-        lower[t] = max(lower[t], min(terms[LOWEST] - own, 0.0) + min(terms[STATIC], 0.0))
-        upper[t] = min(upper[t], max(terms[HIGHEST] - own, 0.0) + max(terms[STATIC], 0.0))
+class Weights(NamedTuple):
+    fce: float  # on the regulariser r
+    effort: Matrix
+
+
+class Programmes(NamedTuple):
+    """Each joint's QP and its solution. The first index is the joint."""
+
+    hessian: Array3
+    gradient: Matrix
+    lower: Array3
+    upper: Array3
+    points: Matrix
+    outcome: IntegerVector
+    errors: Matrix  # that are predicted with every free point at zero
+    regulariser: Vector
 
 
 @kernel
-def _plan(
-    mean: Matrix,
-    covariance: Array3,
-    usual: Vector,
-    shapes: Matrix,
-    past: Matrix,
-    baseline: Matrix,
-    latest: Matrix,
-    aims: Matrix,
-    context: Array3,
-    terms: Matrix,
-    limits: Matrix,
-    stride: int,
-    doubt: float,
-    effort: Matrix,
-    points: Matrix,
-    misses: Matrix,
-    problems: Array3,
-    rooms: Array3,
-    results: Matrix,
+def _pose_and_solve(
+    posterior: Posterior, problem: Problem, weights: Weights, stride: int, qp: Programmes
 ) -> None:
-    """Set each channel's `points` to the unconstrained minimum.
+    """Fill `qp`, with `points` at the minimum without constraints."""
+    horizon = qp.gradient.shape[1]
+    for k in range(len(problem.tasks)):
+        task = problem.tasks[k]
+        points = qp.points[k]
+        hessian = qp.hessian[k]
+        gradient = qp.gradient[k]
+        spline.carry_on(points, problem.corrections[0, k], problem.corrections[1, k], stride)
 
-    Each of `problems` gets H and then g, and `rooms` the limits. `results` gets r, and whether
-    the minimum keeps to the limits: 1 if so, 0 if not, −1 if there is none.
-    """
-    taps, horizon, ahead = len(usual), misses.shape[1], (stride + 1) / (2 * stride)
-    own, slope = np.zeros((horizon + 1, horizon + 1)), np.zeros(horizon + 1)
-    commands = np.empty(taps + horizon)
-    for k in range(len(mean)):
-        trust, p = terms[TRUST, k], points[k]
-        p[1] = latest[1, k] + (stride - 1) / 2 * (latest[1, k] - latest[0, k])
-        p[0] = p[1] - stride * (latest[1, k] - latest[0, k])
-        for i in range(taps):
-            commands[i] = past[k, (taps - 1 - i) * stride]
-        for t in range(horizon):
-            commands[taps + t] = baseline[k, 1 + (t + 1) * stride]
-            misses[k, t] = terms[LOAD, k] - aims[k, t + 1]
-        commands[taps] += (1 - ahead) * p[1]
-        posterior = mean[k], covariance[k], usual, shapes
-        results[0, k] = _pose(*posterior, commands, context[k], misses[k], doubt, own, slope)
-        hessian, gradient = problems[k, :horizon], problems[k, horizon]
-        for a in range(horizon):
-            for b in range(horizon):
-                here = ahead * own[a, b] + (1 - ahead) * own[a, b + 1]
-                then = ahead * own[a + 1, b] + (1 - ahead) * own[a + 1, b + 1]
-                hessian[a, b] = trust * (ahead * here + (1 - ahead) * then) + effort[a + 2, b + 2]
-            gradient[a] = trust * (ahead * slope[a] + (1 - ahead) * slope[a + 1])
-            gradient[a] += dot(p[:2], effort[a + 2]) - (1 - trust) * terms[STATIC, k]
-            hessian[a, a] += 1 - trust
-        lower, upper = rooms[k, 0], rooms[k, 1]
-        _room(baseline[k], stride, limits[k], lower, upper)
-        if terms[STOPS_SHORT, k]:
-            _stop_short(baseline[k], stride, terms[:, k], lower[:horizon], upper[:horizon])
-        results[1, k] = 1.0 if solve_free(hessian, gradient, p[2:]) else -1.0
-        # Only its first half is checked, since most of a plan is never carried out.
-        for t in range((horizon + 1) // 2 * (results[1, k] > 0)):
-            rate = p[t + 2] - p[t + 1]
-            for i, value in enumerate((p[t + 2], rate, rate - p[t + 1] + p[t])):
-                results[1, k] *= lower[i * horizon + t] <= value <= upper[i * horizon + t]
+        fce_hessian, fce_gradient, qp.regulariser[k] = cost.fce(
+            posterior, problem, k, stride, weights.fce, points, qp.errors[k]
+        )
+        cost.set_effort(weights.effort, points, hessian, gradient)
+        if task.is_planned:
+            cost.add_fce(fce_hessian, fce_gradient, stride, hessian, gradient)
+        else:
+            cost.add_distance_from(task.static, hessian, gradient)
+
+        baseline = problem.baseline[k]
+        constraints.set_limits(baseline, problem.limits[k], stride, qp.lower[k], qp.upper[k])
+        if task.is_clamped:
+            constraints.add_path_range(task, baseline, stride, qp.lower[k], qp.upper[k])
+
+        # A model that is not finite must fail, and so be repaired, even while it is not in use.
+        is_finite = np.isfinite(fce_gradient.sum())
+        if not (is_finite and solve_free(hessian, gradient, points[FIXED_POINTS:])):
+            qp.outcome[k] = Outcome.FAILED
+        elif constraints.are_kept(points, (horizon + 1) // 2, qp.lower[k], qp.upper[k]):
+            qp.outcome[k] = Outcome.SOLVED
+        else:
+            qp.outcome[k] = Outcome.BREAKS_CONSTRAINTS
 
 
 @kernel
-def _spline(points: Matrix, stride: int, baseline: Matrix, terms: Matrix, rows: Matrix) -> None:
-    """A drive that `STOPS_SHORT` is never sent past the ends of its path, static part apart. What
-    it lacks in motion would otherwise be pushed for until it had overshot.
-    """
+def _evaluate(problem: Problem, points: Matrix, stride: int, corrections: Matrix) -> None:
     for k in range(len(points)):
-        p = points[k]
-        for t in range(2, len(p) * (terms[STOPS_SHORT, k] > 0)):
-            own = baseline[k, min(1 + (t - 1) * stride + stride // 2, baseline.shape[1] - 1)]
-            low = terms[LOWEST, k] + min(terms[STATIC, k], 0.0)
-            high = terms[HIGHEST, k] + max(terms[STATIC, k], 0.0)
-            p[t] = min(max(p[t], low - own), high - own)
-        slope = (p[1] - p[0]) / stride
-        value = p[0] + (stride + 1) / 2 * slope
-        for i in range(len(rows)):
-            t = i // stride
-            slope += (p[t + 2] - 2 * p[t + 1] + p[t]) / stride**2
-            value += slope
-            rows[i, k] = value
+        task = problem.tasks[k]
+        if task.is_clamped:
+            constraints.clamp_to_path_range(task, problem.baseline[k], stride, points[k])
+        spline.evaluate(points[k], stride, corrections[:, k])
 
 
 class CorrectionPlanner:
-    """All is in the outputs' units. Rows are measurements, unless they are said to be points."""
+    """`horizon` counts samples of the model, each of which is `stride` measurements long."""
 
     def __init__(self, settings: Settings) -> None:
-        self._daqp, self.stride = require("daqp", "Control with limits"), settings.drive_stride
-        rate, n = settings.rate_hz / self.stride, settings.n_inputs
-        self.horizon = horizon = max(round(HORIZON_S * rate), LEAST_POINTS)
-        first = np.diff(np.eye(horizon + 2), axis=0)
-        rates, accelerations = first[1:], np.diff(first, axis=0)
-        self._differences = np.vstack([rates, accelerations])
-        self._rows = np.ascontiguousarray(self._differences[:, 2:])
-        effort = (RATE_S * rate) ** 2 * rates.T @ rates
-        effort += (ACCELERATION_S2 * rate**2) ** 2 * accelerations.T @ accelerations
-        self._effort = effort * TIGHTNESS_RANGE ** (1 - 2 * settings.tightness)
-        self._doubt = settings.fce_weight
-        self._points, self._results = np.zeros((n, horizon + 2)), np.zeros((2, n))
-        self._misses = np.zeros((n, horizon))
-        self._aims = np.zeros((n, horizon + 1))
-        self._problems = np.zeros((n, horizon + 1, horizon))
-        self._rooms = np.zeros((n, 2, 3 * horizon))
+        self._daqp = require("daqp", "Control with limits")
+        self.stride = settings.drive_stride
+        samples_per_s = settings.rate_hz / self.stride
+        self.horizon = horizon = max(round(HORIZON_S * samples_per_s), LEAST_HORIZON)
+        effort = cost.effort_matrix(horizon, samples_per_s, settings.tightness)
+        self._weights = Weights(settings.fce_weight, effort)
 
-    def plan(
-        self,
-        model: DriveModel,
-        commands: tuple[Array, Array, Array],
-        aims: Array,
-        context: Array,
-        terms: Array,
-        limits: Array,
-    ) -> Array | None:
-        """The correction from the first command that is free, or None if the solver has failed.
+        differences = constraints.difference_matrix(horizon)
+        self._differences_of_fixed = differences[:, :FIXED_POINTS]
+        self._differences_of_free = np.ascontiguousarray(differences[:, FIXED_POINTS:])
+        n = settings.n_inputs
+        self._aims = np.zeros((n, horizon))
+        self._qp = Programmes(
+            hessian=np.zeros((n, horizon, horizon)),
+            gradient=np.zeros((n, horizon)),
+            lower=np.zeros((n, constraints.KINDS, horizon)),
+            upper=np.zeros((n, constraints.KINDS, horizon)),
+            points=np.zeros((n, FIXED_POINTS + horizon)),
+            outcome=np.zeros(n, np.int64),
+            errors=np.zeros((n, horizon)),
+            regulariser=np.zeros(n),
+        )
 
-        `commands` are those that are fixed, newest first; the baseline, from two before their end;
-        and the last two corrections. `aims` and `context` have the present, and then each point.
-        `limits` has a row per channel: the bound, and the command's first and second difference.
+    def plan(self, model: DriveModel, problem: Problem) -> Array | None:
+        """The corrections from the first free command on, or None if the solver has failed.
+
+        They are in the outputs' units, with shape (horizon × stride, joints).
         """
-        stride, points, structure = self.stride, self._points, model.structure
-        posterior = model.mean, model.covariance, structure.usual, structure.shapes
-        task = aims, context, terms, limits, stride, self._doubt, self._effort
-        results = points, self._misses, self._problems, self._rooms, self._results
-        arguments: Any = *posterior, *commands, *task, *results
-        _plan(*arguments)
-        for k, verdict in enumerate(self._results[1].tolist()):
-            if verdict < 0:
-                return None
-            if not verdict:
-                self._keep_limits(k, limits[k, 0] or 1.0)
-        rows = np.empty((2 + self.horizon * stride, len(points)))
-        rows[:2], self._aims = commands[2], aims
-        _spline(points, stride, commands[1], terms, rows[2:])
-        keep_rates(rows, commands[1].T.copy(), limits)
-        return rows[2:]
+        structure = model.structure
+        posterior = Posterior(model.mean, model.covariance, structure.usual, structure.shapes)
+        _pose_and_solve(posterior, problem, self._weights, self.stride, self._qp)
+        outcomes = self._qp.outcome.tolist()
+        if Outcome.FAILED in outcomes:
+            return None
+        for k, outcome in enumerate(outcomes):
+            if outcome == Outcome.BREAKS_CONSTRAINTS:
+                self._solve_with_constraints(k, bound=problem.limits[k, 0])
+        self._aims = problem.aims
+
+        past = constraints.PAST
+        corrections = np.empty((past + self.horizon * self.stride, len(outcomes)))
+        corrections[:past] = problem.corrections
+        _evaluate(problem, self._qp.points, self.stride, corrections[past:])
+        keep_rates(corrections, problem.baseline.T.copy(), problem.limits)
+        return corrections[past:]
+
+    def _solve_with_constraints(self, k: int, bound: float) -> None:
+        qp = self._qp
+        points = qp.points[k]
+        # The fixed points' share of each difference moves to the other side of its inequality.
+        offsets = np.zeros(qp.lower[k].size)
+        offsets[self.horizon :] = self._differences_of_fixed @ points[:FIXED_POINTS]
+        # DAQP's tolerances are absolute, so the points are counted in bounds, and H[0, 0] is 1.
+        unit = bound or 1.0
+        scale = qp.hessian[k, 0, 0]
+        lower = np.maximum((qp.lower[k].ravel() - offsets) / unit, -NO_LIMIT)
+        upper = np.minimum((qp.upper[k].ravel() - offsets) / unit, NO_LIMIT)
+        last_rate = (constraints.RATE + 1) * self.horizon - 1
+        lower[last_rate] = -AT_REST
+        upper[last_rate] = AT_REST
+
+        hessian = qp.hessian[k] / scale
+        gradient = qp.gradient[k] / (scale * unit)
+        # DAQP takes the leading entries of `upper` and `lower` for bounds on the variables.
+        solution, _, flag, _ = self._daqp.solve(
+            hessian, gradient, self._differences_of_free, upper, lower
+        )
+        # Its flag also says "optimal" for a solution that is NaN.
+        if flag > 0 and np.isfinite(solution).all():
+            points[FIXED_POINTS:] = solution * unit
+        else:
+            points[FIXED_POINTS:] = points[FIXED_POINTS:].clip(-unit, unit)
 
     def outlook(self, model: DriveModel) -> Outlook:
-        """Of the latest plan. Its deviations leave out the doubt about what it adds."""
-        ahead, points = (self.stride + 1) / (2 * self.stride), self._points
-        added = ahead * points[:, 2:]
-        added[:, 1:] += (1 - ahead) * points[:, 2:-1]
+        """What the latest plan expects. Its deviation leaves out what the correction adds to r."""
+        qp = self._qp
+        free = qp.points[:, FIXED_POINTS:]
+        weight = spline.end_weight(self.stride)
+        added = weight * free
+        added[:, 1:] += (1 - weight) * free[:, :-1]
+
         steps = model.structure.step_response(model.mean, self.horizon).diagonal(0, 1, 2).T
         pulses = np.diff(steps * model.structure.signs[:, None], prepend=0.0)
-        errors = self._misses + [
-            np.convolve(*pair)[: self.horizon] for pair in zip(added, pulses, strict=True)
-        ]
-        variance = self._results[0] / (self.horizon * (self._doubt or 1.0)) + model.noise
-        cost = (errors**2).sum() + np.einsum("ki,ij,kj", points, self._effort, points)
-        outputs = (errors + self._aims[:, 1:]).T + model.output_centre
-        return Outlook(cost, self._results[0].sum(), outputs, np.sqrt(variance) + 0 * outputs)
+        effects = [np.convolve(*pair)[: self.horizon] for pair in zip(added, pulses, strict=True)]
+        errors = qp.errors + effects
+        effort = np.einsum("ki,ij,kj", qp.points, self._weights.effort, qp.points)
 
-    def _keep_limits(self, k: int, unit: float) -> None:
-        """DAQP's tolerances are absolute, so the problem is brought to a size that suits them."""
-        horizon, points, problem = self.horizon, self._points[k], self._problems[k]
-        room = self._rooms[k].copy()
-        room[:, horizon:] -= self._differences[:, :2] @ points[:2]
-        room[:, 2 * horizon - 1] = -1e-7 * unit, 1e-7 * unit
-        lower, upper = (room / unit).clip(-1e9, 1e9)
-        size = problem[0, 0]
-        solution, _, flag, _ = self._daqp.solve(
-            problem[:horizon] / size, problem[horizon] / (size * unit), self._rows, upper, lower
-        )
-        # A baseline that was not foreseen can leave no plan within them, and then it is clamped.
-        # DAQP's flag also says "optimal" for a solution that is NaN.
-        is_solved = flag > 0 and np.isfinite(solution).all()
-        points[2:] = solution * unit if is_solved else points[2:].clip(-unit, unit)
+        outputs = (errors + self._aims).T + model.output_centre
+        variance = qp.regulariser / (self.horizon * (self._weights.fce or 1.0)) + model.noise
+        deviation = np.tile(np.sqrt(variance), (self.horizon, 1))
+        return Outlook((errors**2).sum() + effort, qp.regulariser.sum(), outputs, deviation)

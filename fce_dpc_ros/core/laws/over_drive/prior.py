@@ -1,13 +1,19 @@
-"""What is believed of a drive before any data: its output follows its command, a little late.
+"""The layout of a joint's coefficients θ, and what is believed of them before any data.
 
-    y[t] = (1 + slip) u[t−1] − Σ hᵢ Δᵢ + friction · direction + gravity and inertia + load
+    θ = [ shapes | slip | path terms … | load ]
 
-Δᵢ is the command's move in the i-th latest sample of the model, and hᵢ the part of a step that has
-then yet to arrive. No past output appears. Commands count in the outputs' units.
+The *pending* response hᵢ is the part of a unit step that has yet to arrive after i samples:
+
+    h = usual + Σ θⱼ shapeⱼ
+
+`usual` is a first-order lag of `PRIOR_LAG_S`. The shapes are the leading eigenvectors of a prior
+covariance of h, each scaled by its deviation. Their coefficients therefore have the prior N(0, I).
 """
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,77 +21,126 @@ from ....arrays import Array
 from ....settings.parameters import Settings
 from ...estimation.arx import Structure
 from ...estimation.prior import Prior
+from .drives import Drives, output_bounds
+from .terms import PathTerm, Term, terms_for
 
-MEMORY_S, SHAPES = 0.6, 12  # of the step response, and the number of coordinates that describe it
+MEMORY_S = 0.6  # the length of the modelled step response
+LEAST_TAPS = 4
+MOST_SHAPES = 12
 PRIOR_LAG_S = 0.03
-# The prior is a sum of decaying kernels, each with a variance and the seconds in which it decays
-# and decorrelates. The slow one allows for a long dead time, and for a speed's slow response.
-SMOOTH, ROUGH = (0.25, 0.1, 0.06), (0.01, 0.1, 0.05)
-SLOW_POSITION, SLOW_SPEED = (0.05, 0.3, 0.1), (0.25, 0.5, 0.15)
-# Prior deviations. Those of friction and of the load are shares of `max_correction`.
-SPEED_SLIP, POSITION_SLIP, FRICTION, LOAD = 0.2, 0.02, 0.1, 0.3
-GRAVITY_RAD, INERTIA_S2 = 0.004, 0.0002
-LARGEST_ANGLE_BOUND = 1.0  # Under a larger `max_correction`, the joints do not count in radians.
 
 
-@dataclass(frozen=True)
+class Kernel(NamedTuple):
+    """Cov(h(s), h(t)) = variance · exp(−(s + t) / decay − (|s − t| / correlation)^power)."""
+
+    variance: float
+    decay_s: float
+    correlation_s: float
+    power: int
+
+    def covariance(self, times: Array) -> Array:
+        age = np.add.outer(times, times)
+        apart = abs(np.subtract.outer(times, times))
+        exponent = -age / self.decay_s - (apart / self.correlation_s) ** self.power
+        return self.variance * np.exp(exponent)
+
+
+# The prior covariance of h is the sum of a smooth kernel, a rough one, and a slow one. The slow one
+# allows for a long dead time, and for the slow response of a speed.
+SMOOTH = Kernel(variance=0.25, decay_s=0.1, correlation_s=0.06, power=2)
+ROUGH = Kernel(variance=0.01, decay_s=0.1, correlation_s=0.05, power=1)
+SLOW_POSITION = Kernel(variance=0.05, decay_s=0.3, correlation_s=0.1, power=2)
+SLOW_SPEED = Kernel(variance=0.25, decay_s=0.5, correlation_s=0.15, power=2)
+
+
+@dataclass(frozen=True, kw_only=True)
 class StepStructure(Structure):
-    """Each output's coefficients are those of the `shapes`, slip, play, friction, `known` for
-    gravity and inertia, and the load. h is `usual` plus the weighted shapes, with `order` entries.
-    """
+    """Where each coefficient sits in a joint's θ. `order` is the number of taps of h."""
 
-    usual: Array = field(default_factory=lambda: np.zeros(0), compare=False)
-    shapes: Array = field(default_factory=lambda: np.zeros((0, 0)), compare=False)
-    signs: Array = field(default_factory=lambda: np.zeros(0), compare=False)
+    drives: Drives = field(compare=False)
+    terms: tuple[Term, ...] = field(compare=False)
+    usual: Array = field(compare=False)  # (taps,)
+    shapes: Array = field(compare=False)  # (joints, shapes, taps)
+    signs: Array = field(compare=False)  # of the baseline's gains
 
-    @property
+    @cached_property
     def size(self) -> int:
-        return len(self.shapes) + 4 + self.known
+        return self.n_shapes + sum(term.size for term in self.terms)
+
+    @cached_property
+    def n_shapes(self) -> int:
+        """Also the index of the slip, which follows the shapes."""
+        return self.shapes.shape[1]
+
+    @cached_property
+    def blocks(self) -> dict[type[Term], slice]:
+        """The coefficients of each term."""
+        blocks = {}
+        start = self.n_shapes
+        for term in self.terms:
+            blocks[type(term)] = slice(start, start + term.size)
+            start += term.size
+        return blocks
+
+    @cached_property
+    def path_terms(self) -> tuple[PathTerm, ...]:
+        return tuple(term for term in self.terms if isinstance(term, PathTerm))
+
+    @cached_property
+    def n_path_regressors(self) -> int:
+        return sum(term.size for term in self.path_terms)
 
     def pending(self, mean: Array) -> Array:
-        """h, for each output."""
-        return self.usual + mean[..., : len(self.shapes)] @ self.shapes
+        """h, shape (..., joints, taps), from θ, shape (..., joints, size)."""
+        return self.usual + np.einsum("...kj,kji->...ki", mean[..., : self.n_shapes], self.shapes)
 
     def step_response(self, mean: Array, length: int) -> Array:
-        pending = self.pending(mean)[..., :length]
-        pending = np.pad(pending, [(0, 0)] * (mean.ndim - 1) + [(0, length - pending.shape[-1])])
-        own = (1 + mean[..., len(self.shapes), None] - pending).swapaxes(-1, -2)
+        """Outputs 1 … `length` samples after a unit step on each input: (..., length, p, m)."""
+        pending = np.zeros((*mean.shape[:-1], length))
+        pending[..., : self.order] = self.pending(mean)[..., :length]
+        slip = mean[..., self.n_shapes, None]
+        own = (1 + slip - pending).swapaxes(-1, -2)
         return own[..., None] * np.diag(self.signs)
 
 
-def structure_for(settings: Settings, stride: int, known: int | None = None) -> StepStructure:
-    """The shapes are the kernel's leading eigenvectors, each scaled by its deviation."""
-    n, period = settings.n_outputs, stride * settings.period
-    times = period * np.arange(max(math.ceil(MEMORY_S / period), 4))
-    age, apart = np.add.outer(times, times), abs(np.subtract.outer(times, times))
-    kernel = SMOOTH[0] * np.exp(-age / SMOOTH[1] - (apart / SMOOTH[2]) ** 2)
-    kernel += ROUGH[0] * np.exp(-age / ROUGH[1] - apart / ROUGH[2])
-    slow = SLOW_SPEED if settings.stop_at_zero else SLOW_POSITION
-    kernel += slow[0] * np.exp(-age / slow[1] - (apart / slow[2]) ** 2)
-    sizes, shapes = np.linalg.eigh(kernel)
+def _shapes(times: Array, slow: Kernel) -> Array:
+    """Shape (shapes, taps), the most important first."""
+    covariance = SMOOTH.covariance(times) + ROUGH.covariance(times) + slow.covariance(times)
+    variances, vectors = np.linalg.eigh(covariance)
     # An eigenvector's sign is arbitrary, and a saved model must mean the same on any computer.
-    shapes = (shapes * np.sqrt(sizes.clip(0)) * np.where(shapes[0] < 0, -1, 1)).T[::-1][:SHAPES]
-    usual = np.exp(-(times + (period + settings.period) / 2) / PRIOR_LAG_S)
-    if known is None:
-        is_arm = n > 1 and max(output_bounds(settings)) < LARGEST_ANGLE_BOUND
-        known = 3 * n * (is_arm and not settings.stop_at_zero)
+    signs = np.where(vectors[0] < 0, -1, 1)
+    shapes = vectors * np.sqrt(variances.clip(0)) * signs
+    return shapes.T[::-1][:MOST_SHAPES]
+
+
+def structure_for(settings: Settings, stride: int, drives: Drives | None = None) -> StepStructure:
+    drives = drives or Drives.given(settings)
+    sample_s = stride * settings.period
+    taps = max(math.ceil(MEMORY_S / sample_s), LEAST_TAPS)
+    times: Array = np.arange(taps, dtype=float) * sample_s
+    # On average, a move is half a sample and half a measurement old at its first tap.
+    ages = times + (sample_s + settings.period) / 2
+    of_a_speed = _shapes(times, SLOW_SPEED)
+    of_a_position = _shapes(times, SLOW_POSITION)
     return StepStructure(
-        *(n, n, len(times), True, known, True),
-        *(usual, np.ascontiguousarray(shapes), np.sign(settings.feedforward)),
+        n_outputs=settings.n_outputs,
+        n_inputs=settings.n_inputs,
+        order=taps,
+        constant=True,
+        separate=True,
+        drives=drives,
+        terms=terms_for(drives),
+        usual=np.exp(-ages / PRIOR_LAG_S),
+        shapes=np.array([of_a_speed if each else of_a_position for each in drives.takes_speed]),
+        signs=np.sign(settings.feedforward),
     )
 
 
-def output_bounds(settings: Settings) -> Array:
-    """`max_correction` in the outputs' units. In place of none, a hundredth of the range."""
-    bound = np.array(settings.correction_bound)
-    bound = np.where(bound > 0, bound, 0.01 * np.array(settings.input_range))
-    return bound / np.abs(settings.feedforward)
-
-
 def prior_for(settings: Settings, structure: StepStructure) -> Prior:
-    slip = POSITION_SLIP if settings.passes_positions or structure.known else SPEED_SLIP
-    joints = np.repeat([GRAVITY_RAD, GRAVITY_RAD, INERTIA_S2], structure.known // 3)
-    shapes, bounds = np.ones(len(structure.shapes)), output_bounds(settings)
-    deviations = [np.r_[shapes, slip, [FRICTION * b] * 2, joints, LOAD * b] for b in bounds]
+    """N(0, Q) for each joint, with Q diagonal."""
+    bounds = output_bounds(settings)
+    deviations = np.ones((len(bounds), structure.size))
+    for term in structure.terms:
+        deviations[:, structure.blocks[type(term)]] = term.prior_deviations(bounds)[:, None]
     covariances = np.array([np.diag(each**2) for each in deviations])
-    return Prior(np.zeros(covariances.shape[:2]), covariances)
+    return Prior(np.zeros(deviations.shape), covariances)

@@ -1,0 +1,76 @@
+"""Puts what the supervisor has found into a status and words, and the model into diagnostics."""
+
+from typing import Any
+
+import numpy as np
+
+from ....arrays import Array
+from ....settings.parameters import Settings
+from ...status import Status
+from ..law import PRESSING, Proposal
+from .model import DriveModel
+from .supervisor import Supervisor
+
+
+def fault(settings: Settings, model: DriveModel, supervisor: Supervisor) -> Proposal | None:
+    """A reason to send the safe command in place of ours, if there is one."""
+    if settings.check_response and (k := supervisor.frozen_sensor(model)) is not None:
+        reason = f"{settings.names[k]} repeats one value exactly; check the sensor"
+        return Proposal(None, Status.NO_EFFECT, reason)
+    if settings.response_timeout_s and supervisor.any_is_blocked:
+        blocked_s = _blocked_within_range(supervisor)
+        if blocked_s.max() > settings.response_timeout_s:
+            reason = _ignores_commands(settings, blocked_s) + PRESSING
+            return Proposal(None, Status.NO_RESPONSE, reason, latches=True)
+    return None
+
+
+def status(
+    settings: Settings, supervisor: Supervisor, solver_failed: bool, is_preview: bool
+) -> tuple[Status, str]:
+    """The status of a command that is sent, and the reason if it is not `CONTROLLING`."""
+    if supervisor.any_is_blocked and (blocked_s := _blocked_within_range(supervisor)).any():
+        return Status.NO_EFFECT, _ignores_commands(settings, blocked_s)
+    if solver_failed:
+        return Status.BASELINE, "the solver failed"
+    if max(supervisor.fade_s.tolist()) > 0:
+        names = _names(settings, supervisor.fade_s)
+        return Status.BASELINE, f"the correction of {names} has faded: it did not help"
+    if not is_preview and supervisor.is_echoed.any():
+        return Status.BASELINE, (
+            f"the reference of {_names(settings, supervisor.is_echoed)} is made from its "
+            "measurement, so a correction would speed it up; have the jogger step from its last "
+            "command"
+        )
+    return Status.CONTROLLING, ""
+
+
+def learnt_figures(model: DriveModel) -> dict[str, Any]:
+    """A list for each figure, with an entry for each joint. A lag that is not known yet is None."""
+    lags_ms = [
+        round(1000 * lag, 1) if is_known else None
+        for lag, is_known in zip(model.lags.tolist(), model.knows_lags, strict=True)
+    ]
+    return {"lag_ms": lags_ms, "friction": model.friction.tolist(), "load": model.load.tolist()}
+
+
+def first_of(chosen: Any) -> int | None:
+    """The first joint for which `chosen` is true or not zero."""
+    joints = np.flatnonzero(chosen)
+    return int(joints[0]) if len(joints) else None
+
+
+def _blocked_within_range(supervisor: Supervisor) -> Array:
+    """A joint whose aim is beyond the input's range ignores no command, so it gets zero."""
+    return np.where(supervisor.joints["is_out_of_range"], 0.0, supervisor.blocked_s)
+
+
+def _ignores_commands(settings: Settings, blocked_s: Array) -> str:
+    return (
+        f"{_names(settings, blocked_s)} ignores the commands; its drive is disabled or blocked, "
+        "or cannot reach the reference"
+    )
+
+
+def _names(settings: Settings, chosen: Any) -> str:
+    return ", ".join(settings.names[k] for k in np.flatnonzero(chosen))

@@ -1,0 +1,325 @@
+"""Decides each joint's mode, and acts on it. The table is in `modes`.
+
+It gathers the evidence: the `monitors`, a check that the correction helps, and a check that the
+reference is not made from the measurement. From the mode it sets what the model learns, undoes what
+a blocked joint has taught it, and gives the planner a task for each joint.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ....arrays import Array, Mask, State
+from ....compiled import Matrix, Vector, kernel
+from ....records import Table, table
+from ....settings.parameters import Settings
+from ....storage.stateful import Stateful, completed
+from ...supervision.benefit import Benefit
+from ...supervision.echo import SURE, EchoDetector
+from ...supervision.freezes import FreezeGuard
+from . import monitors
+from .backup import BACKUP_PERIOD_S, Backup
+from .delay import Peaks
+from .drives import Baseline, output_bounds
+from .model import DriveModel
+from .modes import (
+    BLOCKED_AFTER_S,
+    RECOVERY_S,
+    JointState,
+    Mode,
+    goes_to_zero,
+    is_planned,
+    mode_of,
+)
+from .monitors import Observation, static_correction
+from .path import SharedPath
+from .prior import MEMORY_S
+from .problem import Task
+
+FAR_START = 2.0  # bounds; a motion that starts further from the joint counts as a step
+# An error or a correction is no evidence of harm under this many bounds, plus this many σ.
+NOTICEABLE = 0.05
+NOTICEABLE_DEVIATIONS = 2
+SHARP_STOP = 0.6  # A path that can lose this share of its peak speed within one lag stops sharply.
+QUIETEST_SENSOR = 0.03  # σ has a floor, so a sensor with this share of it as noise is still alive.
+OFTEN_FAR = 0.2  # the `far_share` from which the bound is reported to limit the tracking
+
+
+class Evidence(NamedTuple):
+    """What the choice of modes and tasks needs besides the joints' states, with one entry each."""
+
+    fade_s: Vector  # left, until a correction that did not help may try again
+    echo_scores: Vector  # see `EchoDetector.scores`
+    peaks: Table[Peaks]
+    lags: Vector  # in measurements
+    mean: Matrix  # θ̂
+    slip_index: int
+    slip_regressors: Vector
+    is_preview: bool
+
+
+@kernel
+def _assign(joints: Table[JointState], evidence: Evidence, tasks: Table[Task]) -> None:
+    """Set each joint's mode, and its task, apart from the path's range."""
+    for k in range(len(joints)):
+        joint = joints[k]
+        peaks = evidence.peaks[k]
+        task = tasks[k]
+
+        echo_score = 0.0
+        if peaks.move > 0 and not evidence.is_preview:
+            echo_score = evidence.echo_scores[k]
+        is_passive = evidence.fade_s[k] > 0 or echo_score > SURE
+        mode = mode_of(joint, is_passive, echo_score > 0)
+        joint.mode = mode.value
+
+        task.is_planned = is_planned(mode)
+        task.load = evidence.mean[k, -1] - joint.unfiltered_load
+        task.static = 0.0
+        if not goes_to_zero(mode):
+            slip = evidence.mean[k, evidence.slip_index]
+            task.static = static_correction(joint, slip, evidence.slip_regressors[k])
+        # To follow a stop that is quicker than its lag, a drive would be sent past it and back.
+        is_sharp = peaks.move_change * evidence.lags[k] > SHARP_STOP * peaks.move
+        needs_clamp = joint.clamp_s > 0 or (evidence.is_preview and is_sharp)
+        task.is_clamped = task.is_planned and needs_clamp
+
+
+@kernel
+def _errors_to_judge(
+    joints: Table[JointState], tasks: Table[Task], observations: Table[Observation], errors: Vector
+) -> None:
+    """NaN for a joint whose correction was not planned, or that has just become saturated."""
+    for k in range(len(joints)):
+        errors[k] = np.nan
+        if tasks[k].is_planned and joints[k].recovery_s == 0:
+            errors[k] = observations[k].aim - observations[k].output
+
+
+class Supervisor(Stateful):
+    """Call `review` at each sample of the model, and `assign_tasks` before each plan.
+
+    Attributes:
+        joints: the state and the mode of each joint.
+        tasks: what the latest plan was asked to do.
+        blocks: how often a joint has been found to be blocked.
+    """
+
+    SAVED = ("joints", "tasks", "blocks", "_corrections", "_benefit", "_echo", "_freezes")
+
+    def __init__(self, settings: Settings) -> None:
+        n = settings.n_outputs
+        self.joints = table(JointState, n)
+        self.tasks = table(Task, n)
+        self.blocks = 0
+        self._observations = table(Observation, n)
+        self._benefit = Benefit(n)
+        self._echo = EchoDetector(n)
+        self._freezes = FreezeGuard(n)
+        self._backup: Backup | None = None  # There is none before there is a model.
+        # The corrections that were sent, with a row for each measurement and the newest first.
+        self._corrections = np.zeros((math.ceil(MEMORY_S * settings.rate_hz) + 1, n))
+        self._channels = np.arange(n)
+        self.use(settings)
+
+    def use(self, settings: Settings) -> None:
+        self._settings = settings
+        self._sample_s = settings.drive_stride * settings.period
+        self._baseline = Baseline(settings)
+        self._bounds = output_bounds(settings)
+        self._observations["bound"] = self._bounds
+
+    # At each measurement
+
+    def watch(self, model: DriveModel) -> Backup:
+        """Call before the model first learns, so that there is an estimate to go back to."""
+        if self._backup is None:
+            self._backup = Backup(model)
+        return self._backup
+
+    def record_reading(self, output: Array, setpoint: Array | None) -> None:
+        """`setpoint` is that of a stream, or None with a preview."""
+        self._freezes.record_reading(output)
+        if setpoint is not None:
+            self._echo.record(setpoint.copy(), output)
+
+    def record_correction(self, correction: Array) -> None:
+        self._corrections[1:] = self._corrections[:-1]
+        self._corrections[0] = correction
+
+    def forget_corrections(self) -> None:
+        self._corrections[:] = 0.0
+
+    def start_motion(self, error: Array) -> None:
+        """A new motion may free a blocked joint. One that starts far off counts as a step."""
+        self.joints["recovery_s"][abs(error) > FAR_START * self._bounds] = RECOVERY_S
+        self._release(self.blocked_s > 0)
+
+    # At each sample of the model
+
+    def review(self, model: DriveModel, path: SharedPath, judges_benefit: bool) -> None:
+        """Update every joint, and set `model.learning`.
+
+        `judges_benefit` is false while the planned corrections do not reach the drives.
+        """
+        is_out_of_range = self._baseline.is_clipped(path.present)
+        self._release(self.joints["is_out_of_range"] & ~is_out_of_range)
+        self.joints["is_out_of_range"] = is_out_of_range
+
+        # A drive's gain is near 1. So a correction moves the output by as much, one lag later.
+        rows_per_s = (len(self._corrections) - 1) / MEMORY_S
+        one_lag_ago = (model.lags * rows_per_s).astype(int)
+        effects = self._corrections[one_lag_ago, self._channels] / self._baseline.gain
+
+        seen = self._observations
+        seen["is_out_of_range"] = is_out_of_range
+        seen["correction"] = effects
+        seen["path_move_change"] = path.peaks["move_change"]
+        self._review_joints(model, path.present)
+
+        if judges_benefit:
+            errors = np.empty(len(effects))
+            _errors_to_judge(self.joints, self.tasks, seen, errors)
+            floors = NOTICEABLE * self._bounds + NOTICEABLE_DEVIATIONS * seen["deviation"]
+            self._benefit.record(errors, effects, floors, self._sample_s)
+
+    def review_in_shadow(self, model: DriveModel, path: SharedPath) -> None:
+        """The same while another controller commands, and its command stands for the path."""
+        seen = self._observations
+        seen["is_out_of_range"] = False
+        seen["correction"] = 0.0
+        seen["path_move_change"] = 0.0 if model.learns_steps else path.peaks["move_change"]
+        self._review_joints(model, path.present)
+
+    def _review_joints(self, model: DriveModel, aim: Array) -> None:
+        joints = self.joints
+        seen = self._observations
+        seen["aim"] = aim
+        seen["output"] = model.latest_output
+        seen["command"] = model.commands[:, 0]
+        seen["deviation"] = np.sqrt(model.noise)
+        seen["lag_s"] = model.lags
+        seen["slip"] = model.slip
+        seen["load_change"] = model.load_change
+        seen["slip_regressor"] = _slip_regressors(model, aim)
+
+        checks_response = self._settings.check_response
+        if monitors.review(joints, seen, self._sample_s, checks_response, model.learning):
+            for k in np.flatnonzero(joints["needs_backup"]).tolist():
+                if joints[k].ignoring_s > BLOCKED_AFTER_S and not seen[k].is_out_of_range:
+                    self.blocks += 1
+                self._undo(model, k)
+
+        backup = self.watch(model)
+        if backup.is_due_after(self._sample_s):
+            is_stuck = joints["stuck_samples"] * self._sample_s >= BACKUP_PERIOD_S / 2
+            backup.take(model, is_sound=(joints["recovery_s"] == 0) & ~is_stuck)
+
+    # Before each plan
+
+    def assign_tasks(self, model: DriveModel, path: SharedPath, is_preview: bool) -> Table[Task]:
+        """Choose each joint's mode, and return what its plan is to do."""
+        evidence = Evidence(
+            fade_s=self._benefit.waits,
+            echo_scores=self._echo.scores,
+            peaks=path.peaks,
+            lags=model.lags * self._settings.rate_hz,
+            mean=model.mean,
+            slip_index=model.structure.n_shapes,
+            slip_regressors=_slip_regressors(model, path.present),
+            is_preview=is_preview,
+        )
+        _assign(self.joints, evidence, self.tasks)
+        for end in ("lowest", "highest"):
+            self.tasks[end] = model.in_own_units(self._baseline.unclipped(path.peaks[end]))
+        return self.tasks
+
+    # Going back
+
+    def interrupt(self, model: DriveModel) -> None:
+        """The motion has broken off. A joint under suspicion will never be cleared, so undo it."""
+        joints = self.joints
+        has_shortfall = (joints["recovery_s"] > 0) & (joints["shortfall"] != 0)
+        for k in np.flatnonzero(has_shortfall | (joints["ignoring_s"] > 0)).tolist():
+            self._undo(model, k)
+        joints["rest_s"] = 0.0
+        joints["stuck_samples"] = 0.0
+        joints["ignoring_s"] = 0.0
+        joints["recovery_s"] = 0.0
+        joints["shortfall"] = 0.0
+        joints["unfiltered_load"] = 0.0
+
+    def _undo(self, model: DriveModel, k: int) -> None:
+        """Forget what joint k has lately learnt."""
+        self.watch(model).go_back(model, k)
+        joint = self.joints[k]
+        joint.unfiltered_load = 0.0
+        joint.shortfall = 0.0
+        if joint.ignoring_s > 0:  # Its static correction may have been learnt against the obstacle.
+            joint.static_offset = 0.0
+            joint.static_slope = 0.0
+
+    def _release(self, chosen: Mask) -> None:
+        """These joints no longer count as having ignored any command."""
+        if chosen.any():
+            self.joints["stuck_samples"][chosen] = 0.0
+            self.joints["ignoring_s"][chosen] = 0.0
+
+    # What it has found
+
+    @property
+    def modes(self) -> list[Mode]:
+        return [Mode(each) for each in self.joints["mode"].tolist()]
+
+    @property
+    def blocked_s(self) -> Array:
+        """For how long each blocked joint has ignored its commands; zero for the others."""
+        ignoring_s = self.joints["ignoring_s"]
+        return np.where(ignoring_s > BLOCKED_AFTER_S, ignoring_s, 0.0)
+
+    @property
+    def any_is_blocked(self) -> bool:
+        return max(self.joints["ignoring_s"].tolist()) > BLOCKED_AFTER_S
+
+    @property
+    def fade_s(self) -> Array:
+        """For how much longer each correction that did not help stays off."""
+        return self._benefit.waits
+
+    @property
+    def fades(self) -> int:
+        """How often a correction has been switched off because it did not help."""
+        return self._benefit.handbacks
+
+    @property
+    def is_echoed(self) -> Mask:
+        """Whether each joint's stream of set-points is made from its measurement."""
+        return self._echo.scores > SURE
+
+    @property
+    def is_often_far(self) -> Mask:
+        return self.joints["far_share"] > OFTEN_FAR
+
+    def frozen_sensor(self, model: DriveModel) -> int | None:
+        """The first joint whose noisy sensor has begun to repeat one value."""
+        if not self._freezes.any_repeats:
+            return None
+        for k, variance in enumerate(model.noise.tolist()):
+            if self._freezes.is_frozen(k, QUIETEST_SENSOR * variance**0.5):
+                return k
+        return None
+
+    # Checkpoints
+
+    def state(self) -> State:
+        return super().state() | {"backup": self._backup.state() if self._backup else None}
+
+    def restore_backup(self, model: DriveModel, state: State) -> None:
+        backup = self.watch(model)
+        backup.restore(completed(state, backup.state()))
+
+
+def _slip_regressors(model: DriveModel, aim: Array) -> Array:
+    """The slip of a drive with unit gain is too small to rely on, so it gets zero."""
+    return np.where(model.structure.drives.has_unit_gain, 0.0, aim - model.output_centre)

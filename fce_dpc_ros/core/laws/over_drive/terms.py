@@ -1,0 +1,230 @@
+"""The terms that the model adds to a drive's step response. Each is Σ θⱼ φⱼ, in the output's units.
+
+A term gives its regressors φ, and the prior deviation of each coefficient θ. Every prior mean is
+zero. No regressor is made from the measurement, so a wrong coefficient closes no loop.
+
+To add a term, subclass `PathTerm` and list it in `terms_for`.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from ....arrays import Array
+from ....compiled import Array3, Flags, Matrix, Vector, clamp, helper, kernel
+from ....records import Record, Table
+from .drives import Drives
+
+# Prior deviations.
+SLIP_DEVIATION = 0.2
+SLIP_DEVIATION_AT_UNIT_GAIN = 0.02
+BACKLASH_DEVIATION = 0.1  # bounds
+FRICTION_DEVIATION = 0.1  # bounds
+GRAVITY_DEVIATION_RAD = 0.004
+INERTIA_DEVIATION_S2 = 0.0002
+LOAD_DEVIATION = 0.3  # bounds
+
+BACKLASH_TRAVEL = 0.01  # bounds; the regressor goes from 0 to 1 over this much travel
+BACKLASH_LAGS = 1.2  # A reversal shows in the output this many of the drive's lags later.
+FRICTION_LAGS = (0.25, 1.2, 2.15)  # Friction shows gradually, a third after each of these.
+SLIDING_SPEED = 0.02  # bounds per second, from which a position's friction is full
+DEAD_BAND = 0.1  # bounds, from which a speed's friction is nearly full
+LARGEST_ACCELERATION = 20.0  # rad/s²; more is a corner of the path, which no joint follows
+
+
+class Travel(Record):
+    """The state of one joint's backlash."""
+
+    direction: float  # from −1 to 1: the side of the backlash on which the joint is
+    position: float  # the place on its path for which that holds
+
+
+class PathWindow(NamedTuple):
+    """A stretch of the path, and the times in it for which regressors are wanted."""
+
+    line: Matrix  # a row for each measurement, and a column for each joint
+    places: Vector  # the times, as rows of `line`; they need not be whole
+    aims: Matrix  # the path at those places: (joints, places)
+    lags_s: Vector  # each drive's learnt lag
+    bounds: Vector
+    travel: Table[Travel]
+    stride: int
+    rate_hz: float
+    is_smooth: bool  # false for a stream of set-points, whose acceleration is mostly noise
+
+
+@helper
+def interpolated(line: Matrix, place: float, joint: int) -> float:
+    """The joint's value between two rows. The first row and the last hold beyond the ends."""
+    place = clamp(place, 0.0, len(line) - 1.0)
+    row = min(int(place), len(line) - 2)
+    return line[row, joint] + (place - row) * (line[row + 1, joint] - line[row, joint])
+
+
+class Term(ABC):
+    """`size` is the number of coefficients that it has for each joint."""
+
+    size = 1
+
+    def __init__(self, drives: Drives) -> None:
+        self._drives = drives
+
+    @abstractmethod
+    def prior_deviations(self, bounds: Array) -> Array:
+        """For each joint, the deviation that all of its coefficients have."""
+
+
+class PathTerm(Term):
+    """A term whose regressors follow from the path, and so are known over the whole horizon."""
+
+    @abstractmethod
+    def fill(self, window: PathWindow, regressors: Array, column: int) -> None:
+        """Set `regressors[joint, place, column : column + size]`."""
+
+
+class Slip(Term):
+    """An error in the drive's static gain, as when a wheel slips.  φ = u, the latest command."""
+
+    def prior_deviations(self, bounds: Array) -> Array:
+        return np.where(self._drives.has_unit_gain, SLIP_DEVIATION_AT_UNIT_GAIN, SLIP_DEVIATION)
+
+
+class Backlash(PathTerm):
+    """An offset that changes sides when the path reverses, and stays through a rest.
+
+        φ ← clamp(φ + Δr / (BACKLASH_TRAVEL · bound), −1, 1)
+
+    r is the path, `BACKLASH_LAGS` ago. A drive that takes speeds has φ = 0.
+    """
+
+    def prior_deviations(self, bounds: Array) -> Array:
+        return BACKLASH_DEVIATION * bounds
+
+    def fill(self, window: PathWindow, regressors: Array, column: int) -> None:
+        """It also moves `window.travel` on to the first place, which is the present."""
+        _backlash(window, self._drives.takes_speed, regressors, column)
+
+
+@kernel
+def _backlash(window: PathWindow, takes_speed: Flags, regressors: Array3, column: int) -> None:
+    for k in range(len(regressors)):
+        travel = window.travel[k]
+        direction = travel.direction
+        before = travel.position
+        delay = BACKLASH_LAGS * window.lags_s[k] * window.rate_hz
+        for t, place in enumerate(window.places):
+            position = interpolated(window.line, place - delay, k)
+            change = (position - before) / (BACKLASH_TRAVEL * window.bounds[k])
+            direction = clamp(direction + change, -1.0, 1.0)
+            before = position
+            if t == 0:
+                travel.direction = direction
+                travel.position = position
+            regressors[k, t, column] = 0.0 if takes_speed[k] else direction
+
+
+class Friction(PathTerm):
+    """Coulomb friction: an offset against the motion, which vanishes at rest.
+
+    For positions, φ = clamp(ṙ / (SLIDING_SPEED · bound), −1, 1), averaged over `FRICTION_LAGS`.
+    For speeds,    φ = tanh(r / (DEAD_BAND · bound)).
+    """
+
+    def prior_deviations(self, bounds: Array) -> Array:
+        return FRICTION_DEVIATION * bounds
+
+    def fill(self, window: PathWindow, regressors: Array, column: int) -> None:
+        _friction(window, self._drives.takes_speed, regressors, column)
+
+
+@kernel
+def _friction(window: PathWindow, takes_speed: Flags, regressors: Array3, column: int) -> None:
+    line = window.line
+    half_sample = window.stride / 2
+    samples_per_s = window.rate_hz / window.stride
+    for k in range(len(regressors)):
+        bound = window.bounds[k]
+        for t, place in enumerate(window.places):
+            if takes_speed[k]:
+                regressors[k, t, column] = math.tanh(window.aims[k, t] / (DEAD_BAND * bound))
+                continue
+            sliding = 0.0
+            for lags in FRICTION_LAGS:
+                earlier = place - lags * window.lags_s[k] * window.rate_hz
+                start = interpolated(line, earlier - half_sample, k)
+                end = interpolated(line, earlier + half_sample, k)
+                speed = (end - start) * samples_per_s
+                sliding += clamp(speed / (SLIDING_SPEED * bound), -1.0, 1.0) / len(FRICTION_LAGS)
+            regressors[k, t, column] = sliding
+
+
+class Gravity(PathTerm):
+    """The sag of an arm under its weight.  φ = sin rⱼ and cos rⱼ, for each of its joints j."""
+
+    def __init__(self, drives: Drives) -> None:
+        super().__init__(drives)
+        self.size = 2 * len(drives.radians_per_unit)
+
+    def prior_deviations(self, bounds: Array) -> Array:
+        return np.full(len(bounds), GRAVITY_DEVIATION_RAD)
+
+    def fill(self, window: PathWindow, regressors: Array, column: int) -> None:
+        _gravity(window.aims, regressors, column)
+
+
+@kernel
+def _gravity(aims: Matrix, regressors: Array3, column: int) -> None:
+    joints, places = aims.shape
+    for j in range(joints):
+        for t in range(places):
+            regressors[:, t, column + j] = math.sin(aims[j, t])
+            regressors[:, t, column + joints + j] = math.cos(aims[j, t])
+
+
+class Inertia(PathTerm):
+    """The deflection of an arm as it accelerates.  φ = r̈ⱼ in rad/s², for each of its joints j."""
+
+    def __init__(self, drives: Drives) -> None:
+        super().__init__(drives)
+        self.size = len(drives.radians_per_unit)
+
+    def prior_deviations(self, bounds: Array) -> Array:
+        return np.full(len(bounds), INERTIA_DEVIATION_S2)
+
+    def fill(self, window: PathWindow, regressors: Array, column: int) -> None:
+        _inertia(window, regressors, column)
+
+
+@kernel
+def _inertia(window: PathWindow, regressors: Array3, column: int) -> None:
+    samples_per_s = window.rate_hz / window.stride
+    for j in range(len(regressors)):
+        for t, place in enumerate(window.places):
+            acceleration = 0.0
+            if window.is_smooth:
+                before = interpolated(window.line, place - window.stride, j)
+                after = interpolated(window.line, place + window.stride, j)
+                acceleration = (after - 2 * window.aims[j, t] + before) * samples_per_s**2
+            regressors[:, t, column + j] = clamp(
+                acceleration, -LARGEST_ACCELERATION, LARGEST_ACCELERATION
+            )
+
+
+class Load(Term):
+    """Whatever offset the other terms leave.  φ = 1.
+
+    Its coefficient follows the error quickly, and is the law's only fast feedback.
+    """
+
+    def prior_deviations(self, bounds: Array) -> Array:
+        return LOAD_DEVIATION * bounds
+
+
+def terms_for(drives: Drives) -> tuple[Term, ...]:
+    """In the order of their coefficients: `Slip` first, `Load` last, and path terms between."""
+    from_the_path: list[PathTerm] = [Backlash(drives), Friction(drives)]
+    if drives.radians_per_unit.any():
+        from_the_path += [Gravity(drives), Inertia(drives)]
+    return (Slip(drives), *from_the_path, Load(drives))

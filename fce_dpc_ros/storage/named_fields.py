@@ -1,0 +1,98 @@
+"""Up to format 6, some state was kept in arrays with a row for each quantity. This names them."""
+
+import numpy as np
+
+from ..arrays import Array, State
+
+_USAGE = ("at_bound", "squared_error", "squared_error_at_bound")
+_SCORE = ("with_correction", "without_correction", "effect", "scored_s", "wait_s", "failures")
+_SENSOR = ("latest", "age", "hold", "count", "total")
+_JOINT = (
+    *("unfiltered_load", "load_activity", "shortfall", "clamp_s", "recovery_s", "rest_s"),
+    *("rest_output", "aim", "stuck_samples", "blocked_output", "anchor", "side", "onset_command"),
+    *("ignoring_s", "needs_backup", "far_share", "static_offset", "static_slope"),
+)
+
+
+def with_named_fields(state: State) -> State:
+    """A state that has the names already comes back as it is."""
+    law = _with_named_parts(state["law"])
+    if "earlier" in law:
+        law = _drive_law(law)
+    learner = state["learner"]
+    if "teaches" in learner.get("model", {}):
+        learner = {**learner, "model": _drive_model(learner["model"])}
+    return {**state, "law": law, "learner": learner}
+
+
+def _named(fields: tuple[str, ...], rows: Array) -> State:
+    return dict(zip(fields, rows, strict=True))
+
+
+def _renamed(part: State, **old_names: str) -> State:
+    new_names = {old: new for new, old in old_names.items()}
+    return {new_names.get(name, name): value for name, value in part.items()}
+
+
+def _with_named_parts(part: State) -> State:
+    """The parts that several laws have, at any depth."""
+    result = {}
+    for name, value in part.items():
+        if isinstance(value, dict):
+            value = _with_named_parts(value)
+            if name == "freezes":
+                value = _renamed(value, changes_in_a_row="lively", reversals="turns")
+            elif name in ("benefit", "check") and "state" in value:
+                value = {"scores": _named(_SCORE, value["state"])}
+        elif name == "usage":
+            value = _named(_USAGE, value)
+        result[name] = value
+    return result
+
+
+def _drive_law(law: State) -> State:
+    path = _renamed(law["path"], wanted_delay="wanted")
+    path["travel"] = _named(("direction", "position"), path["directions"])
+    return {
+        **{name: law[name] for name in ("name", "failures", "horizon", "random", "correction")},
+        "reference": {"forecast": law["forecast"], "is_preview": law["is_known"]},
+        "path": path,
+        "supervisor": _supervisor(law),
+        "schedule": {"corrections": law["planned"], "age": law["age"], "reference": law["rows"]},
+        "last_baselines": law["earlier"][:2],
+        "earlier_correction": law["earlier"][2],
+    }
+
+
+def _supervisor(law: State) -> State:
+    """Each joint's mode follows at the next plan."""
+    supervisor = {
+        "tasks": {"is_planned": law["trust"]},
+        "corrections": law["effects"],
+        "benefit": law["benefit"],
+        "echo": _renamed(law["echo"], references="last", outputs_at_changes="gaps"),
+        "freezes": law["freezes"],
+    }
+    if guards := law["guards"]:
+        supervisor["joints"] = _named(_JOINT, guards["rows"]) | {"is_out_of_range": law["is_cut"]}
+        supervisor["blocks"] = int(guards["alarms"])
+        supervisor["backup"] = _renamed(guards, age_s="age")
+    return supervisor
+
+
+def _drive_model(model: State) -> State:
+    # With several joints and a bound of 1 or more, `known` was written as an array.
+    gravity_regressors = int(model["known"])
+    from_commands = model["rows"].shape[1] - model["context"].shape[1] - 1
+    return _renamed(model, path_regressors="context", regressors="rows", learning="teaches") | {
+        "has_gravity": gravity_regressors > 0,
+        "noise": model["noises"][0],
+        "least_noise": model["noises"][1],
+        "learning": model["teaches"].astype(np.int64).tolist(),
+        "readings": {
+            "sensors": _named(_SENSOR, model["sensor"]),
+            "sums": model["sums"][:, :from_commands],
+        },
+        "counts": model["counts"][:3],
+        "history": model["counts"][3:],
+    }
