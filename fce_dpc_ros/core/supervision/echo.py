@@ -18,9 +18,9 @@ from ...storage.stateful import Stateful
 LAGS = 8  # measurements by which the copy may be late
 MATCH = 0.1
 
-# Scores. A stream starts under suspicion, and clears itself by its first few misses.
+# Scores. A stream starts under suspicion, and clears itself by its first few mismatches.
 PER_MATCH = 1.0
-PER_MISS = -3.0
+PER_MISMATCH = -3.0
 LEAST = -10.0
 FIRST = 20.0
 SURE = 25.0
@@ -46,7 +46,7 @@ def _evidence(reference: float, second_difference: float, output: float, earlier
     is_behind = abs(reference - output) > abs(output - earlier[0])
     if is_behind and abs(second_difference - own_second) < MATCH * noise:
         return PER_MATCH
-    return PER_MISS
+    return PER_MISMATCH
 
 
 @kernel
@@ -76,12 +76,16 @@ class EchoDetector(Stateful):
 
     def __init__(self, n: int) -> None:
         # Each history has the newest first.
-        self._outputs = np.zeros((n, LAGS))
+        self._outputs = np.full((n, LAGS), np.nan)  # until the first record
         self._references = np.zeros((n, 2))  # the last two that differed
         self._outputs_at_changes = np.zeros((n, LAGS, 3))  # for each lag
         self._scores = np.full((n, LAGS), FIRST)
 
     def record(self, reference: Array, output: Array) -> None:
+        if np.isnan(self._outputs[0, 0]):  # Both are taken to have been at rest.
+            self._outputs[:] = output[:, None]
+            self._outputs_at_changes[:] = output[:, None, None]
+            self._references[:] = reference[:, None]
         histories = self._outputs, self._references, self._outputs_at_changes
         _score(reference, output, *histories, self._scores)
 

@@ -48,4 +48,5 @@ class Reference(Stateful):
         forecast = self._forecast.path(latest, length // stride + 1, stride, is_new_sample)
         if self._settings.command_lead:
             forecast = forecast.clip(latest - FORECAST_REACH, latest + FORECAST_REACH)
-        return forecast * self._bounds
+        # As a change, so that rounding cannot make a set-point that rests seem to move.
+        return rows[0] + (forecast - latest) * self._bounds
