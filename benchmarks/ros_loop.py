@@ -20,7 +20,7 @@ from .tables import print_table
 
 CASES = ((100, 1), (500, 1), (1000, 1), (500, 7), (500, 6))  # rate, channels
 BASELINES = {
-    6: " -p baseline_feedforward:=1.0 -p max_correction:=0.3",
+    6: " -p baseline_feedforward:=1.0 -p max_correction:=0.3 -p hold_on_fault:=true",
     7: " -p baseline_p:=0.3 -p baseline_i:=20.0",
 }
 SETTLE_S, MEASURE_S = 8.0, 5.0

@@ -59,6 +59,7 @@ class Drives(Loop):
     def __init__(self, joints: int) -> None:
         limits = {"input_min": -3, "input_max": 3, "n_inputs": joints, "n_outputs": joints}
         drive = {"baseline_feedforward": 1, "max_correction": 0.08, "rate_hz": 100}
+        drive["hold_on_fault"] = True
         self.path = 0.3 * np.sin(np.outer(np.arange(5000), np.linspace(0.01, 0.03, joints)))
         super().__init__(Controller.from_parameters({**limits, **drive}), joints)
 
@@ -87,7 +88,7 @@ def main() -> None:
         **{f"auto, horizon {n}": auto(horizon=n) for n in (20, 60)},
         **{f"auto, {n}×{n}": auto(n) for n in (2, 7)},
         "auto, correcting 7 PIDs": auto(7, baseline_p=0.3, baseline_i=2.0),
-        "auto, correcting 7 drives": Drives(7),
+        **{f"auto, correcting {n} drives": Drives(n) for n in (7, 32)},
     }
     for _ in range(STEPS):
         for loop in loops.values():

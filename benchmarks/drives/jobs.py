@@ -58,7 +58,7 @@ def controller_for(job: Job, **options: Any) -> Controller:
     joints = BUILDS[job.arm].joints
     sizes = {"n_inputs": joints, "n_outputs": joints, "rate_hz": job.hz}
     drive = {"input_min": -3, "input_max": 3, "baseline_feedforward": 1, "max_correction": BOUND}
-    return Controller.from_parameters({**sizes, **drive, **options})
+    return Controller.from_parameters({**sizes, **drive, "hold_on_fault": True, **options})
 
 
 def _smooth_step(share: Array) -> Array:

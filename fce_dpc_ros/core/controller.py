@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..arrays import Array, State
 from ..errors import CheckpointError, DataError, ParameterError
-from ..settings.parameters import MAX_MAGNITUDE, SCHEMA, Settings
+from ..settings.parameters import MAX_MAGNITUDE, SCHEMA, UNKNOWN_KIND, Settings
 from ..settings.validation import check_same_model, concerns, resolve
 from ..storage import checkpoint
 from ..storage.upgrades import upgraded
@@ -277,10 +277,15 @@ class Controller:
 
     @classmethod
     def from_state(cls, state: State, settings: Settings | None = None) -> "Controller":
-        """With `settings`, those replace the saved ones, but must describe the same model."""
+        """With `settings`, those replace the saved ones, but must describe the same model.
+
+        If they do not say what the drives take, the saved `takes` holds.
+        """
         try:
             state = upgraded(state)
             saved = resolve(state["parameters"])
+            if settings and UNKNOWN_KIND in settings.kinds and settings.n_inputs == saved.n_inputs:
+                settings = dataclasses.replace(settings, takes=saved.takes)
             self = cls(settings or saved)
             check_same_model(saved, self.settings, state["learner"].get("model", {}).get("order"))
             self._pipeline = restored(state, saved, self.settings)

@@ -148,7 +148,7 @@ class Supervisor:
             ready = "; the model is ready, so ~/take_over may be called" if controller.model else ""
             return Level.OK, f"observing{ready}"
         names = settings.names
-        inputs = settings.joints or [f"input {k}" for k in range(settings.n_inputs)]
+        inputs = names if settings.joints else [f"input {k}" for k in range(settings.n_inputs)]
         if (k := controller.out_of_reach()) is not None:
             return Level.WARN, (
                 f"controlling, but {names[k]} gets no nearer with its input at a limit; check the "

@@ -16,16 +16,27 @@ from .schema import Spec, declare
 
 Numbers = tuple[float, ...]
 
-MAX_CHANNELS, MAX_ORDER, MAX_HORIZON = 12, 60, 100
+MAX_CHANNELS = 12  # under every law but that over drives
+MAX_DRIVES = 32
+MAX_ORDER = 60
+MAX_HORIZON = 100
 MAX_COEFFICIENTS = 400  # order × (n_inputs + n_outputs)
 MAX_PLAN = 400  # horizon × the larger channel count
 MAX_MAGNITUDE = 1e100  # so that squares and sums of any accepted value stay finite
 LONGEST_DEFAULT_WARMUP = 300
 MOST_COUPLED_FOR_FRICTION = 3
 ARRAY_TYPE = "std_msgs/msg/Float64MultiArray"
-POSITION_BOUND = 0.08  # rad or m; the `max_correction` that is proposed for a joint
+POSITION_BOUND = 0.08  # rad; the `max_correction` that is proposed for a joint that turns
+LARGEST_BOUND_IN_RADIANS = 1.0  # Under a larger `max_correction`, an arm counts in other units.
 STATE_TYPE = "control_msgs/msg/JointTrajectoryControllerState"
 SHORTEST_DRIVE_PERIOD_S = 0.0159  # of a drive's model; faster measurements are averaged
+
+# What a command can mean.
+POSITION = "position"
+SPEED = "speed"
+EFFORT = "effort"
+KINDS = (POSITION, SPEED, EFFORT)
+UNKNOWN_KIND = ""
 
 
 def _per_input(default: Any, description: str, **details: Any) -> Any:
@@ -56,8 +67,32 @@ class Settings:
         "A set of defaults, each of which can be overridden.",
         choices=("auto", "paper"),
     )
-    n_inputs: int = declare(int, 1, "Number of commands.", low=1, high=MAX_CHANNELS)
-    n_outputs: int = declare(int, 1, "Number of measurements.", low=1, high=MAX_CHANNELS)
+    n_inputs: int = declare(
+        int,
+        1,
+        f"Number of commands. More than {MAX_CHANNELS} need the law over drives.",
+        low=1,
+        high=MAX_DRIVES,
+    )
+    n_outputs: int = declare(int, 1, "Number of measurements; likewise.", low=1, high=MAX_DRIVES)
+    takes: tuple[str, ...] | None = declare(
+        str,
+        None,
+        "What each command means to a drive. Unset: speeds with `stop_at_zero`, positions with "
+        "`hold_on_fault` or timed plans, and otherwise unknown.",
+        choices=KINDS,
+        length="inputs",
+    )
+    radians_per_unit: Numbers | None = _per_output(
+        None,
+        "For a position: 1 for radians, 0.01745 for degrees, 0 if it is no angle. Angles get "
+        "terms for gravity and inertia. Unset: 1 for an arm whose bounds are all under 1, else 0.",
+        unit="rad/output",
+        low=0,
+    )
+    joint_names: tuple[str, ...] | None = declare(
+        str, None, "What each channel is called. Unset: as in `output_fields`.", length="outputs"
+    )
 
     input_min: Numbers = _per_input(-math.inf, "Hard lower limit.", **_LIMIT)
     input_max: Numbers = _per_input(math.inf, "Hard upper limit.", **_LIMIT)
@@ -593,18 +628,44 @@ class Settings:
 
     @cached_property
     def joints(self) -> tuple[str, ...]:
-        """The joints' names, if every output is selected by one."""
+        """The joints' names in ROS messages, or none if they are not known."""
+        return self.selected_joints or self.joint_names or ()
+
+    @cached_property
+    def selected_joints(self) -> tuple[str, ...]:
+        """The names in `output_fields`, if every output is selected by one."""
         paths = [FieldPath(text) for text in self.output_fields or ()]
         keys = [next((key for _, key in path.parts if isinstance(key, str)), "") for path in paths]
         return tuple(keys) if all(keys) else ()
 
     @cached_property
     def names(self) -> tuple[str, ...]:
-        """What messages call each output."""
-        return self.joints or tuple(f"output {k}" for k in range(self.n_outputs))
+        """What the log and the diagnostics call each output."""
+        numbered = tuple(f"output {k}" for k in range(self.n_outputs))
+        return self.joint_names or self.selected_joints or numbered
+
+    @cached_property
+    def kinds(self) -> tuple[str, ...]:
+        """What each input takes: one of `KINDS`, or `UNKNOWN_KIND`."""
+        if self.takes:
+            return self.takes
+        if self.stop_at_zero:
+            return (SPEED,) * self.n_inputs
+        if self.hold_on_fault or self.streams_plans:
+            return (POSITION,) * self.n_inputs
+        return (UNKNOWN_KIND,) * self.n_inputs
+
+    @cached_property
+    def is_arm(self) -> bool:
+        """Whether there are several drives, and all of them take positions.
+
+        They then follow one path, and keep to it by running late or slowing down together.
+        """
+        return self.corrects_a_drive and self.n_inputs > 1 and set(self.kinds) == {POSITION}
 
     @cached_property
     def passes_positions(self) -> bool:
+        """Whether the node passes positions on, and keeps the robot where it is on a fault."""
         return all(self.feedforward) and (self.hold_on_fault or self.streams_plans)
 
     # What `auto` does beyond its parameters. Each steps aside for a setting that it would override.

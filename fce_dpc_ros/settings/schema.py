@@ -32,9 +32,7 @@ class Spec:
     @property
     def allowed(self) -> str:
         """The allowed values in words, for errors, ROS descriptors and the reference page."""
-        if self.choices:
-            return " or ".join(self.choices)
-        words = _KIND_NAMES[self.kind]
+        words = " or ".join(self.choices) or _KIND_NAMES[self.kind]
         bounds = []
         if self.low > -math.inf:
             bounds.append(f"{'>' if self.above_low else '≥'} {self.low:.10g}")

@@ -7,7 +7,17 @@ from typing import Any
 import numpy as np
 
 from ..errors import CheckpointError, ParameterError, require
-from .parameters import BEYOND_A_DRIVES_LAW, MAX_MAGNITUDE, SCHEMA, Settings, check_values
+from .parameters import (
+    BEYOND_A_DRIVES_LAW,
+    MAX_CHANNELS,
+    MAX_DRIVES,
+    MAX_MAGNITUDE,
+    POSITION,
+    SCHEMA,
+    UNKNOWN_KIND,
+    Settings,
+    check_values,
+)
 
 MAX_FILTERS = 16
 FIRST_BANK = (1e-8, 1e-6, 1e-4, 1e-2)  # the default that version 1 checkpoints were saved with
@@ -20,7 +30,7 @@ _MODEL_PARAMETERS = (
     *("prior_correlation", "prior_mean", "prior_covariance"),
 )
 _RATE_TOLERANCE = 0.05
-_ONLY_FOR_DRIVES = ("max_velocity", "max_acceleration", "max_delay_s")
+_ONLY_FOR_DRIVES = ("max_velocity", "max_acceleration", "max_delay_s", "radians_per_unit")
 _UNUSED_BY_DRIVES = (
     *("output_weight", "move_noise_weight", "input_reference", "output_confidence"),
     *("alpha_initial", "alpha_min", "beta", "noise_adaptation"),
@@ -34,6 +44,7 @@ def resolve(parameters: Mapping[str, Any]) -> Settings:
     _check_sizes(settings)
     _check_start(settings)
     _check_safeguards(settings)
+    _check_machine(settings)
     _check_prior(settings)
     if settings.has_limits or settings.has_baseline:
         require("daqp", "Control with limits")
@@ -56,6 +67,17 @@ def concerns(settings: Settings) -> list[str]:
     if ignored := settings.given(_UNUSED_BY_DRIVES if is_drive else _ONLY_FOR_DRIVES):
         law = "the law for drives" if is_drive else "any law but that for drives"
         found.append(f"{', '.join(ignored)}: this has no effect on {law}; leave it out")
+    if is_drive and UNKNOWN_KIND in settings.kinds:
+        found.append(
+            "takes is unset, so each channel is corrected as it would be alone, and as a drive of "
+            "any kind; set takes to position, speed or effort"
+        )
+    has_safe_pose = settings.input_safe or settings.hold_on_fault or settings.streams_plans
+    if POSITION in settings.kinds and not has_safe_pose:
+        found.append(
+            f"takes is position, and a fault sends the position {list(settings.safe)}; set "
+            "hold_on_fault to stay where the robot is, or input_safe to the pose that you want"
+        )
     return found
 
 
@@ -64,7 +86,7 @@ def check_same_model(saved: Settings, wanted: Settings, order: int | None) -> No
     differing = [n for n in _MODEL_PARAMETERS if getattr(saved, n) != getattr(wanted, n)]
     if wanted.bank_forgetting is None and saved.bank_forgetting == FIRST_BANK:
         differing.remove("bank_forgetting")
-    for name in ("output_fields", "command_fields"):
+    for name in ("output_fields", "command_fields", "joint_names"):
         before, now = getattr(saved, name), getattr(wanted, name)
         if before and now and before != now:
             differing.append(name)
@@ -120,6 +142,13 @@ def _check_limits(s: Settings) -> None:
 
 
 def _check_sizes(s: Settings) -> None:
+    for name in ("n_inputs", "n_outputs"):
+        _demand(
+            getattr(s, name) <= MAX_CHANNELS or s.corrects_a_drive,
+            name,
+            f"must be ≤ {MAX_CHANNELS}, not {getattr(s, name)}. Only the law over drives takes "
+            f"up to {MAX_DRIVES}; use that, or share the channels among several controllers",
+        )
     channels = f"with {s.n_inputs} inputs and {s.n_outputs} outputs"
     _demand((s.order or 1) <= s.largest_order, "order", f"at most {s.largest_order} {channels}")
     _demand(
@@ -199,6 +228,36 @@ def _check_safeguards(s: Settings) -> None:
         "trip_error_s",
         "must be given with trip_error: the seconds for which such an error may fail to shrink",
     )
+
+
+def _check_machine(s: Settings) -> None:
+    _demand(
+        not s.streams_plans or set(s.kinds) == {POSITION},
+        "takes",
+        "timed plans carry positions; give position, or another command_type",
+    )
+    _demand(
+        not (s.takes and s.hold_on_fault) or set(s.kinds) == {POSITION},
+        "hold_on_fault",
+        "would keep up a speed or an effort through a fault; give input_safe in its place",
+    )
+    if s.radians_per_unit and s.corrects_a_drive:
+        _demand(
+            np.equal(s.radians_per_unit, 0) | [kind == POSITION for kind in s.kinds],
+            "radians_per_unit",
+            "is for positions; set takes to position, or give 0 for that channel",
+        )
+    if names := s.joint_names:
+        _demand(
+            all(names) and len(set(names)) == len(names),
+            "joint_names",
+            f"give each channel a name of its own, not {list(names)}",
+        )
+        _demand(
+            names == s.selected_joints or set(names) != set(s.selected_joints),
+            "joint_names",
+            f"output_fields has them in another order, {list(s.selected_joints)}; give that one",
+        )
 
 
 def _check_prior(s: Settings) -> None:

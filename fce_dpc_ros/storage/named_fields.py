@@ -81,11 +81,8 @@ def _supervisor(law: State) -> State:
 
 
 def _drive_model(model: State) -> State:
-    # With several joints and a bound of 1 or more, `known` was written as an array.
-    gravity_regressors = int(model["known"])
     from_commands = model["rows"].shape[1] - model["context"].shape[1] - 1
     return _renamed(model, path_regressors="context", regressors="rows", learning="teaches") | {
-        "has_gravity": gravity_regressors > 0,
         "noise": model["noises"][0],
         "least_noise": model["noises"][1],
         "learning": model["teaches"].astype(np.int64).tolist(),

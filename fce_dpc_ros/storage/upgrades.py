@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import State
+from ..settings.parameters import POSITION, SPEED, UNKNOWN_KIND
 from ..settings.validation import resolve
 from .named_fields import with_named_fields
 
@@ -17,7 +18,31 @@ def upgraded(state: State) -> State:
         state = _from_version_5(state)
     else:
         state = _from_version_3(state if "mode" in state else _from_version_2(state))
-    return with_named_fields(state)
+    return _with_kinds(with_named_fields(state))
+
+
+def _with_kinds(state: State) -> State:
+    """Up to format 6 there was no `takes`, and terms for gravity were on every joint or on none.
+
+    Drives that had those terms were taken to be an arm in radians, and so they stay.
+    """
+    model = state["learner"].get("model", {})
+    if model.get("kind") != "step response" or "drives" in model:
+        return state
+    parameters = state["parameters"]
+    n = parameters["n_outputs"]
+    # With several joints and a bound of 1 or more, this count was written as an array.
+    has_gravity = int(model["known"]) > 0
+    if has_gravity and UNKNOWN_KIND in resolve(parameters).kinds:
+        parameters = {**parameters, "takes": POSITION}
+    kinds = resolve(parameters).kinds
+    drives = {
+        "takes_position": [kind == POSITION for kind in kinds],
+        "takes_speed": [kind == SPEED for kind in kinds],
+        "radians_per_unit": [float(has_gravity)] * n,
+    }
+    learner = {**state["learner"], "model": {**model, "drives": drives}}
+    return {**state, "parameters": parameters, "learner": learner}
 
 
 def _from_version_5(state: State) -> State:

@@ -67,9 +67,8 @@ class Pacer(Stateful):
 
     def slowed(self, rows: Array, settings: Settings) -> Array:
         """The preview `rows`, shape (k, p), at a pace that keeps the limit. Call once a sample."""
-        is_arm = settings.corrects_a_drive and settings.n_outputs > 1 and not settings.stop_at_zero
         has_limit = min(settings.input_max_move) < math.inf
-        if not is_arm or settings.max_delay_s == 0 or not (has_limit or self.backlog):
+        if not settings.is_arm or settings.max_delay_s == 0 or not (has_limit or self.backlog):
             self.restart()
             return rows
 

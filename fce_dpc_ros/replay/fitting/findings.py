@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...paths import SETTLED
+from ...settings.parameters import POSITION
 from .analysis import Analysis, DriveAnalysis
 from .changes import find_changes
 from .character import character
@@ -97,11 +98,11 @@ class DriveFindings(Findings):
             row.update(estimated_rmse=floor if left < floor else left)
             row["unit"] = grid.units.get(grid.output_names[k], "")
             # A speed's gain is its slip. A position's is 1, and its sag would only blur that.
-            has_gain = figures["plant"] and row["moved"] and not settings.passes_positions
+            has_gain = figures["plant"] and row["moved"] and settings.kinds[k] != POSITION
             row["gain"] = figures["plant"][k]["gain"] if has_gain else None
         if comparison:
             estimate["outlook"] = _outlook(rows)
-            if len(rows) > 1 and settings.passes_positions:
+            if settings.is_arm:
                 within = np.maximum(SETTLED, 7 * noises)  # or two encoder steps
                 figures["path"] = comparison.path_figures(within)
 

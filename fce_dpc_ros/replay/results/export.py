@@ -13,7 +13,7 @@ import numpy as np
 from ...core.controller import Controller
 from ...errors import DataError
 from ...settings.parameter_file import format_parameter_file, with_lists
-from ...settings.validation import resolve
+from ...settings.parameters import POSITION, SCHEMA, check_values
 from ..fitting.analysis import Analysis
 from ..request import Request
 from .report import render
@@ -62,11 +62,22 @@ def exported_parameters(controller: Controller) -> dict[str, Any]:
     """What differs from the preset's defaults, less what belongs to the recorded session."""
     settings = dataclasses.asdict(controller.settings)
     base = {name: settings[name] for name in ("preset", "n_inputs", "n_outputs")}
-    defaults = dataclasses.asdict(resolve(base))
+    defaults = check_values(SCHEMA, base)
     changed = {k: v for k, v in settings.items() if v != defaults[k] or k == "rate_hz"}
     for name in ("lockstep", "checkpoint_file", "adopt_checkpoint"):
         changed.pop(name, None)
+    if controller.settings.corrects_a_drive and POSITION in controller.settings.kinds:
+        changed["radians_per_unit"] = _radians_per_unit(controller)
     return {**base, **with_lists(changed), "shadow": True}
+
+
+def _radians_per_unit(controller: Controller) -> tuple[float, ...] | None:
+    """Those that the drives' model was learnt with, so that a default can be seen and checked."""
+    from ...core.laws.over_drive.model import DriveModel  # It is compiled only if it is chosen.
+
+    if not isinstance(controller.model, DriveModel):
+        return controller.settings.radians_per_unit
+    return tuple(controller.model.structure.drives.radians_per_unit.tolist())
 
 
 def export(request: Request, analysis: Analysis, summary: dict[str, Any]) -> list[str]:

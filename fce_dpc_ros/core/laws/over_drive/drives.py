@@ -4,30 +4,46 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import Array, Mask
-from ....settings.parameters import Settings
+from ....arrays import Array, Mask, State
+from ....settings.parameters import LARGEST_BOUND_IN_RADIANS, POSITION, SPEED, Settings
 
-LARGEST_ANGLE_BOUND = 1.0  # Under a larger `max_correction`, the joints do not count in radians.
 RANGE_SHARE_FOR_NO_BOUND = 0.01
 
 
 class Drives(NamedTuple):
-    """What kind of drive each joint has. It decides the model's terms and their priors."""
+    """What kind of drive each joint has. It decides the model's terms and their priors.
 
+    A drive may take neither positions nor speeds: it takes efforts, or its kind is not known.
+    """
+
+    takes_position: Mask  # It is known to settle at its command.
     takes_speed: Mask
-    has_unit_gain: Mask  # It is known to settle at its command, as a drive for positions does.
-    radians_per_unit: Array  # 0 for a joint that has no terms for gravity and inertia
+    radians_per_unit: Array  # 0 for a joint whose position is no angle
 
     @classmethod
-    def given(cls, settings: Settings, has_gravity: bool | None = None) -> "Drives":
-        n = settings.n_outputs
-        if has_gravity is None:
-            is_in_radians = max(output_bounds(settings)) < LARGEST_ANGLE_BOUND
-            has_gravity = bool(n > 1 and is_in_radians and not settings.stop_at_zero)
+    def given(cls, settings: Settings, earlier: "Drives | None" = None) -> "Drives":
+        """`earlier` are those of a model that goes on under these settings, if there is one."""
+        takes_position = np.array([kind == POSITION for kind in settings.kinds])
+        takes_speed = np.array([kind == SPEED for kind in settings.kinds])
+        if settings.radians_per_unit:
+            radians_per_unit = np.array(settings.radians_per_unit)
+        elif earlier and np.array_equal(earlier.takes_position, takes_position):
+            radians_per_unit = earlier.radians_per_unit  # A new bound does not change the units.
+        elif settings.is_arm and max(output_bounds(settings)) < LARGEST_BOUND_IN_RADIANS:
+            radians_per_unit = np.ones(settings.n_outputs)
+        else:
+            radians_per_unit = np.zeros(settings.n_outputs)
+        return cls(takes_position, takes_speed, radians_per_unit)
+
+    def state(self) -> State:
+        return {name: each.tolist() for name, each in self._asdict().items()}
+
+    @classmethod
+    def from_state(cls, state: State) -> "Drives":
         return cls(
-            takes_speed=np.full(n, settings.stop_at_zero),
-            has_unit_gain=np.full(n, settings.passes_positions or has_gravity),
-            radians_per_unit=np.full(n, float(has_gravity)),
+            takes_position=np.array(state["takes_position"], bool),
+            takes_speed=np.array(state["takes_speed"], bool),
+            radians_per_unit=np.array(state["radians_per_unit"], float),
         )
 
 

@@ -64,6 +64,8 @@ class DriveLaw(Law):
     def use(self, settings: Settings) -> None:
         super().use(settings)
         bound = np.array(settings.correction_bound)
+        if self.learner.model:
+            self._model.use(settings)
         self._baseline = Baseline(settings)
         self._planner = CorrectionPlanner(settings)
         self._reference.use(settings)
@@ -372,5 +374,7 @@ class DriveLaw(Law):
 
     def restore(self, state: State) -> None:
         super().restore(state)
-        if backup := state["supervisor"]["backup"]:
+        assert isinstance(self.learner, DriveLearner)
+        backup = state["supervisor"]["backup"]
+        if backup and not self.learner.has_converted:
             self._supervisor.restore_backup(self._model, backup)

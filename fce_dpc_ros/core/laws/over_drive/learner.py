@@ -7,11 +7,13 @@ from ....errors import DataError
 from ....settings.parameters import Settings
 from ...learner import Learner
 from ...model import Model
-from .conversion import from_arx
+from .conversion import as_drive_model
 from .model import DriveModel
 
 
 class DriveLearner(Learner):
+    has_converted = False  # whether the model was made from one with other coefficients
+
     def prepare(self, settings: Settings, output: Array) -> None:
         if self.model is None:
             self.model = DriveModel(settings, output)
@@ -30,8 +32,9 @@ class DriveLearner(Learner):
         return model
 
     def adopt(self, settings: Settings, model: Model) -> None:
-        """Any other kind of model becomes a step response."""
-        self.model = model if isinstance(model, DriveModel) else from_arx(settings, model)
+        """A model of another kind, or one with other terms, is converted."""
+        self.has_converted = not (isinstance(model, DriveModel) and model.suits(settings))
+        self.model = as_drive_model(settings, model) if self.has_converted else model
 
     @classmethod
     def from_state(cls, settings: Settings, state: State) -> Learner:

@@ -90,6 +90,17 @@ class DriveModel(Model):
     def _new_estimator(self, prior: Prior) -> BankEstimator:
         return estimator.new_bank(prior, self._sample_s)
 
+    def use(self, settings: Settings) -> None:
+        """The prior is in multiples of the bounds, and so follows a change of `max_correction`."""
+        covariance = prior_for(settings, self.structure).covariance
+        self.estimator.prior.covariance[:] = covariance
+        self.estimator.filter.prior.covariance[:] = covariance
+
+    def suits(self, settings: Settings) -> bool:
+        """Whether these settings describe the drives that its terms were made for."""
+        own = self.structure.drives
+        return Drives.given(settings, earlier=own).state() == own.state()
+
     # What has been learnt
 
     @property
@@ -232,7 +243,7 @@ class DriveModel(Model):
         history = self.history
         return {name: array.copy() for name, array in self._arrays().items()} | {
             "kind": self.KIND,
-            "has_gravity": bool(self.structure.drives.radians_per_unit.any()),
+            "drives": self.structure.drives.state(),
             "commands": self.commands.copy(),
             "learning": self.learning.tolist(),
             "readings": self._readings.state(),
@@ -242,7 +253,7 @@ class DriveModel(Model):
 
     @classmethod
     def from_state(cls, settings: Settings, state: State) -> "DriveModel":
-        drives = Drives.given(settings, state["has_gravity"])
+        drives = Drives.from_state(state["drives"])
         model = cls(settings, state["centre"][: settings.n_outputs], drives)
         fill_arrays(model._arrays(), state)
         if state["commands"].shape == model.commands.shape:

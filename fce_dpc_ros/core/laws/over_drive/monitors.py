@@ -52,7 +52,7 @@ class Observation(Record):
     lag_s: float
     slip: float
     load_change: float
-    slip_regressor: float  # the aim from the model's centre, or 0 for a drive of unit gain
+    slip_regressor: float  # the aim from the model's centre, or 0 for a drive that takes positions
 
 
 @helper

@@ -86,8 +86,7 @@ class SharedPath(Stateful):
     def use(self, settings: Settings) -> None:
         self._rate_hz = settings.rate_hz
         self._bounds = output_bounds(settings)
-        is_arm = settings.n_outputs > 1 and not settings.stop_at_zero
-        if not is_arm:
+        if not settings.is_arm:
             self._longest_delay = 0.0
         elif settings.max_delay_s is None:
             self._longest_delay = math.inf

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ....arrays import Array
+from ....arrays import Array, Mask
 from ....settings.parameters import Settings
 from ...status import Status
 from ..law import PRESSING, Proposal
@@ -29,8 +29,10 @@ def status(
     settings: Settings, supervisor: Supervisor, solver_failed: bool, is_preview: bool
 ) -> tuple[Status, str]:
     """The status of a command that is sent, and the reason if it is not `CONTROLLING`."""
-    if supervisor.any_is_blocked and (blocked_s := _blocked_within_range(supervisor)).any():
-        return Status.NO_EFFECT, _ignores_commands(settings, blocked_s)
+    if supervisor.any_is_blocked:
+        blocked_s = np.where(_is_left_alone(settings), 0.0, _blocked_within_range(supervisor))
+        if blocked_s.any():
+            return Status.NO_EFFECT, _ignores_commands(settings, blocked_s)
     if solver_failed:
         return Status.BASELINE, "the solver failed"
     if max(supervisor.fade_s.tolist()) > 0:
@@ -63,6 +65,12 @@ def first_of(chosen: Any) -> int | None:
 def _blocked_within_range(supervisor: Supervisor) -> Array:
     """A joint whose aim is beyond the input's range ignores no command, so it gets zero."""
     return np.where(supervisor.joints["is_out_of_range"], 0.0, supervisor.blocked_s)
+
+
+def _is_left_alone(settings: Settings) -> Mask:
+    """A joint with no bound, among others that have one, may be a gripper that holds an object."""
+    has_bound = np.array(settings.correction_bound) > 0
+    return ~has_bound & has_bound.any()
 
 
 def _ignores_commands(settings: Settings, blocked_s: Array) -> str:

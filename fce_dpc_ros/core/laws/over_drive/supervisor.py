@@ -321,5 +321,5 @@ class Supervisor(Stateful):
 
 
 def _slip_regressors(model: DriveModel, aim: Array) -> Array:
-    """The slip of a drive with unit gain is too small to rely on, so it gets zero."""
-    return np.where(model.structure.drives.has_unit_gain, 0.0, aim - model.output_centre)
+    """The slip of a drive that takes positions is too small to rely on, so it gets zero."""
+    return np.where(model.structure.drives.takes_position, 0.0, aim - model.output_centre)

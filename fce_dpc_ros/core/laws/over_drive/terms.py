@@ -13,13 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ....arrays import Array
-from ....compiled import Array3, Flags, Matrix, Vector, clamp, helper, kernel
+from ....compiled import Array3, Flags, IntegerMatrix, Matrix, Vector, clamp, helper, kernel
 from ....records import Record, Table
 from .drives import Drives
 
 # Prior deviations.
 SLIP_DEVIATION = 0.2
-SLIP_DEVIATION_AT_UNIT_GAIN = 0.02
+SLIP_DEVIATION_OF_A_POSITION = 0.02
 BACKLASH_DEVIATION = 0.1  # bounds
 FRICTION_DEVIATION = 0.1  # bounds
 GRAVITY_DEVIATION_RAD = 0.004
@@ -32,6 +32,8 @@ FRICTION_LAGS = (0.25, 1.2, 2.15)  # Friction shows gradually, a third after eac
 SLIDING_SPEED = 0.02  # bounds per second, from which a position's friction is full
 DEAD_BAND = 0.1  # bounds, from which a speed's friction is nearly full
 LARGEST_ACCELERATION = 20.0  # rad/s²; more is a corner of the path, which no joint follows
+# A joint and six on either side of it cover any arm of seven joints, among several such arms.
+MOST_NEIGHBOURS = 13
 
 
 class Travel(Record):
@@ -88,7 +90,7 @@ class Slip(Term):
     """An error in the drive's static gain, as when a wheel slips.  φ = u, the latest command."""
 
     def prior_deviations(self, bounds: Array) -> Array:
-        return np.where(self._drives.has_unit_gain, SLIP_DEVIATION_AT_UNIT_GAIN, SLIP_DEVIATION)
+        return np.where(self._drives.takes_position, SLIP_DEVIATION_OF_A_POSITION, SLIP_DEVIATION)
 
 
 class Backlash(PathTerm):
@@ -160,56 +162,92 @@ def _friction(window: PathWindow, takes_speed: Flags, regressors: Array3, column
             regressors[k, t, column] = sliding
 
 
+class Angles(NamedTuple):
+    """The joints whose positions are angles, and which of them act on each joint."""
+
+    radians_per_unit: Vector  # 0 for any other joint
+    neighbours: IntegerMatrix  # (joints, neighbours): the nearest angles in the channels' order
+
+    @classmethod
+    def of(cls, drives: Drives) -> "Angles":
+        angles = np.flatnonzero(drives.radians_per_unit)
+        count = min(len(angles), MOST_NEIGHBOURS)
+        own_places = np.searchsorted(angles, np.arange(len(drives.radians_per_unit)))
+        firsts = (own_places - count // 2).clip(0, len(angles) - count)
+        return cls(drives.radians_per_unit, angles[firsts[:, None] + np.arange(count)])
+
+    def in_output_units(self, radians: float, bounds: Array) -> Array:
+        """For each joint. One that is no angle has φ = 0, and just gets its bound."""
+        is_angle = self.radians_per_unit > 0
+        return np.divide(radians, self.radians_per_unit, out=bounds.copy(), where=is_angle)
+
+
+@helper
+def _from_neighbours(angles: Angles, values: Matrix, regressors: Array3, column: int) -> None:
+    """Give each angle the `values`, shape (joints, places), of its neighbours as regressors."""
+    for k in range(len(regressors)):
+        is_angle = angles.radians_per_unit[k] > 0
+        for t in range(values.shape[1]):
+            for i, j in enumerate(angles.neighbours[k]):
+                regressors[k, t, column + i] = values[j, t] if is_angle else 0.0
+
+
 class Gravity(PathTerm):
-    """The sag of an arm under its weight.  φ = sin rⱼ and cos rⱼ, for each of its joints j."""
+    """The sag of a joint under weight.  φ = sin rⱼ and cos rⱼ, for each of its neighbours j."""
 
     def __init__(self, drives: Drives) -> None:
         super().__init__(drives)
-        self.size = 2 * len(drives.radians_per_unit)
+        self._angles = Angles.of(drives)
+        self.size = 2 * self._angles.neighbours.shape[1]
 
     def prior_deviations(self, bounds: Array) -> Array:
-        return np.full(len(bounds), GRAVITY_DEVIATION_RAD)
+        return self._angles.in_output_units(GRAVITY_DEVIATION_RAD, bounds)
 
     def fill(self, window: PathWindow, regressors: Array, column: int) -> None:
-        _gravity(window.aims, regressors, column)
+        _gravity(window.aims, self._angles, regressors, column)
 
 
 @kernel
-def _gravity(aims: Matrix, regressors: Array3, column: int) -> None:
-    joints, places = aims.shape
-    for j in range(joints):
-        for t in range(places):
-            regressors[:, t, column + j] = math.sin(aims[j, t])
-            regressors[:, t, column + joints + j] = math.cos(aims[j, t])
+def _gravity(aims: Matrix, angles: Angles, regressors: Array3, column: int) -> None:
+    sines = np.empty(aims.shape)
+    cosines = np.empty(aims.shape)
+    for j in range(len(aims)):
+        for t in range(aims.shape[1]):
+            radians = aims[j, t] * angles.radians_per_unit[j]
+            sines[j, t] = math.sin(radians)
+            cosines[j, t] = math.cos(radians)
+    _from_neighbours(angles, sines, regressors, column)
+    _from_neighbours(angles, cosines, regressors, column + angles.neighbours.shape[1])
 
 
 class Inertia(PathTerm):
-    """The deflection of an arm as it accelerates.  φ = r̈ⱼ in rad/s², for each of its joints j."""
+    """The deflection of a joint under acceleration.  φ = r̈ⱼ in rad/s², for each neighbour j."""
 
     def __init__(self, drives: Drives) -> None:
         super().__init__(drives)
-        self.size = len(drives.radians_per_unit)
+        self._angles = Angles.of(drives)
+        self.size = self._angles.neighbours.shape[1]
 
     def prior_deviations(self, bounds: Array) -> Array:
-        return np.full(len(bounds), INERTIA_DEVIATION_S2)
+        return self._angles.in_output_units(INERTIA_DEVIATION_S2, bounds)
 
     def fill(self, window: PathWindow, regressors: Array, column: int) -> None:
-        _inertia(window, regressors, column)
+        _inertia(window, self._angles, regressors, column)
 
 
 @kernel
-def _inertia(window: PathWindow, regressors: Array3, column: int) -> None:
+def _inertia(window: PathWindow, angles: Angles, regressors: Array3, column: int) -> None:
+    accelerations = np.zeros(window.aims.shape)
     samples_per_s = window.rate_hz / window.stride
-    for j in range(len(regressors)):
-        for t, place in enumerate(window.places):
-            acceleration = 0.0
-            if window.is_smooth:
+    if window.is_smooth:
+        for j in range(len(accelerations)):
+            for t, place in enumerate(window.places):
                 before = interpolated(window.line, place - window.stride, j)
                 after = interpolated(window.line, place + window.stride, j)
-                acceleration = (after - 2 * window.aims[j, t] + before) * samples_per_s**2
-            regressors[:, t, column + j] = clamp(
-                acceleration, -LARGEST_ACCELERATION, LARGEST_ACCELERATION
-            )
+                in_units = (after - 2 * window.aims[j, t] + before) * samples_per_s**2
+                in_radians = in_units * angles.radians_per_unit[j]
+                accelerations[j, t] = clamp(in_radians, -LARGEST_ACCELERATION, LARGEST_ACCELERATION)
+    _from_neighbours(angles, accelerations, regressors, column)
 
 
 class Load(Term):
