@@ -4,9 +4,9 @@ import contextlib
 import dataclasses
 from collections.abc import Sequence
 
-from ..errors import DataError
+from ..errors import DataError, ParameterError
 from ..settings.parameter_file import read_settings_file
-from ..settings.parameters import SCHEMA, STATE_TYPE, check_values
+from ..settings.parameters import MAX_CHANNELS, MAX_DRIVES, SCHEMA, STATE_TYPE, check_values
 from .fitting import playback
 from .fitting.analysis import Analysis, analyse
 from .fitting.drive_kind import decide
@@ -75,7 +75,22 @@ def analyse_recording(request: Request, notes: list[str]) -> Analysis:
 
 
 def _observe_dataset(dataset: Dataset, request: Request, notes: list[str]) -> Analysis:
-    joints = [] if request.selectors else dataset.joints(notes)
+    """Only the law over drives takes more than `MAX_CHANNELS` joints. Any other gets that many."""
+    if not request.selectors:
+        own_notes = list(notes)
+        joints = dataset.joints(own_notes, MAX_DRIVES)
+        if len(joints) > MAX_CHANNELS:
+            with contextlib.suppress(ParameterError):  # Any other cause is raised again below.
+                analysis = _observe_joints(dataset, joints, request, own_notes)
+                notes[:] = own_notes
+                return analysis
+    joints = [] if request.selectors else dataset.joints(notes, MAX_CHANNELS)
+    return _observe_joints(dataset, joints, request, notes)
+
+
+def _observe_joints(
+    dataset: Dataset, joints: list[tuple[str, str, str]], request: Request, notes: list[str]
+) -> Analysis:
     names, outputs, inputs = (
         zip(*joints, strict=True) if joints else ((), request.outputs, request.inputs)
     )
@@ -103,7 +118,10 @@ def _observe(
         )
     else:
         is_named = bool(names) and not names[0].startswith(NUMBERED)
-        given = {**decide(grid, series, request.takes, given, notes, is_named), **given}
+        found = decide(grid, series, request.takes, given, notes, is_named)
+        if is_named:
+            found["joint_names"] = names
+        given = {**found, **given}
     if names:
         grid.output_names, grid.input_names = list(names), [f"{name} command" for name in names]
     return analyse(playback.observe(grid, series, given, notes))

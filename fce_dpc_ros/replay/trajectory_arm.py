@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import DataError
 from ..settings.arm_wiring import JOINTS, command_topic, timed_plans
-from ..settings.parameters import STATE_TYPE
+from ..settings.parameters import POSITION, STATE_TYPE
 from .fitting.drive_kind import of_drive
 from .fitting.grid import Grid
 from .readers.bag import Bag
@@ -51,7 +51,8 @@ class Arm(NamedTuple):
         """The node as `init` wires it. A recorded range would cut tomorrow's trajectories short."""
         wiring = timed_plans(self.state.joint_names, self.joint_states, command_topic(self.topic))
         limits = {"input_min": -math.inf, "input_max": math.inf, "command_fields": None}
-        return wiring | limits | of_drive(grid, is_planned=True)
+        machine = {"takes": POSITION, "joint_names": list(self.state.joint_names)}
+        return wiring | limits | machine | of_drive(grid, is_planned=True)
 
 
 def find_arm(bag: Bag, named: str | None, notes: list[str]) -> Arm | None:

@@ -17,6 +17,9 @@ class Joint(NamedTuple):
     acceleration: float = math.inf
     wraps: bool = False
     echoes: bool = False  # its hardware is set to report the command as the position
+    slides: bool = False  # It is prismatic, and counts in metres.
+    is_described: bool = False  # If not, its type is unknown.
+    name: str = ""
 
 
 def described(topics: Mapping[str, Seen], joints: Sequence[str]) -> list[Joint]:
@@ -27,7 +30,7 @@ def described(topics: Mapping[str, Seen], joints: Sequence[str]) -> list[Joint]:
             found |= _read(ElementTree.fromstring(getattr(seen.message, "data", "")))
         except (ElementTree.ParseError, ValueError):
             continue
-    return [found.get(name, Joint()) for name in joints]
+    return [found.get(name, Joint())._replace(name=name) for name in joints]
 
 
 def _read(robot: ElementTree.Element) -> dict[str, Joint]:
@@ -37,7 +40,13 @@ def _read(robot: ElementTree.Element) -> dict[str, Joint]:
         given = {} if limit is None else limit.attrib
         low, high, speed = (float(given.get(name, 0)) for name in ("lower", "upper", "velocity"))
         ends = (low, high) if low < high and not wraps else (-math.inf, math.inf)
-        found[joint.get("name", "")] = Joint(*ends, abs(speed) or math.inf, wraps=wraps)
+        found[joint.get("name", "")] = Joint(
+            *ends,
+            velocity=abs(speed) or math.inf,
+            wraps=wraps,
+            slides=joint.get("type") == "prismatic",
+            is_described=True,
+        )
     for system in robot.findall("ros2_control"):
         flags = system.findall("hardware/param[@name='open_loop']")
         echoes = any((each.text or "").strip().lower() == "true" for each in flags)

@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 from ..errors import ParameterError
 from ..settings.arm_wiring import TRAJECTORY
+from ..settings.parameters import EFFORT, KINDS, POSITION, SPEED
 from .survey import Seen
 
-POSITION, SPEED, EFFORT = KINDS = ("position", "speed", "effort")
+__all__ = ["EFFORT", "KINDS", "POSITION", "SPEED", "Meaning", "meaning_of"]
+
 _INTERFACES = {"position": POSITION, "velocity": SPEED, "effort": EFFORT}
 
 

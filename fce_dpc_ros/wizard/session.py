@@ -5,6 +5,7 @@ from pathlib import Path
 
 from ..settings.arm_wiring import TRAJECTORY, rate_for_plans
 from . import arms
+from .description import described
 from .meaning import POSITION, Meaning, meaning_of
 from .namespaces import namespace_of
 from .proposal import propose
@@ -26,9 +27,11 @@ def file_for(
     rate, plans = topics[output.topic].rate, command.type == TRAJECTORY
     launch = f"ros2 launch fce_dpc_ros controller.launch.py params_file:={path}"
     lines, moveit = [], ""
+    descriptions = []
     if takes == POSITION and joints:
         topics = arms.without_other_robots(topics, command.topic)
         arms.check_feedback(topics, joints, output.topic, plans)
+        descriptions = described(topics, joints)
         lines = [
             *arms.neighbours(topics, joints, command.topic),
             *arms.from_description(topics, joints),
@@ -41,6 +44,7 @@ def file_for(
         if plans:
             rate = rate_for_plans(tidy_rate(rate))
             limits = limits if any(limits) else arms.joint_limits(topics, joints)
-    extras = Extras(takes, path.resolve().with_name(f"{path.stem}.model.fce"), is_simulated, lines)
+    checkpoint = path.resolve().with_name(f"{path.stem}.model.fce")
+    extras = Extras(takes, checkpoint, is_simulated, lines, joints, descriptions)
     text = parameter_text(output, command, rate, *limits, extras)
     return text, f"Written to {path}. To watch, sending nothing:\n  {launch}\n{moveit}"

@@ -1,15 +1,17 @@
 """The commented parameter file."""
 
 import json
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..errors import ParameterError
 from ..settings.arm_wiring import JOINTS, REFERENCE_TOPIC, TRAJECTORY
-from ..settings.parameters import POSITION_BOUND
 from ..settings.validation import resolve
+from . import joints
 from .arms import Line
+from .description import Joint
 from .meaning import POSITION, SPEED
 from .proposal import TWISTS, Side
 
@@ -26,6 +28,8 @@ class Extras(NamedTuple):
     checkpoint: Path | None = None
     simulated_time: bool = False
     lines: Sequence[Line] = ()
+    joint_names: Sequence[str] = ()  # in the command's order
+    joints: Sequence[Joint] = ()  # the same, as the URDF describes them
 
 
 def tidy_rate(rate: float) -> float:
@@ -61,9 +65,11 @@ def parameter_text(
         ("command_topic", command.topic, ""),
         ("command_type", command.type, ""),
         *[("command_fields", command.fields, "")] * bool(command.fields),
+        *_what_it_is(takes, extras.joint_names, p),
         ("input_min", low, "hard limits"),
         ("input_max", high, ""),
-        *_for_what_it_takes(takes, output, low, high, command.type == TRAJECTORY),
+        *_for_what_it_takes(takes, output, command.type == TRAJECTORY),
+        *_correction(takes, extras.joints, low, high, p),
         *extras.lines,
     ]
     if extras.checkpoint:
@@ -83,10 +89,16 @@ def _yaml(value: Any) -> str:
     return text if '"' in text else text.replace("Infinity", ".inf")
 
 
-def _for_what_it_takes(
-    takes: str, output: Side, low: list[float], high: list[float], plans: bool
-) -> Iterator[Line]:
-    m, p, idle = len(low), len(output.fields), "sends nothing" if plans else "holds the pose"
+def _what_it_is(takes: str, joint_names: Sequence[str], outputs: int) -> Iterator[Line]:
+    if takes:
+        yield "takes", takes, "what the command means"
+    if len(joint_names) == outputs:
+        yield "joint_names", list(joint_names), ""
+
+
+def _for_what_it_takes(takes: str, output: Side, plans: bool) -> Iterator[Line]:
+    p = len(output.fields)
+    idle = "sends nothing" if plans else "holds the pose"
     if takes == POSITION and output.type == JOINTS:
         yield "reference_topic", REFERENCE_TOPIC, f"until one comes, it {idle}"
         yield "reference_type", TRAJECTORY, ""
@@ -98,13 +110,22 @@ def _for_what_it_takes(
         yield "reference_default", [0.0] * p, "stand still until told otherwise"
         yield "keep_reference", False, "and never resume an old speed"
         yield "stop_at_zero", True, "a reference of zero gives exactly zero, as does a fault"
-    if takes in (POSITION, SPEED) and m == p:
-        spans = (most - least for least, most in zip(low, high, strict=True))
-        bounds = [
-            POSITION_BOUND if takes == POSITION else float(f"{SPEED_BOUND * span:.2g}")
-            for span in spans
-        ]
-        if float("inf") in bounds:
-            raise ParameterError("--min, --max: give finite limits, from which the bound follows")
-        yield "baseline_feedforward", [1.0] * m, "the reference is passed on"
+
+
+def _correction(
+    takes: str, described: Sequence[Joint], low: list[float], high: list[float], outputs: int
+) -> Iterator[Line]:
+    """Nothing, unless there is a drive for each output."""
+    if takes not in (POSITION, SPEED) or len(low) != outputs:
+        return
+    ranges = [most - least for least, most in zip(low, high, strict=True)]
+    yield "baseline_feedforward", [1.0] * outputs, "the reference is passed on"
+    if takes == POSITION:
+        yield from joints.lines_for(
+            described if len(described) == outputs else [Joint()] * outputs, ranges
+        )
+    elif math.inf in ranges:
+        raise ParameterError("--min, --max: give finite limits, from which the bound follows")
+    else:
+        bounds = [float(f"{SPEED_BOUND * each:.2g}") for each in ranges]
         yield "max_correction", bounds, "and corrected by at most this"

@@ -103,3 +103,46 @@ def test_it_says_that_a_cancel_on_the_controller_is_not_heard_and_what_to_wire(t
     guide = (Path(__file__).parents[2] / "docs" / "robot.md").read_text("utf-8")
     for text in (steps, guide):
         assert "cannot hear a cancel" in text and "enable_topic" in text
+
+
+def arm_with_a_hand():
+    """One controller has a rail, a joint that turns freely, a stiff one, and two grippers."""
+    limits = {
+        "rail": ("prismatic", 1.5),
+        "shoulder": ("revolute", 3.0),
+        "tilt": ("revolute", 0.6),
+        "joint_4": ("prismatic", 0.05),
+        "left_knuckle": ("revolute", 0.8),
+    }
+    joints = "".join(
+        f'<joint name="{name}" type="{kind}"><limit lower="0" upper="{upper}"/></joint>'
+        for name, (kind, upper) in limits.items()
+    )
+    topics = makers.controller("/arm", list(limits))
+    topics["/joint_states"] = makers.states(list(limits), 100)
+    topics["/robot_description"] = makers.description([])
+    topics["/robot_description"].message.data = f"<robot>{joints}</robot>"
+    return topics
+
+
+def test_bounds_and_units_follow_from_each_joints_type_and_range(tmp_path):
+    parameters, _ = written(arm_with_a_hand(), tmp_path)
+    assert parameters["max_correction"] == [0.02, 0.08, 0.03, 0, 0]
+    assert parameters["radians_per_unit"] == [0, 1, 1, 0, 0]
+    assert parameters["takes"] == "position" and parameters["joint_names"][0] == "rail"
+    assert "a gripper: 'joint_4', 'left_knuckle'" in (tmp_path / "robot.yaml").read_text("utf-8")
+
+
+def test_a_finger_that_holds_an_object_is_sent_its_trajectory_and_no_more(tmp_path):
+    parameters, _ = written(arm_with_a_hand(), tmp_path)
+    arm = Arm(100, np.full(5, 0.05), **parameters | {"hold_on_fault": False})
+    arm.pose = arm.command = np.array([0.3, 0.3, 0.3, 0.04, 0.3])
+    arm.switch_to("ours")
+    arm.run(0.5)
+    assert arm.loop.take_over() == ""
+    arm.pull[3] = 0.0
+    end = np.array([0.6, 1.0, 0.5, 0.02, 0.3])
+    arm.start_goal(end)
+    assert arm.finish_goal().code is Code.SUCCESSFUL
+    assert np.array(arm.sent)[-150:, 3].min() == pytest.approx(0.02, abs=1e-9)
+    assert arm.pose[:3] == pytest.approx(end[:3], abs=0.005)

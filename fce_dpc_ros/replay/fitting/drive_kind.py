@@ -10,8 +10,7 @@ import numpy as np
 from ...arrays import Array
 from ...core.angles import unwrapped
 from ...errors import ParameterError
-from ...settings.parameters import BEYOND_A_DRIVES_LAW, is_unset
-from ...wizard.meaning import EFFORT, POSITION, SPEED
+from ...settings.parameters import BEYOND_A_DRIVES_LAW, EFFORT, POSITION, SPEED, is_unset
 from ..readers.series import Series
 from .drives import LONGEST_LAG_S, best_delay, moved, needed_corrections
 from .grid import Grid
@@ -33,7 +32,7 @@ def decide(
     notes: list[str],
     is_named: bool = False,
 ) -> dict[str, Any]:
-    """The parameters of a drive, or none. `takes` is the user's word, and `given` their file.
+    """The parameters that follow from the log's kind. `takes` is the flag, and `given` the file.
 
     A log `is_named` a drive's if its metadata gives each command and its output one joint's name.
     """
@@ -45,16 +44,17 @@ def decide(
     if takes == EFFORT or not (takes or is_named or _follows(grid)):
         why = "as --takes says" if takes else "since its outputs do not just follow its inputs"
         notes.append(f"This is not taken for a drive, {why}; --takes decides otherwise.")
-        return {}
+        return {"takes": takes} if takes else {}
     if grid.inputs.shape != grid.outputs.shape:
         raise ParameterError("--takes: a drive has one --input for each --output")
     sign = "each joint has a command" if is_named else "each output follows its input"
     why = "as --takes says" if takes else f"since {sign}; --takes overrides that"
-    takes = takes or _guess(series)
+    takes = takes or _guess(series, given)
     notes.append(f"This is taken for a drive that takes {_WORDS[takes]}, {why}.")
-    if not takes:
+    if not takes and is_unset(given.get("takes")):
         notes.append("give --takes position or --takes speed, which sets the command on a fault")
     parameters = {**of_drive(grid, is_planned=False), "input_min": -math.inf, "input_max": math.inf}
+    parameters["takes"] = takes
     if takes == SPEED:  # A base must not be sent more than it is known to take.
         most = abs(grid.inputs).max(axis=0) + parameters["max_correction"]
         parameters |= {"stop_at_zero": True, "input_min": -most, "input_max": most}
@@ -99,8 +99,15 @@ def _is_late_copy(output: Array, command: Array, most: int) -> bool:
     )
 
 
-def _guess(series: Sequence[Series]) -> str:
-    """From the channels' names; empty if they do not tell."""
+def _guess(series: Sequence[Series], given: Mapping[str, Any]) -> str:
+    """From the user's file, or else from the channels' names; empty if they do not tell."""
+    if not is_unset(given.get("takes")):
+        kinds = set(np.atleast_1d(given["takes"]).tolist())
+        return kinds.pop() if kinds in ({POSITION}, {SPEED}) else ""
+    if given.get("stop_at_zero"):
+        return SPEED
+    if given.get("hold_on_fault"):
+        return POSITION
     names = " ".join(each.name for each in series).lower()
     says = {
         kind for kind, words in ((SPEED, _SPEEDS), (POSITION, _POSITIONS)) if words.search(names)

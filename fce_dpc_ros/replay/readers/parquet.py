@@ -104,7 +104,7 @@ class Dataset:
         is_usable = isinstance(names, list) and len(set(map(str, names))) == len(names) == count
         return [str(each) for each in (names if is_usable else range(count))]
 
-    def joints(self, notes: list[str]) -> list[tuple[str, str, str]]:
+    def joints(self, notes: list[str], most: int = MAX_CHANNELS) -> list[tuple[str, str, str]]:
         """For a LeRobot episode: each joint's name, and those of its measurement and command."""
         state, action = (
             min(each, key=lambda c: c not in self._elements) for each in (STATES, ACTIONS)
@@ -118,14 +118,14 @@ class Dataset:
                 f"left out {', '.join(left)}, which '{state}' does not name; pair each as "
                 f"--input '{action}[NAME]' --output '{state}[NAME]'"
             )
-        if len(pairs) > MAX_CHANNELS:
+        if len(pairs) > most:
             notes.append(
-                f"only {MAX_CHANNELS} of {len(pairs)} joints were replayed, the first that move; "
+                f"only {most} of {len(pairs)} joints were replayed, the first that move; "
                 f"select others with --output '{state}[NAME]' --input '{action}[NAME]'"
             )
             spreads = dict(zip(actions, np.nanstd(self._whole(action), axis=0), strict=True))
             least = PARKED * max(spreads.values())
-            pairs = sorted(pairs, key=lambda pair: spreads[pair[1]] < least)[:MAX_CHANNELS]
+            pairs = sorted(pairs, key=lambda pair: spreads[pair[1]] < least)[:most]
         return [
             (NUMBERED + a if a.isdecimal() else a, f"{state}[{a}]", f"{action}[{b}]")
             for a, b in pairs

@@ -6,6 +6,8 @@ import sys
 import numpy as np
 import pytest
 
+from fce_dpc_ros import Controller
+from fce_dpc_ros.settings.parameter_file import read_settings_file
 from support.bags import refusal, replay
 from support.servo import Servo, follow
 from support.surprises import wandering
@@ -56,6 +58,34 @@ def test_a_dataset_needs_no_flags_and_nothing_is_learnt_across_episodes(
     assert summary["samples"] == 1080 and summary["period"] == pytest.approx(1 / 30, 1e-3)
     lags = [joint["lag"] for joint in summary["following"]]
     assert lags == pytest.approx(np.add(DEAD_S, 0.05 + 1 / 60), abs=0.012)
+
+
+def two_arms(folder):
+    """Fourteen joints, in degrees."""
+    columns = episode(0)
+    for name in ("action", "observation.state"):
+        columns[name] = np.tile(columns[name], 7) * np.linspace(0.7, 1.3, 14, dtype="f4")
+    write(folder / "data" / "0.parquet", **columns)
+    names = [f"{side}_{k}.pos" for side in ("left", "right") for k in range(7)]
+    features = {column: {"names": names} for column in ("action", "observation.state")}
+    (folder / "meta").mkdir()
+    (folder / "meta" / "info.json").write_text(json.dumps({"fps": 30, "features": features}))
+    return names
+
+
+def test_two_arms_in_degrees_are_replayed_whole_and_their_model_loads(tmp_path):
+    names = two_arms(tmp_path / "set")
+    assert replay(tmp_path / "set", tmp_path / "out")["outputs"] == names
+    parameters = read_settings_file(tmp_path / "out" / "params.yaml")
+    assert parameters["joint_names"] == names and parameters["takes"] == ["position"] * 14
+    assert parameters["radians_per_unit"] == [0] * 14
+    assert Controller.load(parameters["checkpoint_file"], parameters).model.learnt > 200
+
+
+def test_under_another_law_the_first_twelve_joints_are_replayed(tmp_path):
+    names = two_arms(tmp_path / "set")
+    summary = replay(tmp_path / "set", tmp_path / "out", "--takes", "effort")
+    assert summary["outputs"] == names[:12] and "only 12 of 14" in str(summary["warnings"])
 
 
 def test_one_episode_takes_its_names_from_the_dataset_around_it(tmp_path):
