@@ -171,3 +171,13 @@ def test_links_in_the_docs_lead_somewhere():
         for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
     ]
     assert links and [link for link in links if not link.exists()] == []
+
+
+def test_each_function_that_the_method_links_to_is_in_its_file():
+    page = ROOT / "docs" / "method.md"
+    links = re.findall(r"\[`([\w.]+)`\]\(([^)]+\.py)\)", page.read_text("utf-8"))
+    assert len(links) > 20
+    for name, file in links:
+        source = (page.parent / file).read_text("utf-8")
+        for part in name.split("."):
+            assert re.search(rf"(def|class) {part}\b", source), f"{name} is not in {file}"
