@@ -4,7 +4,9 @@ Run it with `record FILE` before the change, and with `compare FILE` after it. T
 law under faults, and the law over a drive on random drives, on odd ones, on arms and in the loop.
 
 In a comparison, each plant gets the recorded commands, so the controller sees the same readings as
-before. In closed loop, a few of the drives would amplify a rounding error by 10¹⁰.
+before. In closed loop, a few of the drives would amplify a rounding error by 10¹⁰. A run
+with timed plans makes its reference from its own plans. There, rounding alone may start a rest one
+sample sooner, which shows as a difference of up to about 10⁻⁴.
 """
 
 import argparse

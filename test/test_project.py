@@ -8,10 +8,11 @@ import subprocess
 import sys
 from importlib.util import find_spec
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from fce_dpc_ros.moved import MOVED
+from fce_dpc_ros.moved import FORMER_NAMES, MOVED
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "fce_dpc_ros"
@@ -145,6 +146,19 @@ def test_every_released_module_still_offers_its_names(release):
             except AttributeError:
                 missing.append(f"{path}.{name}")
     assert missing == []
+
+
+def test_a_former_name_leads_to_the_present_one():
+    for path, names in FORMER_NAMES.items():
+        module = importlib.import_module(f"fce_dpc_ros.{path}")
+        for former, present in names.items():
+            owner, _, member = former.rpartition(".")
+            assert re.search(rf"\b{present}\b", Path(module.__file__).read_text("utf-8"))
+            if owner:
+                instance = SimpleNamespace(**{present: former})
+                assert vars(getattr(module, owner))[member].fget(instance) == former
+            else:
+                assert getattr(module, former) is getattr(module, present)
 
 
 def test_the_project_itself_uses_no_moved_path():

@@ -63,7 +63,7 @@ class Pipeline(Stateful):
         wanted, self.status, self.reason, latches = self._propose(reading)
         if latches:
             self.stopped = self.status, self.reason
-        elif self.status is Status.CONTROLLING and reading and reading.is_doubted:
+        elif self.status is Status.CONTROLLING and reading and reading.is_rejected:
             self.status = Status.DOUBTING
         elif self.status is Status.CONTROLLING and refused:
             self.status = Status.INVALID_REFERENCE
@@ -113,13 +113,13 @@ class Pipeline(Stateful):
         elif learner.hold > 1:
             mean = self._renewals.take(output, self._law.command if applied is None else applied)
             if mean is None:
-                return Reading(self._output, believed=False, is_new=False)
+                return Reading(self._output, accepted=False, is_new=False)
             learner.record_input(mean)
         reading = screen.read(settings, output, rows)
         self._output = reading.output
         if reading.shift is not None:
             self._law.shift(reading.shift)
-        if reading.believed:
+        if reading.accepted:
             learner.prepare(settings, output)
         else:
             learner.miss()
@@ -139,7 +139,7 @@ class Pipeline(Stateful):
             self._parked = parked
 
     def _calibrate(self, model: Model) -> None:
-        if self.settings.doubts_glitches and model.samples % CALIBRATION_SAMPLES == 1:
+        if self.settings.rejects_glitches and model.samples % CALIBRATION_SAMPLES == 1:
             accelerations = largest_accelerations(model, np.array(self.settings.input_range))
             self._screen.glitches.calibrate(accelerations, self.learner.sensor_noise())
 
@@ -147,7 +147,7 @@ class Pipeline(Stateful):
         return self._law.command if self.settings.hold_on_fault else np.array(self.settings.safe)
 
     def _send(self, command: Array) -> None:
-        if self.settings.doubts_glitches:
+        if self.settings.rejects_glitches:
             moves = shares_moved(command, self._law.command, self.settings.input_range)
             self._screen.glitches.note_move(max(map(abs, moves)))
         self._law.record_command(command)

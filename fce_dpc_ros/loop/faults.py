@@ -13,7 +13,7 @@ from .host import Host
 from .outputs import Output
 from .sampling import ByTimer, Sampler
 
-LAPSE_S = 0.06  # with no event, in which the speed slider may have moved unheard
+LAPSE_S = 0.06  # with no event, in which the speed slider may have moved unnoticed
 STALL_S = 0.15  # with no event, not even a watch, means that the node was held up
 LONGEST_PAUSE_S = 2.0  # After a longer stall, a machine that sets off again would be a surprise.
 
@@ -39,7 +39,7 @@ class Faults:
         self._host, self._gate, self._sampler, self._motion = host, gate, sampler, motion
         self._output, self._supervisor, self._reference = output, gate.supervisor, motion.reference
         self.has_run = False
-        self._woke_at = -math.inf  # after the latest stall
+        self._resumed_at = -math.inf  # after the latest stall
 
     def send_safe(self) -> None:
         self._output.stop()
@@ -58,16 +58,18 @@ class Faults:
         self.send_safe()
 
     def note_gap(self, seconds: float) -> None:
-        """So long has passed since the last event. To a machine that takes positions, a stall is a
-        pause: its commands have stopped along the path, and go on from there.
+        """These `seconds` have passed since the last event.
+
+        To a machine that takes positions, a stall is a pause: its commands have stopped along the
+        path, and go on from there.
         """
         if seconds <= LAPSE_S or not self._reference.takes_positions:
             return
         if seconds <= STALL_S:
             self._output.recheck_clock()
             return
-        self._woke_at = now = self._gate.now
-        self._output.doubt_clock(has_jumped=False)
+        self._resumed_at = now = self._gate.now
+        self._output.invalidate_clock(has_jumped=False)
         if seconds > LONGEST_PAUSE_S and self._reference.request:
             why = f"the node was held up for {seconds:.1f} s; the most is {LONGEST_PAUSE_S:g} s"
             self._motion.stop(now, Result(Code.INVALID_GOAL, why))
@@ -85,19 +87,19 @@ class Faults:
         """Whether an input is too old to act on. That is a fault, unless it is only unread."""
         gate = self._gate
         reference_until = None if self._motion.goal else self._reference.valid_until
-        if self._is_waking and self._reference.request:
+        if self._is_recovering and self._reference.request:
             reference_until = None
         cause = gate.staleness(reference_until, until_next_check)
-        if cause is not None and not self._is_waking:
+        if cause is not None and not self._is_recovering:
             self.interrupt(cause)
         return cause is not None
 
     @property
-    def _is_waking(self) -> bool:
+    def _is_recovering(self) -> bool:
         """After a stall the messages that are waiting are old, so the sensor gets a new timeout."""
         now, timeout = self._gate.now, self._supervisor.controller.settings.timeout
         is_silent = now - self._sampler.measured_at > LONGEST_PAUSE_S + timeout
-        return 0 <= now - self._woke_at < timeout and not is_silent
+        return 0 <= now - self._resumed_at < timeout and not is_silent
 
     def note_reference(self) -> None:
         """A new reference must not be stopped by the fault that the old one's age has raised."""
@@ -116,8 +118,8 @@ class Faults:
         if self.has_run and not self._supervisor.controller.settings.keep_reference:
             self._output.drop_reference()
 
-    def give_way(self, why: str) -> None:
-        self._output.let_go(why)
+    def yield_to_other_sender(self, why: str) -> None:
+        self._output.release(why)
         self._motion.finish(Result(Code.INVALID_GOAL, why))
 
     def step_back(self, before: float, now: float, sampling: ByTimer) -> None:

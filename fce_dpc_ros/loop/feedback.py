@@ -22,7 +22,7 @@ KEPT = 128  # feedbacks
 class FeedbackCheck:
     """A reading must lie among the recent feedbacks, to within `pose_scale`.
 
-    That leaves room for a second encoder, which shows the sag that the first cannot.
+    That allows for a second encoder, which shows the sag that the first cannot.
     """
 
     def __init__(self) -> None:
@@ -33,7 +33,7 @@ class FeedbackCheck:
     def restart(self) -> None:
         self._feedbacks.clear()
 
-    def hear(self, time: float, feedback: Array) -> None:
+    def receive(self, time: float, feedback: Array) -> None:
         if self._feedbacks and time <= self._feedbacks[-1][0]:
             self._feedbacks.clear()
         self._feedbacks.append((time, feedback))

@@ -11,7 +11,7 @@ from .sampling import Sampler
 from .supervisor import Supervisor
 
 SHORTEST_PAUSE_S = 1.0  # of wall time, before a simulated clock counts as stopped
-DISCOVERY_S, START_PATIENCE_S = 3.0, 10.0
+DISCOVERY_S, START_TIMEOUT_S = 3.0, 10.0
 SAFE_WATCHES = 10
 RIVAL_SILENCE_S = 1.0  # before the first command
 STALE_REFERENCE = "stale reference"
@@ -29,7 +29,7 @@ class Gate:
         self.now, self.wall_time = now, 0.0  # the latter at the latest watch
         self.inactive_driver = ""  # the ros2_control controller that takes our commands, if it is
         self.ignored = ""  # why the latest message held no measurement
-        self.disabled = self.switch.objection(controller.settings, now)
+        self.disabled = self.switch.why_disabled(controller.settings, now)
         self._clock_seen = math.nan, math.nan  # the node's time, and the wall time it was new at
         self._repeats_left = 0
         self.open(now)
@@ -38,7 +38,7 @@ class Gate:
     def open(self, now: float) -> None:
         self.supervisor.shadow = self._controller.settings.shadow
         self.active, self.activated_at = True, now
-        self.measured = self.has_moved = self.rival_heard = False  # since it was activated
+        self.measured = self.has_moved = self.has_seen_rival = False  # since it was activated
         self._rival_at: float | None = None
 
     @property
@@ -58,8 +58,8 @@ class Gate:
     @property
     def is_starting(self) -> bool:
         """Whether it is too early to call the lack of any measurement a fault."""
-        patience = max(START_PATIENCE_S, self._controller.settings.timeout)
-        return not self.measured and 0 <= self.now - self.activated_at < patience
+        start_timeout = max(START_TIMEOUT_S, self._controller.settings.timeout)
+        return not self.measured and 0 <= self.now - self.activated_at < start_timeout
 
     @property
     def owns_topic(self) -> bool:
@@ -73,8 +73,8 @@ class Gate:
             self.has_moved or self.supervisor.shadow or self._controller.settings.streams_plans
         )
 
-    def hear_rival(self, now: float) -> None:
-        self._rival_at, self.rival_heard = now, True
+    def note_rival(self, now: float) -> None:
+        self._rival_at, self.has_seen_rival = now, True
 
     def holds_back(self) -> bool:
         """Nothing starts until a rival has been silent for a while."""
@@ -97,7 +97,7 @@ class Gate:
     def has_switched(self) -> bool:
         """Whether it has just been enabled or disabled."""
         before = self.disabled
-        self.disabled = self.switch.objection(self._controller.settings, self.now)
+        self.disabled = self.switch.why_disabled(self._controller.settings, self.now)
         if self.inactive_driver and not (self.disabled or self.supervisor.shadow):
             self.disabled = f"disabled: the controller {self.inactive_driver} is not active"
         return bool(before) != bool(self.disabled)
@@ -125,7 +125,7 @@ class Gate:
         self.wall_time, (seen, seen_at) = wall_time, self._clock_seen
         if self.now != seen:
             self._clock_seen = self.now, wall_time
-        pause = SHORTEST_PAUSE_S if self.measured else START_PATIENCE_S
+        pause = SHORTEST_PAUSE_S if self.measured else START_TIMEOUT_S
         stands = self.now == seen and wall_time - seen_at > pause
         return stands and not self._controller.settings.lockstep
 

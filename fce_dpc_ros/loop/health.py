@@ -31,7 +31,7 @@ class Health:
             why = loop.reference.withdrawn
             level = Level.WARN if why else Level.OK
             message = f"idle: {why or 'it sends nothing until the next trajectory'}"
-        listening = loop.awaits_rival and not loop.gate.rival_heard and loop.measured
+        listening = loop.awaits_rival and not loop.gate.has_seen_rival and loop.measured
         commanding = not (loop.supervisor.shadow or listening)
         problems = list(loop.graph.problems(commanding)) if loop.active else []
         if fatal := [text for is_fatal, text in problems if is_fatal]:
@@ -57,14 +57,14 @@ class Health:
         ratio = loop.sampler.period / settings.period
         if not 1 / RATE_TOLERANCE < ratio < RATE_TOLERANCE:
             yield f"the sensor sets the pace: {1 / loop.sampler.period:.3g} Hz, not rate_hz"
-        if loop.measured and not loop.hears_applied:
+        if loop.measured and not loop.receives_applied:
             topic = settings.applied_topic or (
                 state_topic(settings.command_topic)
                 if settings.streams_plans
                 else settings.command_topic
             )
             yield f"not learning: no applied input on {topic}"
-        if not loop.scaling.is_heard:
+        if not loop.scaling.is_known:
             yield f"trajectories wait: nothing is heard yet on {settings.speed_scaling_topic}"
         yield from loop.output.warnings()
         yield from loop.driver_warnings.values()
@@ -75,7 +75,7 @@ class Health:
                 f"the trajectory controller scales its speed to {loop.scaling.driver:.0%}, so it "
                 "is given whole trajectories, with the static correction only"
             )
-        if loop.awaits_rival and loop.gate.rival_heard:
+        if loop.awaits_rival and loop.gate.has_seen_rival:
             yield "not starting until that node is silent"
         if (delay := loop.trajectory_delay) > FAR_FUTURE_S:
             yield f"the trajectory waits: its stamp is {delay:.0f} s ahead; zero would start it now"

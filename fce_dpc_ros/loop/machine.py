@@ -32,9 +32,9 @@ class Loop:
     (settings,) = _of("controller", "settings")
     supervisor, graph, active, measured = _of("gate", "supervisor", "graph", "active", "measured")
     obstacle, disabled, is_starting = _of("gate", "obstacle", "disabled", "is_starting")
-    awaits_rival, on_rival_command = _of("gate", "awaits_rival", "hear_rival")
+    awaits_rival, on_rival_command = _of("gate", "awaits_rival", "note_rival")
     command, applied, is_idle = _of("output", "command", "applied", "is_idle")
-    (hears_applied,) = _of("output", "hears_applied")
+    (receives_applied,) = _of("output", "receives_applied")
     send_safe, fail = _of("_faults", "send_safe", "fail")
     steps, overruns, step_time, latency = _of("timing", "steps", "overruns", "step_time", "latency")
 
@@ -85,17 +85,17 @@ class Loop:
         """Why a goal must be rejected, if so."""
         if not len(trajectory.times):
             return "it has no points"
-        deaf = f"nothing is heard yet on {self.settings.speed_scaling_topic}"
+        no_scaling = f"nothing is heard yet on {self.settings.speed_scaling_topic}"
         problem = self.output.problem_with_goal(trajectory, now) or self.gate.refusal(
             self.output.is_between_motions
         )
-        return problem or ("" if self.scaling.is_heard else deaf)
+        return problem or ("" if self.scaling.is_known else no_scaling)
 
     def passes_goals_on(self, is_taken: bool) -> bool:
         """Whether a goal is the trajectory controller's to run: we only watch, or are not ready
         yet, or it `is_taken` by a goal that a plan of ours would leave running.
         """
-        is_ready = self.measured and self.scaling.is_heard and not self.supervisor.shadow
+        is_ready = self.measured and self.scaling.is_known and not self.supervisor.shadow
         return self.active and not self.gate.is_shut and (is_taken or not is_ready)
 
     def submit(self, now: float, trajectory: Trajectory, tolerances: Tolerances) -> Goal:
@@ -130,15 +130,15 @@ class Loop:
 
     @event
     def on_other_sender(self, now: float, what: str) -> None:
-        self._faults.give_way(f"another sender gave the trajectory controller {what}")
+        self._faults.yield_to_other_sender(f"another sender gave the trajectory controller {what}")
 
     def on_speed_scaling(self, now: float, share: float) -> None:
-        self.scaling.hear(share)
+        self.scaling.receive(share)
         self.on_scaling_change(now, now)
 
     @event
     def on_scaling_change(self, now: float, since: float) -> None:
-        self.output.hear_scaling(since, self.scaling.own, self.scaling.driver)
+        self.output.receive_scaling(since, self.scaling.own, self.scaling.driver)
 
     @event
     def on_clocks(self, now: float, steady_time: float) -> None:
@@ -146,7 +146,7 @@ class Loop:
         offset = now - steady_time
         jump = offset - self._clock_offset
         if abs(jump) > CLOCK_JUMP_S:
-            self.output.doubt_clock(has_jumped=True)
+            self.output.invalidate_clock(has_jumped=True)
         if jump > CLOCK_JUMP_S:
             self.sampling.step_forward(before=now - jump)
             self.output.step_forward(jump)
@@ -155,17 +155,17 @@ class Loop:
     @event
     def on_driver_report(self, now: float, report: Report) -> None:
         before = self.scaling.own, self.scaling.driver
-        self.scaling.hear_state(report.scaling, report.own_time, report.real_time)
+        self.scaling.receive_state(report.scaling, report.own_time, report.real_time)
         if before != (self.scaling.own, self.scaling.driver):
             # The cycle that reports a factor has already been run at it.
             since = time_of(self.settings, report.stamp, now) - self.settings.period
             self.on_scaling_change(now, min(since, now))
-        self.output.hear_report(report)
+        self.output.receive_report(report)
 
     @event
     def on_driver_settings(self, now: float, settings: DriverSettings) -> None:
-        self.output.hear_driver_settings(settings)
-        self.scaling.hear_whether_driver_follows(settings.follows_slider)
+        self.output.receive_driver_settings(settings)
+        self.scaling.set_driver_follows(settings.follows_slider)
         self.on_scaling_change(now, now)
 
     @event
@@ -180,7 +180,7 @@ class Loop:
 
     @event
     def on_applied(self, now: float, applied: Array, stamp: float | None = None) -> None:
-        self.output.hear_applied(applied, stamp)
+        self.output.receive_applied(applied, stamp)
 
     @event
     def on_output(

@@ -17,7 +17,7 @@ from ..core.model import Memory
 from ..settings.parameters import Numbers, Settings
 
 SAME_POSE = 0.125  # of `pose_scale`: 0.01 rad under the usual bound
-ALL_IT_HAS = 0.9  # of `max_correction`
+AT_BOUND = 0.9  # of `max_correction`
 NO_BOUND_SCALE = 0.01  # of the input's range
 MEMORY_S = 0.5  # between copies of the model
 STEADY_S = 0.25  # for which readings must have had no jump, to be taken for a place to go to
@@ -91,9 +91,9 @@ class PoseGuard:
                 self._memories = [*self._memories[-1:], (now, model.remember())]
             return False
         settings = self._controller.settings
-        pull_back = self._controller.added * np.sign((setpoint - output) * settings.feedforward)
-        is_spent = pull_back > np.multiply(ALL_IT_HAS, settings.correction_bound)
-        if not ((strayed > 1) | (is_spent & (strayed > SAME_POSE))).any():
+        restoring = self._controller.added * np.sign((setpoint - output) * settings.feedforward)
+        is_at_bound = restoring > np.multiply(AT_BOUND, settings.correction_bound)
+        if not ((strayed > 1) | (is_at_bound & (strayed > SAME_POSE))).any():
             return False
         model.recall(self._memories[0][1])
         return True

@@ -172,7 +172,10 @@ class Moment(NamedTuple):
 class ByTimer:
     """The timer takes the newest measurement, unless that cannot wait for it."""
 
-    ticks, dozes = True, False  # While it dozes, it is given a measurement only now and then.
+    ticks, is_throttled = (
+        True,
+        False,
+    )  # While it is throttled, it is given a measurement only now and then.
     answered: float | None = None  # the number of the latest sample, in lockstep
 
     def __init__(self, settings: Settings, sampler: Sampler, host: Host) -> None:
@@ -237,7 +240,7 @@ class ByStamps(ByTimer):
             if before > -np.inf:
                 output = nearest(output, self._outputs.at(before), self._settings.periods)
             self._outputs.add(time, output, self._settings.timeout)
-        if -np.inf < before < time and not self.dozes:
+        if -np.inf < before < time and not self.is_throttled:
             self._sampler.note_interval(time - before)
 
     def is_due(self, now: float, on_tick: bool) -> bool:
@@ -247,7 +250,7 @@ class ByStamps(ByTimer):
         period, self._sampler.fresh = self._settings.period, False
         behind = self._outputs.end - self._next
         follows = -2 * period < behind <= max(LONGEST_CATCH_UP_S, LONGEST_BRIDGED_GAP * period)
-        follows &= not self.dozes
+        follows &= not self.is_throttled
         # The grid creeps towards the stamps, so that a plan's points stay between two cycles.
         slip = (behind + period / 2) % period - period / 2 if follows else 0.0
         first = self._next + min(max(slip, -1e-4 * period), 1e-4 * period)

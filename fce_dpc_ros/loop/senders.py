@@ -20,7 +20,7 @@ class OtherSenders:
         self._known_goals: set[bytes] = set()
         self._plan_sent_at = -math.inf
         self._listened_at = -math.inf
-        self._state_heard_at: float | None = None
+        self._state_received_at: float | None = None
 
     def note_plan(self, now: float) -> None:
         """From here on, a stop by an old tolerance would be seen and named as it happens."""
@@ -46,7 +46,7 @@ class OtherSenders:
         """The next goal is one that we pass on."""
         self._expects_plain_goal = not has_tolerances
 
-    def hear_goals(self, listed: Collection[bytes], running: Collection[bytes]) -> set[bytes]:
+    def receive_goals(self, listed: Collection[bytes], running: Collection[bytes]) -> set[bytes]:
         """From the ids in the controller's status. Returns those of the goals that have begun."""
         new = set(listed) - self._known_goals
         if new:
@@ -57,10 +57,10 @@ class OtherSenders:
         return new & set(running)
 
     def note_state(self, now: float) -> None:
-        self._state_heard_at = now
+        self._state_received_at = now
 
     def check_alive(self, now: float, has_server: bool) -> None:
         """A controller that dies during a goal never reports its end."""
-        is_silent = self._state_heard_at is not None and now - self._state_heard_at > DEAD_S
+        is_silent = self._state_received_at is not None and now - self._state_received_at > DEAD_S
         if is_silent or not has_server:
             self.has_goal = False

@@ -15,9 +15,9 @@ class Track:
     def end(self) -> float:
         return self._points[-1][0] if self._points else -float("inf")
 
-    def add(self, time: float, value: Array, patience: float) -> None:
-        """A value that is older than the latest by more than `patience` is from a reset clock."""
-        if time < self.end - patience:
+    def add(self, time: float, value: Array, longest_delay: float) -> None:
+        """A value that is more than `longest_delay` older than the latest is from a reset clock."""
+        if time < self.end - longest_delay:
             self._points.clear()
         if time > self.end:
             self._points.append((time, value))

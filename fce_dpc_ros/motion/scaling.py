@@ -21,7 +21,7 @@ class Scaling:
     """
 
     def __init__(self, awaited: bool, has_driver: bool) -> None:
-        self.is_heard = not awaited
+        self.is_known = not awaited
         self._has_driver = has_driver
         self._driver_follows_slider = has_driver  # until its parameters say otherwise
         self._slider: float | None = None
@@ -29,13 +29,13 @@ class Scaling:
         self._own_time = math.nan  # of the latest state
         self._real_time = math.nan
 
-    def hear(self, share: float) -> None:
+    def receive(self, share: float) -> None:
         """From the slider."""
         if math.isfinite(share):
             self._slider = min(max(share, 0.0), 1.0)
-            self.is_heard = True
+            self.is_known = True
 
-    def hear_state(self, factor: float | None, own_time: float, real_time: float) -> None:
+    def receive_state(self, factor: float | None, own_time: float, real_time: float) -> None:
         """From a `controller_state`, with how far into its trajectory it is by either clock.
 
         `factor` is None if the message has no such field. Some versions have the field and never
@@ -52,9 +52,9 @@ class Scaling:
 
     def use_state_as_slider(self) -> None:
         """`speed_scaling_topic` is the controller's state, and a message of it has come."""
-        self.is_heard = True
+        self.is_known = True
 
-    def hear_whether_driver_follows(self, follows_slider: bool) -> None:
+    def set_driver_follows(self, follows_slider: bool) -> None:
         self._driver_follows_slider = follows_slider
 
     @property

@@ -143,8 +143,8 @@ class ControlLoop:
         return self.loop.settings
 
     @property
-    def hears_applied(self) -> bool:
-        return self.loop.hears_applied
+    def receives_applied(self) -> bool:
+        return self.loop.receives_applied
 
     @property
     def other_action(self) -> str:
@@ -214,14 +214,16 @@ class ControlLoop:
                 self._scaling.discover()
                 self.loop.driver_warnings["scaling topic"] = self._scaling.problem
         is_managed = any(peer.node in self._controllers.active for peer in self._drivers)
-        if (is_managed and not self.loop.sampling.dozes) or not self._watches % GRAPH_WATCHES:
+        if (
+            is_managed and not self.loop.sampling.is_throttled
+        ) or not self._watches % GRAPH_WATCHES:
             self._controllers.ask()
         self._watches += 1
         self.loop.on_watch(self._now(), time.monotonic())
 
     def _catch_up(self) -> None:
         """Timers run first, so after a stall the sensor would be blamed for what is only unread."""
-        if self.loop.sampling.dozes:
+        if self.loop.sampling.is_throttled:
             self._deliver_newest()
         elif self._now() - self.loop.sampler.measured_at > self._usual_age:
             self._deliver(qos.take_waiting(self._outputs))
@@ -240,21 +242,21 @@ class ControlLoop:
     def wake(self) -> None:
         """Call before a motion begins or changes. The next measurement is then answered at once."""
         self._set_batching(False)
-        if self.loop.sampling.dozes:
+        if self.loop.sampling.is_throttled:
             self._deliver_newest()
             self._doze(False)
         else:
             self._listen()
 
-    def _doze(self, dozes: bool) -> None:
+    def _doze(self, is_throttled: bool) -> None:
         """A sensor that is far quicker than `rate_hz` is read by the timer, newest message only."""
         self._polls |= (
             bool(self.driver)
             and self.loop.sampler.sensor_period < self.settings.period / POLLED_RATIO
         )
-        self.loop.sampling.dozes = dozes
-        self._sensor.is_muted = dozes or self._polls or self._batches
-        if self._polls and self._timer.is_canceled() != (dozes or not self.loop.active):
+        self.loop.sampling.is_throttled = is_throttled
+        self._sensor.is_muted = is_throttled or self._polls or self._batches
+        if self._polls and self._timer.is_canceled() != (is_throttled or not self.loop.active):
             self.set_ticking(self._timer.is_canceled())
 
     @property
@@ -347,7 +349,7 @@ class ControlLoop:
         if self._batch_timer is None or batches == self._batches:
             return
         self._batches = batches
-        self._sensor.is_muted = batches or self._polls or self.loop.sampling.dozes
+        self._sensor.is_muted = batches or self._polls or self.loop.sampling.is_throttled
         if batches:
             self._batch_timer.reset()
         else:

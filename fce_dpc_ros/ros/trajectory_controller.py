@@ -26,7 +26,7 @@ from .messages import message_class
 from .trajectory_bytes import decode
 from .wiring import Wiring
 
-QUIET_S = 1.0  # for which the arm's command must rest, before the node dozes
+QUIET_S = 1.0  # for which the arm's command must rest, before the node is throttled
 _RUNNING = (GoalStatus.STATUS_ACCEPTED, GoalStatus.STATUS_EXECUTING, GoalStatus.STATUS_CANCELING)
 
 
@@ -156,7 +156,7 @@ class TrajectoryControllerLink:
             statuses = deserialize_message(data, GoalStatusArray).status_list
             goals = {bytes(each.goal_info.goal_id.uuid): each for each in statuses}
             running = [key for key, each in goals.items() if each.status in _RUNNING]
-            for key in self.others.hear_goals(goals, running):
+            for key in self.others.receive_goals(goals, running):
                 has_heard = True
                 if self._latest and self.others.may_have_crossed(sent_at, time.time()):
                     self._crossed = goals[key].goal_info, self._latest.curve()

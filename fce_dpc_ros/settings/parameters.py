@@ -715,7 +715,7 @@ class Settings:
         return self.has_own_start and self.has_limits and not self.has_baseline
 
     @cached_property
-    def doubts_glitches(self) -> bool:
+    def rejects_glitches(self) -> bool:
         return self.preset == "auto" and self.outlier_threshold != 0
 
     @cached_property

@@ -1,9 +1,12 @@
-"""Up to format 6, some state was kept in arrays with a row for each quantity. This names them."""
+"""Up to format 6, some state was in arrays with a row for each quantity, or under other names."""
+
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, State
 
+_KEYS = {"objection": "fade_reason", "patience": "longest_interval", "pull": "filter_gain"}
 _USAGE = ("at_bound", "squared_error", "squared_error_at_bound")
 _SCORE = ("with_correction", "without_correction", "effect", "scored_s", "wait_s", "failures")
 _SENSOR = ("latest", "age", "hold", "count", "total")
@@ -16,6 +19,7 @@ _JOINT = (
 
 def with_named_fields(state: State) -> State:
     """A state that has the names already comes back as it is."""
+    state = _with_present_keys(state)
     law = _with_named_parts(state["law"])
     if "earlier" in law:
         law = _drive_law(law)
@@ -23,6 +27,14 @@ def with_named_fields(state: State) -> State:
     if "teaches" in learner.get("model", {}):
         learner = {**learner, "model": _drive_model(learner["model"])}
     return {**state, "law": law, "learner": learner}
+
+
+def _with_present_keys(part: Any) -> Any:
+    if isinstance(part, dict):
+        return {_KEYS.get(name, name): _with_present_keys(value) for name, value in part.items()}
+    if isinstance(part, list):
+        return [_with_present_keys(each) for each in part]
+    return part
 
 
 def _named(fields: tuple[str, ...], rows: Array) -> State:

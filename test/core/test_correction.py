@@ -203,7 +203,7 @@ def test_a_correction_that_is_slightly_overdone_on_a_precise_sensor_is_kept(over
     pid, model.latest_output = Pid(controller.settings, 0.02), np.array([overshoot])
     for _ in range(50):
         monitor.review(controller.settings, model, pid, np.zeros(1), np.array([0.14]))
-    assert ("pushing away" in monitor.objection) == harmful
+    assert ("pushing away" in monitor.fade_reason) == harmful
 
 
 def test_steps_that_take_the_correction_to_its_bound_are_no_swinging():

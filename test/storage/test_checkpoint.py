@@ -63,6 +63,7 @@ def test_a_version_1_bank_is_kept_or_carried_over(parameters):
     [
         *((1, 0.01), (2, 0.5), (3, 0.3), (4, 1e-6), ("4_drive", 0.03)),
         *((5, 1e-6), ("5_drive", 1e-6), ("5_slowed", 1e-6), (6, 1e-6), ("6_drive", 1e-6)),
+        *((7, 1e-6), ("7_drive", 1e-6)),
     ],
 )
 def test_a_stored_trace_opens_whole_and_the_present_version_replays_exactly(version, tolerance):
@@ -87,7 +88,7 @@ def test_a_released_checkpoint_with_a_baseline_resumes_as_a_correction():
     assert controller.model.learnt > learnt > 300
 
 
-@pytest.mark.parametrize("version", [2, 3, 4, 5, 6])
+@pytest.mark.parametrize("version", [2, 3, 4, 5, 6, 7])
 def test_a_later_file_opens_and_controls(version):
     controller = Controller.load(
         FIXTURES / f"v{version}.fce", read_parameter_file(FIXTURES / "v1.yaml")
@@ -96,11 +97,17 @@ def test_a_later_file_opens_and_controls(version):
     assert abs(run(controller, Lag(), [-1.0], 40)[0][20:] + 1).max() < 0.05
 
 
-@pytest.mark.parametrize("version", [4, 5, 6])
+@pytest.mark.parametrize("version", [4, 5, 6, 7])
 def test_a_drive_opens_as_a_step_response_with_what_it_learnt(version):
     controller = Controller.load(FIXTURES / f"v{version}_drive.fce")
     assert controller.model.KIND == "step response" and controller.model.learnt > 300
     assert controller.model.step_response(100)[-1].item() == pytest.approx(1, abs=0.1)
+
+
+def test_a_correction_that_had_faded_in_format_5_stays_off():
+    controller = Controller.load(FIXTURES / "v5_faded.fce")
+    controller.step(checkpoint.read(FIXTURES / "v5_faded.fce")["output"])
+    assert controller.status == "baseline" and "kept pushing away" in controller.reason
 
 
 def test_limits_and_weights_may_differ_from_the_saved_ones(saved):

@@ -20,7 +20,7 @@ class Estimator(ABC):
 
     def __init__(self, prior: Prior, filters: int) -> None:
         self.filter, self.prior = InvariantFilter(prior, filters), prior
-        self.still = np.zeros(len(prior.mean))  # 1 for an output that is to teach its offset alone
+        self.still = np.zeros(len(prior.mean))  # 1 for an output that is to update its offset alone
 
     @property
     @abstractmethod
@@ -128,7 +128,7 @@ class Hypothesis(NamedTuple):
     forgetting: float = 1e-8  # 1 − α²
     jumps: float = 0.0  # variance of the offset's sudden change per sample, in σ²
     drift: float = 0.0  # and that of its gradual change
-    tax: float = 0.0  # loss per sample, so that a tie goes to the simpler explanation
+    penalty: float = 0.0  # loss per sample, so that a tie goes to the simpler explanation
     handicap: float = 14.0  # the most that it can trail by, since a load may come at any time
     blending: float = 1.0  # share of the merged moments that it takes when it has no weight
 

@@ -15,7 +15,7 @@ from ...settings.validation import SPARE_ROWS
 from .arx import Structure
 
 NOISE_FLOOR = 1e-8  # on σ² in the model's units, so that noise-free data leaves Λ positive
-# The data shows only the plant as it is; spare lags leave room for what it may become.
+# The data shows only the plant as it is; spare lags allow for what it may become.
 LEAST_ORDER, LARGEST_AIC_ORDER = 4, 30
 MOST_ROWS_FITTED = 5000
 FALSE_RESPONSE_CHANCE = 1e-4
@@ -76,7 +76,7 @@ def without_spikes(log: Array, n_outputs: int) -> Array:
     return cleaned
 
 
-def liveliest(inputs: Array, length: int) -> slice:
+def most_excited(inputs: Array, length: int) -> slice:
     """The stretch in which the inputs vary most. A long log may well end at rest."""
 
     def spread(start: int) -> float:

@@ -15,7 +15,7 @@ PREDICTED, SPREAD = LOSS, WEIGHT = 0, 1
 # The last axis of `steps`: ε, Λ and α.
 STEP_INNOVATION, STEP_VARIANCE, STEP_ALPHA = range(3)
 # The columns of a table of hypotheses; `adaptation.Hypothesis` explains them.
-FORGETTING, JUMPS, DRIFT, TAX, HANDICAP, BLENDING = range(6)
+FORGETTING, JUMPS, DRIFT, PENALTY, HANDICAP, BLENDING = range(6)
 
 STALE_WEIGHT = 0.01  # a filter of this weight is blended half as much as one of none
 FASTEST_OFFSET = 0.03  # on each part of 1 − β²
@@ -95,7 +95,7 @@ def _correct_offset(
 
 
 @helper
-def _pull(values: Vector, target: Vector, share: float) -> None:
+def _move_towards(values: Vector, target: Vector, share: float) -> None:
     for i in range(len(values)):
         values[i] = (1 - share) * values[i] + share * target[i]
 
@@ -105,8 +105,8 @@ def _forget(
     mean: Vector, covariance: Matrix, prior_mean: Vector, prior_covariance: Matrix, alpha: float
 ) -> None:
     """θ̂ ← μ + α (θ̂ − μ),   Σ ← α² Σ + (1 − α²) Q."""
-    _pull(mean, prior_mean, 1 - alpha)
-    _pull(covariance.ravel(), prior_covariance.ravel(), 1 - alpha * alpha)
+    _move_towards(mean, prior_mean, 1 - alpha)
+    _move_towards(covariance.ravel(), prior_covariance.ravel(), 1 - alpha * alpha)
 
 
 @kernel
@@ -210,7 +210,7 @@ def weigh(
         for f in range(len(losses)):
             innovation = output[k] - projections[PREDICTED, f, k]
             variance, squared = projections[SPREAD, f, k] + noise[k], innovation * innovation
-            before = min(losses[f, k] + hypotheses[f, TAX], hypotheses[f, HANDICAP])
+            before = min(losses[f, k] + hypotheses[f, PENALTY], hypotheses[f, HANDICAP])
             loss = discount * before + math.log(variance) + squared / variance
             # While an output is still, nothing can show that its dynamics have changed.
             idle[f] = still[k] and hypotheses[f, HANDICAP] == np.inf
@@ -271,7 +271,7 @@ def merge(
 def _blend_and_forget(
     values: Vector, merged: Vector, prior: Vector, share: float, kept: float
 ) -> None:
-    """Take a `share` of the merged moments, and then keep only so much of what is not the prior."""
+    """Take a `share` of the merged moments, and then forget: move towards the prior."""
     for i in range(len(values)):
         values[i] = kept * ((1 - share) * values[i] + share * merged[i]) + (1 - kept) * prior[i]
 

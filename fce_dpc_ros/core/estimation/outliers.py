@@ -7,11 +7,11 @@ from .adaptation import Estimator
 from .arx import Structure
 from .history import History
 
-CALM_SAMPLES = 3  # a surprise is doubted only after this many ordinary samples in a row
+CALM_SAMPLES = 3  # a large innovation is set aside only after this many ordinary samples in a row
 
 
 class OutlierGate:
-    """While `doubting`, the history's last row holds a prediction in place of `output`."""
+    """While `is_pending`, the history's last row holds a prediction in place of `output`."""
 
     def __init__(self, structure: Structure, threshold: float) -> None:
         self._gate, self.is_on = threshold**2, threshold > 0
@@ -20,11 +20,13 @@ class OutlierGate:
         self.restart(structure)
 
     def restart(self, structure: Structure) -> None:
-        self.doubting = False
+        self.is_pending = False
         self.regressor = np.zeros(structure.regressor_indices(1)[..., 0, :].shape)
 
-    def doubts(self, history: History, output: Array, predicted: Array, variance: Array) -> bool:
-        """Return whether the sample is doubted, in which case its stand-in is in the history."""
+    def sets_aside(
+        self, history: History, output: Array, predicted: Array, variance: Array
+    ) -> bool:
+        """Return whether the sample is set aside, in which case its stand-in is in the history."""
         surprise = (output - predicted) ** 2 / variance
         if max(surprise.tolist()) <= self._gate:
             self.calm += 1
@@ -34,7 +36,7 @@ class OutlierGate:
         if self.calm < CALM_SAMPLES or (surprise <= self._gate * (1 + move)).all():
             self.calm = 0
             return False
-        self.doubting = True
+        self.is_pending = True
         self.output[:], self.regressor[:] = output, history.regressor()
         history.push(np.where(surprise > self._gate, predicted, output))
         return True
@@ -42,11 +44,11 @@ class OutlierGate:
     def restores(
         self, history: History, estimator: Estimator, output: Array, error: Array, variance: Array
     ) -> bool:
-        """Return whether the doubted sample was real, in which case it is back in the history.
+        """Return whether the pending sample was real, in which case it is back in the history.
 
         `error` and `variance` are those of predicting the next `output` from the stand-in.
         """
-        self.doubting = False
+        self.is_pending = False
         guess = history.last_output.copy()
         history.last_output[:] = self.output
         error_if_real = output - estimator.project(history.regressor())[0]

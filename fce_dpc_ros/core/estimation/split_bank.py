@@ -21,11 +21,11 @@ from .prior import Prior
 # A change of the dynamics takes many samples to learn, so those filters keep their own estimates.
 HYPOTHESES = (
     Hypothesis(),
-    Hypothesis(drift=6.0, tax=0.15),
+    Hypothesis(drift=6.0, penalty=0.15),
     Hypothesis(jumps=10.0),
     Hypothesis(jumps=1e5),
-    Hypothesis(1e-4, tax=0.3, handicap=np.inf, blending=0.01),
-    Hypothesis(1e-2, tax=0.3, handicap=np.inf, blending=0.03),
+    Hypothesis(1e-4, penalty=0.3, handicap=np.inf, blending=0.01),
+    Hypothesis(1e-2, penalty=0.3, handicap=np.inf, blending=0.03),
 )
 _PENDING_SHARES = PENDING ** np.arange(1.0, MAX_HORIZON + 1)[:, None]
 

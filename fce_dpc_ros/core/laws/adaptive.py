@@ -57,13 +57,13 @@ class AdaptiveLaw(Law):
             self.planner or self._build_planner(model),
             self.settings.use_latest_output,
         )
-        if reading.believed and learns_first:
+        if reading.accepted and learns_first:
             self._learn(model, reading.output, target)
-        elif reading.believed and model.history.cleared:
+        elif reading.accepted and model.history.cleared:
             model.history.refill(model.scaled(reading.output))
         if model.stride == 1 or model.samples != self._planned_at:
             self._plan(model, planner, target)
-        if reading.believed and not learns_first:
+        if reading.accepted and not learns_first:
             self._learn(model, reading.output, target)
 
     def _learn(self, model: Model, output: Array, target: Target) -> None:
@@ -80,7 +80,7 @@ class AdaptiveLaw(Law):
     def _review(self, model: Model, setpoint: Array) -> None:
         """Called for each new sample of the model."""
         if self._response and self._response.review(self.settings, setpoint):
-            self._predictions.forgive()
+            self._predictions.clear_alarm()
             if not model.masked:
                 self._restart_planning()
         if self.settings.shapes_effort and not model.masked:
@@ -124,10 +124,10 @@ class AdaptiveLaw(Law):
             return Proposal(command, Status.RELEARNING, "the model's predictions failed")
         return super()._proposal(command)
 
-    def _unresponsive(self, command: Array | None, patience: float) -> Proposal:
-        """While an output ignores the commands. After `patience` measurements, that latches."""
+    def _unresponsive(self, command: Array | None, timeout: float) -> Proposal:
+        """While an output ignores the commands. After `timeout` measurements, that latches."""
         assert self._response
-        if self._response.unresponsive_samples > patience:
+        if self._response.unresponsive_samples > timeout:
             return Proposal(None, Status.NO_RESPONSE, self._response.cause + PRESSING, latches=True)
         return Proposal(command, Status.NO_EFFECT, self._response.cause)
 
@@ -151,7 +151,7 @@ class AdaptiveLaw(Law):
         super().resume()
         self._predictions = PredictionMonitor()
         if self._response:
-            self._response.forgive()
+            self._response.clear_alarm()
 
     def alarms(self) -> dict[str, int]:
         no_effect = self._response.count if self._response else 0

@@ -51,14 +51,14 @@ class Law(Stateful, ABC):
     def park(self, reading: Reading, target: Target) -> Proposal:
         """Takes the place of `step` while `stop_at_zero` keeps the command at zero."""
         model = self.learner.model
-        if model and reading.believed:
+        if model and reading.accepted:
             model.measure(model.scaled(reading.output), learn=False)
         self.interrupt()
         return self._proposal(self.command) if model else self._without_model(self.command)
 
     def observe(self, reading: Reading, sent: Array) -> None:
         """Takes the place of `step` when another controller has answered with `sent`."""
-        if reading.believed:
+        if reading.accepted:
             self.learner.observe(reading.output, self.command)
 
     def record_command(self, command: Array) -> None:

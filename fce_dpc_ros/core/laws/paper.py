@@ -25,7 +25,7 @@ class PaperLaw(Law):
         if model.history.cleared:
             model.history.refill(output)
 
-        # 1. Using θ̂_{t|t−1} and Σ_{t|t−1}, find the u_f that minimises the FCE. y_t plays no part.
+        # 1. Using θ̂_{t|t−1} and Σ_{t|t−1}, find the u_f that minimises the FCE. y_t is not used.
         reference = target.rows(planner.horizon, 1, self.settings.predict_reference)
         self.plan = planner.plan(reference, self.command, None)
 

@@ -84,7 +84,7 @@ class Model(Parts):
         last = self.history.last_output
         if not self._settings.moves_centre or max(map(abs, last.tolist())) <= FURTHEST_FROM_CENTRE:
             return
-        if self.history.whole and not self.gate.doubting and magnitude(output) < MAX_MAGNITUDE:
+        if self.history.whole and not self.gate.is_pending and magnitude(output) < MAX_MAGNITUDE:
             shift = self.history.window[-1] * self._travels
             self.estimator.shift(self.structure.per_regressor(shift), shift[: len(last)])
             self._move_centre(shift)
@@ -92,8 +92,8 @@ class Model(Parts):
     def measure(self, output: Array, learn: bool = True, resting: list[bool] | None = None) -> None:
         """Take the next output, in the model's units.
 
-        An output that is meant to be `resting`, and hardly moves, teaches only its offset. It may
-        be held by friction, and would otherwise teach that the inputs do nothing.
+        An output that is meant to be `resting`, and hardly moves, updates only its offset. It may
+        be held by friction, and the model would otherwise learn that the inputs do nothing.
         """
         if self.averager.stride == 1 or self.history.cleared:
             self._take_sample(output, learn, resting)
@@ -116,14 +116,14 @@ class Model(Parts):
             self.estimator = self._new_estimator(self.estimator.prior)
 
     def clear_history(self) -> None:
-        self.gate.doubting = False
+        self.gate.is_pending = False
         self.history.clear()
         if self.stride > 1:
             self.averager.take()
             self.history.last_input[...] = self.averager.acting
 
     def forget_load(self) -> None:
-        """Keep the dynamics, but doubt what a payload changes: the offset, and the gain."""
+        """Keep the dynamics, but add covariance to what a payload changes: offset and gain."""
         (mean, covariance), inputs = self.estimator.moments(), self.structure.input_block
         if self.structure.constant:
             covariance[:, -1, -1] += self.estimator.prior.covariance[:, -1, -1]
@@ -148,7 +148,7 @@ class Model(Parts):
         columns = [output, len(self.noise) + channel]
         means = (memory.window.mean(axis=0) - self.centre) / self.scale
         self.history.window[:, columns] = means[columns]
-        self.gate.doubting, self.masked[output] = False, channel
+        self.gate.is_pending, self.masked[output] = False, channel
 
     def unmask(self, output: int) -> None:
         channel = self.masked.pop(output)
@@ -196,7 +196,7 @@ class Model(Parts):
         self.innovation = innovation * np.nan if restarted else innovation
         self.innovation_variance = variance
         self.predicted = restarted or surprise < FAILED_PREDICTION
-        if gate.doubting and gate.restores(history, self.estimator, output, innovation, variance):
+        if gate.is_pending and gate.restores(history, self.estimator, output, innovation, variance):
             if learn and history.real > self.structure.order:
                 self._learn(
                     gate.output, *compare(gate.regressor, gate.output, self.noise)[:2], resting
@@ -206,7 +206,7 @@ class Model(Parts):
         if not surprise < np.inf:
             self.repair()
             history.push_guess(output)
-        elif not (gate.is_on and gate.doubts(history, output, output - innovation, variance)):
+        elif not (gate.is_on and gate.sets_aside(history, output, output - innovation, variance)):
             if history.guessed:
                 history.mend(innovation.clip(-LARGEST_SIGNAL, LARGEST_SIGNAL))
             elif learn and history.whole:
@@ -216,7 +216,7 @@ class Model(Parts):
     def _guess_sample(self) -> None:
         history = self.history
         self.samples += 1
-        self.gate.doubting = False
+        self.gate.is_pending = False
         self.innovation, self.latest_output = self.innovation * np.nan, self.latest_output * np.nan
         if history.guessed < LONGEST_EXTRAPOLATION:
             guess = self.estimator.project(history.regressor())[0]

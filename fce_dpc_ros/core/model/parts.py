@@ -49,7 +49,7 @@ class Parts(Units):
         self.slew = np.full(m, np.inf)  # a driver's own limit on the change of each input
         self.learnt = self.samples = 0
         self.hold = 1  # measurements that repeat each reading of a slow sensor
-        self.predicted = True  # whether the latest sample came as no surprise
+        self.predicted = True  # whether the latest sample had an innovation of the usual size
         self.masked: dict[int, int] = {}  # see `mask`
 
     @property

@@ -34,7 +34,7 @@ def saved(model: Parts) -> State:
         "prior_mean": model.estimator.prior.mean,
         "prior_covariance": model.estimator.prior.covariance,
         "rows": [history.real, history.guessed, history.cleared],
-        "counts": [model.learnt, gate.rejected, gate.calm, gate.doubting],
+        "counts": [model.learnt, gate.rejected, gate.calm, gate.is_pending],
         "averager": model.averager.state(),
         "samples": model.samples,
         "slew": model.slew,
@@ -64,7 +64,7 @@ def restored(kind: type[Kind], settings: Settings, state: State) -> Kind:
         model.estimator.restore(state)
     gate, history = model.gate, model.history
     history.real, history.guessed, history.cleared = state["rows"]
-    model.learnt, gate.rejected, gate.calm, gate.doubting = state["counts"]
+    model.learnt, gate.rejected, gate.calm, gate.is_pending = state["counts"]
     model.set_stride(1)
     if "averager" in state:
         model.averager.restore(state["averager"])

@@ -99,7 +99,7 @@ class Effort(Stateful):
         """`moves` are shares of the span. `allowances` are factors on the target for chatter."""
         after_step = self._step >= 1 - STEP_DECAY
         for k, (move, allowance) in enumerate(zip(moves, allowances, strict=False)):
-            # A steady run of moves is motion, and so is the answer to a step.
+            # Neither a steady run of moves nor the response to a step is chatter.
             chatter = min(abs(move), abs(move - self._moves[k]))
             excess = min(chatter / (self._target.chatter * allowance), MAX_CHATTER) - 1
             rate = WEIGHT_RATE * (not after_step if excess > 0 else self._urgency)

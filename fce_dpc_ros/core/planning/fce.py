@@ -42,7 +42,7 @@ class FceCost:
             (rows * m,),
         )
 
-    def pull_inputs_to(self, inputs: Array) -> None:
+    def set_input_reference(self, inputs: Array) -> None:
         self.weights = self.weights._replace(input_reference=inputs)
         self._input_terms[1] = inputs
 

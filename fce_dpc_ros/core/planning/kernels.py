@@ -394,8 +394,8 @@ def free_minimum(
             return FAILED
         for i in range(size):
             at = model * size + i
-            hasty = i >= m and abs(plan[at] - plan[at - m]) > max_move[model * m + i % m]
-            if hasty or not lower[at] <= plan[at] <= upper[at]:
+            is_too_large = i >= m and abs(plan[at] - plan[at - m]) > max_move[model * m + i % m]
+            if is_too_large or not lower[at] <= plan[at] <= upper[at]:
                 verdict = BEYOND_LIMITS
     return verdict
 

@@ -99,7 +99,9 @@ class Planner:
         settings, self._centre = self._settings, self._model.input_centre.tolist()
         self._range = self._scaled_input(np.array([settings.input_min, settings.input_max]))
         self._lower, self._upper = map(self._along_horizon, self._range)
-        self._cost.pull_inputs_to(self._scaled_input(settings.input_reference or settings.initial))
+        self._cost.set_input_reference(
+            self._scaled_input(settings.input_reference or settings.initial)
+        )
 
     def plan(
         self,
@@ -177,12 +179,12 @@ class Planner:
     def _bounds(self, last_command: Array, reach: Array | None) -> tuple[Array, Array]:
         if reach is None and not self._rate_limited:
             return self._lower, self._upper
-        room = np.full((self.horizon, len(last_command)), np.inf) if reach is None else reach
-        room, stacked = room / self._model.input_scale, self._model.structure.stacked
-        room[0] = np.minimum(room[0], self._max_move)
+        allowed = np.full((self.horizon, len(last_command)), np.inf) if reach is None else reach
+        allowed, stacked = allowed / self._model.input_scale, self._model.structure.stacked
+        allowed[0] = np.minimum(allowed[0], self._max_move)
         # Limits that changed under a running controller may exclude its last command.
         last = self._scaled_input(last_command).clip(*self._range)
-        lower, upper = stacked(last - room), stacked(last + room)
+        lower, upper = stacked(last - allowed), stacked(last + allowed)
         return np.maximum(lower, self._lower), np.minimum(upper, self._upper)
 
     def _output_limits(

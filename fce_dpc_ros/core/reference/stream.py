@@ -22,9 +22,9 @@ FILTERS = (
 SCORE_DISCOUNT = 0.97  # per change, of each filter's squared errors
 STOPPING_RATIO = 2.0  # of a shortfall's square to that score, at which the stream is stopping
 STEP_RATIO = 6.0  # a change this many times the usual one is a step
-# Set-points this far apart may be meant as steps, so a filter must level holding by far.
+# Set-points this far apart may be meant as steps, so a filter must beat holding by far.
 SPARSE_INTERVAL, SPARSE_SCORE_RATIO = 8, 0.1
-CLOCK_PULL = 0.06  # share of its lateness by which the steady clock follows each set-point
+CLOCK_GAIN = 0.06  # share of its lateness by which the steady clock follows each set-point
 SWITCH_RATIO = 0.8  # of scores, below which another filter takes over
 MAX_LATENESS = 3.0  # intervals
 LONGEST_INTERVAL = 30  # samples between set-points; sparser ones are steps
@@ -78,7 +78,7 @@ class Stream(Stateful):
         "_value",
         "_at",
         "_interval",
-        "_patience",
+        "_longest_interval",
         "_usual",
         "_changes",
         "_late",
@@ -89,7 +89,7 @@ class Stream(Stateful):
         self._terms, self._scores = np.zeros(_GAINS.shape), np.zeros(len(_STEADY))
         self._late = 0.0  # of the latest change, against the steady clock
         self._value, self._at, self._usual = math.nan, -math.inf, 0.0
-        self._interval = self._patience = 1.0
+        self._interval = self._longest_interval = 1.0
         self._changes = self._best = 0
 
     def observe(self, value: float, now: float) -> None:
@@ -97,7 +97,7 @@ class Stream(Stateful):
         if change == 0:
             return
         broken = self._changes and (
-            change > STEP_RATIO * self._usual or elapsed > 3 * self._patience + 1
+            change > STEP_RATIO * self._usual or elapsed > 3 * self._longest_interval + 1
         )
         if broken or not elapsed <= LONGEST_INTERVAL:
             self._restart(value)
@@ -116,13 +116,13 @@ class Stream(Stateful):
 
     def _follow(self, value: float, change: float, elapsed: float) -> None:
         self._changes += 1
-        weight = max(1 / self._changes, CLOCK_PULL / 2)
+        weight = max(1 / self._changes, CLOCK_GAIN / 2)
         self._interval += weight * (elapsed - self._interval)
         self._usual = max(change, 0.9 * self._usual * (self._changes > 1))
-        self._patience = max(elapsed, (self._patience - 0.02) * (self._changes > 1))
+        self._longest_interval = max(elapsed, (self._longest_interval - 0.02) * (self._changes > 1))
         late = self._late + elapsed - self._interval if self._changes > 1 else 0.0
-        steady = self._interval + CLOCK_PULL * late
-        self._late, errors = (1 - CLOCK_PULL) * late, np.empty(len(self._scores))
+        steady = self._interval + CLOCK_GAIN * late
+        self._late, errors = (1 - CLOCK_GAIN) * late, np.empty(len(self._scores))
         slope, curvature = self._terms[1:, self._best].tolist()
         _advance(self._terms, value, elapsed, steady, self._interval, errors)
         stopping = self._changes > 3 and self._is_stopping(
@@ -139,7 +139,9 @@ class Stream(Stateful):
 
     def is_moving(self, now: float) -> bool:
         """Otherwise the latest set-point holds."""
-        if self._changes < 2 or now - self._at >= self._patience - 0.01 + (self._patience > 1):
+        if self._changes < 2 or now - self._at >= self._longest_interval - 0.01 + (
+            self._longest_interval > 1
+        ):
             return False
         return (
             self._interval <= SPARSE_INTERVAL

@@ -9,12 +9,12 @@ from ...arrays import Array, State
 from ...settings.parameters import Settings
 from ...storage.stateful import Stateful, completed
 from ..estimation.stride import LONGEST_STRIDE, strided
-from .probe import AMPLE_MOVEMENT, PATIENT_LEVELS, QUIET_SAMPLES, Probe
-from .warmup import GROWTH, LOOK_AHEAD, SHRINKAGE, SMALLEST_SHARE, USABLE_ROOM, Warmup
+from .probe import AMPLE_MOVEMENT, MOST_LEVELS, QUIET_SAMPLES, Probe
+from .warmup import GROWTH, LOOK_AHEAD, SHRINKAGE, SMALLEST_SHARE, USABLE_MARGIN, Warmup
 
 MOVEMENT_LEVELS, MOVEMENT_LAG = 24, 3  # movement is the spread of second differences over this lag
 REDUCED_SHARE = 0.2  # of the usual size, near an output limit or behind a driver's rate limit
-ROOM_MEMORY = 0.98  # per level, of how much of the room to an output limit has been used
+MARGIN_MEMORY = 0.98  # per level, of how much of the margin to an output limit has been used
 
 
 class GentleWarmup(Stateful, Warmup):
@@ -28,9 +28,9 @@ class GentleWarmup(Stateful, Warmup):
     def __init__(self, settings: Settings, may_slow: bool) -> None:
         Warmup.__init__(self, settings)
         p, m = settings.n_outputs, settings.n_inputs
-        self._capacity = PATIENT_LEVELS * (LONGEST_STRIDE if may_slow else 2)
+        self._capacity = MOST_LEVELS * (LONGEST_STRIDE if may_slow else 2)
         self.probe = Probe(m, may_slow)
-        self._used = 0.0  # lately, of the room to an output limit
+        self._used = 0.0  # lately, of the margin to an output limit
         self._slowed_at: list[int] = []
         self.softened_at, self._start = 0, np.zeros(p)
         self._signals: list[Array] = []  # a row of the test signal for each of the log
@@ -110,7 +110,7 @@ class GentleWarmup(Stateful, Warmup):
         return self._sized(settings, self._ceiling * self.probe.signal)
 
     def _sized(self, settings: Settings, shares: Array) -> Array:
-        """A plant that hardly answers may be held by friction, which slowness does not overcome.
+        """A plant that hardly answers may be held by friction, which no slow signal overcomes.
 
         So the signal grows as it slows, but its moves stay as small as they were.
         """
@@ -154,16 +154,18 @@ class GentleWarmup(Stateful, Warmup):
         recent = self.log(self.probe.samples_per_level + 1)[:, : self._p] - self._start
         slope = recent[-1] - recent[0]
         ahead = recent[-1] + LOOK_AHEAD * slope
-        room = np.where(ahead > 0, high, -low)
-        used = np.where((ahead * slope > 0) & (room > 0), abs(ahead) / room.clip(1e-300), 0.0).max()
-        self._used = max(float(used), self._used * ROOM_MEMORY)
+        margin = np.where(ahead > 0, high, -low)
+        used = np.where(
+            (ahead * slope > 0) & (margin > 0), abs(ahead) / margin.clip(1e-300), 0.0
+        ).max()
+        self._used = max(float(used), self._used * MARGIN_MEMORY)
         if self.excited == QUIET_SAMPLES:
             self._ceiling = REDUCED_SHARE
-        elif used > USABLE_ROOM:
+        elif used > USABLE_MARGIN:
             self._ceiling = max(self._ceiling * SHRINKAGE, SMALLEST_SHARE)
-        elif self._used < USABLE_ROOM / 4 and not self.softened_at:
+        elif self._used < USABLE_MARGIN / 4 and not self.softened_at:
             self._ceiling = min(self._ceiling * GROWTH, 1.0)
-        return self._used > USABLE_ROOM / 4
+        return self._used > USABLE_MARGIN / 4
 
     def state(self) -> State:
         return {**super().state(), "log": self.log(), "signals": np.array(self._signals)}

@@ -15,7 +15,7 @@ WANDERING_SPREAD, STEADY_SPREAD = (
     0.4,
 )  # the spread of the segments' levels, against that of the signal
 PID_LAGS = 2
-UNEXPLAINED = 1e-5  # of what an input's own past leaves; a reference that adds less teaches nothing
+UNEXPLAINED = 1e-5  # of what an input's own past leaves; a reference that adds less tells nothing
 LEAST_ROWS, MOST_ROWS = 50, 50_000
 
 

@@ -20,7 +20,7 @@ MAX_GROWTH = 2.0  # of the amplitude, per pattern
 # At the first the signal stops growing. Below the second it slows down.
 AMPLE_MOVEMENT, ENOUGH_MOVEMENT = 20.0, 3.0
 SILENT_LEVELS = 28  # at full size with too little movement, before it slows
-PATIENT_LEVELS = 310  # with enough movement but no model, before it slows
+MOST_LEVELS = 310  # with enough movement but no model, before it slows
 
 
 class Probe(Stateful):
@@ -43,7 +43,7 @@ class Probe(Stateful):
         """`movement` is that of the output which each input is to excite."""
         self.levels += 1
         self._full_levels += bool(self.share.max() >= 1)
-        silent, overdue = bool(movement.min() < ENOUGH_MOVEMENT), self.levels > PATIENT_LEVELS
+        silent, overdue = bool(movement.min() < ENOUGH_MOVEMENT), self.levels > MOST_LEVELS
         if overdue or (silent and self._full_levels > SILENT_LEVELS):
             self.was_silent = silent
             if self.samples_per_level < self._slowest:
@@ -61,7 +61,7 @@ class Probe(Stateful):
     def _next_pattern(
         self, channel: int, movement: float, least: float, random: np.random.Generator
     ) -> list[float]:
-        wanted = AMPLE_MOVEMENT * (3 if self.levels > PATIENT_LEVELS // 2 else 1)
+        wanted = AMPLE_MOVEMENT * (3 if self.levels > MOST_LEVELS // 2 else 1)
         growth = min(max(wanted / (movement + 1e-9), 1 / MAX_GROWTH), MAX_GROWTH)
         is_first = self.levels * self.samples_per_level == 1
         share = min(max(self.share[channel] * (1 if is_first else growth), least), 1.0)

@@ -70,8 +70,8 @@ def attempt(settings: Settings, warmup: GentleWarmup) -> Attempt | None:
             continue
         found, missing = candidate(settings, log, stride, per_level)
         silent &= set(missing)
-        patient = not driving and rows > WATCHED_LENGTHS * enough
-        if found is None or not (found.quick or last_resort or patient):
+        has_watched_long = not driving and rows > WATCHED_LENGTHS * enough
+        if found is None or not (found.quick or last_resort or has_watched_long):
             continue
         if not last_resort and _is_only_feedback(settings, warmup, len(log), stride):
             continue

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Array, Mask
 from ...errors import DataError
 from ...settings.parameters import Settings
-from ..estimation.identification import largest_order, liveliest
+from ..estimation.identification import largest_order, most_excited
 from ..estimation.stride import LONGEST_STRIDE, strided
 from ..model import Model
 from .first_model import blank_model, model_from_warmup, unresponsive
@@ -119,7 +119,7 @@ def stride_for(settings: Settings, log: Array) -> int:
     """For a finished log. It is 1 if no stride that the log is long enough for will do."""
     strides = [1 << power for power in range(LONGEST_STRIDE.bit_length())]
     for stride in strides:
-        piece = log[liveliest(log[:, settings.n_outputs :], MOST_ROWS * stride)]
+        piece = log[most_excited(log[:, settings.n_outputs :], MOST_ROWS * stride)]
         if len(piece) < LEAST_LOGGED_ROWS * stride:
             break
         found = candidate(settings, piece, stride, 1)[0]
@@ -139,7 +139,7 @@ def blank_for_log(settings: Settings, rows: Array) -> tuple[Model, Mask]:
         and settings.scaling
         and settings.has_limits
     ):
-        piece = rows[liveliest(rows[:, settings.n_outputs :], MOST_LOGGED_ROWS)]
+        piece = rows[most_excited(rows[:, settings.n_outputs :], MOST_LOGGED_ROWS)]
         found = candidate(settings, piece, 1, 1, MOST_LOGGED_ROWS)[0]
     if found is None:
         return blank_model(settings, rows)

@@ -11,7 +11,7 @@ HOLD_TIMES = (1, 2, 3, 5, 8)
 OVERTIME_STRETCH = 6  # a response too faint to see so far may be a slow one
 # With output limits the signal starts small and grows, and shrinks when an output nears one.
 SMALLEST_SHARE, GROWTH, SHRINKAGE = 0.03, 1.1, 0.6
-USABLE_ROOM, LOOK_AHEAD, RETREAT_SAMPLES = 0.6, 4, 5
+USABLE_MARGIN, LOOK_AHEAD, RETREAT_SAMPLES = 0.6, 4, 5
 LONGEST_LOG = 5  # in warm-up lengths
 
 
@@ -50,8 +50,8 @@ class Warmup:
     def centre(settings: Settings) -> Array:
         """Next to a limit the centre moves inwards, so that both levels fit."""
         span = np.subtract(settings.input_max, settings.input_min)
-        room = np.minimum(settings.amplitude, span / 2)
-        return np.clip(settings.initial, settings.input_min + room, settings.input_max - room)
+        margin = np.minimum(settings.amplitude, span / 2)
+        return np.clip(settings.initial, settings.input_min + margin, settings.input_max - margin)
 
     def signal(self, settings: Settings, random: np.random.Generator) -> Array:
         """The next input, for the output that was just added."""
@@ -79,8 +79,8 @@ class Warmup:
         start, output = self._rows[0][: self._p], recent[-1, : self._p]
         slope = output - recent[max(len(recent) - 2, 0), : self._p]
         ahead = output + LOOK_AHEAD * slope - start
-        rising = (slope > 0) & (high > start) & (ahead > USABLE_ROOM * (high - start))
-        falling = (slope < 0) & (low < start) & (ahead < USABLE_ROOM * (low - start))
+        rising = (slope > 0) & (high > start) & (ahead > USABLE_MARGIN * (high - start))
+        falling = (slope < 0) & (low < start) & (ahead < USABLE_MARGIN * (low - start))
 
         self._retreat -= 1
         if (rising | falling).any() and self._retreat <= 0:

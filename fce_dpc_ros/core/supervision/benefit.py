@@ -101,7 +101,7 @@ class Benefit(Stateful):
         effects = effects.reshape(shape)
         _compare(self._scores, errors, effects, floors, period, self._allowed)
 
-    def give_way(self) -> None:
+    def fade_out(self) -> None:
         """Switch every correction off, on other evidence."""
         for k in range(len(self._scores)):
             _switch_off(self._scores[k])

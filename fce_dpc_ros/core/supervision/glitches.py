@@ -35,7 +35,7 @@ class GlitchGate(Stateful):
         """The latest reading, or what stands in for it."""
         return np.array(self._level)
 
-    def believes(self, output: Array) -> bool:
+    def accepts(self, output: Array) -> bool:
         """For a caller that takes every lasting jump as it comes."""
         jumps = self.impossible_jumps(output)
         if jumps and self.run < LONGEST_RUN:

@@ -18,6 +18,6 @@ class PredictionMonitor(Stateful):
         self.spells += failing and not self.failing
         self.failing = failing
 
-    def forgive(self) -> None:
+    def clear_alarm(self) -> None:
         """The recent failures had another cause."""
         self._share = 0.0

@@ -26,11 +26,11 @@ CLEAR_PUSH, CLEAR_PUSH_AT_LIMIT = 0.2, 0.05  # a push that must get an answer
 AT_LIMIT = 0.02
 CALM_PUSH = 0.1  # what an unresponsive output keeps getting
 DEAD_RESPONSE, LIVE_RESPONSE = 0.2, 0.5  # shares of the response that the good model expects
-DOUBT_AFTER_RESCALING = 1e-3  # share of the prior's covariance
+COVARIANCE_AFTER_RESCALING = 1e-3  # share of the prior's covariance
 NORMAL, RESPONDED, UNRESPONSIVE = range(3)
 
 
-def _room_to_limit(settings: Settings, j: int, command: float) -> float:
+def _distance_to_limit(settings: Settings, j: int, command: float) -> float:
     return min(command - settings.input_min[j], settings.input_max[j] - command)
 
 
@@ -106,10 +106,10 @@ class ResponseGuard(Stateful):
         """An output that has long come no nearer, though its input is at a limit."""
         for k, channel in enumerate(self._channels):
             j = channel.input
-            room = _room_to_limit(settings, j, self._model.latest_input[j])
+            distance = _distance_to_limit(settings, j, self._model.latest_input[j])
             if (
                 channel.stuck > EVIDENCE_SAMPLES + self._delay
-                and room < AT_LIMIT * settings.span[j]
+                and distance < AT_LIMIT * settings.span[j]
             ):
                 return k
         return None
@@ -131,7 +131,7 @@ class ResponseGuard(Stateful):
         for channel, by in zip(self._channels, change.tolist(), strict=False):
             channel.anchor += by
 
-    def forgive(self) -> None:
+    def clear_alarm(self) -> None:
         """The user has cleared the fault, so every output counts as responsive again."""
         for k in self.unresponsive_outputs:
             self._resume(k, answered=True)
@@ -177,8 +177,8 @@ class ResponseGuard(Stateful):
         channel, j = self._channels[k], self._channels[k].input
         pushes = self._rows[-2 - STUCK_SAMPLES // 2 - self._delay : -1, len(self._channels) + j]
         span = settings.span[j]
-        room = _room_to_limit(settings, j, pushes[-1])
-        if room < AT_LIMIT * span:
+        distance = _distance_to_limit(settings, j, pushes[-1])
+        if distance < AT_LIMIT * span:
             return abs(pushes - self._usual_input(k)).min() > CLEAR_PUSH_AT_LIMIT * span
         resting = np.ptp(self._rows[-STUCK_SAMPLES:, k]) < band
         return resting and abs(pushes - channel.onset[j]).min() > CLEAR_PUSH * span
@@ -211,7 +211,7 @@ class ResponseGuard(Stateful):
         model.recall(self._good)
         mean, covariance = estimator.moments()
         mean[k, model.structure.input_block] *= factor
-        covariance[k] += DOUBT_AFTER_RESCALING * estimator.prior.covariance[k]
+        covariance[k] += COVARIANCE_AFTER_RESCALING * estimator.prior.covariance[k]
         estimator.set_moments(mean, covariance)
 
     def _is_braking(self, k: int, reference: float, band: float) -> bool:

@@ -17,14 +17,14 @@ SMALLEST_COUNTER = 256
 
 
 class Reading(NamedTuple):
-    output: Array  # unwrapped; a prediction, if the measurement is not believed
-    believed: bool  # whether it is a new measurement, to be learnt from
+    output: Array  # unwrapped; a prediction, if the measurement is not accepted
+    accepted: bool  # whether it is a new measurement, to be learnt from
     shift: Array | None = None  # the sensor's zero has moved by this, and the machine has not
     is_new: bool = True  # false while a slow sensor repeats its reading
 
     @property
-    def is_doubted(self) -> bool:
-        return self.is_new and not self.believed
+    def is_rejected(self) -> bool:
+        return self.is_new and not self.accepted
 
 
 def _is_same(jumps: Array, others: Array) -> bool:
@@ -56,7 +56,7 @@ class Screen(Stateful):
 
     def __init__(self, settings: Settings) -> None:
         self.glitches, self.problem = GlitchGate(settings.n_outputs), ""
-        self.latest = np.full(settings.n_outputs, np.nan)  # of those that were believed
+        self.latest = np.full(settings.n_outputs, np.nan)  # of those that were accepted
         self._setpoints: list[list[float]] = []
         self._first_jump, self._last_jump = np.zeros((2, settings.n_outputs))
 
@@ -65,7 +65,7 @@ class Screen(Stateful):
 
     def read(self, settings: Settings, output: Array, rows: Array | None) -> Reading:
         """`output` is finite and unwrapped. `rows` are the reference that came with it."""
-        if not settings.doubts_glitches:
+        if not settings.rejects_glitches:
             self.latest = output
             return Reading(output, True)
         gate, shift = self.glitches, None

@@ -21,13 +21,13 @@ class ErrorTrip(Stateful):
     def problem(self, settings: Settings, errors: Array) -> str:
         """Call for every measurement."""
         assert settings.trip_error and settings.trip_error_s is not None
-        patience = settings.trip_error_s * settings.rate_hz
+        timeout = settings.trip_error_s * settings.rate_hz
         for k, (error, limit) in enumerate(
             zip(abs(errors).tolist(), settings.trip_error, strict=True)
         ):
             if not self._samples[k]:
                 self._errors[k] = self._peaks[k] = error
-            self._errors[k] += (error - self._errors[k]) / max(SMOOTHING * patience, 1)
+            self._errors[k] += (error - self._errors[k]) / max(SMOOTHING * timeout, 1)
             if self._errors[k] <= limit:
                 self._samples[k] = 0
             elif self._errors[k] < self._peaks[k] - MIN_PROGRESS * limit:
@@ -35,7 +35,7 @@ class ErrorTrip(Stateful):
             else:
                 self._peaks[k] = max(self._peaks[k], self._errors[k])
                 self._samples[k] += 1
-            if self._samples[k] > patience:
+            if self._samples[k] > timeout:
                 return (
                     f"{settings.names[k]} is {error:g} from its reference, past trip_error, and "
                     f"has come no nearer for {settings.trip_error_s:g} s; check the sensor and the "

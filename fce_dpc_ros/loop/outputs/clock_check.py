@@ -11,7 +11,7 @@ from ..driver import Report
 
 FRESH_REPORT_S = 0.1
 LONGEST_WAIT_S = 0.3  # for a report, after which a plan goes out without one
-# Versions differ by a cycle in what they report, so a smaller offset in time raises no doubt.
+# Versions differ by a cycle in what they report, so a smaller offset in time needs no correction.
 USUAL_OFFSET_CYCLES = 1.25
 MOST_STRAY_REPORTS = 2
 # A controller that is found behind so many times, with less than this time between, is stuck.
@@ -35,15 +35,15 @@ class ClockCheck:
 
     def __init__(self) -> None:
         self.has_reports = False
-        self._heard_at = -math.inf
+        self._received_at = -math.inf
         self.restart(0.0, -math.inf)
 
     def restart(self, time: float, now: float) -> None:
         """A new motion sets out at this driver time."""
         self._known_time = time  # a driver time that the controller has certainly reached
         self._confirmed_at = now
-        self._doubted_at: float | None = None  # Plans wait for a report from this time on.
-        self._last_doubted_at = -math.inf  # The clock is set exactly until one from this time on.
+        self._report_needed_from: float | None = None  # Plans wait for a report from this time on.
+        self._exact_until = -math.inf  # The clock is set exactly until one from this time on.
         self._waits_since: float | None = None
         self._rests_until = -math.inf  # the node time until which the arm is sure not to set off
         self._first_installed_at = math.inf
@@ -54,7 +54,7 @@ class ClockCheck:
         self._set_back_from = -math.inf  # the driver time before the latest
 
     def note_report(self, now: float) -> None:
-        self._heard_at = now
+        self._received_at = now
         self.has_reports = True
 
     def note_plan(self, installed_at: float) -> None:
@@ -63,17 +63,17 @@ class ClockCheck:
         self._waits_since = None
         self._rests_until = -math.inf
 
-    def doubt(self, since: float) -> None:
+    def require_report(self, since: float) -> None:
         """Only a report from this node time on tells where the controller is."""
         self._rests_until = -math.inf
-        self._last_doubted_at = max(self._last_doubted_at, since)
-        if self._doubted_at is None:
-            self._doubted_at = since
+        self._exact_until = max(self._exact_until, since)
+        if self._report_needed_from is None:
+            self._report_needed_from = since
 
-    def doubt_afresh(self, now: float) -> None:
+    def require_new_report(self, now: float) -> None:
         """After a jump of time or a stall, no earlier report counts, nor any wait for one."""
-        self._doubted_at = now
-        self._last_doubted_at = now
+        self._report_needed_from = now
+        self._exact_until = now
         self._waits_since = None
         self._rests_until = -math.inf
 
@@ -81,7 +81,7 @@ class ClockCheck:
         self._installed_at -= seconds
         self._first_installed_at -= seconds
         self._confirmed_at = -math.inf
-        self.doubt_afresh(now)
+        self.require_new_report(now)
 
     def may_send(self, now: float, is_streaming: bool) -> bool:
         """Plans that stream keep the controller's clock in step by themselves. And a command that
@@ -90,13 +90,15 @@ class ClockCheck:
         if now < self._rests_until:
             return True
         is_fresh = self._confirmed_at >= max(self._installed_at, now - FRESH_REPORT_S)
-        if not self.has_reports or (self._doubted_at is None and (is_streaming or is_fresh)):
+        if not self.has_reports or (
+            self._report_needed_from is None and (is_streaming or is_fresh)
+        ):
             return True
         if self._waits_since is None:
             self._waits_since = now
         if now - self._waits_since < LONGEST_WAIT_S:
             return False
-        self._doubted_at = None
+        self._report_needed_from = None
         return True
 
     def review(
@@ -120,16 +122,18 @@ class ClockCheck:
         if stamp < self._first_installed_at:
             return Verdict.ON_PLAN, expected
         is_current = stamp >= self._installed_at
-        is_doubted = self._doubted_at is not None or self._confirmed_at < self._last_doubted_at
+        is_unconfirmed = (
+            self._report_needed_from is not None or self._confirmed_at < self._exact_until
+        )
         velocity = plan.value(expected, VELOCITY)
-        allowed = abs(velocity) * (0.0 if is_doubted else usual_offset) + 1e-3 * tolerance
+        allowed = abs(velocity) * (0.0 if is_unconfirmed else usual_offset) + 1e-3 * tolerance
         is_as_expected = bool((abs(plan.value(expected) - report.reference) <= allowed).all())
-        if is_doubted and report.velocity is not None and velocity @ report.velocity < 0:
+        if is_unconfirmed and report.velocity is not None and velocity @ report.velocity < 0:
             is_as_expected = False  # It is on the other side of a turn.
         if is_as_expected:
             # Before a motion sets off, the reference does not tell how soon it will.
             is_about_to_move = not velocity.any() and expected < plan.end
-            is_clock_hidden = is_doubted and is_about_to_move and 0 < pace < 1
+            is_clock_hidden = is_unconfirmed and is_about_to_move and 0 < pace < 1
             if not is_clock_hidden:
                 self._confirm(stamp, expected - usual_offset, is_current)
             elif is_current:
@@ -139,18 +143,18 @@ class ClockCheck:
                 self._setbacks = 0
             return Verdict.ON_PLAN, expected
         if not is_current:  # A later plan has set its clock since, so see the next report.
-            self.doubt(stamp)
+            self.require_report(stamp)
             return Verdict.ON_PLAN, expected
 
         time = _time_on(plan, report, self._known_time - usual_offset, expected)
         if (abs(plan.value(time) - report.reference) > tolerance).any():
-            self.doubt(stamp)
+            self.require_report(stamp)
             self._stray_reports += 1
             is_off = self._stray_reports >= MOST_STRAY_REPORTS
             return (Verdict.OFF_PLAN if is_off else Verdict.ON_PLAN), expected
         # Reports that have queued during a stall count once.
-        if usual_offset and time < expected and self._heard_at != self._set_back_at:
-            self._set_back_at = self._heard_at
+        if usual_offset and time < expected and self._received_at != self._set_back_at:
+            self._set_back_at = self._received_at
             self._setbacks += 1
             self._set_back_from = expected
         self._confirm(stamp, time, is_current)
@@ -160,8 +164,8 @@ class ClockCheck:
         self._stray_reports = 0
         if not is_current:
             return
-        if self._doubted_at is None or stamp >= self._doubted_at:
-            self._doubted_at = None
+        if self._report_needed_from is None or stamp >= self._report_needed_from:
+            self._report_needed_from = None
             self._confirmed_at = stamp
             self._known_time = time
 

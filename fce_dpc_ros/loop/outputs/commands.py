@@ -27,7 +27,7 @@ class Commands(Output):
         self._before_lapse: Any = None
 
     @property
-    def hears_applied(self) -> bool:
+    def receives_applied(self) -> bool:
         """Another controller's command holds for as long as it likes; an echo of ours cannot."""
         if self._supervisor.shadow:
             return self.applied.value is not None
@@ -42,7 +42,7 @@ class Commands(Output):
     def _has_lapsed(self) -> bool:
         return self._gate.now - self.applied.received_at > self._settings.timeout
 
-    def hear_applied(self, applied: Array, stamp: float | None) -> None:
+    def receive_applied(self, applied: Array, stamp: float | None) -> None:
         self._before_lapse = None
         self.applied.receive(applied, self._gate.now)
 
@@ -75,7 +75,7 @@ class Commands(Output):
         applied = None
         if self._has_echo:
             unknown = np.full(self._settings.n_inputs, math.nan)
-            applied = self.applied.value if self.hears_applied else unknown
+            applied = self.applied.value if self.receives_applied else unknown
         return Sample(moment.time, output, preview, applied, None, missed, sent)
 
     @property
@@ -106,7 +106,7 @@ class Commands(Output):
         return sample._replace(applied=applied, observed=self.applied.value)
 
     def _may_start(self) -> bool:
-        """A warm-up that nobody applies teaches nonsense, and nothing starts against a rival."""
+        """A warm-up that nobody applies would give a wrong model. Nothing starts beside a rival."""
         gate = self._gate
         warms_up = self._controller.model is None
         # In lockstep, the plant repeats a sample until it has the answer.

@@ -62,32 +62,32 @@ class Output(ABC):
         """Whether the robot has commands for a while, and nothing new is to be sent."""
         return False
 
-    # What it hears
+    # What it receives
 
     @property
     @abstractmethod
-    def hears_applied(self) -> bool: ...
+    def receives_applied(self) -> bool: ...
 
     @abstractmethod
-    def hear_applied(self, applied: Array, stamp: float | None) -> None: ...
+    def receive_applied(self, applied: Array, stamp: float | None) -> None: ...
 
-    def hear_report(self, report: Report) -> None:
+    def receive_report(self, report: Report) -> None:
         """The state of a trajectory controller."""
         return None
 
-    def hear_driver_settings(self, settings: DriverSettings) -> None:
+    def receive_driver_settings(self, settings: DriverSettings) -> None:
         """The parameters of a trajectory controller."""
         return None
 
-    def hear_scaling(self, since: float, own: float, driver: float) -> None:
+    def receive_scaling(self, since: float, own: float, driver: float) -> None:
         """The paces of our clock and of the driver's, from the time `since` on."""
         self._reference.set_scaling(since, own, driver)
 
     def recheck_clock(self) -> None:
-        """The node has heard nothing for a moment."""
+        """The node has received nothing for a moment."""
         return None
 
-    def doubt_clock(self, has_jumped: bool) -> None:
+    def invalidate_clock(self, has_jumped: bool) -> None:
         """The node's time has jumped, or else the node was held up."""
         return None
 
@@ -174,7 +174,7 @@ class Output(ABC):
         """After an error in this package, when only the guard's memory can be relied on."""
         return None
 
-    def let_go(self, why: str) -> None:
+    def release(self, why: str) -> None:
         """Something else has taken over the motion."""
         return None
 

@@ -73,22 +73,22 @@ class Plans(ArmOutput):
     # What the trajectory controller tells
 
     @property
-    def hears_applied(self) -> bool:
+    def receives_applied(self) -> bool:
         is_expected = self._settings.applied_topic or self._supervisor.shadow
         return self._watch.knows_command or not is_expected
 
-    def hear_applied(self, applied: Array, stamp: float | None) -> None:
+    def receive_applied(self, applied: Array, stamp: float | None) -> None:
         if np.isfinite(applied).all():
             self.applied.receive(applied, self._gate.now)
-            self._watch.hear_command(applied, stamp)
+            self._watch.receive_command(applied, stamp)
 
-    def hear_driver_settings(self, settings: DriverSettings) -> None:
-        self._watch.hear_settings(settings)
+    def receive_driver_settings(self, settings: DriverSettings) -> None:
+        self._watch.receive_settings(settings)
         self._motion.use_constraints(settings.constraints, settings.judges_speeds)
 
-    def hear_report(self, report: Report) -> None:
+    def receive_report(self, report: Report) -> None:
         sender = self._running
-        if outcome := self._watch.hear_report(report, sender.course if sender else None):
+        if outcome := self._watch.receive_report(report, sender.course if sender else None):
             self._yield_to_driver(outcome)
 
     def _check_constraints(self, course: Course, moment: Moment) -> None:
@@ -106,18 +106,18 @@ class Plans(ArmOutput):
 
     def _yield_to_driver(self, outcome: Result) -> None:
         self._motion.await_rest(outcome, self._gate.now)
-        self.let_go(outcome.text)
+        self.release(outcome.text)
 
-    def hear_scaling(self, since: float, own: float, driver: float) -> None:
+    def receive_scaling(self, since: float, own: float, driver: float) -> None:
         if driver != self._reference.driver.pace:
             since = self._watch.note_new_pace(since)
-        super().hear_scaling(since, own, driver)
+        super().receive_scaling(since, own, driver)
 
     def recheck_clock(self) -> None:
         self._watch.recheck_clock()
 
-    def doubt_clock(self, has_jumped: bool) -> None:
-        self._watch.doubt_clock(has_jumped)
+    def invalidate_clock(self, has_jumped: bool) -> None:
+        self._watch.invalidate_clock(has_jumped)
 
     def step_forward(self, seconds: float) -> None:
         """The trajectory controller's clock counts its cycles, so it has not jumped."""
@@ -129,7 +129,7 @@ class Plans(ArmOutput):
         super().step_back(before, now)
         self._watch.step_back(before, now)
         if not self._watch.clock.has_reports:
-            self.let_go("time stepped back")
+            self.release("time stepped back")
 
     def problem_with_reading(self, output: Array, stamp: float | None) -> str:
         return self._watch.problem_with_reading(output, stamp, self._sampler.sensor_period)
@@ -213,7 +213,7 @@ class Plans(ArmOutput):
         if not self._running and reference.request:
             self._sender = self._set_out(latest)
         elif not self._running and self._sender:  # It was stopped before its first plan.
-            self.let_go(self._stopped_by)
+            self.release(self._stopped_by)
         sender = self._sender
         if sender is None:
             return
@@ -380,7 +380,7 @@ class Plans(ArmOutput):
             self._supervisor.interrupt(self._supervisor.passing, long=True)
             self._go_on_stopping(sender)
         elif had_request or self._sender:
-            self.let_go(why)
+            self.release(why)
 
     def _go_on_stopping(self, sender: PlanSender) -> None:
         """Send the stop, and any retreat after it. When all is at rest, the motion is over."""
@@ -389,7 +389,7 @@ class Plans(ArmOutput):
         if sender.has_changed:
             self._run_out(sender)
         elif sender.has_ended and not has_more and self._may_send():
-            self.let_go(self._stopped_by)
+            self.release(self._stopped_by)
 
     @property
     def repeats_stop(self) -> bool:
@@ -407,7 +407,7 @@ class Plans(ArmOutput):
         if sender:
             sender.give_up()
 
-    def let_go(self, why: str) -> None:
+    def release(self, why: str) -> None:
         """Send no more. Whatever that controller does next is not ours."""
         sender, pose = self._running, self._sampler.latest
         self._left = None

@@ -121,7 +121,7 @@ class PlanSender:
         Args:
             baseline: as `baseline` gives it.
             corrections: from the free row on.
-            next_plan_s: by when the next plan is expected, which the stop must leave room for.
+            next_plan_s: by when the next plan is expected, which the stop must allow for.
         """
         row, period, timeline = self.free_row, self.course.period, self._timeline
         course = self.course.continued(row, timeline, baseline, corrections, self._shaper)

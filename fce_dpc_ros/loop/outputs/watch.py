@@ -42,7 +42,7 @@ class DriverWatch:
         self.clock = ClockCheck()
         self.feedback = FeedbackCheck()
         self._commands = Track()
-        self._command_heard_at = -math.inf
+        self._command_received_at = -math.inf
         self._jumped_at = -math.inf  # when the node's time last jumped
         self._arrives_at = -math.inf  # when the latest plan is expected there
 
@@ -58,31 +58,31 @@ class DriverWatch:
 
     # Its command
 
-    def hear_command(self, command: Array, stamp: float | None) -> None:
+    def receive_command(self, command: Array, stamp: float | None) -> None:
         time = self._time_of(stamp)
         if not self._is_from_before(time):
             self._commands.add(time, command, self._controller.settings.timeout)
-            self._command_heard_at = self._gate.now
+            self._command_received_at = self._gate.now
 
     @property
     def knows_command(self) -> bool:
-        return self._gate.now - self._command_heard_at <= self._controller.settings.timeout
+        return self._gate.now - self._command_received_at <= self._controller.settings.timeout
 
     def command_at(self, time: float) -> Array:
         return self._commands.at(time, EXTRAPOLATION_S)
 
     # Its state
 
-    def hear_settings(self, settings: DriverSettings) -> None:
+    def receive_settings(self, settings: DriverSettings) -> None:
         self.settings = settings
         self.timing.use_blending(settings.blends)
 
-    def hear_report(self, report: Report, course: Course | None) -> Result | None:
+    def receive_report(self, report: Report, course: Course | None) -> Result | None:
         """Returns why the motion is over, if the controller is not running this course."""
         stamp = self._time_of(report.stamp)
         self.clock.note_report(self._gate.now)
         if report.feedback is not None:
-            self.feedback.hear(stamp, report.feedback)
+            self.feedback.receive(stamp, report.feedback)
         # A controller that blends reports the measured pose in the cycle in which a plan arrives.
         is_measured = self.settings.blends and bool(np.all(report.reference == report.feedback))
         if course is None or is_measured or self._has_just_jumped():
@@ -134,22 +134,22 @@ class DriverWatch:
 
         A plan that is on its way sets that clock as if nothing had changed.
         """
-        self.clock.doubt(since)
+        self.clock.require_report(since)
         return max(since, min(self._arrives_at, self.timing.arrival(self._gate.now)))
 
     def recheck_clock(self) -> None:
         """The newest report that is waiting will do, so a busy node loses no plan by this."""
-        self.clock.doubt(self._gate.now - NEWEST_REPORT_CYCLES * self.timing.cycle)
+        self.clock.require_report(self._gate.now - NEWEST_REPORT_CYCLES * self.timing.cycle)
 
-    def doubt_clock(self, has_jumped: bool) -> None:
+    def invalidate_clock(self, has_jumped: bool) -> None:
         if has_jumped:
             self._jumped_at = self._gate.now
-        self.clock.doubt_afresh(self._gate.now)
+        self.clock.require_new_report(self._gate.now)
 
     def step_back(self, before: float, now: float) -> None:
         self._jumped_at = now
         self._commands = Track()
-        self._command_heard_at = -math.inf
+        self._command_received_at = -math.inf
         self.feedback.restart()
         self.timing.step_back(before - now)
         self.clock.step_back(before - now, now)

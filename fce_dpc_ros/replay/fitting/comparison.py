@@ -9,7 +9,7 @@ import numpy as np
 from ...arrays import Array
 from ...core.controller import LONGEST_BRIDGED_GAP, Controller
 from ...core.estimation.estimator import covariance_root
-from ...core.estimation.identification import EXPLOSIVE, liveliest
+from ...core.estimation.identification import EXPLOSIVE, most_excited
 from ...core.estimation.stride import strided
 from ...core.model import Model
 from ...core.startup.time_scale import candidate, rescaled
@@ -145,7 +145,7 @@ class _Trial:
         self.stride = max(analysis.stride // 2, 1)
 
     def trained(self, outputs: Array, inputs: Array) -> Controller | None:
-        log = np.hstack([outputs, inputs])[liveliest(inputs, MOST_LEARNT)]
+        log = np.hstack([outputs, inputs])[most_excited(inputs, MOST_LEARNT)]
         return _trained(_at_stride(self._settings, self.stride), log)
 
     def draws(self, model: Model) -> list[Array]:

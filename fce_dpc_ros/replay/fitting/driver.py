@@ -4,7 +4,7 @@ import numpy as np
 
 from ...arrays import Array
 from ...core.estimation.arx import Structure
-from ...core.estimation.identification import liveliest
+from ...core.estimation.identification import most_excited
 from ...core.startup.slew import find_slew, slewed
 from .grid import Grid
 
@@ -16,7 +16,7 @@ def driver_limit(grid: Grid, order: int) -> Array:
     """Per input and sample; infinite where none shows in the stretch with the largest moves."""
     p, m = grid.outputs.shape[1], grid.inputs.shape[1]
     log = grid.log()
-    rows = liveliest(np.diff(log[:, p:], axis=0), MOST_ROWS)
+    rows = most_excited(np.diff(log[:, p:], axis=0), MOST_ROWS)
     structure = Structure(p, m, order, constant=True)
     limits = find_slew(log[rows], structure, 1, MOST_ROWS)
     largest = abs(np.diff(grid.inputs, axis=0)).max(axis=0)

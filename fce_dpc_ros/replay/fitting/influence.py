@@ -7,8 +7,8 @@ from ...core.estimation.arx import Structure
 from ...core.estimation.identification import (
     NOISE_FLOOR,
     identify,
-    liveliest,
     misfit,
+    most_excited,
     without_spikes,
 )
 from ...errors import DataError
@@ -43,6 +43,6 @@ def influence(causes: Array, effects: Array) -> float:
 def both_ways(grid: Grid) -> tuple[float, float]:
     """The influence of the inputs on the outputs, and of the outputs on the inputs."""
     log = grid.log()
-    log = log[liveliest(np.diff(log, axis=0), MOST_ROWS)]
+    log = log[most_excited(np.diff(log, axis=0), MOST_ROWS)]
     outputs, inputs = np.split(log, [grid.outputs.shape[1]], axis=1)
     return influence(inputs, outputs), influence(outputs, inputs)

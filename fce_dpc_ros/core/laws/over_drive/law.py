@@ -122,14 +122,14 @@ class DriveLaw(Law):
         if is_preview:
             self._schedule.reference = rows
         self._path.record(rows[0])
-        if reading.believed:
+        if reading.accepted:
             self._supervisor.record_reading(reading.output, None if is_preview else rows[0])
         self._learn(reading)
 
     def _learn(self, reading: Reading) -> None:
         model = self._model
         self._supervisor.watch(model)
-        if reading.believed:
+        if reading.accepted:
             model.measure(reading.output - model.output_centre, learn=not self.learner.frozen)
 
     def _start_motion(

@@ -1,4 +1,4 @@
-"""The layout of a joint's coefficients θ, and what is believed of them before any data.
+"""The layout of a joint's coefficients θ, and their prior.
 
     θ = [ shapes | slip | path terms … | load ]
 

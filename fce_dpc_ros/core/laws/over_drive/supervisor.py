@@ -2,7 +2,7 @@
 
 It gathers the evidence: the `monitors`, a check that the correction helps, and a check that the
 reference is not made from the measurement. From the mode it sets what the model learns, undoes what
-a blocked joint has taught it, and gives the planner a task for each joint.
+it learnt from a blocked joint, and gives the planner a task for each joint.
 """
 
 import math

@@ -14,10 +14,10 @@ from .pid import Pid
 # of scoring, or of waiting.
 SCORED_S, WAITED_S = 0.01, 0.02
 WORSE_RATIO = 1.15  # of mean square errors. On steps that saturate, no correction can do better.
-RESTING_SAMPLES, SLIGHT = 300, 0.1  # It rests after so long within this share of `max_correction`.
-DOUBTED_RESTS = 4  # times as long, if the simulation says that it is worth a lot
-# A ratio of mean square errors, the PID's to ours, that is worth waking for, and their window.
-WORTHWHILE, WAKING_SAMPLES = 3.0, 60
+RESTING_SAMPLES, SLIGHT = 300, 0.1  # It rests after this long within this share of the bound.
+LONGER_WAIT = 4  # times as long, if the simulation says that the correction helps a lot
+# A ratio of mean square errors, the PID's to ours, at which it corrects again, and their window.
+WORTHWHILE, RECENT_ERROR_SAMPLES = 3.0, 60
 NOISE_FLOOR = 2.0  # σ²; a smaller mean square error is no evidence of harm
 # After harm it has this share of `max_correction`, which grows by e in so many useful samples.
 TRIAL_SHARE, TRIAL_SAMPLES = 0.05, 150
@@ -52,7 +52,7 @@ def _next_difference(mean: Matrix, lags: Array3, newest_input: Vector, separate:
 
 
 class BenefitMonitor(Stateful):
-    """`objection` says why the correction has given way. One that has little to add `is_resting`,
+    """`fade_reason` says why the correction has faded. One that has little to add `is_resting`,
     with a `weight` that falls to zero, until the PID's error grows. It may use a `share` of its
     bound.
 
@@ -63,14 +63,14 @@ class BenefitMonitor(Stateful):
     """
 
     SAVED = (
-        *("objection", "handbacks", "is_resting", "share", "weight", "_check", "_shares"),
+        *("fade_reason", "handbacks", "is_resting", "share", "weight", "_check", "_shares"),
         *("_setpoint", "_travel", "_rival", "_lags", "_command", "_recent", "_samples"),
         "_slight_for",
     )
 
     def __init__(self, settings: Settings) -> None:
         p = settings.n_outputs
-        self.objection, self.handbacks, self.is_resting = "", 0, False
+        self.fade_reason, self.handbacks, self.is_resting = "", 0, False
         self.share = self.weight = 1.0
         self._shares = np.zeros((3, p))  # of recent samples: opposing, far up, and far down
         self._setpoint, self._travel = np.full(p, np.nan), np.zeros(p)  # the reference's, lately
@@ -81,15 +81,15 @@ class BenefitMonitor(Stateful):
     def interrupt(self) -> None:
         self._samples, self.is_resting, self.weight = 0, False, 1.0
 
-    def forgive(self) -> None:
-        """The output was blocked, which explains any loss."""
-        self.objection = ""
+    def clear_alarm(self) -> None:
+        """The output was blocked, which explains any harm that was scored."""
+        self.fade_reason = ""
         self._check.restart()
 
-    def give_way(self, objection: str) -> None:
+    def fade_out(self, fade_reason: str) -> None:
         if not self._check.waits[0]:
-            self._check.give_way()
-        self.objection, self.handbacks, self._samples = objection, self.handbacks + 1, 0
+            self._check.fade_out()
+        self.fade_reason, self.handbacks, self._samples = fade_reason, self.handbacks + 1, 0
         self._shares[:], self._recent[:] = 0.0, self._recent.min()
 
     def review(
@@ -101,10 +101,10 @@ class BenefitMonitor(Stateful):
         square, noise = float(error @ error), float(model.noise.dot(settings.output_weight))
         if not square < np.inf:
             return
-        if self.objection or self.is_resting:
+        if self.fade_reason or self.is_resting:
             self._watch_the_pid(error, square)
         elif harm := self._harm(settings, model, setpoint, correction):
-            self.give_way(harm)
+            self.fade_out(harm)
             self.share = TRIAL_SHARE
         else:
             effect = weights * self._effect(settings, model, pid, setpoint)
@@ -115,25 +115,25 @@ class BenefitMonitor(Stateful):
 
     def _watch_the_pid(self, error: Array, square: float) -> None:
         """Its error is now measured, and no model is needed."""
-        self._recent[1] += (square - self._recent[1]) / WAKING_SAMPLES
-        if self.objection:
+        self._recent[1] += (square - self._recent[1]) / RECENT_ERROR_SAMPLES
+        if self.fade_reason:
             self._check.record(error, error, np.zeros(1), WAITED_S)
         is_needed = self._recent[1] > WORTHWHILE * self._recent[0]
         if is_needed or not self._check.waits[0]:
-            self.objection, self.is_resting = "", self.is_resting and not is_needed
+            self.fade_reason, self.is_resting = "", self.is_resting and not is_needed
         # An abrupt fade would be a step of load for the PID.
         self.weight = max(self.weight - 1 / RESTING_SAMPLES, 0.0) if self.is_resting else 1.0
 
     def _decide(self, *squares: float) -> None:
-        self._recent += (squares - self._recent) / min(self._samples, WAKING_SAMPLES)
+        self._recent += (squares - self._recent) / min(self._samples, RECENT_ERROR_SAMPLES)
         ours, theirs = self._recent.tolist()
         # Backlash can fool the simulation, so in the end the PID is tried alone whatever that says.
-        patience = RESTING_SAMPLES * (1 if theirs < WORTHWHILE * ours else DOUBTED_RESTS)
-        if self._slight_for >= patience:
+        samples_until_rest = RESTING_SAMPLES * (1 if theirs < WORTHWHILE * ours else LONGER_WAIT)
+        if self._slight_for >= samples_until_rest:
             self.is_resting, self._samples, self._slight_for = True, 0, 0
             self._recent[1] = ours
         elif self._check.waits[0]:
-            self.give_way("the correction has faded: it did not help")
+            self.fade_out("the correction has faded: it did not help")
         elif ours < theirs:
             self.share = min(self.share * (1 + 1 / TRIAL_SAMPLES), 1.0)
 

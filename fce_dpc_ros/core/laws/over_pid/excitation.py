@@ -38,17 +38,19 @@ class Excitation(Stateful):
             learner.miss()
         if self.is_paused:
             return np.zeros(len(at_limit))
-        if isinstance(learner.warmup, GentleWarmup) and self._has_woken(settings, learner.warmup):
+        if isinstance(learner.warmup, GentleWarmup) and self._has_come_free(
+            settings, learner.warmup
+        ):
             learner.start_again(settings, learner.hold)
         learner.warmup.add(*row)
         if learner.gave_up:
             return np.zeros(len(at_limit))
         return learner.test_signal(settings, random) * ~at_limit
 
-    def _has_woken(self, settings: Settings, warmup: GentleWarmup) -> bool:
-        """Whether a silent machine has proved to be a quick one, as when its brake opens.
+    def _has_come_free(self, settings: Settings, warmup: GentleWarmup) -> bool:
+        """Whether a machine that did not respond has proved quick, as when its brake opens.
 
-        Its silence slowed the signal, and would otherwise set the model's time scale.
+        The lack of a response slowed the signal, and would otherwise set the model's time scale.
         """
         slowest, probe = warmup.probe.samples_per_level, warmup.probe
         scale = max(slowest // FINER_SCALE, 1)

@@ -30,7 +30,7 @@ from .polarity import PolarityCheck
 from .rollout import Rollout, error_for_integral
 
 FOLLOWING_SAMPLES = 20  # over which the idle PID's integral follows another's command
-# In the plan's largest moves. The test signal needs that room to show the plant's quickest modes.
+# In the plan's largest moves. The test signal needs these to show the plant's quickest modes.
 HARD_MOVE_LIMIT = 2.0
 
 
@@ -59,11 +59,11 @@ class PidLaw(AdaptiveLaw):
         if model and reading.is_new:
             self._learn_and_plan(model, reading, target)
         if self._response and self._response.sensor_is_frozen:
-            return self._unresponsive(None, self._patience)
+            return self._unresponsive(None, self._response_timeout)
 
         error = setpoint - reading.output
         baseline = self._pid.step(self.settings, error, setpoint)
-        if model is None and reading.believed:
+        if model is None and reading.accepted:
             row, at_limit = (reading.output, self.command), self._at_limit(baseline)
             self._wanted = self._excitation.signal(
                 self.settings, self.learner, row, at_limit, self.random
@@ -73,13 +73,15 @@ class PidLaw(AdaptiveLaw):
         if problem := self._wrong_polarity(reading.output, setpoint, baseline):
             return Proposal(None, Status.RUNAWAY, problem, latches=True)
         if model and model.masked and self._response and self._response.is_sure:
-            return self._unresponsive(command, self._patience)
+            return self._unresponsive(command, self._response_timeout)
         return self._proposal(command) if model else self._without_model(command)
 
     def _plan(self, model: Model, planner: Planner, target: Target) -> None:
-        if not self._benefit.objection and (doubt := self._polarity.doubt(self.settings, model)):
-            self._benefit.give_way(doubt)
-        if self._benefit.objection or not self._benefit.weight or model.samples < self._starts_at:
+        if not self._benefit.fade_reason and (
+            problem := self._polarity.sign_problem(self.settings, model)
+        ):
+            self._benefit.fade_out(problem)
+        if self._benefit.fade_reason or not self._benefit.weight or model.samples < self._starts_at:
             self._wanted = self._faded()
             self._restart_planning()
             return
@@ -106,17 +108,19 @@ class PidLaw(AdaptiveLaw):
         )
         self._earlier_error, self._planned_at = error, model.samples
         reach = self._handover_reach(planner.horizon)
-        room = np.inf if reach is None else reach[0]
+        allowed_move = np.inf if reach is None else reach[0]
         if settings.shapes_effort:
             weights, max_move = self._effort.penalty(model, reference[0], *changes)
-            penalty = MovePenalty(weights, np.minimum(max_move, room))
+            penalty = MovePenalty(weights, np.minimum(max_move, allowed_move))
         aim = reference - error_for_integral(settings, model, last)
         self.plan = planner.plan(aim, self.command, None, penalty, known, rollout)
         if self.plan is None:
             model.repair()
-            self._benefit.give_way("the solver failed")
+            self._benefit.fade_out("the solver failed")
             return self._faded()
-        wanted = self._dithered(planner.first_correction(self.plan)).clip(last - room, last + room)
+        wanted = self._dithered(planner.first_correction(self.plan)).clip(
+            last - allowed_move, last + allowed_move
+        )
         if penalty:
             self._effort.record_moves(shares_moved(wanted, last, settings.span), model.measurements)
         return wanted
@@ -130,7 +134,7 @@ class PidLaw(AdaptiveLaw):
         if model.masked:
             self._benefit.interrupt()
             if self._response and self._response.is_sure:
-                self._benefit.forgive()
+                self._benefit.clear_alarm()
         else:
             self._benefit.review(self.settings, model, self._pid, setpoint, self._correction.value)
 
@@ -149,7 +153,7 @@ class PidLaw(AdaptiveLaw):
         return self._polarity.problem(settings, signals, pushing, noise, learner.samples_per_level)
 
     @property
-    def _patience(self) -> float:
+    def _response_timeout(self) -> float:
         return (self.settings.response_timeout_s or math.inf) * self.settings.rate_hz
 
     def _max_move(self) -> Array:
@@ -157,8 +161,8 @@ class PidLaw(AdaptiveLaw):
         return self._effort.max_move * (HARD_MOVE_LIMIT if self.settings.shapes_effort else np.inf)
 
     def _proposal(self, command: Array) -> Proposal:
-        if objection := self._benefit.objection:
-            return Proposal(command, Status.BASELINE, objection)
+        if fade_reason := self._benefit.fade_reason:
+            return Proposal(command, Status.BASELINE, fade_reason)
         return super()._proposal(command)
 
     def _without_model(self, command: Array) -> Proposal:

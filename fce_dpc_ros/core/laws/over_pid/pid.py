@@ -9,7 +9,7 @@ from ....storage.stateful import Stateful
 
 DERIVATIVE_FILTER = 0.1  # its time constant, as a share of d/p
 # The rows of `Pid.gains` and of `Pid.terms`, which have a column per channel.
-GAIN_P, GAIN_I, GAIN_D, PULL, FEEDFORWARD, INITIAL, LOW, HIGH = range(8)
+GAIN_P, GAIN_I, GAIN_D, FILTER_GAIN, FEEDFORWARD, INITIAL, LOW, HIGH = range(8)
 INTEGRAL, SLOPE, ERROR = range(3)
 
 
@@ -19,7 +19,7 @@ def _step(gains: Matrix, terms: Matrix, error: Vector, reference: Vector, period
     for k in range(len(error)):
         gain, term = gains[:, k], terms[:, k]
         if not np.isnan(term[ERROR]):
-            term[SLOPE] += gain[PULL] * ((error[k] - term[ERROR]) / period - term[SLOPE])
+            term[SLOPE] += gain[FILTER_GAIN] * ((error[k] - term[ERROR]) / period - term[SLOPE])
         term[ERROR], growth = error[k], gain[GAIN_I] * period * error[k]
         wanted = gain[INITIAL] + gain[FEEDFORWARD] * reference[k] + gain[GAIN_P] * error[k]
         wanted += term[INTEGRAL] + growth + gain[GAIN_D] * term[SLOPE]
@@ -49,8 +49,10 @@ class Pid(Stateful):
         # A long filter would undo a large derivative gain, so it is two samples at most.
         smoothing = np.minimum(DERIVATIVE_FILTER * lead, 2 * settings.period)
         limits = settings.input_min, settings.input_max
-        pull = self.period / (self.period + smoothing)
-        self.gains = np.array([p, i, d, pull, settings.feedforward, settings.initial, *limits])
+        filter_gain = self.period / (self.period + smoothing)
+        self.gains = np.array(
+            [p, i, d, filter_gain, settings.feedforward, settings.initial, *limits]
+        )
         self._settings = settings
 
     def step(self, settings: Settings, error: Array, reference: Array | None = None) -> Array:

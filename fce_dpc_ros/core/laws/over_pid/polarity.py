@@ -32,7 +32,7 @@ class PolarityCheck(Stateful):
         self._side = np.zeros(n_outputs)
         self._samples, self._distances = np.zeros(n_outputs), np.zeros((3, n_outputs))
 
-    def doubt(self, settings: Settings, model: Model) -> str:
+    def sign_problem(self, settings: Settings, model: Model) -> str:
         """Why this model should not correct the baseline, if there is a reason."""
         k = None if self.confirmed else opposed_channel(settings, model)
         self.confirmed, self._opposed = k is None, -1 if k is None else k

@@ -17,6 +17,7 @@ from ...model import Model
 from ...planning.predictor import Prediction
 from .pid import (
     FEEDFORWARD,
+    FILTER_GAIN,
     GAIN_D,
     GAIN_I,
     GAIN_P,
@@ -24,7 +25,6 @@ from .pid import (
     INITIAL,
     INTEGRAL,
     LOW,
-    PULL,
     SLOPE,
     Pid,
 )
@@ -100,10 +100,10 @@ def _simulate(
                 units[1, channels + k],
                 parts[k // m * size + at],
             )
-            growth, pull = gain[GAIN_I] * period, 1.0 if blend else gain[PULL]
+            growth, filter_gain = gain[GAIN_I] * period, 1.0 if blend else gain[FILTER_GAIN]
             for i in range(size + 1):
                 error = errors[t, k, i] + blend * (errors[t + 1, k, i] - errors[t, k, i])
-                slope[k, i] += pull * ((error - before[k, i]) / period - slope[k, i])
+                slope[k, i] += filter_gain * ((error - before[k, i]) / period - slope[k, i])
                 row[i] = (
                     integral[k, i] + (gain[GAIN_P] + growth) * error + gain[GAIN_D] * slope[k, i]
                 )

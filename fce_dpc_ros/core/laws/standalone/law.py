@@ -46,7 +46,7 @@ class StandaloneLaw(AdaptiveLaw):
 
     def _warm_up(self, reading: Reading) -> Proposal:
         warmup = self.learner.warmup
-        if reading.believed and not self.learner.gave_up:
+        if reading.accepted and not self.learner.gave_up:
             warmup.add(reading.output, self.command)
             self._wanted = warmup.signal(self.settings, self.random)
         if isinstance(warmup, HeldWarmup) and warmup.ran_away:
