@@ -65,7 +65,7 @@ class _Notice(event.Listener):
 
     def on_start(self, _: Any) -> None:
         if not self.given:
-            print("fce_dpc_ros: compiling for this computer; 10 to 20 s", file=sys.stderr)
+            print("fce_dpc_ros: compiling for this computer; up to a minute", file=sys.stderr)
         self.given = True
 
     def on_end(self, _: Any) -> None:

@@ -35,5 +35,17 @@ need() {
     done
 }
 
+# Compiles the kernels once, where each of several test workers would otherwise compile them all.
+compile_package() {
+    # Python may have been told not to keep bytecode, and the tests start many processes.
+    "$PYTHON" -m compileall -q "$ROOT/fce_dpc_ros"
+    local laws=fce_dpc_ros.core.laws
+    "$PYTHON" -c 'import fce_dpc_ros.core.controller'
+    "$PYTHON" -c "import $laws.over_drive.law" &
+    local drive_law=$!
+    "$PYTHON" -c "import $laws.paper, $laws.over_pid.law, $laws.standalone.law, fce_dpc_ros.loop.machine"
+    wait "$drive_law"
+}
+
 need "$WHEELS" pip sim
 export PYTHONPATH=$ROOT${PYTHONPATH:+:$PYTHONPATH}

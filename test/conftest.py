@@ -15,12 +15,21 @@ def pytest_addoption(parser):
     parser.addoption("--thorough", action="store_true", help="run every seed, and the long tests")
 
 
+def pytest_configure(config):
+    config.option.loadscopereorder = False  # pytest-xdist is to keep the order below
+
+
+def place_in_order(item):
+    """Node tests mostly wait, so they run beside one another, and not beside tests that compute.
+
+    The slowest of the other folders come next, so that no long file is left for the end.
+    """
+    first = "test/ros/sim/", "test/ros/", "test/motion/", "test/core/"
+    return next((k for k, folder in enumerate(first) if item.nodeid.startswith(folder)), len(first))
+
+
 def pytest_collection_modifyitems(config, items):
-    for item in items:
-        if "rig" in getattr(
-            item, "fixturenames", ()
-        ):  # They run in real time, which a busy computer can stall.
-            item.add_marker(pytest.mark.flaky(reruns=1))
+    items.sort(key=place_in_order)
     if config.getoption("--thorough", False):
         return
 

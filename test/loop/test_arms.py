@@ -12,6 +12,7 @@ from fce_dpc_ros.motion.path import Trajectory
 from fce_dpc_ros.settings.parameters import STATE_TYPE
 from support.arm import PLANS, STATE, Arm, planned
 from support.field import ARM
+from support.reuse import reused
 
 WIRINGS = pytest.mark.parametrize("wiring", [{}, PLANS], ids=["forward", "plans"])
 POSES = (0.9, 0.2, 0.8, 0.1)
@@ -27,6 +28,7 @@ def figures_of_moves(arm, poses=POSES, ours=True):
     return arm.since(mark)
 
 
+@reused
 def trained(poses=POSES[:2], **options):
     arm = Arm(**options)
     figures_of_moves(arm, poses)
@@ -239,7 +241,7 @@ def test_through_a_forward_controller_it_learns_on_once_the_other_controller_is_
     learnt = arm.controller.model.learnt
     arm.start_goal(0.8)
     arm.finish_goal()
-    assert arm.loop.hears_applied and arm.controller.model.learnt > learnt + 150
+    assert arm.loop.receives_applied and arm.controller.model.learnt > learnt + 150
 
 
 def test_a_stream_of_single_points_is_forecast_and_loses_its_lag():

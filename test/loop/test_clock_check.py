@@ -34,15 +34,15 @@ def found(check, stamp, time, expected, pace=1.0):
 def test_the_reported_direction_tells_on_which_side_of_a_turn_the_controller_is(time, expected):
     check = ClockCheck()
     check.note_plan(installed_at=0.0)
-    check.doubt(since=1.0)
+    check.require_report(since=1.0)
     assert found(check, 2.0, time, expected, pace=0.0) == pytest.approx(time, abs=1e-4)
 
 
 def test_the_clock_is_set_exactly_after_each_of_two_changes_of_scaling():
     check = ClockCheck()
     check.note_plan(installed_at=0.0)
-    check.doubt(since=1.0)
-    check.doubt(since=1.02)
+    check.require_report(since=1.0)
+    check.require_report(since=1.02)
     assert found(check, 1.01, time=0.1, expected=0.105) == pytest.approx(0.1)
     assert check.may_send(1.02, is_streaming=True)
     assert found(check, 1.02, time=0.11, expected=0.105) == pytest.approx(0.11)

@@ -163,7 +163,7 @@ def test_whether_a_message_crossed_a_plan_goes_by_when_it_was_sent(sent_at, hear
 def test_a_goal_ends_with_its_controller(has_server, silence):
     others = OtherSenders()
     others.note_state(100.0)
-    assert others.hear_goals([b"old", b"new"], [b"new"]) == {b"new"}
+    assert others.receive_goals([b"old", b"new"], [b"new"]) == {b"new"}
     others.check_alive(100.1, True)
     assert others.has_goal
     others.check_alive(100.0 + silence, has_server)
@@ -172,8 +172,8 @@ def test_a_goal_ends_with_its_controller(has_server, silence):
 
 def test_old_tolerances_are_a_doubt_unless_we_passed_the_goal_on_and_it_had_none():
     others = OtherSenders()
-    others.hear_goals([b"a"], [])
+    others.receive_goals([b"a"], [])
     assert others.may_keep_tolerances
     others.expect_goal(has_tolerances=False)
-    others.hear_goals([b"a", b"b"], [b"b"])
+    others.receive_goals([b"a", b"b"], [b"b"])
     assert not others.may_keep_tolerances

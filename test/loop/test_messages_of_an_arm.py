@@ -49,7 +49,7 @@ def test_an_overrun_advises_only_what_a_drive_heeds():
 
 def test_the_few_readings_of_a_dozing_node_do_not_pass_for_a_slow_sensor():
     arm = Arm(100, LAGS, **PLANS, **JOINTS)
-    arm.loop.sampling.dozes = True
+    arm.loop.sampling.is_throttled = True
     for now in arm.now + 0.1 * np.arange(1, 30):
         arm.loop.on_output(now, arm.pose, now)
     assert arm.health.condition()[1].startswith("idle")

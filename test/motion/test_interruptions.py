@@ -11,11 +11,13 @@ from fce_dpc_ros.motion.path import MAX_POINTS, Trajectory
 from fce_dpc_ros.paths import distances_from
 from support.arm import PLANS, STATE, Arm, fastest, planned
 from support.field import rms
+from support.reuse import reused
 
 LAGS, WAY = np.array([0.04, 0.1, 0.07]), np.array([1.0, -0.7, 0.4])
 WIRINGS = pytest.mark.parametrize("wiring", [{}, PLANS], ids=["forward", "plans"])
 
 
+@reused
 def trained(wiring=PLANS, **options):
     arm = Arm(125, LAGS, lateness=(0.002, 0.002), **wiring, **options)
     arm.loop.on_speed_scaling(arm.now, 1.0)
@@ -168,9 +170,9 @@ def test_speed_scaling_slows_and_pauses_it_and_it_resumes(wiring):
 def test_a_factor_that_is_always_zero_is_ignored_unless_the_clock_stands():
     scaling = Arm(**PLANS).loop.scaling
     for time in (0.0, 0.01, 0.02):
-        scaling.hear_state(0.0, time, time)
+        scaling.receive_state(0.0, time, time)
     assert scaling.driver == 1
-    scaling.hear_state(0.0, 0.02, 0.03)
+    scaling.receive_state(0.0, 0.02, 0.03)
     assert scaling.driver == 0
 
 

@@ -8,6 +8,7 @@ from fce_dpc_ros.motion.goal import Code, Tolerances
 from fce_dpc_ros.motion.path import Trajectory
 from fce_dpc_ros.paths import distances_from
 from support.arm import PLANS, STATE, Arm, fastest, planned
+from support.reuse import reused
 
 LAGS, WAY = np.array([0.04, 0.1, 0.07]), np.array([1.0, -0.7, 0.4])
 JTC = PLANS | STATE
@@ -21,13 +22,19 @@ def scale(arm, share):
     arm.loop.on_speed_scaling(arm.now, share)
 
 
-def trained(share=1.0, **parameters):
+@reused
+def trained_at_full_speed(**parameters):
     arm = Arm(125, LAGS, lateness=(0.002, 0.002), speed_scaling_topic="scaling", **parameters)
     scale(arm, 1.0)
     for way in (-0.5 * WAY[::-1], 0.5 * WAY[::-1], -WAY):
         arm.submit(fastest(arm.pose, arm.pose + way))
         assert arm.finish_goal().code is Code.SUCCESSFUL
         arm.run(0.3)
+    return arm
+
+
+def trained(share=1.0, **parameters):
+    arm = trained_at_full_speed(**parameters)
     scale(arm, share)
     arm.run(0.2)
     return arm
@@ -53,6 +60,18 @@ def largest(arm, mark, order):
 
 def from_path(arm, mark):
     return distances_from(arm.move.positions, np.array(arm.poses[mark:])).max()
+
+
+@WIRINGS
+def test_a_reused_arm_goes_on_exactly_as_a_new_one_and_shares_nothing(wiring):
+    arms = [
+        trained_at_full_speed.__wrapped__(**wiring),
+        *(trained_at_full_speed(**wiring) for _ in "ab"),
+    ]
+    for arm in arms:
+        arm.submit(fastest(arm.pose, arm.pose + 0.5 * WAY))
+        arm.run(0.5)
+        np.testing.assert_array_equal(arm.sent, arms[0].sent)
 
 
 # The sensor

@@ -25,6 +25,7 @@ def steps_and_learnt(rig, seconds):
     return (after - before) / (end - start)
 
 
+@pytest.mark.flaky(reruns=1)  # A stall of 40 ms in either process gives the same overshoot.
 def test_the_timers_carry_a_full_move_through_a_dropout(rig):
     _, robot = closed_loop(rig, warmup_steps=100, move_weight=0.0)
     healthy = robot.encode
@@ -90,6 +91,7 @@ def test_time_that_steps_back_or_pauses_clears_the_history_but_not_the_model(rig
         assert steps_and_learnt(rig, 0.6)[0] > 35
 
 
+@pytest.mark.flaky(reruns=1)  # It counts steps per second of real time.
 def test_a_fast_clock_does_not_starve_the_timer(rig):
     SimulatedClock(rig, 3000)
     robot = Robot(rig, rate=150)

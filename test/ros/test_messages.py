@@ -157,6 +157,10 @@ def test_joints_in_any_order_with_nan_elsewhere_give_the_same_commands(rig):
         rig.until_status("", name=f"{side}/fce_dpc")
     rig.until(lambda: all(sensor.get_subscription_count() for sensor in sensors))
     assert commands == [[], []]
+
+    def distinct(messages):
+        return list(dict.fromkeys(message.data[0] for message in messages))
+
     for step in range(3):
         sensors[0].publish(JointState(name=["knee", "hip"], position=[0.1 * step, 1.0]))
         sensors[1].publish(JointState(name=["gripper"], position=[7.0]))
@@ -164,8 +168,9 @@ def test_joints_in_any_order_with_nan_elsewhere_give_the_same_commands(rig):
         sensors[1].publish(
             JointState(name=["hip", "knee"], position=[math.nan, 0.1 * step], effort=nan)
         )
-        rig.spin(0.3)
-    plain, shuffled = ([*dict.fromkeys(m.data[0] for m in heard)] for heard in commands)
+        rig.until(lambda: all(len(distinct(each)) > step for each in commands))  # noqa: B023
+    rig.spin(0.2)
+    plain, shuffled = map(distinct, commands)
     assert len(plain) == 3 and plain == shuffled
 
 
@@ -179,6 +184,7 @@ def test_the_ros2_control_example_follows_a_trajectory(rig):
     rig.start(None, "--params-file", shipped_config("ros2_control_joint"), *remaps.split())
     goals = rig.node.create_publisher(JointTrajectory, "/joint_trajectory", 1)
     rig.until_status("controlling")
+    rig.until(goals.get_subscription_count)
     goals.publish(trajectory((2, 1.0)))
     rig.spin(1.0)
     assert 0.2 < robot.state < 0.8

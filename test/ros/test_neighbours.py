@@ -8,6 +8,8 @@ import pytest
 from builtin_interfaces.msg import Duration
 from geometry_msgs.msg import Twist, TwistStamped
 from nav_msgs.msg import Odometry
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64, Float64MultiArray, String
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
@@ -29,25 +31,37 @@ class Arm:
     """A forward position controller, and a broadcaster that also lists a finger."""
 
     def __init__(self, rig):
-        self.plant, self.commands, self.path, self.alive = PositionArm(0, 1e-4), [], [], True
-        node = rig.add_node("position_controller")
-        node.declare_parameters("", [("joints", NAMES), ("interface_name", "position")])
-        node.create_subscription(Float64MultiArray, "~/commands", self.hear, 50)
-        self.sensor = node.create_publisher(JointState, "joint_states", 10)
-        node.create_timer(PositionArm.PERIOD, self.sense)
+        self.plant, self.commands, self.alive = PositionArm(0, 1e-4), [], True
+        self.node = rig.add_node("position_controller")
+        self.node.declare_parameters("", [("joints", NAMES), ("interface_name", "position")])
+        self.node.create_subscription(Float64MultiArray, "~/commands", self.receive, 50)
+        self.sensor = self.node.create_publisher(JointState, "joint_states", 10)
+        self.timer = self.node.create_timer(PositionArm.PERIOD, self.sense)
+        self.clock, self.cycles = None, 0
 
-    def hear(self, message):
+    def wait_for_each_command(self):
+        """From now on it keeps simulated time, which a busy computer cannot disturb."""
+        self.clock = self.node.create_publisher(Clock, "/clock", 1)
+        self.timer.cancel()
+        self.timer = self.node.create_timer(0.1, self.sense)  # while no command comes
+
+    def receive(self, message):
         self.commands.append(np.array(message.data))
+        if self.clock:
+            self.timer.reset()
+            self.sense()
 
     def sense(self):
         self.plant.advance(
             self.commands[-1] if self.commands else PositionArm.POSE + PositionArm.SAG, 0
         )
-        self.path.append(self.plant.output)
+        self.cycles += 1
+        state = JointState(name=["finger", *NAMES[::-1]], position=[0.0, *self.plant.output[::-1]])
+        if self.clock:
+            state.header.stamp = Time(seconds=self.cycles * PositionArm.PERIOD).to_msg()
+            self.clock.publish(Clock(clock=state.header.stamp))
         if self.alive:
-            self.sensor.publish(
-                JointState(name=["finger", *NAMES[::-1]], position=[0.0, *self.plant.output[::-1]])
-            )
+            self.sensor.publish(state)
 
 
 def test_an_arm_that_takes_positions_is_held_and_then_corrected_from_the_file_of_init(
@@ -71,7 +85,10 @@ def test_an_arm_that_takes_positions_is_held_and_then_corrected_from_the_file_of
 
     trajectories = rig.node.create_publisher(JointTrajectory, "joint_trajectory", 10)
     arm.commands[:] = [np.array([1.0, -0.6])]  # it has been moved since the checkpoint
-    process = rig.start(None, *start)
+    rig.until(lambda: abs(arm.plant.output - [1.0, -0.6]).max() < 0.05)
+    rig.spin(0.5)
+    arm.wait_for_each_command()
+    process = rig.start(None, *start, "-p", "use_sim_time:=true", "-p", "trigger:=measurement")
     rig.until_status("controlling")
     rig.until(trajectories.get_subscription_count)
     assert abs(np.array(arm.commands) - [1.0, -0.6]).max() < 0.1
@@ -83,12 +100,19 @@ def test_an_arm_that_takes_positions_is_held_and_then_corrected_from_the_file_of
         )
         for k, each in enumerate(targets.tolist())
     ]
-    trace = rig.listen(String, "/fce_dpc/trace")
+    trace, samples = rig.listen(String, "/fce_dpc/trace"), []
+    rig.until(lambda: trace)
     trajectories.publish(JointTrajectory(joint_names=NAMES, points=points))
-    rig.spin(4.0)
-    samples = [
-        entry.sample for message in trace if hasattr(entry := decode(message.data), "sample")
-    ][-250:]
+
+    def has_run_for_four_seconds():
+        while trace:
+            sample = getattr(decode(trace.pop(0).data), "sample", None)
+            if sample and (samples or np.ptp(sample.preview, axis=0).any()):
+                samples.append(sample)
+        return len(samples) >= 400
+
+    rig.until(has_run_for_four_seconds)
+    samples = samples[150:400]
     references = np.array([sample.preview[0] for sample in samples])
     ours = np.array([sample.output for sample in samples]) - references
     alone, own = PositionArm(0, 1e-4), []
@@ -152,7 +176,8 @@ def test_a_base_gets_what_nav2_asks_within_the_bound_and_exact_zeros(rig):
     moving = np.array([each for each in sent if any(each)])
     assert (abs(moving - [0.3, 0]) <= np.array([0.1, 0.2]) + 1e-9).all()
     asked[0] = 0.0
-    rig.spin(0.2)
+    sent.clear()
+    rig.until(lambda: len(sent) >= 10)  # These may have been on their way.
     sent.clear()
     rig.until(lambda: len(sent) > 30)
     assert not np.any(sent)
@@ -168,7 +193,7 @@ def test_nothing_moves_until_a_rival_is_silent(rig):
     rig.until_status("stop /teleop")
     robot = Robot(rig)  # only now, or DDS may find the sensor first
     rig.until(lambda: robot.sensor.get_subscription_count())
-    rig.spin(1.5)
+    rig.await_reports(15)
     assert set(robot.commands) == {0.125} and "unnamed" not in process.output()
     timer.cancel()
     robot.track(1.0)
@@ -180,7 +205,7 @@ def test_no_test_signal_runs_while_the_reference_has_the_wrong_type(rig):
     rig.until_status("wrong type on /set_point")
     robot = Robot(rig)  # only now, or DDS may find the sensor first
     rig.until(lambda: robot.sensor.get_subscription_count())
-    rig.spin(1.5)
+    rig.await_reports(15)
     assert set(robot.commands) <= set(QUICK["input_safe"])
 
 
@@ -190,7 +215,7 @@ def test_neither_a_remapping_nor_a_watcher_is_a_rival(rig):
     process, _ = closed_loop(rig, *remaps, command_topic="out")
     rig.start({**QUICK, "shadow": True}, "-r", "__node:=watcher")
     rig.until_status("observing", name="watcher")
-    rig.spin(1.5)
+    rig.await_reports(15)
     assert "another node" not in process.output() and "no subscriber" not in process.output()
 
 

@@ -25,7 +25,7 @@ def test_the_lifecycle_from_end_to_end(rig):
     rig.until_status("Float64MultiArray", ERROR)
     assert rig.set(output_type="std_msgs/msg/Float64MultiArray").successful
     assert rig.transition("configure")
-    rig.spin(0.8)
+    rig.await_reports(8)
     assert not robot.commands
 
     assert rig.transition("activate")
@@ -34,9 +34,9 @@ def test_the_lifecycle_from_end_to_end(rig):
     assert rig.value("order") == "3" and "structural" in rig.set(order=4).reason
     assert rig.transition("deactivate")
     rig.until(robot.is_safe)
-    rig.spin(0.1)
+    rig.await_reports(5)  # The safe command is repeated, in case it is lost.
     count = len(robot.commands)
-    rig.spin(0.5)
+    rig.await_reports(5)
     assert len(robot.commands) == count
 
     assert rig.transition("cleanup") and rig.set(order=4).successful
@@ -52,8 +52,7 @@ def test_parameters_change_as_a_whole_or_not_at_all(rig):
     assert "input_min" in rig.set(input_max=[0.2], input_min=[1]).reason
     robot.track(1.5)
     assert rig.set(input_max=[0.2], dither_std=0).successful
-    rig.spin(0.3)
-    assert robot.commands[-5:] == pytest.approx([0.2] * 5)
+    assert robot.next_commands(15)[-5:] == pytest.approx([0.2] * 5)
 
 
 def test_freeze_save_and_reset_model(rig, tmp_path):
@@ -104,7 +103,7 @@ def test_blas_keeps_to_one_thread_with_nothing_set(rig, tmp_path, monkeypatch):
         f"import atexit, threadpoolctl; atexit.register({report})"
     )
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=":")
-    process, _ = closed_loop(rig)
+    process, _ = closed_loop(rig, forked=False)
     rig.end(process)
     assert "threads {1}" in process.output()
 
@@ -150,7 +149,7 @@ def test_an_altered_command_is_learnt_from_the_applied_topic(rig, tmp_path):
     rig.until_status("controlling")
     for target in (1.0, -1.0, 1.0):
         robot.references.publish(array(target))
-        rig.spin(0.5)
+        robot.next_commands(25)
     rig.end(process)
     model = Controller.load(file).model
     gain = model.structure.step_response(model.estimator.moments()[0], 60)[-1].item()

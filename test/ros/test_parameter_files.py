@@ -151,7 +151,7 @@ def test_a_node_told_to_watch_does_not_drive(rig, tmp_path, text, switch):
     robot = Robot(rig)
     rig.start(None, "--params-file", tmp_path / "robot.yaml", *switch.split())
     rig.until_status("observing")
-    rig.spin(0.2)
+    rig.await_reports(3)
     assert robot.commands == []
 
 

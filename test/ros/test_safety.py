@@ -45,13 +45,12 @@ def test_bad_messages_are_named_and_a_trip_waits_for_the_reset_service(rig):
     rig.until_status("ignoring a reference", WARN)
     healthy, robot.encode = robot.encode, lambda y: [array(1.0, 2.0)]
     rig.until_status("invalid measurement: it has 2 values", ERROR)
-    learnt, count = rig.value("learnt"), len(robot.commands)
-    rig.spin(0.2)
-    assert rig.value("learnt") == learnt and set(robot.commands[count:]) == {SAFE}
+    learnt = rig.value("learnt")
+    assert set(robot.next_commands(10)) == {SAFE} and rig.value("learnt") == learnt
     robot.encode = lambda y: [array(9.0)]
     rig.until_status("tripped: output 0 reached 9", ERROR)
     robot.encode = healthy
-    rig.spin(0.1)
+    robot.next_commands(10)
     assert rig.call("reset").success
     robot.track(1.0)
 
@@ -92,7 +91,7 @@ def test_an_internal_error_sends_the_safe_command(rig, tmp_path, monkeypatch):
     (tmp_path / "daqp.py").write_text("def solve(*_, **__): raise MemoryError('no room')")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=":")
     robot, file = Robot(rig), tmp_path / "model.fce"
-    process = rig.start({**QUICK, "checkpoint_file": str(file)})
+    process = rig.start({**QUICK, "checkpoint_file": str(file)}, forked=False)
     rig.node.create_timer(0.1, lambda: robot.references.publish(array(1000)))
     rig.until_status("internal error: MemoryError('no room')", ERROR)
     rig.until(robot.is_safe)
@@ -102,10 +101,11 @@ def test_an_internal_error_sends_the_safe_command(rig, tmp_path, monkeypatch):
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_delivers_the_safe_command_saves_and_a_restart_resumes(rig, tmp_path, number):
     file = tmp_path / "models" / "joint.fce"
-    process, robot = closed_loop(rig, checkpoint_file=str(file))
+    process, robot = closed_loop(rig, forked=False, checkpoint_file=str(file))
     assert not file.exists()
     assert rig.end(process, number) == 0
-    assert robot.is_safe() and "Traceback" not in process.output()
+    rig.until(robot.is_safe)
+    assert "Traceback" not in process.output()
     assert Controller.load(file).model.learnt > 50
 
     if number == signal.SIGINT:

@@ -48,13 +48,14 @@ def test_the_enable_topic_gates_control_and_limits_cannot_be_deleted(rig):
 
 
 def test_a_healthy_run_says_what_it_does_logs_no_error_and_repeats_the_safe_command(rig):
-    process = rig.start(QUICK)
+    process = rig.start(QUICK, forked=False)
     rig.until_status("waiting for a measurement")
-    rig.spin(0.6)
+    rig.await_reports(6)
     robot = Robot(rig)
     robot.track(1.0)
     assert rig.status().hardware_id.endswith(":/control_input")
-    assert rig.end(process) == 0 and robot.commands[-5:] == [SAFE] * 5
+    assert rig.end(process) == 0
+    rig.until(lambda: robot.commands[-5:] == [SAFE] * 5)
     log = process.output()
     assert "ERROR" not in log and "XMLPARSER" not in log and log.count(": controlling") == 1
     for text in ("output: /plant_output (std_msgs/msg/", "[-5.0] to [5.0]", "MOVES THE ROBOT"):
@@ -80,7 +81,7 @@ def test_the_node_ends_safely_when_its_launcher_is_killed(rig):
             rig.until(lambda: len(set(robot.commands)) > 1)
             launcher.kill()
             rig.until(lambda: not rig.node.count_publishers("/control_input"), 10)
-            assert robot.is_safe()
+            rig.until(robot.is_safe)
         except AssertionError:
             os.kill(pid, signal.SIGKILL)
             raise
@@ -92,7 +93,7 @@ def test_a_latched_message_counts_once_and_a_repeated_one_each_time(rig):
     rig.until(publisher.get_subscription_count)
     for count in (1, 2, 3):
         publisher.publish(array(1.0))
-        rig.spin(0.1)
+        rig.until(lambda: len(heard) >= count)  # noqa: B023
         subscription.follow_publishers()
         rig.spin(0.2)
         assert len(heard) == count and len(subscription.subscriptions) == 2

@@ -4,6 +4,8 @@ import numpy as np
 
 from fce_dpc_ros import Controller
 
+from .reuse import reused
+
 LIMITS = {"input_min": [-5], "input_max": [5]}
 
 
@@ -76,9 +78,16 @@ def run(controller, plant, reference, steps):
 
 def settled(plant=None, reference=(1.0,), **parameters):
     """A controller that has warmed up and reached its reference, and its plant."""
-    controller, plant = Controller.from_parameters({**LIMITS, **parameters}), plant or Lag()
+    if plant is None:
+        return _settled_on_a_lag(reference, **parameters)
+    controller = Controller.from_parameters({**LIMITS, **parameters})
     run(controller, plant, reference, 350)
     return controller, plant
+
+
+@reused
+def _settled_on_a_lag(reference, **parameters):
+    return settled(Lag(), reference, **parameters)
 
 
 def open_loop_log(plant, steps, seed=0):

@@ -21,12 +21,20 @@ from fce_dpc_ros.ros.sim.processes import stop
 from fce_dpc_ros.settings.parameter_file import format_parameter_file
 
 from .bench import QUICK, SAFE
+from .forked import Forked
 
 OK, WARN, ERROR = b"\x00", b"\x01", b"\x02"
 
 
 def array(*values):
     return Float64MultiArray(data=[float(value) for value in values])
+
+
+def _in_a_new_interpreter(line, log):
+    unset = {name: value for name, value in os.environ.items() if "_NUM_THREADS" not in name}
+    with log.open("w") as file:
+        command = [sys.executable, "-m", "fce_dpc_ros", *line]
+        return subprocess.Popen(command, stdout=file, stderr=file, env=unset)
 
 
 class Rig:
@@ -40,16 +48,16 @@ class Rig:
         self.diagnostics = self.listen(DiagnosticArray, "/diagnostics")
         self._clients = {}
 
-    def start(self, parameters=None, *arguments, node="controller"):
-        stem = self.folder / f"{node}{len(self.processes)}"
-        command = [sys.executable, "-m", "fce_dpc_ros", node, "--ros-args", *map(str, arguments)]
+    def start(self, parameters=None, *arguments, node="controller", forked=True):
+        """A test of how the interpreter itself starts or ends must not be `forked`."""
+        log = self.folder / f"{node}{len(self.processes)}.log"
+        log.touch()
+        line = [node, "--ros-args", *map(str, arguments)]
         if parameters:
-            stem.with_suffix(".yaml").write_text(format_parameter_file(parameters), "utf-8")
-            command += ["--params-file", str(stem.with_suffix(".yaml"))]
-        unset = {k: v for k, v in os.environ.items() if not k.endswith("_NUM_THREADS")}
-        with stem.with_suffix(".log").open("w") as log:
-            process = subprocess.Popen(command, stdout=log, stderr=log, env=unset)
-        process.output = lambda: stem.with_suffix(".log").read_text("utf-8")
+            log.with_suffix(".yaml").write_text(format_parameter_file(parameters), "utf-8")
+            line += ["--params-file", str(log.with_suffix(".yaml"))]
+        process = Forked(line, log) if forked else _in_a_new_interpreter(line, log)
+        process.output = lambda: log.read_text("utf-8")
         self.processes.append(process)
         return process
 
@@ -83,6 +91,18 @@ class Rig:
             assert time.monotonic() < end, f"timed out; the last diagnostic was {self.status()}"
             self.executor.spin_once(timeout_sec=0.01)
 
+    def await_reports(self, count, name="fce_dpc"):
+        """Let the node run for this many of its diagnostics, which come ten times a second.
+
+        A fixed wait could end before a node on a busy computer had done anything.
+        """
+        self.diagnostics.clear()
+
+        def reports():
+            return sum(s.name == name for message in self.diagnostics for s in message.status)
+
+        self.until(lambda: reports() >= count)
+
     def status(self, name="fce_dpc"):
         statuses = (s for message in reversed(self.diagnostics) for s in message.status)
         return next((status for status in statuses if status.name == name), None)
@@ -101,8 +121,7 @@ class Rig:
 
     def value(self, key):
         """A diagnostic's value, from a report made after this call."""
-        self.diagnostics.clear()
-        self.until(lambda: len(self.diagnostics) > 1)
+        self.await_reports(2)
         return next(pair.value for pair in self.status().values if pair.key == key)
 
     def call(self, name, kind=Trigger, **fields):
@@ -184,14 +203,19 @@ class Robot:
         self.rig.until(arrived, 30)
         self.rig.node.destroy_timer(timer)
 
+    def next_commands(self, count):
+        before = len(self.commands)
+        self.rig.until(lambda: len(self.commands) >= before + count)
+        return self.commands[before:]
+
     def is_safe(self):
         return bool(self.commands) and self.commands[-1] == SAFE
 
 
-def closed_loop(rig, *arguments, **parameters):
+def closed_loop(rig, *arguments, forked=True, **parameters):
     """A controller process that is tracking 1.0, and its robot."""
     robot = Robot(rig, rate=parameters.get("rate_hz", 50))
-    process = rig.start({**QUICK, **parameters}, *arguments)
+    process = rig.start({**QUICK, **parameters}, *arguments, forked=forked)
     robot.track(1.0)
     rig.until_status("controlling")
     return process, robot

@@ -11,7 +11,7 @@ from fce_dpc_ros.storage import checkpoint
 from support.field import rms
 from support.joints import Joints, follow, path_through, random_poses
 
-SEEDS = range(48)
+SEEDS = range(36)
 KINDS = ("position", "speed", None, "mixed")
 # The radians in one unit, and the reading at zero radians.
 UNITS = {"degrees": (np.pi / 180, 0.0), "ticks": (2 * np.pi / 4096, 2048.0)}

@@ -39,7 +39,8 @@ def test_no_sample_is_lost_or_repeated_when_one_node_starts_late(rig, tmp_path, 
     processes = {}
     for index in (first, 1 - first):
         processes[index] = rig.start(parameters[index], node=["controller", "plant"][index])
-        rig.spin(1.5)
+        rig.until(lambda: rig.node.count_publishers(["/control_input", "/plant_output"][first]))
+        rig.spin(0.5)
     assert rig.exit_code(processes[1], 60) == rig.end(processes[0]) == 0
     assert_is_the_paper_run(tmp_path / "run.npz")
     for name, messages in plots.items():
@@ -70,6 +71,9 @@ def test_a_recorded_run_replays_exactly_and_its_export_starts_warm(tmp_path, pla
         assert np.median(abs(run["outputs"] - run["references"])[10:]) < 0.5
 
 
+@pytest.mark.flaky(
+    reruns=1
+)  # The plant runs on through any stall of the computer, as a robot does.
 @pytest.mark.parametrize(
     "plant, tolerance", [("arm", 0.02), pytest.param("base", 0.03, marks=pytest.mark.thorough)]
 )
