@@ -33,7 +33,7 @@ class Table(Protocol[Row]):
     def __len__(self) -> int: ...
 
 
-def dtype_of(record: type) -> np.dtype[Any]:
+def dtype_of(record: type) -> "np.dtype[Any]":  # NumPy 1.21 cannot evaluate it.
     fields = list(typing.get_type_hints(record).items())
     return np.dtype((np.record, np.dtype(fields, align=True)))
 

@@ -48,8 +48,9 @@ def baseline_for(kind: str, number: int, use: str) -> dict[str, Any]:
     if use == ALONE:
         return {}
     if use == THROUGH:
-        bound = {"max_correction": 0.1, "stop_at_zero": True} if kind == "base" else {}
-        return {"baseline_feedforward": 1, "max_correction": 0.15, **bound}
+        if kind == "base":
+            return {"baseline_feedforward": 1, "max_correction": 0.1, "stop_at_zero": True}
+        return {"baseline_feedforward": 1, "max_correction": 0.15, "hold_on_fault": True}
     p, i, d = rival(CALM if kind in ARMS else BASELINE, kind, number)[0][:3]
     hz, share = hardware_task(kind, number).hz, 1 / 3 if use == SOFT else 1.0
     # With a third of the bandwidth. A speed loop is of first order, and a position loop of second.

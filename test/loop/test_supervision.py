@@ -104,3 +104,23 @@ def test_shadow_mode_learns_scores_itself_and_takes_over_without_a_bump():
     bench.track(3.0, publish=False)
     assert SAFE not in bench.commands and abs(bench.commands[0] - 1.5) < 0.16
     bench.track(1.0)
+
+
+def test_an_altered_command_is_learnt_from_the_applied_topic():
+    class Halving(Bench):
+        def send(self, command):
+            super().send(command / 2)
+            self.due["report"] = self.wall + 0.0005
+
+        def report(self):
+            self.due["report"] = np.inf
+            self.loop.on_applied(self.now, np.array([self.input]))
+
+    bench = Halving(applied_topic="applied")
+    bench.until_status("controlling")
+    for target in (1.0, -1.0, 1.0):
+        bench.refer(target)
+        bench.run(0.5)
+    model = bench.controller.model
+    gain = model.step_response(60)[-1] * model.output_scale / model.input_scale
+    assert gain.item() == pytest.approx(Bench.GAIN, rel=0.25)

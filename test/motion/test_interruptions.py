@@ -1,6 +1,7 @@
 """What happens to a move when something else does, beside the trajectory controller alone."""
 
 import gc
+import sys
 import tracemalloc
 
 import numpy as np
@@ -233,6 +234,7 @@ def test_a_stream_takes_no_more_memory_as_it_goes_on():
             arm.loop.on_reference(arm.now, Trajectory(0.0, times, positions))
             arm.run(0.04)
         del arm.sent[:], arm.poses[:], arm.wanted[:]
+        sys._clear_type_cache()  # It is bounded, but fills slowly with names that Numba looks up.
         gc.collect()
         sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()

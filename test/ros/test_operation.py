@@ -6,10 +6,11 @@ import math
 import numpy as np
 import pytest
 from lifecycle_msgs.msg import Transition
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Float64MultiArray, String
 from std_srvs.srv import SetBool
 
 from fce_dpc_ros import Controller
+from fce_dpc_ros.loop import trace
 from support.rig import ERROR, QUICK, SAFE, Robot, array, closed_loop
 
 
@@ -136,26 +137,20 @@ def test_shadow_mode_learns_scores_itself_and_takes_over_without_a_bump(rig):
     robot.track(1.0)
 
 
-def test_an_altered_command_is_learnt_from_the_applied_topic(rig, tmp_path):
+def test_the_controller_is_given_the_input_on_the_applied_topic(rig):
+    """No command could be as large. What is learnt from it is tested in test/loop."""
     applied = rig.node.create_publisher(Float64MultiArray, "/applied", 10)
+    rig.node.create_timer(0.02, lambda: applied.publish(array(7.0)))
+    Robot(rig)
+    entries = rig.listen(String, "/fce_dpc/trace")
+    rig.start({**QUICK, "applied_topic": "applied"})
 
-    class Halving(Robot):
-        def hear(self, message):
-            super().hear(array(message.data[0] / 2))
-            applied.publish(array(self.input))
+    def given():
+        records = (trace.decode(entry.data) for entry in entries[-5:])
+        samples = [each.sample for each in records if isinstance(each, trace.Record)]
+        return [each.applied.item() for each in samples if each.applied is not None]
 
-    robot, file = Halving(rig), tmp_path / "model.fce"
-    process = rig.start({**QUICK, "applied_topic": "applied", "checkpoint_file": str(file)})
-    rig.until_status("controlling")
-    for target in (1.0, -1.0, 1.0):
-        robot.references.publish(array(target))
-        robot.next_commands(25)
-    rig.end(process)
-    model = Controller.load(file).model
-    gain = model.structure.step_response(model.estimator.moments()[0], 60)[-1].item()
-    assert gain * (model.output_scale / model.input_scale).item() == pytest.approx(
-        Robot.GAIN, rel=0.25
-    )
+    rig.until(lambda: given() == pytest.approx([7.0] * 5))
 
 
 def test_two_controllers_run_side_by_side_by_namespace_and_by_remapping(rig):

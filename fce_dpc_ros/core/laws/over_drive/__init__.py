@@ -8,6 +8,7 @@ A *drive* is a loop that already works, and takes positions or speeds. Each chan
 where the *baseline* b is what the drive would get without this law. The *correction* c is planned
 on a model of the drive, which is learnt from the robot's own motion. There is no test signal.
 
+    What kind of drive is each joint?    `drives`
     What is the model?                   `model`, and its `terms` and `prior`
     How is it learnt?                    `estimator`, from the `readings`
     What is the output meant to do?      `reference`, `path` and `delay`
@@ -15,6 +16,7 @@ on a model of the drive, which is learnt from the robot's own motion. There is n
     When does learning stop?             the table in `modes`
     What if a joint is blocked?          the same table; `monitors` detect it, the `supervisor` acts
     What happens in one step?            `law.DriveLaw.step`
+    How is another model taken over?     `learner` and `conversion`
 
 There are two time bases. A *measurement* comes at `rate_hz`, and gets one command. A *sample* of
 the model is the mean of `stride` measurements, so that the model runs at 63 Hz at most. A *move* is

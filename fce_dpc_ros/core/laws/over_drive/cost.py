@@ -1,7 +1,7 @@
 """What a joint's plan minimises: the Final Control Error (FCE), plus a cost of effort.
 
-    F = Σₜ (ŷₜ − aimₜ)²  +  fce_weight · Σₜ φₜᵀ Σ φₜ  +  Σₜ (a ċₜ)² + (b c̈ₜ)²
-        └───── J ──────┘                 └─── r ────┘     └────── effort ─────┘
+    F = Σₜ (ŷₜ − aimₜ)²  +  fce_weight · Σₜ φₜᵀ Σ φₜ  +  Σₜ (w₁ ċₜ)² + (w₂ c̈ₜ)²
+        └───── J ──────┘                 └─── r ────┘     └─────── effort ──────┘
 
 t runs over the samples of the horizon. ŷ is the model's prediction, and φ are its regressors, both
 of which are affine in the correction c. J + r is the squared error that is to be expected over the
@@ -20,7 +20,7 @@ from ....compiled import Matrix, Vector, add_scaled, dot, helper
 from .problem import Posterior, Problem
 from .spline import FIXED_POINTS, end_weight
 
-# a and b, at a `tightness` of a half.
+# w₁ and w₂, at a `tightness` of a half.
 RATE_WEIGHT_S = 0.006
 ACCELERATION_WEIGHT_S2 = 5e-4
 TIGHTNESS_RANGE = 10.0  # At a `tightness` of 0 or 1, effort costs this many times more or less.
