@@ -72,8 +72,8 @@ WITHOUT: dict[str, dict[str, Any] | Callable[[], Any]] = {
     "the rest": lambda: _thresholds(HOLD_AFTER_S=math.inf, SATURATED_HOLD_AFTER_S=math.inf),
     "slowing a load that travels": lambda: _thresholds(MOST_LOAD_ACTIVITY=0.0),
     "waiting after a step or a shortfall": lambda: _thresholds(RECOVERY_S=0.0),
-    "undoing what a blocked drive taught": lambda: mock.patch.object(Supervisor, "_undo"),
-    "stopping short of the path's end": _never_clamped,
+    "undoing what was learnt while blocked": lambda: mock.patch.object(Supervisor, "_undo"),
+    "clamping to the path's range": _never_clamped,
     "the check of benefit": lambda: mock.patch.object(Benefit, "record"),
     "the check for a jogger": lambda: mock.patch.object(
         EchoDetector, "scores", property(lambda detector: np.zeros(len(detector._scores)))
