@@ -124,3 +124,11 @@ def test_an_altered_command_is_learnt_from_the_applied_topic():
     model = bench.controller.model
     gain = model.step_response(60)[-1] * model.output_scale / model.input_scale
     assert gain.item() == pytest.approx(Bench.GAIN, rel=0.25)
+
+
+def test_a_frozen_model_tracks_a_new_reference_and_learns_nothing():
+    bench = tracking()
+    bench.controller.frozen = True
+    learnt = bench.learnt
+    bench.track(2.0)
+    assert bench.learnt == learnt

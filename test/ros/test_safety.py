@@ -102,6 +102,7 @@ def test_an_internal_error_sends_the_safe_command(rig, tmp_path, monkeypatch):
 def test_a_signal_delivers_the_safe_command_saves_and_a_restart_resumes(rig, tmp_path, number):
     file = tmp_path / "models" / "joint.fce"
     process, robot = closed_loop(rig, forked=False, checkpoint_file=str(file))
+    rig.until(lambda: int(rig.value("learnt")) > 50)
     assert not file.exists()
     assert rig.end(process, number) == 0
     rig.until(robot.is_safe)
