@@ -35,7 +35,7 @@ def test_the_lifecycle_from_end_to_end(rig):
     assert rig.value("order") == "3" and "structural" in rig.set(order=4).reason
     assert rig.transition("deactivate")
     rig.until(robot.is_safe)
-    rig.await_reports(5)  # The safe command is repeated, in case it is lost.
+    rig.spin(0.1)
     count = len(robot.commands)
     rig.await_reports(5)
     assert len(robot.commands) == count

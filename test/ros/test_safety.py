@@ -105,8 +105,7 @@ def test_a_signal_delivers_the_safe_command_saves_and_a_restart_resumes(rig, tmp
     rig.until(lambda: int(rig.value("learnt")) > 50)
     assert not file.exists()
     assert rig.end(process, number) == 0
-    rig.until(robot.is_safe)
-    assert "Traceback" not in process.output()
+    assert robot.is_safe() and "Traceback" not in process.output()
     assert Controller.load(file).model.learnt > 50
 
     if number == signal.SIGINT:

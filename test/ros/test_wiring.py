@@ -54,8 +54,7 @@ def test_a_healthy_run_says_what_it_does_logs_no_error_and_repeats_the_safe_comm
     robot = Robot(rig)
     robot.track(1.0)
     assert rig.status().hardware_id.endswith(":/control_input")
-    assert rig.end(process) == 0
-    rig.until(lambda: robot.commands[-5:] == [SAFE] * 5)
+    assert rig.end(process) == 0 and robot.commands[-5:] == [SAFE] * 5
     log = process.output()
     assert "ERROR" not in log and "XMLPARSER" not in log and log.count(": controlling") == 1
     for text in ("output: /plant_output (std_msgs/msg/", "[-5.0] to [5.0]", "MOVES THE ROBOT"):
@@ -81,7 +80,7 @@ def test_the_node_ends_safely_when_its_launcher_is_killed(rig):
             rig.until(lambda: len(set(robot.commands)) > 1)
             launcher.kill()
             rig.until(lambda: not rig.node.count_publishers("/control_input"), 10)
-            rig.until(robot.is_safe)
+            assert robot.is_safe()
         except AssertionError:
             os.kill(pid, signal.SIGKILL)
             raise

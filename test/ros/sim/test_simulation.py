@@ -71,9 +71,8 @@ def test_a_recorded_run_replays_exactly_and_its_export_starts_warm(tmp_path, pla
         assert np.median(abs(run["outputs"] - run["references"])[10:]) < 0.5
 
 
-@pytest.mark.flaky(
-    reruns=1
-)  # The plant runs on through any stall of the computer, as a robot does.
+# The plant runs on through any stall of the computer, as a robot does.
+@pytest.mark.flaky(reruns=1)
 @pytest.mark.parametrize(
     "plant, tolerance", [("arm", 0.02), pytest.param("base", 0.03, marks=pytest.mark.thorough)]
 )
