@@ -172,10 +172,8 @@ class Moment(NamedTuple):
 class ByTimer:
     """The timer takes the newest measurement, unless that cannot wait for it."""
 
-    ticks, is_throttled = (
-        True,
-        False,
-    )  # While it is throttled, it is given a measurement only now and then.
+    ticks = True
+    is_throttled = False  # If so, it is given a measurement only now and then.
     answered: float | None = None  # the number of the latest sample, in lockstep
 
     def __init__(self, settings: Settings, sampler: Sampler, host: Host) -> None:

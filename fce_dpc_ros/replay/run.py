@@ -76,16 +76,18 @@ def analyse_recording(request: Request, notes: list[str]) -> Analysis:
 
 def _observe_dataset(dataset: Dataset, request: Request, notes: list[str]) -> Analysis:
     """Only the law over drives takes more than `MAX_CHANNELS` joints. Any other gets that many."""
-    if not request.selectors:
-        own_notes = list(notes)
-        joints = dataset.joints(own_notes, MAX_DRIVES)
-        if len(joints) > MAX_CHANNELS:
-            with contextlib.suppress(ParameterError):  # Any other cause is raised again below.
-                analysis = _observe_joints(dataset, joints, request, own_notes)
-                notes[:] = own_notes
-                return analysis
-    joints = [] if request.selectors else dataset.joints(notes, MAX_CHANNELS)
-    return _observe_joints(dataset, joints, request, notes)
+    if request.selectors:
+        return _observe_joints(dataset, [], request, notes)
+    earlier_notes = len(notes)
+    joints = dataset.joints(notes, MAX_DRIVES)
+    try:
+        return _observe_joints(dataset, joints, request, notes)
+    except ParameterError:
+        if len(joints) <= MAX_CHANNELS:
+            raise
+    # If their number was not the cause, the same error comes again.
+    del notes[earlier_notes:]
+    return _observe_joints(dataset, dataset.joints(notes, MAX_CHANNELS), request, notes)
 
 
 def _observe_joints(

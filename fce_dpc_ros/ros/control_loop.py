@@ -202,7 +202,7 @@ class ControlLoop:
     def watch(self) -> None:
         self._catch_up()
         # An arm at rest, with nothing to do, is looked at only from here.
-        self._doze(bool(self.driver and self.driver.is_quiet))
+        self._throttle(bool(self.driver and self.driver.is_quiet))
         if not (self._watches % GRAPH_WATCHES and (self.loop.steps or self._sensor.is_muted)):
             for subscription in self._lossless:
                 subscription.follow_publishers()
@@ -244,11 +244,11 @@ class ControlLoop:
         self._set_batching(False)
         if self.loop.sampling.is_throttled:
             self._deliver_newest()
-            self._doze(False)
+            self._throttle(False)
         else:
             self._listen()
 
-    def _doze(self, is_throttled: bool) -> None:
+    def _throttle(self, is_throttled: bool) -> None:
         """A sensor that is far quicker than `rate_hz` is read by the timer, newest message only."""
         self._polls |= (
             bool(self.driver)

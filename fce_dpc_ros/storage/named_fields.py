@@ -19,7 +19,7 @@ _JOINT = (
 
 def with_named_fields(state: State) -> State:
     """A state that has the names already comes back as it is."""
-    state = _with_present_keys(state)
+    state = with_keys_renamed(state, _KEYS)
     law = _with_named_parts(state["law"])
     if "earlier" in law:
         law = _drive_law(law)
@@ -29,12 +29,13 @@ def with_named_fields(state: State) -> State:
     return {**state, "law": law, "learner": learner}
 
 
-def _with_present_keys(part: Any) -> Any:
-    if isinstance(part, dict):
-        return {_KEYS.get(name, name): _with_present_keys(value) for name, value in part.items()}
+def with_keys_renamed(part: Any, new_keys: dict[str, str]) -> Any:
+    """At any depth. `new_keys` gives the new key for each old one."""
     if isinstance(part, list):
-        return [_with_present_keys(each) for each in part]
-    return part
+        return [with_keys_renamed(each, new_keys) for each in part]
+    if not isinstance(part, dict):
+        return part
+    return {new_keys.get(key, key): with_keys_renamed(each, new_keys) for key, each in part.items()}
 
 
 def _named(fields: tuple[str, ...], rows: Array) -> State:

@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import State
 from ..settings.parameters import POSITION, SPEED, UNKNOWN_KIND
 from ..settings.validation import resolve
-from .named_fields import with_named_fields
+from .named_fields import with_keys_renamed, with_named_fields
 
 
 def upgraded(state: State) -> State:
@@ -33,9 +33,10 @@ def _with_kinds(state: State) -> State:
     n = parameters["n_outputs"]
     # With several joints and a bound of 1 or more, this count was written as an array.
     has_gravity = int(model["known"]) > 0
-    if has_gravity and UNKNOWN_KIND in resolve(parameters).kinds:
-        parameters = {**parameters, "takes": POSITION}
     kinds = resolve(parameters).kinds
+    if has_gravity and UNKNOWN_KIND in kinds:
+        kinds = (POSITION,) * n
+        parameters = {**parameters, "takes": kinds}
     drives = {
         "takes_position": [kind == POSITION for kind in kinds],
         "takes_speed": [kind == SPEED for kind in kinds],
@@ -106,9 +107,7 @@ _RENAMED = {
 
 
 def _renamed(part: Any) -> Any:
-    if not isinstance(part, dict):
-        return part
-    return {_RENAMED.get(name, name): _renamed(value) for name, value in part.items()}
+    return with_keys_renamed(part, _RENAMED)
 
 
 def _from_version_3(state: State) -> State:

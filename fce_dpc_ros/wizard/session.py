@@ -27,11 +27,9 @@ def file_for(
     rate, plans = topics[output.topic].rate, command.type == TRAJECTORY
     launch = f"ros2 launch fce_dpc_ros controller.launch.py params_file:={path}"
     lines, moveit = [], ""
-    descriptions = []
     if takes == POSITION and joints:
         topics = arms.without_other_robots(topics, command.topic)
         arms.check_feedback(topics, joints, output.topic, plans)
-        descriptions = described(topics, joints)
         lines = [
             *arms.neighbours(topics, joints, command.topic),
             *arms.from_description(topics, joints),
@@ -45,6 +43,6 @@ def file_for(
             rate = rate_for_plans(tidy_rate(rate))
             limits = limits if any(limits) else arms.joint_limits(topics, joints)
     checkpoint = path.resolve().with_name(f"{path.stem}.model.fce")
-    extras = Extras(takes, checkpoint, is_simulated, lines, joints, descriptions)
+    extras = Extras(takes, checkpoint, is_simulated, lines, described(topics, joints))
     text = parameter_text(output, command, rate, *limits, extras)
     return text, f"Written to {path}. To watch, sending nothing:\n  {launch}\n{moveit}"

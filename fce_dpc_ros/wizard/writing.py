@@ -28,8 +28,7 @@ class Extras(NamedTuple):
     checkpoint: Path | None = None
     simulated_time: bool = False
     lines: Sequence[Line] = ()
-    joint_names: Sequence[str] = ()  # in the command's order
-    joints: Sequence[Joint] = ()  # the same, as the URDF describes them
+    joints: Sequence[Joint] = ()  # in the command's order
 
 
 def tidy_rate(rate: float) -> float:
@@ -65,7 +64,7 @@ def parameter_text(
         ("command_topic", command.topic, ""),
         ("command_type", command.type, ""),
         *[("command_fields", command.fields, "")] * bool(command.fields),
-        *_what_it_is(takes, extras.joint_names, p),
+        *_what_it_is(takes, extras.joints, p),
         ("input_min", low, "hard limits"),
         ("input_max", high, ""),
         *_for_what_it_takes(takes, output, command.type == TRAJECTORY),
@@ -89,11 +88,11 @@ def _yaml(value: Any) -> str:
     return text if '"' in text else text.replace("Infinity", ".inf")
 
 
-def _what_it_is(takes: str, joint_names: Sequence[str], outputs: int) -> Iterator[Line]:
+def _what_it_is(takes: str, described: Sequence[Joint], outputs: int) -> Iterator[Line]:
     if takes:
         yield "takes", takes, "what the command means"
-    if len(joint_names) == outputs:
-        yield "joint_names", list(joint_names), ""
+    if len(described) == outputs:
+        yield "joint_names", [joint.name for joint in described], ""
 
 
 def _for_what_it_takes(takes: str, output: Side, plans: bool) -> Iterator[Line]:

@@ -139,9 +139,10 @@ class Stream(Stateful):
 
     def is_moving(self, now: float) -> bool:
         """Otherwise the latest set-point holds."""
-        if self._changes < 2 or now - self._at >= self._longest_interval - 0.01 + (
-            self._longest_interval > 1
-        ):
+        timeout = self._longest_interval - 0.01
+        if self._longest_interval > 1:  # A stream slower than the loop may be a sample late.
+            timeout += 1
+        if self._changes < 2 or now - self._at >= timeout:
             return False
         return (
             self._interval <= SPARSE_INTERVAL

@@ -155,9 +155,8 @@ class GentleWarmup(Stateful, Warmup):
         slope = recent[-1] - recent[0]
         ahead = recent[-1] + LOOK_AHEAD * slope
         margin = np.where(ahead > 0, high, -low)
-        used = np.where(
-            (ahead * slope > 0) & (margin > 0), abs(ahead) / margin.clip(1e-300), 0.0
-        ).max()
+        is_approaching = (ahead * slope > 0) & (margin > 0)
+        used = np.where(is_approaching, abs(ahead) / margin.clip(1e-300), 0.0).max()
         self._used = max(float(used), self._used * MARGIN_MEMORY)
         if self.excited == QUIET_SAMPLES:
             self._ceiling = REDUCED_SHARE

@@ -43,7 +43,7 @@ class ClockCheck:
         self._known_time = time  # a driver time that the controller has certainly reached
         self._confirmed_at = now
         self._report_needed_from: float | None = None  # Plans wait for a report from this time on.
-        self._exact_until = -math.inf  # The clock is set exactly until one from this time on.
+        self._latest_request_at = -math.inf  # The clock is set exactly until a later report.
         self._waits_since: float | None = None
         self._rests_until = -math.inf  # the node time until which the arm is sure not to set off
         self._first_installed_at = math.inf
@@ -66,14 +66,14 @@ class ClockCheck:
     def require_report(self, since: float) -> None:
         """Only a report from this node time on tells where the controller is."""
         self._rests_until = -math.inf
-        self._exact_until = max(self._exact_until, since)
+        self._latest_request_at = max(self._latest_request_at, since)
         if self._report_needed_from is None:
             self._report_needed_from = since
 
     def require_new_report(self, now: float) -> None:
         """After a jump of time or a stall, no earlier report counts, nor any wait for one."""
         self._report_needed_from = now
-        self._exact_until = now
+        self._latest_request_at = now
         self._waits_since = None
         self._rests_until = -math.inf
 
@@ -123,7 +123,7 @@ class ClockCheck:
             return Verdict.ON_PLAN, expected
         is_current = stamp >= self._installed_at
         is_unconfirmed = (
-            self._report_needed_from is not None or self._confirmed_at < self._exact_until
+            self._report_needed_from is not None or self._confirmed_at < self._latest_request_at
         )
         velocity = plan.value(expected, VELOCITY)
         allowed = abs(velocity) * (0.0 if is_unconfirmed else usual_offset) + 1e-3 * tolerance

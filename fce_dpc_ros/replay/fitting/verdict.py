@@ -49,12 +49,12 @@ def judge(analysis: Analysis, figures: Figures) -> tuple[str | None, str]:
     if len(ratios) > 1:
         quality = f"at worst, {quality}"
     if isinstance(analysis, DriveAnalysis):
-        sets_aside = _doubts_of_drive(analysis, figures, not (worst > HARMFUL_RATIO).any(), quality)
+        doubts = _doubts_of_drive(analysis, figures, not (worst > HARMFUL_RATIO).any(), quality)
         events = []
     else:
-        sets_aside = _doubts(analysis, figures, bool(_predicts(ratios).all()), quality)
+        doubts = _doubts(analysis, figures, bool(_predicts(ratios).all()), quality)
         events = _events(figures)
-    if doubt := next(filter(None, sets_aside), None):
+    if doubt := next(filter(None, doubts), None):
         return doubt
     sentences = [f"{SHORT_SIGHTED if worst[1] > HARMFUL_RATIO else WORTH_TRYING}: {quality}."]
     if figures["samples_learnt"] < SHORT:

@@ -82,7 +82,7 @@ def _measure_step(model: DriveModel, k: int, step: Array) -> None:
 def _measure_offset(
     model: DriveModel, k: int, term: type[Term], offset: float, bound: float
 ) -> None:
-    """Update joint k's coefficient for this term. An offset beyond the bound is not relied on."""
+    """Update joint k's coefficient for this term. NaN, or more than the bound, is left out."""
     if abs(offset) <= bound:
         regressors = np.zeros((1, model.structure.size))
         regressors[0, model.structure.blocks[term]] = 1.0

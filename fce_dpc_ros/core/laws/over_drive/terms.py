@@ -177,7 +177,7 @@ class Angles(NamedTuple):
         return cls(drives.radians_per_unit, angles[firsts[:, None] + np.arange(count)])
 
     def in_output_units(self, radians: float, bounds: Array) -> Array:
-        """For each joint. One that is no angle has φ = 0, and just gets its bound."""
+        """`radians` in each angle's units. Any other joint has φ = 0, and gets its bound."""
         is_angle = self.radians_per_unit > 0
         return np.divide(radians, self.radians_per_unit, out=bounds.copy(), where=is_angle)
 

@@ -38,9 +38,8 @@ class Excitation(Stateful):
             learner.miss()
         if self.is_paused:
             return np.zeros(len(at_limit))
-        if isinstance(learner.warmup, GentleWarmup) and self._has_come_free(
-            settings, learner.warmup
-        ):
+        warmup = learner.warmup
+        if isinstance(warmup, GentleWarmup) and self._has_come_free(settings, warmup):
             learner.start_again(settings, learner.hold)
         learner.warmup.add(*row)
         if learner.gave_up:

@@ -77,10 +77,10 @@ class PidLaw(AdaptiveLaw):
         return self._proposal(command) if model else self._without_model(command)
 
     def _plan(self, model: Model, planner: Planner, target: Target) -> None:
-        if not self._benefit.fade_reason and (
-            problem := self._polarity.sign_problem(self.settings, model)
-        ):
-            self._benefit.fade_out(problem)
+        if not self._benefit.fade_reason:
+            problem = self._polarity.sign_problem(self.settings, model)
+            if problem:
+                self._benefit.fade_out(problem)
         if self._benefit.fade_reason or not self._benefit.weight or model.samples < self._starts_at:
             self._wanted = self._faded()
             self._restart_planning()
@@ -118,9 +118,8 @@ class PidLaw(AdaptiveLaw):
             model.repair()
             self._benefit.fade_out("the solver failed")
             return self._faded()
-        wanted = self._dithered(planner.first_correction(self.plan)).clip(
-            last - allowed_move, last + allowed_move
-        )
+        wanted = self._dithered(planner.first_correction(self.plan))
+        wanted = wanted.clip(last - allowed_move, last + allowed_move)
         if penalty:
             self._effort.record_moves(shares_moved(wanted, last, settings.span), model.measurements)
         return wanted
