@@ -24,17 +24,31 @@ class Link(NamedTuple):
 
 class Graph(NamedTuple):
     """`settled` is false while a missing subscriber may only be undiscovered. If the command's
-    topic is `shared`, its other publishers are no rivals.
+    topic is `shared`, its other publishers are no rivals. A rival that is `unconfirmed` holds back
+    a start like any other, but is not yet reported.
     """
 
     links: Sequence[Link] = ()
     settled: bool = True
     shared: bool = False
+    unconfirmed: frozenset[Peer] = frozenset()
+
+    @property
+    def rivals(self) -> frozenset[Peer]:
+        commands = (link for link in self.links if link.side == "command")
+        return frozenset(peer for link in commands for peer in link.publishers if not peer.watches)
 
     @property
     def has_rivals(self) -> bool:
-        commands = (link for link in self.links if link.side == "command")
-        return any(not peer.watches for link in commands for peer in link.publishers)
+        return bool(self.rivals)
+
+    def after(self, previous: "Graph") -> "Graph":
+        """The same graph, in which a rival is confirmed only if the previous look showed it too.
+
+        DDS announces a node's topics in any order. So a watcher that comes or goes may be seen
+        for a moment with its publisher of commands, and without its mark.
+        """
+        return self._replace(unconfirmed=self.rivals - previous.rivals)
 
     @property
     def has_wrong_type(self) -> bool:
@@ -67,7 +81,8 @@ class Graph(NamedTuple):
                 continue
             if not peers and self.settled:
                 yield False, f"no subscriber to {topic}: start the driver, or correct command_topic"
-            rivals = [p for p in publishers if p.node != UNNAMED and not p.watches]
+            confirmed = self.rivals - self.unconfirmed
+            rivals = [peer for peer in publishers if peer in confirmed and peer.node != UNNAMED]
             if rivals and not self.shared:
                 yield (
                     False,

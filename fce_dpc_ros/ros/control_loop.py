@@ -184,12 +184,12 @@ class ControlLoop:
         # A publisher that vanishes takes its unsent messages with it.
         self.publisher.wait_for_all_acked(Duration(seconds=0.5))
         time.sleep(0.05)
-        self._drop_unneeded(watching=False, listening=False)
         self.node.destroy_timer(self._timer)
         self.node.destroy_timer(self._late_timer)
         if self._batch_timer:
             self.node.destroy_timer(self._batch_timer)
         self.node.destroy_publisher(self.publisher)
+        self._drop_unneeded(watching=False, listening=False)
         lossless = (s for each in self._lossless for s in each.subscriptions.values())
         self._controllers.close()
         if self.driver:
@@ -283,7 +283,8 @@ class ControlLoop:
             not loop.measured and now - self._created_at < UNMEASURED_LONELY_S
         ):
             self._heard_at = now
-        loop.gate.graph = Graph(links, now - self._heard_at > LONELY_S, self.settings.streams_plans)
+        graph = Graph(links, now - self._heard_at > LONELY_S, self.settings.streams_plans)
+        loop.gate.graph = graph.after(loop.gate.graph)
         if loop.supervisor.shadow and not self._watching:
             self._watching = qos.advertise(node, Empty, f"~/{WATCHING}")
         if loop.awaits_rival and not self._rival_ear:

@@ -47,6 +47,26 @@ def test_before_any_measurement_a_shared_topic_is_left_alone(graph, sent):
     bench.until_status("stale measurement", Level.ERROR)
 
 
+@pytest.mark.parametrize(
+    "looks, reported",
+    [
+        (["absent", "unmarked", "watching"], [False, False, False]),
+        (["watching", "unmarked", "absent"], [False, False, False]),
+        (["absent", "unmarked", "unmarked"], [False, False, True]),
+        (["watching", "unmarked", "unmarked", "absent"], [False, False, True, False]),
+    ],
+)
+def test_a_rival_counts_at_the_first_look_and_is_reported_from_the_second(looks, reported):
+    graph = Graph()
+    for look, is_reported in zip(looks, reported, strict=True):
+        others = [] if look == "absent" else [Peer("/other", "Twist", watches=look == "watching")]
+        link = Link("command", "/cmd", "Twist", others, [Peer("/base", "Twist")])
+        graph = Graph([link]).after(graph)
+        assert graph.has_rivals == (look == "unmarked")
+        problems = [text for _, text in graph.problems(commanding=True)]
+        assert any("stop /other" in text for text in problems) == is_reported
+
+
 def test_the_warm_up_waits_for_a_listener():
     bench = Bench()
     bench.heard = False
