@@ -1,5 +1,6 @@
 """The report's sections, as plain data that charts.js draws."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -30,7 +31,8 @@ def _numbers(values: Array, digits: int = 5) -> list[float | None]:
     finite = values[np.isfinite(values)]
     spread = float(np.ptp(np.percentile(finite, [5, 95]))) if len(finite) else 0.0
     excess = int(np.clip(np.log10(abs(np.median(finite)) / spread + 1), 0, 9)) if spread else 0
-    return [float(f"{v:.{digits + excess}g}") if np.isfinite(v) else None for v in values.tolist()]
+    form = f".{digits + excess}g"
+    return [float(format(v, form)) if math.isfinite(v) else None for v in values.tolist()]
 
 
 def _line(label: str, x: Any, y: Array, band: Array | None = None, **style: Any) -> Chart:
