@@ -4,6 +4,7 @@ The imports take over a second, which is most of what a node costs in a test. RO
 only in the fork, so each node still has its own process and its own DDS participant.
 """
 
+import gc
 import multiprocessing
 import os
 import subprocess
@@ -29,7 +30,11 @@ def _run(arguments, log, environment):
     file = os.open(log, os.O_WRONLY | os.O_APPEND)
     os.dup2(file, 1)
     os.dup2(file, 2)
-    sys.exit(main(arguments))
+    status = main(arguments)
+    # A fork ends without destructors, and DDS would leave its files in /dev/shm.
+    gc.unfreeze()
+    gc.collect()
+    sys.exit(status)
 
 
 class Forked:
