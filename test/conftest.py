@@ -20,10 +20,7 @@ def pytest_configure(config):
 
 
 def place_in_order(item):
-    """Node tests mostly wait, so they run beside one another, and not beside tests that compute.
-
-    The slowest of the other folders come next, so that no long file is left for the end.
-    """
+    """The slowest folders come first, so that no long file is left for the end."""
     first = "test/ros/sim/", "test/ros/", "test/motion/", "test/core/"
     return next((k for k, folder in enumerate(first) if item.nodeid.startswith(folder)), len(first))
 
