@@ -6,6 +6,7 @@ import pytest
 from fce_dpc_ros import Controller, Status
 from support.field import BASE, JOINT, Link, base, both, drive, moves, rms
 from support.plants import Lag, run
+from support.reuse import reused
 
 SEEDS = pytest.mark.parametrize("seed", range(2))
 # A PID's law corrects a base too, if a warm-up is asked for.
@@ -64,14 +65,15 @@ def test_the_correction_keeps_its_largest_move_through_a_contact(seed):
     assert abs(np.diff(ours.correction[1000:])).max() <= 1.1 * 0.05 * 4 * 5
 
 
+@reused
+def braked_for(seconds):
+    link = Link(braked_until=seconds)
+    return drive(Controller.from_parameters(JOINT), link, lambda t: moves(t - 18), 33)
+
+
 @pytest.mark.parametrize("seconds", [5, 15])
 def test_a_brake_that_opens_late_does_not_set_the_time_scale(seconds):
-    free, braked = (
-        drive(
-            Controller.from_parameters(JOINT), Link(braked_until=until), lambda t: moves(t - 18), 33
-        )
-        for until in (0, seconds)
-    )
+    free, braked = braked_for(0), braked_for(seconds)
     assert braked.controller.stride == free.controller.stride
     assert rms(braked.error[2100:]) < 1.5 * rms(free.error[2100:])
 

@@ -7,6 +7,7 @@ from fce_dpc_ros import Controller, Status
 from fce_dpc_ros.sim.loop import Experiment
 from fce_dpc_ros.sim.scenarios import SCENARIOS
 from support.plants import Lag, follow, run, settled
+from support.reuse import reused
 
 BASE = {"input_min": -1, "input_max": 1}
 SPEED = 0.3
@@ -51,14 +52,20 @@ def watch(controller, plant, steps):
     return map(np.array, zip(*rows, strict=True))
 
 
+@reused
+def after_some_steps(baseline, seed):
+    """Also returns the steps, and the mean square of the error along them."""
+    plant = Base(seed)
+    controller = driving(plant, seed=seed, **baseline)
+    steps = np.array([0.1, 0.4, 0.2, SPEED]).repeat(50)
+    return controller, plant, steps, np.mean((follow(controller, plant, steps)[0] - steps) ** 2)
+
+
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("baseline", [{}, {"baseline_p": 0.5, "baseline_i": 8.0}], ids=["", "PID"])
 @pytest.mark.parametrize("fault", ["e-stop", "blocked", "frozen"])
 def test_commands_with_no_effect_are_named_calm_and_unlearnt(fault, baseline, seed):
-    plant = Base(seed)
-    controller = driving(plant, seed=seed, **baseline)
-    steps = np.array([0.1, 0.4, 0.2, SPEED]).repeat(50)
-    before = np.mean((follow(controller, plant, steps)[0] - steps) ** 2)
+    controller, plant, steps, before = after_some_steps(baseline, seed)
     plant.fault = fault
     named, _, commands = watch(controller, plant, 150)
     first = named.argmax()

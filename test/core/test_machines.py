@@ -5,6 +5,7 @@ import pytest
 
 from fce_dpc_ros import Controller, ParameterError, Status
 from support.plants import Inertia, Lag, closed_loop_log, follow, run
+from support.reuse import reused
 
 SEEDS = pytest.mark.parametrize("seed", range(2))
 BOTH = pytest.mark.parametrize("with_pid", [False, True], ids=["alone", "PID"])
@@ -70,15 +71,21 @@ def test_the_latch_names_the_setting_that_lets_a_machine_press():
     assert controller.status is Status.NO_RESPONSE and "response_timeout_s: 0" in controller.reason
 
 
-@SEEDS
-@BOTH
-@pytest.mark.parametrize("seconds", [10, 80])
-def test_a_loose_thermistor_trips_and_heating_from_cold_does_not(seconds, with_pid, seed):
+@reused
+def heated(with_pid, seed):
     block = Lag(1 - 0.1 / 120, 5.0 * drawn(seed), delay=10, noise=0.1, seed=seed)
     more = {"input_min": 0, "rate_hz": 10, "trip_error": 4, "trip_error_s": 10}
     controller = controller_for(100, (8, 0.3, 0), with_pid, seed, **more)
     for _ in range(9000):
         block.apply(controller.step(20 + block.measure(), [200.0]))
+    return controller, block
+
+
+@SEEDS
+@BOTH
+@pytest.mark.parametrize("seconds", [10, 80])
+def test_a_loose_thermistor_trips_and_heating_from_cold_does_not(seconds, with_pid, seed):
+    controller, block = heated(with_pid, seed)
     assert not controller.stopped and block.state + 20 == pytest.approx(200, abs=2)
     hottest = 0
     for time in range(1500):

@@ -29,6 +29,7 @@ def trained(wiring=PLANS, **options):
     return arm
 
 
+@reused
 def at_full_speed(wiring=PLANS, **options):
     arm = trained(wiring, **options)
     arm.move = fastest(arm.pose, arm.pose + 3 * WAY)

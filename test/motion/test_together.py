@@ -40,6 +40,7 @@ def trained(share=1.0, **parameters):
     return arm
 
 
+@reused
 def moving(share=1.0, seconds=0.8, **parameters):
     """Some way into a goal at 1.5 rad/s. Also returns the index of its latest command."""
     arm = trained(share, **parameters)
@@ -72,6 +73,14 @@ def test_a_reused_arm_goes_on_exactly_as_a_new_one_and_shares_nothing(wiring):
         arm.submit(fastest(arm.pose, arm.pose + 0.5 * WAY))
         arm.run(0.5)
         np.testing.assert_array_equal(arm.sent, arms[0].sent)
+
+
+@WIRINGS
+def test_a_reused_arm_in_the_middle_of_a_goal_ends_it_exactly_as_a_new_one(wiring):
+    new, _ = moving.__wrapped__(**wiring)
+    copy, _ = moving(**wiring)
+    assert copy.finish_goal() == new.finish_goal()
+    np.testing.assert_array_equal(copy.sent, new.sent)
 
 
 # The sensor

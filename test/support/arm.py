@@ -104,10 +104,10 @@ class Arm:
     def report_error(self):
         raise
 
-    def __getattr__(self, name):
-        if name in ("set_ticking", "set_late_alarm", "before_step", "after_step", "after_safe"):
-            return lambda *_: None
-        raise AttributeError(name)
+    def _do_nothing(self, *_):
+        pass
+
+    set_ticking = set_late_alarm = before_step = after_step = after_safe = _do_nothing
 
     def switch_to(self, controller):
         """A controller that is activated holds the pose, or commands nothing yet."""
@@ -167,7 +167,7 @@ class Arm:
                 queue[:] = [(arrival + seconds, *rest) for arrival, *rest in queue]
 
     def _shaped(self, values):
-        return values.reshape(np.shape(self.pull))[()]
+        return values.reshape(self.pull.shape)[()]
 
     def _cycle(self):
         self.pose = self.pose + self.pull * (self.command - self.sag - self.pose) * (

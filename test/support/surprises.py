@@ -7,6 +7,7 @@ import numpy as np
 from fce_dpc_ros import Controller
 
 from .field import moves, rms
+from .reuse import reused
 from .servo import Servo, follow, with_and_without
 
 TICK = 2 * np.pi / 4096
@@ -21,11 +22,16 @@ def wandering(seconds, rate=100, size=0.2):
     return size * np.minimum(time / 2, 1) * (0.7 * np.sin(0.9 * time) + 0.3 * np.sin(2.7 * time))
 
 
+@reused
+def trained(**parameters):
+    servo = Servo()
+    return servo, follow(servo, path(21), servo.controller(**parameters)).controller
+
+
 def stopped(bound=0.35, restarts=False):
     """A protective stop at 1.5 rad/s, after which something else takes the joint home."""
-    servo, gentle = Servo(), path(3, size=0.6)
-    controller = servo.controller(max_correction=bound)
-    follow(servo, path(21), controller)
+    servo, controller = trained(max_correction=bound)
+    gentle = path(3, size=0.6)
     before = abs(follow(servo, np.r_[gentle, gentle[-1] - gentle], controller).error).max()
     quick = np.minimum(np.arange(260) * 0.015, 2.9) * np.minimum(np.arange(260) / 30, 1)
     for k in range(260):
@@ -42,9 +48,8 @@ def stopped(bound=0.35, restarts=False):
 
 
 def raised_bound():
-    used, fresh, quick = Servo(), Servo(), path(9, size=2.5, travel=0.8, rest=0.7)
-    controller = used.controller()
-    follow(used, path(21), controller)
+    used, controller = trained()
+    fresh, quick = Servo(), path(9, size=2.5, travel=0.8, rest=0.7)
     controller.update_parameters({"max_correction": 0.35})
     errors = follow(used, quick, controller).error
     return rms(errors) / rms(follow(fresh, quick, fresh.controller(max_correction=0.35)).error)

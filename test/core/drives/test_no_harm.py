@@ -5,7 +5,7 @@ import pytest
 
 from support.population import verdict
 from support.servo import Servo, follow
-from support.surprises import CASES, jogged, path, wandering
+from support.surprises import CASES, jogged, path, trained, wandering
 
 
 @pytest.mark.parametrize("name", CASES)
@@ -40,8 +40,7 @@ def test_a_correction_that_does_not_help_fades_and_says_so():
 
 @pytest.mark.parametrize("saved_after", [0.5, 1, 2])
 def test_what_a_blocked_joint_does_is_in_no_checkpoint(tmp_path, saved_after):
-    servo = Servo()
-    controller = follow(servo, path(21), servo.controller()).controller
+    servo, controller = trained()
     before, quick = controller.model.step_response(30), path(3, size=3)
     for k in range(50 + round(100 * saved_after)):
         servo.is_blocked = k >= 50
