@@ -101,7 +101,14 @@ def test_an_arm_that_takes_positions_is_held_and_then_corrected_from_the_file_of
         for k, each in enumerate(targets.tolist())
     ]
     trace, samples = rig.listen(String, "/fce_dpc/trace"), []
-    rig.until(lambda: trace)
+
+    def has_heard_the_clock():
+        """DDS may find /clock last, and the leap from zero would end the trajectory."""
+        sample = getattr(decode(trace[-1].data), "sample", None) if trace else None
+        return sample and sample.time > 0
+
+    rig.until(has_heard_the_clock)
+    rig.until_status("controlling")
     trajectories.publish(JointTrajectory(joint_names=NAMES, points=points))
 
     def has_run_for_four_seconds():

@@ -12,16 +12,15 @@ import sys
 
 from fce_dpc_ros.__main__ import main
 
+SLOW_IMPORTS = [
+    "fce_dpc_ros.ros.controller_node",
+    "fce_dpc_ros.ros.sim.plant_node",
+    "fce_dpc_ros.core.laws.paper",
+    "fce_dpc_ros.core.laws.standalone.law",
+    "fce_dpc_ros.core.laws.over_drive.law",
+]
 _CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload(
-    [
-        "fce_dpc_ros.ros.controller_node",
-        "fce_dpc_ros.ros.sim.plant_node",
-        "fce_dpc_ros.core.laws.paper",
-        "fce_dpc_ros.core.laws.standalone.law",
-        "fce_dpc_ros.core.laws.over_drive.law",
-    ]
-)
+_CONTEXT.set_forkserver_preload(SLOW_IMPORTS)
 
 
 def _run(arguments, log, environment):

@@ -1,5 +1,7 @@
 """Real node processes, and a real rclpy node that plays the robot and the operator."""
 
+import gc
+import importlib
 import os
 import signal
 import subprocess
@@ -21,7 +23,7 @@ from fce_dpc_ros.ros.sim.processes import stop
 from fce_dpc_ros.settings.parameter_file import format_parameter_file
 
 from .bench import QUICK, SAFE
-from .forked import Forked
+from .forked import SLOW_IMPORTS, Forked
 
 OK, WARN, ERROR = b"\x00", b"\x01", b"\x02"
 
@@ -39,6 +41,12 @@ def _in_a_new_interpreter(line, log):
 
 class Rig:
     def __init__(self, folder):
+        # This process is the robot, so a node takes any stall of it for a fault. Loading a law to
+        # read a trace can take a second, and a sweep through all that was imported a tenth.
+        for name in SLOW_IMPORTS:
+            importlib.import_module(name)
+        gc.freeze()
+
         self.folder, self.processes = folder, []
         self.context = rclpy.Context()
         rclpy.init(args=[], context=self.context, signal_handler_options=SignalHandlerOptions.NO)
@@ -153,6 +161,7 @@ class Rig:
         for node in nodes:
             node.destroy_node()
         rclpy.shutdown(context=self.context)
+        gc.unfreeze()
 
 
 class Robot:
