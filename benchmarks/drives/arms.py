@@ -40,13 +40,17 @@ BUILDS = {
 class ServoArm:
     """From angles about its pose to angles. Each number draws its masses, gains and friction."""
 
-    def __init__(self, kind: str, number: int) -> None:
-        self._mujoco, self.build = require("mujoco", "The arms"), BUILDS[kind]
+    TOOL = '<geom size="0.01" mass="1e-6" contype="0" conaffinity="0"/>'
+    SCENE = ""
+
+    def __init__(self, kind: str, number: int, build: Build | None = None) -> None:
+        """`build` takes the place of the kind's."""
+        self._mujoco, self.build = require("mujoco", "The arms"), build or BUILDS[kind]
         build, random = self.build, np.random.default_rng([number, list(BUILDS).index(kind)])
         joints = LAYOUTS[max(build.joints, 6)][: build.joints]
         self._limits = np.array([joint.torque for joint in joints]) * build.size**3
         self._pose = np.array([joint.pose for joint in joints])
-        text = '<body><geom size="0.01" mass="1e-6" contype="0" conaffinity="0"/></body>'
+        text = f"<body>{self.TOOL}</body>"
         for k, joint in reversed(list(enumerate(joints))):
             mass, rotor, dry = random.uniform(0.7, 1.3, 3) * build.size**3
             length = joint.length * build.size
@@ -65,7 +69,7 @@ class ServoArm:
         self._steps = -(-PHYSICS_HZ // build.hz)
         self._model = model = self._mujoco.MjModel.from_xml_string(
             f'<mujoco><option timestep="{1 / build.hz / self._steps}" integrator="implicitfast"/>'
-            f"<worldbody>{text}</worldbody><actuator>{motors}</actuator></mujoco>"
+            f"<worldbody>{self.SCENE}{text}</worldbody><actuator>{motors}</actuator></mujoco>"
         )
         bandwidths = build.bandwidth * random.uniform(0.75, 1.3, build.joints)
         stiffness = model.dof_M0 * bandwidths**2

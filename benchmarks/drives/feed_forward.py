@@ -9,7 +9,7 @@ import numpy as np
 
 from fce_dpc_ros.arrays import Array
 
-from .jobs import BOUND, TELEOPERATION, UNSCORED_S, Job, run
+from .jobs import BOUND, STREAMS, UNSCORED_S, Job, run
 
 CACHE = Path("results/drives")
 # The rows of the gains: speed (s), acceleration (s²), friction (rad), the integral (1/s), and the
@@ -52,7 +52,7 @@ def _fitted(job: Job) -> Array:
         return run(job, FeedForward(gains, job.hz)).errors[UNSCORED_S * job.hz :]
 
     gains = FIRST_GAINS.repeat(job.path().shape[1], axis=1)
-    free, present = np.eye(5)[: 5 if job.name == TELEOPERATION else 4, :, None], errors(gains)
+    free, present = np.eye(5)[: 5 if job.name in STREAMS else 4, :, None], errors(gains)
     for _ in range(ITERATIONS):
         slopes = np.array([errors(gains + NUDGES * each) - present for each in free]).T
         fits = zip(slopes, present.T, strict=True)

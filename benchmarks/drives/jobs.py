@@ -11,12 +11,19 @@ from fce_dpc_ros.arrays import Array
 from .arms import BUILDS, ServoArm
 from .quick_paths import Moves, quick_moves
 
-PLANNED, PAYLOAD, TELEOPERATION = JOBS = "planned moves", "with a payload", "teleoperation"
+PLANNED = "planned moves"
+PAYLOAD = "with a payload"
+TELEOPERATION = "teleoperation"
+SLOW_LEADER = "from a slower leader"
+STREAMS = (TELEOPERATION, SLOW_LEADER)
+JOBS = (PLANNED, PAYLOAD, *STREAMS)
 FULL_SPEED = {"1.5 rad/s": 1.5, "3 rad/s": 3.0}
 # Defaults are chosen on the first set alone.
 SETS = {"tuning": range(2), "kept aside": range(900, 902)}
 BOUND, SECONDS, UNSCORED_S, PREVIEW_S = 0.08, 30, 5, 1
 LEADER_COUNT = 2 * np.pi / 2**14  # rad, of the encoders that read the hand
+SLOW_LEADER_HZ = 41  # or, if that is less, this share of the node's rate:
+SLOW_LEADER_SHARE = 0.6
 
 
 class Job(NamedTuple):
@@ -38,20 +45,31 @@ class Job(NamedTuple):
             return self.moves().rows
         random, joints = np.random.default_rng([self.number, 7]), BUILDS[self.arm].joints
         time = np.arange((SECONDS + PREVIEW_S) * self.hz)[:, None] / self.hz
-        if self.name == TELEOPERATION:
+        if self.name in STREAMS:
             hertz = np.r_[
                 random.uniform(0.05, 0.6, (8, joints)), random.uniform(8, 11, (6, joints))
             ]
             sizes = np.r_[0.02 / (0.1 + hertz[:8]), np.full((6, joints), 3e-4)]
             phases = random.uniform(0, 2 * np.pi, hertz.shape)
             hand = (sizes * np.sin(2 * np.pi * hertz * time[:, None] + phases)).sum(axis=1)
-            return LEADER_COUNT * np.rint(hand * _smooth_step((time - 1) / 2) / LEADER_COUNT)
+            return LEADER_COUNT * np.rint(hand * smooth_step((time - 1) / 2) / LEADER_COUNT)
         path, start, pose = np.zeros((len(time), joints)), 1.0, np.zeros(joints)
         while start < SECONDS:
             goal, length = random.uniform(-0.5, 0.5, joints), random.uniform(1.2, 2.5)
-            path += (goal - pose) * _smooth_step((time - start) / length)
+            path += (goal - pose) * smooth_step((time - start) / length)
             start, pose = start + length + random.uniform(0.3, 1.2), goal
         return path
+
+    def reference(self) -> Array:
+        """What the controller is given: the path, or a slower leader's latest reading of it."""
+        path = self.path()
+        if self.name != SLOW_LEADER:
+            return path
+        rows_per_reading = self.hz / min(SLOW_LEADER_HZ, SLOW_LEADER_SHARE * self.hz)
+        rows = np.arange(len(path))
+        read_at = rows // rows_per_reading * rows_per_reading
+        readings = np.column_stack([np.interp(read_at, rows, joint) for joint in path.T])
+        return LEADER_COUNT * np.rint(readings / LEADER_COUNT)
 
 
 def controller_for(job: Job, **options: Any) -> Controller:
@@ -61,7 +79,7 @@ def controller_for(job: Job, **options: Any) -> Controller:
     return Controller.from_parameters({**sizes, **drive, "hold_on_fault": True, **options})
 
 
-def _smooth_step(share: Array) -> Array:
+def smooth_step(share: Array) -> Array:
     share = share.clip(0, 1)
     return share**3 * (10 - 15 * share + 6 * share**2)
 
@@ -85,12 +103,13 @@ def run(job: Job, policy: Callable[[Array, Array], Array]) -> Run:
     A quick move is a goal, which is shown only from its first sample.
     """
     arm, path, rows = ServoArm(job.arm, job.number), job.path(), []
-    ahead = 1 if job.name == TELEOPERATION else PREVIEW_S * job.hz
+    reference = job.reference()
+    ahead = 1 if job.name in STREAMS else PREVIEW_S * job.hz
     hidden = np.append(job.moves().starts if job.name in FULL_SPEED else [], len(path)).astype(int)
     for t in range(SECONDS * job.hz):
-        shown = path[t : min(t + ahead, hidden[hidden > t][0])]
+        shown = reference[t : min(t + ahead, hidden[hidden > t][0])]
         padded = shown if len(shown) == ahead else shown.take(np.arange(ahead), 0, mode="clip")
         command = policy(arm.output, padded)
-        rows.append((arm.truth - path[t], command - path[t], arm.effort))
+        rows.append((arm.truth - path[t], command - reference[t], arm.effort))
         arm.advance(command, job.name == PAYLOAD and t // (6 * job.hz) % 2 == 1)
     return Run(*np.array(rows).swapaxes(0, 1))

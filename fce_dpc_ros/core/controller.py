@@ -24,6 +24,7 @@ from .pipeline import LONGEST_BRIDGED_GAP, Pipeline
 from .restoring import restored
 from .signals import as_rows, as_vector
 from .status import PlanUse, Report, Status
+from .uneven import LONGEST_FILLED_GAP_S, Call, LoopClock, missed_calls
 
 __all__ = ["LONGEST_BRIDGED_GAP", "Controller"]
 
@@ -32,12 +33,14 @@ class Controller:
     """Adaptive FCE control. Call `step` once per measurement and apply what it returns.
 
     Whatever the values given, the command is finite and within the limits; `status` says how it
-    came about, and `reason` why. Only an argument of the wrong shape raises.
+    came about, and `reason` why. Only an argument of the wrong shape raises, or a wrong `time`.
     """
 
     def __init__(self, settings: Settings, additions: object = None) -> None:
         """`additions` is accepted from older programs, and ignored."""
         self._pipeline = Pipeline(law_for(settings)(settings))
+        self._clock = LoopClock()
+        self._latest_call: Call | None = None  # of those with a `time`, if the next may follow on
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any]) -> "Controller":
@@ -118,6 +121,7 @@ class Controller:
         first of them, and plans on from the last. `use` says what will become of that plan.
         """
         self._pipeline.commit(as_rows(commands, self.settings.n_inputs, "commands"), use)
+        self._latest_call = None
 
     @property
     def static_correction(self) -> Array:
@@ -141,6 +145,7 @@ class Controller:
         applied: ArrayLike | None = None,
         *,
         paced: bool = False,
+        time: float | None = None,
     ) -> Array:
         """Learn from the output `y`, shape (p,), and return the command, shape (m,).
 
@@ -148,17 +153,47 @@ class Controller:
         last row holds. With None the last set-point stays, or failing that the present output.
         `applied` is the input that really acted since the last sample, if not the command.
         `paced` says that the caller holds the preview and `planned_inputs` to the limits by itself.
+        `time` is that of `y`, in seconds on any monotonic clock. Give it if the loop can be slower
+        than `rate_hz`. The rows of a preview stay one period apart.
         """
         output = as_vector(y, self._pipeline.settings.n_outputs, "y")
         rows = None if reference is None else as_rows(reference, len(output), "reference")
-        return self._pipeline.step(
-            output, rows, applied if applied is None else self._as_input(applied), paced
-        ).copy()
+        acted = self._as_input(applied)
+        if time is None:
+            self._restart_clock()
+            return self._pipeline.step(output, rows, acted, paced).copy()
+
+        period = self.settings.period
+        missed = self._clock.missed_periods(float(time), period)
+        call = Call(output.copy(), None if rows is None else rows.copy(), self._clock.remainder)
+        if missed:
+            acted = self._pipeline.last_command if acted is None else acted
+            self._catch_up(call, missed, acted, paced)
+        self._latest_call = call
+        return self._pipeline.step(output, rows, acted, paced, call.remainder * period).copy()
+
+    def _catch_up(self, call: Call, missed: int, acted: Array | None, paced: bool) -> None:
+        """Account for the periods before this call in which there was none, and `acted` held.
+
+        The law over a drive is given the missed calls, and their commands are dropped.
+        """
+        settings = self.settings
+        is_short = missed * settings.period <= LONGEST_FILLED_GAP_S
+        if self._latest_call and is_short and settings.corrects_a_drive:
+            for each in missed_calls(self._latest_call, call, missed, settings.periods):
+                self._pipeline.step(each.output, each.rows, acted, paced)
+        else:
+            self._pipeline.skip(missed, np.empty((0, settings.n_inputs)))
+
+    def _restart_clock(self) -> None:
+        self._clock.restart()
+        self._latest_call = None
 
     def observe(self, y: ArrayLike, u: ArrayLike, applied: ArrayLike | None = None) -> None:
         """Learn without controlling: `y` was measured, and then another controller sent `u`."""
         settings = self._pipeline.settings
         output, sent = as_vector(y, settings.n_outputs, "y"), as_vector(u, settings.n_inputs, "u")
+        self._restart_clock()
         self._pipeline.observe(output, sent, self._as_input(applied))
 
     def _as_input(self, applied: ArrayLike | None) -> Array | None:
@@ -182,11 +217,14 @@ class Controller:
         """
         m = self.settings.n_inputs
         self._pipeline.skip(samples, np.empty((0, m)) if sent is None else as_rows(sent, m, "sent"))
+        self._clock.pass_periods(samples)
+        self._latest_call = None
 
     def clear_history(self) -> None:
         """For a break of unknown length: keep the model's dynamics, and start control afresh."""
         self._pipeline.clear_history()
         self._pipeline.forget_load()
+        self._restart_clock()
 
     def forget_command(self) -> None:
         """Something else may have moved the machine, so the last command must not be held."""
@@ -213,6 +251,7 @@ class Controller:
         if model:
             law.learner.adopt(self.settings, model)
         self._pipeline = Pipeline(law, self._pipeline.last_command)
+        self._restart_clock()
 
     def learn_from(self, outputs: ArrayLike, inputs: ArrayLike) -> None:
         """Start from logged data in place of a warm-up; row t of `inputs` was sent after row t of

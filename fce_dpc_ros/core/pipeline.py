@@ -49,12 +49,18 @@ class Pipeline(Stateful):
 
     @np.errstate(all="ignore")  # Overflow shows as a failed solve, and is handled as one.
     def step(
-        self, measured: Array, rows: Array | None, applied: Array | None, paced: bool = False
+        self,
+        measured: Array,
+        rows: Array | None,
+        applied: Array | None,
+        paced: bool = False,
+        late_s: float = 0.0,
     ) -> Array:
         law, refused = self._law, rows is not None and not magnitude(rows) < MAX_MAGNITUDE
         rows = None if refused else rows
         reading = self._read(measured, rows, applied)
         self._set_target(rows, reading)
+        self._target.late_s = late_s
         self._is_paced = paced
         if paced:
             self._target.pacer.restart()

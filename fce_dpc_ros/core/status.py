@@ -13,6 +13,7 @@ class Status(str, Enum):
     CONTROLLING = "controlling"
     DOUBTING = "doubting"  # controlling on a prediction, in place of an impossible reading
     RELEARNING = "relearning"  # controlling, though the model's latest predictions failed
+    CONTACT = "contact"  # controlling, though something holds a joint back
     NO_EFFECT = "no_effect"  # an output ignores the commands, which are kept calm
     INVALID_REFERENCE = "invalid_reference"  # controlling to the last valid one
     INVALID_MEASUREMENT = "invalid_measurement"

@@ -15,7 +15,13 @@ DISCOVERY_S, START_TIMEOUT_S = 3.0, 10.0
 SAFE_WATCHES = 10
 RIVAL_SILENCE_S = 1.0  # before the first command
 STALE_REFERENCE = "stale reference"
-_TRACKING = (Status.CONTROLLING, Status.BASELINE, Status.DOUBTING, Status.RELEARNING)
+_TRACKING = (
+    Status.CONTROLLING,
+    Status.BASELINE,
+    Status.DOUBTING,
+    Status.RELEARNING,
+    Status.CONTACT,
+)
 
 
 class Gate:

@@ -131,7 +131,7 @@ class Supervisor:
         explained = f"{controller.status.value}: {controller.reason}"
         if controller.status is Status.NO_EFFECT:
             return Level.ERROR, explained
-        if controller.status is Status.RELEARNING:
+        if controller.status in (Status.RELEARNING, Status.CONTACT):
             return Level.WARN, explained
         if controller.status is Status.DOUBTING:
             return Level.WARN, "doubting: a reading is impossible, so a prediction stands in for it"

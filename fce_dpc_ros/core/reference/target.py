@@ -11,12 +11,15 @@ from .stream import Stream
 
 
 class Target(Stateful):
-    """`setpoint` is the latest valid one, as a single row."""
+    """`setpoint` is the latest valid one, as a single row. In a loop that is uneven, it belongs to
+    a time `late_s` after the nearest whole period.
+    """
 
     SAVED = ("setpoint", "_streams", "_time", "_changed_at", "pacer")
 
     def __init__(self, settings: Settings) -> None:
         self.setpoint: Array | None = None
+        self.late_s = 0.0
         self._wrap = settings.output_wrap
         self.pacer = Pacer(settings.n_outputs)
         self._preview: Array | None = None

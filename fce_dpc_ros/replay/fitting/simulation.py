@@ -16,7 +16,7 @@ from ...core.status import Status
 
 WATCHED = 30  # samples before the take-over
 LOST = 1000.0  # in the model's units; a run that strays this far ends
-_WORKING = (Status.CONTROLLING, Status.DOUBTING, Status.BASELINE)
+_WORKING = (Status.CONTROLLING, Status.DOUBTING, Status.BASELINE, Status.CONTACT)
 # From the latest difference in the commands to the next in the outputs.
 Plant = Callable[[Array], Array]
 

@@ -8,6 +8,8 @@ of which are affine in the correction c. J + r is the squared error that is to b
 posterior N(θ̂, Σ): the paper's equations (2), (8) and (9). The *regulariser* r makes the plan
 cautious where the model is uncertain. The effort takes the place of the paper's ‖u‖²/q.
 
+On a stream, the effort also has Σₜ (w üₜ)², where u is the whole command. `smoothing` chooses w.
+
 A joint whose correction is not planned has Σₜ (cₜ − static)² in place of J + r.
 
 F is quadratic in the spline's free points p. It is written as  ½ F = ½ pᵀ H p + gᵀ p + constant.
@@ -24,6 +26,7 @@ from .spline import FIXED_POINTS, end_weight
 RATE_WEIGHT_S = 0.006
 ACCELERATION_WEIGHT_S2 = 5e-4
 TIGHTNESS_RANGE = 10.0  # At a `tightness` of 0 or 1, effort costs this many times more or less.
+SECOND_DIFFERENCE = (1.0, -2.0, 1.0)
 
 
 def effort_matrix(horizon: int, samples_per_s: float, tightness: float) -> Array:
@@ -196,6 +199,23 @@ def add_fce(
             this_row = now * fce_hessian[a, b] + later * fce_hessian[a, b + 1]
             next_row = now * fce_hessian[a + 1, b] + later * fce_hessian[a + 1, b + 1]
             hessian[a, b] += now * this_row + later * next_row
+
+
+@helper
+def add_smoothing(
+    weight: float, baseline: Vector, stride: int, points: Vector, hessian: Matrix, gradient: Vector
+) -> None:
+    """Add Σ (weight · Δ²u)² to H and g, with u = b + c, and Δ² taken from sample to sample."""
+    for t in range(len(gradient)):
+        first = t * stride
+        own = (baseline[first + 2] - 2 * baseline[first + 1] + baseline[first]) * stride**2
+        for i in range(t, FIXED_POINTS):
+            own += SECOND_DIFFERENCE[i - t] * points[i]
+        for a in range(max(t - FIXED_POINTS, 0), t + 1):
+            slope = weight**2 * SECOND_DIFFERENCE[a + FIXED_POINTS - t]
+            gradient[a] += slope * own
+            for b in range(max(t - FIXED_POINTS, 0), t + 1):
+                hessian[a, b] += slope * SECOND_DIFFERENCE[b + FIXED_POINTS - t]
 
 
 @helper

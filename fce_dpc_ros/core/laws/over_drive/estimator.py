@@ -81,6 +81,14 @@ class Noise(NamedTuple):
     innovation_variance: Vector  # Λ
 
 
+class Doubts(NamedTuple):
+    """What `outlier_threshold` needs, with an entry for each joint."""
+
+    threshold: float  # in deviations of the innovation; zero doubts nothing
+    large_in_a_row: IntegerVector
+    spikes: IntegerVector  # how many there have been
+
+
 class Estimate(NamedTuple):
     """The bank's filters, merged into one estimate for each joint."""
 
@@ -150,6 +158,16 @@ def _update_noise(noise: Noise, k: int, inflated: float, sample_s: float) -> Non
     noise.variance[k] = max(variance, noise.least_variance[k])
 
 
+@helper
+def _is_set_aside(doubts: Doubts, k: int, innovation: float, variance: float) -> bool:
+    """Whether it is the first innovation past the threshold. If the next is not, it was a spike."""
+    is_large = doubts.threshold > 0 and innovation**2 > doubts.threshold**2 * variance
+    if doubts.large_in_a_row[k] == 1 and not is_large:
+        doubts.spikes[k] += 1
+    doubts.large_in_a_row[k] = doubts.large_in_a_row[k] + 1 if is_large else 0
+    return doubts.large_in_a_row[k] == 1
+
+
 @kernel
 def learn(
     bank: Bank,
@@ -157,6 +175,7 @@ def learn(
     learning: IntegerVector,
     estimate: Estimate,
     noise: Noise,
+    doubts: Doubts,
     sample_s: float,
 ) -> bool:
     """Update each joint's filters as its `Learning` allows. Returns whether any was updated."""
@@ -177,6 +196,8 @@ def learn(
         noise.innovation_variance[k] = mixed[SPREAD, k] + inflated[k]
         if sample.is_measured[k]:
             noise.innovation[k] = sample.targets[k] - mixed[PREDICTED, k]
+            if _is_set_aside(doubts, k, noise.innovation[k], noise.innovation_variance[k]):
+                sample.is_measured[k] = False
         if not sample.is_measured[k] or learning[k] == Learning.NOTHING:
             continue
 

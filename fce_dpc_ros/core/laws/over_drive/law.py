@@ -28,6 +28,7 @@ from .planner import CorrectionPlanner
 from .problem import Problem
 from .reference import Reference
 from .schedule import Schedule
+from .smoothing import WholeCommand
 from .supervisor import Supervisor
 
 # The correction takes at least this long, and this many measurements, from zero to its bound.
@@ -43,7 +44,7 @@ class DriveLaw(Law):
     SAVED = (
         *Law.SAVED,
         *("_reference", "_path", "_supervisor", "_schedule", "_correction"),
-        *("_last_baselines", "_earlier_correction"),
+        *("_last_baselines", "_earlier_correction", "_whole"),
     )
 
     def __init__(self, settings: Settings, learner: Learner | None = None) -> None:
@@ -53,6 +54,7 @@ class DriveLaw(Law):
         self._path = SharedPath(settings)
         self._supervisor = Supervisor(settings)
         self._schedule = Schedule(n)
+        self._whole = WholeCommand(settings)
         self._correction = Correction(settings, np.zeros(n))
         self._last_baselines = np.zeros((PAST, n))  # oldest first
         self._earlier_correction = np.zeros(n)  # the one before `_correction.value`
@@ -71,6 +73,7 @@ class DriveLaw(Law):
         self._reference.use(settings)
         self._path.use(settings)
         self._supervisor.use(settings)
+        self._whole.use(settings)
         self._correction.use(settings, bound / max(RISE_S * settings.rate_hz, RISE_MEASUREMENTS))
 
         limits = Limits(settings)
@@ -95,7 +98,7 @@ class DriveLaw(Law):
         self._committed = self._no_commands
         lead = self.settings.command_lead
         rows = target.path(max(target.preview_length, 1 + lead))
-        self._record(reading, rows, is_preview=target.preview_length > 1)
+        self._record(reading, rows, target)
 
         baseline = self._baseline.command(rows[lead])
         error = rows[0] - reading.output
@@ -104,26 +107,48 @@ class DriveLaw(Law):
         if self._is_plan_due(committed):
             self._review_and_plan(rows, committed, target.pacer.backlog)
 
+        correction = self._next_correction(baseline, rows[lead:], committed, error)
+        command = committed[0].copy() if len(committed) else baseline + correction
+        self._record_command(command, baseline)
+        return self._with_status(command)
+
+    def _next_correction(
+        self, baseline: Array, reference: Array, committed: Array, error: Array
+    ) -> Array:
+        """The plan's, within every limit. `reference` starts at the row of this `baseline`."""
         wanted = self._dithered(self._schedule.correction)
-        if self._has_rate_limits and not len(committed):
-            wanted = self._within_rate_limits(wanted, rows[lead:])
+        last = origin = self._correction.value
+        if self._reference.is_filtered:
+            wanted, origin = self._whole.counted_from(baseline, wanted, last)
+        if len(committed):
+            wanted = origin = committed[0] - baseline
+        elif self._has_rate_limits:
+            wanted = self._within_rate_limits(wanted, reference)
+        self._earlier_correction = last
+        if origin is not last:
+            self._correction.start_at(origin)
+        return self._correction.move_towards(wanted, error)
+
+    def _record_command(self, command: Array, baseline: Array) -> None:
         self._last_baselines[0] = self._last_baselines[1]
         self._last_baselines[1] = baseline
-        self._earlier_correction = self._correction.value
-        if len(committed):
-            wanted = self._correction.start_at(committed[0] - baseline)
-        correction = self._correction.move_towards(wanted, error)
-        self._supervisor.record_correction(correction)
+        self._whole.record(command)
         self._schedule.advance()
-        return self._with_status(committed[0].copy() if len(committed) else baseline + correction)
+        effect = self._correction.value
+        if self._reference.is_filtered:
+            effect = effect - self._baseline.gain * self._reference.stream.offset
+        self._supervisor.record_correction(effect)
 
-    def _record(self, reading: Reading, rows: Array, is_preview: bool) -> None:
-        self._reference.is_preview = is_preview
-        if is_preview:
+    def _record(self, reading: Reading, rows: Array, target: Target) -> None:
+        reference = self._reference
+        self._path.record(reference.take(rows, target.preview_length, target.late_s))
+        if reference.is_preview:
             self._schedule.reference = rows
-        self._path.record(rows[0])
+        elif reference.is_filtered:
+            self._whole.pass_on(self._baseline.gain * reference.stream.jump)
         if reading.accepted:
-            self._supervisor.record_reading(reading.output, None if is_preview else rows[0])
+            setpoint = None if reference.is_preview else rows[0]
+            self._supervisor.record_reading(reading.output, setpoint)
         self._learn(reading)
 
     def _learn(self, reading: Reading) -> None:
@@ -140,6 +165,7 @@ class DriveLaw(Law):
             self._correction.start_at(self.command - self._baseline.command(reference))
         self._last_baselines[:] = baseline
         self._earlier_correction = self._correction.value
+        self._whole.start_at(baseline + self._correction.value)
         self._supervisor.start_motion(error)
 
     def _is_plan_due(self, committed: Array) -> bool:
@@ -176,9 +202,11 @@ class DriveLaw(Law):
         horizon = self._planner.horizon
         length = self.settings.command_lead + len(committed)
         length += (horizon + SPARE_SAMPLES) * model.stride
-        ahead = self._reference.ahead(rows, length, is_new_sample=model.phase == 0)
-        known = len(rows) if self._reference.is_preview else 1
-        line = self._path.line(ahead, known, self._plan_limits)
+        reference = self._reference
+        ahead = reference.ahead(rows, length)
+        known = max(len(rows), 2) if reference.is_preview else 1
+        motion = ahead + reference.stream.offset if reference.is_filtered else ahead
+        line = self._path.line(motion, known, self._plan_limits)
         self._review(line, backlog)
 
         # The times at which the horizon's samples end, after the middle of the present sample.
@@ -190,10 +218,36 @@ class DriveLaw(Law):
         is_unwanted = len(committed) > 0 and self._plan_use == PlanUse.UNSENT
         if is_unwanted and self._schedule.has_plan:
             return
-        first = self._path.now + self.settings.command_lead - PAST
-        baseline = self._baseline.command(line[first : self._path.now + length])
-        self._plan(committed, baseline, aims[:, 1:], regressors[:, 1:])
-        self._schedule.reference = rows if self._reference.is_preview else ahead
+        aims = aims[:, 1:]
+        regressors = regressors[:, 1:]
+        if reference.is_filtered:
+            self._plan_whole_command(committed, ahead, aims, regressors)
+        else:
+            lead = self.settings.command_lead
+            path = line[self._path.now + lead - PAST : self._path.now + length]
+            self._plan(committed, self._baseline.command(path), self._last_two, aims, regressors)
+        self._schedule.reference = rows if reference.is_preview else ahead
+
+    @property
+    def _last_two(self) -> Array:
+        """The latest corrections, oldest first."""
+        return np.array([self._earlier_correction, self._correction.value])
+
+    def _plan_whole_command(
+        self, committed: Array, ahead: Array, aims: Array, regressors: Array
+    ) -> None:
+        """On a stream; see `smoothing`."""
+        lags_s = self._model.lags
+        roughness = self._reference.stream.roughness
+        tasks = self._supervisor.tasks
+        is_smoothed = tasks["is_planned"].copy()
+        tasks["smoothing"] = is_smoothed * self._whole.weights(roughness, lags_s)
+
+        path = self._reference.smooth_path(ahead, PAST)[self.settings.command_lead :]
+        baseline = self._baseline.command(path)
+        last = np.where(is_smoothed, self._whole.plan_on(baseline, is_smoothed), self._last_two)
+        aims = self._whole.delayed(aims, roughness, lags_s)
+        self._plan(committed, baseline, last, aims, regressors)
 
     def _review(self, line: Array, backlog: float) -> None:
         """Choose each joint's mode and task, and the delay that the joints share."""
@@ -201,20 +255,21 @@ class DriveLaw(Law):
         is_preview = self._reference.is_preview
         is_applied = self._plan_use != PlanUse.OPEN_LOOP
         if model.phase == 0:
-            self._supervisor.review(model, self._path, judges_benefit=is_applied)
+            self._supervisor.review(model, self._path, is_preview, judges_benefit=is_applied)
         tasks = self._supervisor.assign_tasks(model, self._path, is_preview)
         lags_s = self._lags_behind_reference() if is_preview else None
         self._path.choose_delay(line, lags_s, tasks, is_applied, backlog)
 
-    def _plan(self, committed: Array, baseline: Array, aims: Array, regressors: Array) -> None:
-        """Solve, and start the schedule. `baseline` starts two measurements ago."""
+    def _plan(
+        self, committed: Array, baseline: Array, last: Array, aims: Array, regressors: Array
+    ) -> None:
+        """Solve, and start the schedule. `baseline` starts with the `last` two corrections."""
         model = self._model
         gain = self._baseline.gain
         decided = len(committed)
         # The corrections that are decided: the last two, and those of the committed commands.
         corrections = np.empty((PAST + decided, len(gain)))
-        corrections[0] = self._earlier_correction
-        corrections[1] = self._correction.value
+        corrections[:PAST] = last
         past = model.commands[:, 1:]
         if decided:
             corrections[PAST:] = committed - baseline[PAST : PAST + decided]
@@ -238,8 +293,6 @@ class DriveLaw(Law):
             self.failures = 0
 
         corrections = np.concatenate([corrections[PAST:], planned * gain])
-        if self.settings.response_timeout_s == 0:  # A blocked joint is meant to press.
-            np.copyto(corrections, self._correction.value, where=self._supervisor.blocked_s > 0)
         self._schedule.start(corrections)
 
     def _lags_behind_reference(self) -> Array:
@@ -369,8 +422,8 @@ class DriveLaw(Law):
         return report | {"mode": [mode.name.lower() for mode in modes], "delay_s": self.delay}
 
     def out_of_reach(self) -> int | None:
-        is_blocked = self._supervisor.blocked_s > 0
-        return reporting.first_of(is_blocked & self._supervisor.joints["is_out_of_range"])
+        is_ignored = self._supervisor.ignored_s > 0
+        return reporting.first_of(is_ignored & self._supervisor.joints["is_out_of_range"])
 
     def restore(self, state: State) -> None:
         super().restore(state)

@@ -21,9 +21,9 @@ from ...estimation.prior import Prior
 from ...model import Memory, Model
 from . import estimator
 from .drives import Drives, output_bounds
-from .estimator import Estimate, Learning, Noise
+from .estimator import Doubts, Estimate, Learning, Noise
 from .prior import StepStructure, prior_for, structure_for
-from .readings import Readings
+from .readings import Readings, Sample
 from .terms import Backlash, Friction
 
 FIRST_DEVIATION = 0.1  # σ at the start, in bounds
@@ -66,6 +66,8 @@ class DriveModel(Model):
         self.noise = (FIRST_DEVIATION * bounds) ** 2
         self.least_noise = (LEAST_DEVIATION * bounds) ** 2
         self._noise = Noise(self.noise, self.least_noise, np.zeros(n), np.zeros(n))
+        threshold = float(settings.outlier_threshold or 0)
+        self._doubts = Doubts(threshold, np.zeros(n, np.int64), np.zeros(n, np.int64))
         self._readings = Readings(structure, stride, settings.rate_hz)
         self._no_reading = np.full(n, np.nan)
         self.commands = self._readings.commands
@@ -108,6 +110,15 @@ class DriveModel(Model):
         return self._noise.innovation
 
     @property
+    def outliers(self) -> int:
+        return int(self._doubts.spikes.sum())
+
+    @property
+    def sample(self) -> Sample:
+        """The latest."""
+        return self._readings.sample
+
+    @property
     def knows_lags(self) -> list[bool]:
         return (self._estimate.lag_deviation_s < KNOWN_LAG_DEVIATION_S).tolist()
 
@@ -127,6 +138,10 @@ class DriveModel(Model):
         """How far the terms after those displace each joint, at the latest sample."""
         first = self.structure.blocks[Friction].stop
         return (self.mean[:, first:] * self._readings.sample.regressors[:, first:]).sum(axis=1)
+
+    def carrying_correction(self, aim: Array) -> Array:
+        """The correction that would hold each joint at `aim`, if it had no friction."""
+        return -(self.load + self.slip * (aim - self.output_centre)) / (1 + self.slip)
 
     # Commands and measurements
 
@@ -186,7 +201,10 @@ class DriveModel(Model):
     def _learn_sample(self, learning: Indices) -> None:
         sample = self._readings.take(self.path_regressors)
         bank = estimator.arrays_of(self.estimator)
-        if estimator.learn(bank, sample, learning, self._estimate, self._noise, self._sample_s):
+        has_learnt = estimator.learn(
+            bank, sample, learning, self._estimate, self._noise, self._doubts, self._sample_s
+        )
+        if has_learnt:
             self.learnt += self.stride
         self.samples += 1
         self.innovation = self._noise.innovation.copy()
@@ -247,6 +265,7 @@ class DriveModel(Model):
             "commands": self.commands.copy(),
             "learning": self.learning.tolist(),
             "readings": self._readings.state(),
+            "doubts": [self._doubts.large_in_a_row.tolist(), self._doubts.spikes.tolist()],
             "counts": [self.samples, self.learnt, self.averager.count],
             "history": [history.real, history.guessed, history.cleared],
         }
@@ -262,6 +281,7 @@ class DriveModel(Model):
             model.commands[:] = state["commands"][:, :1]
         model.learning[:] = state["learning"]
         model._readings.restore(state["readings"])
+        model._doubts.large_in_a_row[:], model._doubts.spikes[:] = state.get("doubts", (0, 0))
         model.samples, model.learnt, phase = state["counts"]
         model.averager.count = phase % model.stride
         model.history.real, model.history.guessed, model.history.cleared = state["history"]

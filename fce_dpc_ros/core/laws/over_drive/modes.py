@@ -4,26 +4,28 @@ The first line that applies is the mode.
 
     mode       when                                               learns       correction
     ─────────  ─────────────────────────────────────────────────  ───────────  ───────────────────
-    BLOCKED    it has ignored a clear push for BLOCKED_AFTER_S    nothing (1)  goes to zero (2)
-    PASSIVE    the correction did not help, or the reference is   (3)          goes to zero
+    IGNORED    it is blocked, and has stood far from its aim for  nothing      goes to zero (1)
+               IGNORED_AFTER_S
+    PASSIVE    the correction did not help, or the reference is   (2)          goes to zero
                made from the measurement
-    SATURATED  for RECOVERY_S after a step in the reference,      the load     goes to the static
-               a load that passes the bound, or being blocked     (1, 4)       correction
-    UNPROVEN   a moving stream has yet to show that it is not     (3)          the same
+    SATURATED  for RECOVERY_S after a step in the reference       the load (3) goes to the static
+                                                                               correction
+    UNPROVEN   a moving stream has yet to show that it is not     (2)          the same
                made from the measurement
-    HOLDING    the joint and its aim have rested for HOLD_AFTER_S nothing      planned, so constant
+    BLOCKED    it has not answered a push; see `blocking`         nothing (4)  planned
+    HOLDING    its aim rests, and it has been trimmed             nothing      planned, so constant
     AT_BOUND   it trails, with the correction at its bound        the load     planned
-    SETTLING   the joint and its aim have rested for a lag        the load     planned
+    SETTLING   its aim has rested for a lag: this is the *trim*   the load     planned
     TRACKING   otherwise                                          everything   planned
 
-(1) The joint's model goes back to a `backup` from before the block, or before the load.
-(2) With `response_timeout_s: 0` it holds, so that the joint presses. Any other timeout is a fault.
-    The joint is free again once it moves, or is given a new motion.
-(3) What the next line that applies would learn. These two modes only take the correction away.
-(4) Nothing, once the joint has rested for SATURATED_HOLD_AFTER_S.
+(1) The drive seems disabled. With a `response_timeout_s` other than 0, that becomes a fault.
+(2) What the next line that applies would learn. These two modes only take the correction away.
+(3) Nothing, if the joint is blocked.
+(4) The model goes back to its `backup`. So the push ends, and gravity is still carried.
 
-A joint *rests* while its aim does not change, and its output stays within its noise. The *static
-correction* is the one that the joint has needed at earlier rests. `monitors` keeps the timers.
+A trim lasts for TRIM_S plus TRIM_LAGS lags. A joint that then moves by itself is trimmed again. The
+*static correction* is the one that the joint has needed at earlier rests. `monitors` keeps the
+timers.
 """
 
 from enum import IntEnum
@@ -32,10 +34,10 @@ from ....compiled import helper
 from ....records import Record
 from .estimator import Learning
 
-BLOCKED_AFTER_S = 0.5
+IGNORED_AFTER_S = 0.5
 RECOVERY_S = 0.7
-HOLD_AFTER_S = 1.0
-SATURATED_HOLD_AFTER_S = HOLD_AFTER_S + 2 * RECOVERY_S
+TRIM_S = 0.3
+TRIM_LAGS = 2
 
 
 class Mode(IntEnum):
@@ -47,6 +49,7 @@ class Mode(IntEnum):
     AT_BOUND = 5
     SETTLING = 6
     TRACKING = 7
+    IGNORED = 8
 
 
 class JointState(Record):
@@ -56,25 +59,25 @@ class JointState(Record):
 
     # Rest
     aim: float  # at the latest sample
-    rest_s: float  # for which the aim and the output have been still
-    rest_output: float  # where the output was when that began
+    rest_s: float  # for which the aim has been still
     is_moving: bool  # or was, so lately that its response has not died away
+    trim_s: float  # left, of the trim
+    held_s: float  # since it ended
+    rest_output: float  # where the output was when the trim ended
 
     # Being blocked
-    stuck_samples: float  # in which the joint has been off its aim, and has come no nearer
+    blocked_s: float  # since the verdict, or zero for a joint that is free
+    needs_backup: bool  # What it has lately learnt must be undone.
     anchor: float  # the output that it has stayed near
-    side: float  # the sign of its error meanwhile
-    onset_command: float  # the command when it became stuck
-    ignoring_s: float  # for which it has been stuck under a clear push
-    blocked_output: float  # where it was when it was found to be blocked
+    lowest_aim: float  # meanwhile
+    highest_aim: float
+    ignoring_s: float  # for which it has stood there, blocked and far from its aim
     is_out_of_range: bool  # Its aim needs a command beyond `input_min` or `input_max`.
 
     # Saturation
-    shortfall: float  # the load that has appeared during the present motion
     recovery_s: float  # left, of the mode SATURATED
     is_at_bound: bool  # It trails its aim, although the correction is at its bound.
     clamp_s: float  # left, for which the command is clamped to the path's range
-    needs_backup: bool  # What it has lately learnt must be undone.
 
     # The low-pass filter on the load
     unfiltered_load: float  # the part of the model's load that the plan does not use yet
@@ -83,27 +86,32 @@ class JointState(Record):
     # The static correction, as a straight line against the aim
     static_offset: float
     static_slope: float
+    earlier_offset: float  # These two belong to the backup.
+    earlier_slope: float
 
+    # Faint speeds
+    peak_aim: float  # the largest |aim| of late
+    disturbance: float  # the mean |innovation|
+    is_faint: bool
+
+    checked_share: float  # of the recent past, in which the correction's benefit was checked
     far_share: float  # of the recent past, in which the error was far beyond the bound
-
-
-@helper
-def is_blocked(joint: JointState) -> bool:
-    return joint.ignoring_s > BLOCKED_AFTER_S
 
 
 @helper
 def mode_of(joint: JointState, is_passive: bool = False, is_unproven: bool = False) -> Mode:
     """The table's first two columns."""
-    if is_blocked(joint):
-        return Mode.BLOCKED
+    if joint.ignoring_s > IGNORED_AFTER_S:
+        return Mode.IGNORED
     if is_passive:
         return Mode.PASSIVE
     if joint.recovery_s > 0:
         return Mode.SATURATED
-    if is_unproven:
+    if is_unproven or joint.is_faint:
         return Mode.UNPROVEN
-    if joint.rest_s >= HOLD_AFTER_S:
+    if joint.blocked_s > 0:
+        return Mode.BLOCKED
+    if joint.trim_s == 0:
         return Mode.HOLDING
     if joint.is_at_bound:
         return Mode.AT_BOUND
@@ -118,19 +126,19 @@ def learning_of(joint: JointState) -> Learning:
     mode = mode_of(joint)
     if mode == Mode.TRACKING:
         return Learning.EVERYTHING
-    if mode in (Mode.SETTLING, Mode.AT_BOUND):
-        return Learning.LOAD
-    if mode == Mode.SATURATED and joint.rest_s < SATURATED_HOLD_AFTER_S:
-        return Learning.LOAD
-    return Learning.NOTHING
+    if mode == Mode.HOLDING or joint.blocked_s > 0 or mode == Mode.IGNORED:
+        return Learning.NOTHING
+    return Learning.LOAD
 
 
 @helper
 def goes_to_zero(mode: Mode) -> bool:
     """The table's last column, together with `is_planned`."""
-    return mode in (Mode.BLOCKED, Mode.PASSIVE)
+    return mode in (Mode.IGNORED, Mode.PASSIVE)
 
 
 @helper
-def is_planned(mode: Mode) -> bool:
+def is_planned(mode: Mode, joint: JointState) -> bool:
+    if mode == Mode.BLOCKED:
+        return joint.is_moving
     return mode in (Mode.TRACKING, Mode.SETTLING, Mode.AT_BOUND, Mode.HOLDING)

@@ -1,31 +1,28 @@
-"""Updates each joint's `JointState` at every sample of the model. `modes` says what follows.
-
-A drive that is blocked, or at a speed or torque limit of its own, follows no linear model. The
-estimator sees that as a load which appears with the motion. That load is the joint's *shortfall*.
-"""
+"""Updates each joint's `JointState` at every sample of the model. `modes` says what follows."""
 
 import math
 
 import numpy as np
 
 from ....compiled import IntegerVector, clamp, helper, kernel
-from ....records import Record, Table
-from ...supervision.progress import progress
-from .modes import BLOCKED_AFTER_S, RECOVERY_S, JointState, is_blocked, learning_of
+from ....records import Table
+from . import backup, blocking
+from .backup import Copy
+from .blocking import Trial, Verdict
+from .modes import RECOVERY_S, TRIM_LAGS, TRIM_S, JointState, learning_of
+from .observation import AT_BOUND, STILL_DEVIATIONS, Observation, still_band
 
-# An output has not moved while it stays within this many bounds, plus this many σ.
-REST_BAND = 0.05
-REST_BAND_DEVIATIONS = 4
-
-CLEAR_PUSH = 0.5  # bounds; a change of the command that a drive must answer
+MOVED = 0.02  # bounds; a joint that moves so far by itself, beyond its noise, is trimmed again
+MOVED_BY_THE_TRIM = 0.3  # the same, just after the trim
 STEP = 0.5  # bounds; a |Δ²r| between measurements that counts as a step
-SHORTFALL_TIME_CONSTANT_S = 1.5  # with which a small shortfall is accepted as a real load
 
 # A joint trails if it is behind its moving aim by this many bounds, plus this many σ.
 TRAILING = 0.2
 TRAILING_DEVIATIONS = 2
-AT_BOUND = 0.95  # bounds
 CLAMP_S = 3.0  # plus its lag, for which the command of a joint that trailed is clamped
+
+FAINT = 12  # A speed is faint below so many times the disturbance, if it is below the bound too.
+PEAK_MEMORY_S = 0.5
 
 LOAD_FILTER_BASE_S = 0.02
 LOAD_TRAVEL = 1 / 3  # bounds of travel that add 1 to the load's activity
@@ -34,102 +31,104 @@ MOST_LOAD_ACTIVITY = 6.0
 
 STATIC_TIME_CONSTANT_S = 0.3
 FAR = 2.0  # bounds
-FAR_TIME_CONSTANT_S = 3.0
-
-
-class Observation(Record):
-    """One joint at one sample, in the output's units."""
-
-    aim: float
-    output: float
-    command: float
-    correction: float  # of one lag ago, since the present one may be leading the next move
-    bound: float
-    is_out_of_range: bool
-    path_move_change: float  # the largest |Δ²r| of the path, just past or ahead
-    # From the model
-    deviation: float  # σ
-    lag_s: float
-    slip: float
-    load_change: float
-    slip_regressor: float  # the aim from the model's centre, or 0 for a drive that takes positions
+AVERAGED_S = 3.0  # the time constant of the far share, and of the disturbance
 
 
 @helper
-def _rest_band(seen: Observation) -> float:
-    return REST_BAND * seen.bound + REST_BAND_DEVIATIONS * seen.deviation
-
-
-@helper
-def _time_rest(joint: JointState, seen: Observation, sample_s: float) -> None:
-    is_still = abs(seen.output - joint.rest_output) <= _rest_band(seen)
-    if seen.aim != joint.aim or not is_still:
+def _time_rest(joint: JointState, seen: Observation, sample_s: float) -> bool:
+    """Returns whether the joint has just come to rest."""
+    was_moving = joint.is_moving
+    if seen.aim != joint.aim:
         joint.rest_s = 0.0
-        joint.rest_output = seen.output
     joint.rest_s += sample_s
-    # The timer reads one sample while the joint moves. The other half allows for rounding.
+    # The timer reads one sample while the aim moves. The other half allows for rounding.
     joint.is_moving = joint.rest_s < 1.5 * sample_s + seen.lag_s
+    return was_moving and not joint.is_moving
 
 
 @helper
-def _count_stuck_samples(joint: JointState, seen: Observation) -> None:
+def _has_moved_by_itself(joint: JointState, seen: Observation, sample_s: float) -> bool:
+    """Since its trim ended. At first, the trim's last commands may move it a little further."""
+    if joint.trim_s > 0:
+        joint.held_s = 0.0
+        joint.rest_output = seen.output
+        return False
+    was_settling = joint.held_s < _trim_length(seen)
+    joint.held_s += sample_s
+    if was_settling and joint.held_s >= _trim_length(seen):
+        joint.rest_output = seen.output
+    allowed = (MOVED_BY_THE_TRIM if was_settling else MOVED) * seen.bound
+    return abs(seen.output - joint.rest_output) > allowed + STILL_DEVIATIONS * seen.deviation
+
+
+@helper
+def _trim_length(seen: Observation) -> float:
+    return TRIM_S + TRIM_LAGS * seen.lag_s
+
+
+@helper
+def _time_trim(
+    joint: JointState, trial: Trial, seen: Observation, is_released: bool, sample_s: float
+) -> None:
+    """A trim does not end while a large error awaits its verdict."""
+    has_moved = _has_moved_by_itself(joint, seen, sample_s)
+    if has_moved or is_released or seen.aim != joint.aim or joint.recovery_s > 0:
+        joint.trim_s = _trim_length(seen)
+    elif joint.trim_s > sample_s:
+        joint.trim_s -= sample_s
+    elif not blocking.awaits_verdict(trial, seen):
+        joint.trim_s = 0.0
+
+
+@helper
+def _time_ignoring(joint: JointState, trial: Trial, seen: Observation, sample_s: float) -> None:
+    """Contact leaves a small error. A blocked joint that stands far from its aim seems disabled."""
     # The band is capped, since the large σ of a poor model must not hide real motion.
-    band = min(_rest_band(seen), CLEAR_PUSH * seen.bound / 2)
-    if not is_blocked(joint):
-        joint.blocked_output = seen.output
-    # A joint that moves back as the correction is taken away does answer its commands.
-    if not abs(seen.output - joint.blocked_output) < 2 * band:
-        joint.stuck_samples = 0.0
-    error = seen.aim - seen.output
-    joint.stuck_samples, joint.anchor, joint.side = progress(
-        joint.stuck_samples, joint.anchor, joint.side, seen.output, error, band
-    )
-
-
-@helper
-def _time_ignoring(joint: JointState, seen: Observation, sample_s: float) -> None:
-    """A stuck joint ignores its commands once they have pushed it clearly towards its aim."""
-    if joint.stuck_samples <= 1:
-        joint.onset_command = seen.command
+    band = min(still_band(seen), seen.bound / 4)
+    if not abs(seen.output - joint.anchor) <= band:
+        joint.anchor = seen.output
+        joint.lowest_aim = seen.output
+        joint.highest_aim = seen.output
         joint.ignoring_s = 0.0
-        return
-    push = (seen.command - joint.onset_command) * joint.side
-    if joint.ignoring_s > 0 or push > CLEAR_PUSH * seen.bound or seen.is_out_of_range:
+    joint.lowest_aim = min(joint.lowest_aim, seen.aim)
+    joint.highest_aim = max(joint.highest_aim, seen.aim)
+
+    is_far = seen.takes_speed or joint.highest_aim - joint.lowest_aim > seen.bound
+    is_off = abs(seen.aim - seen.output) > band
+    if is_off and (seen.is_out_of_range or (trial.is_blocked and is_far)):
         joint.ignoring_s += sample_s
-
-
-@helper
-def _has_large_shortfall(joint: JointState, seen: Observation, sample_s: float) -> bool:
-    """Add up the changes of the load during a motion, and just after it."""
-    if joint.rest_s < RECOVERY_S:
-        joint.shortfall += seen.load_change
     else:
-        joint.shortfall = 0.0
-    if joint.clamp_s == 0:
-        joint.shortfall *= 1 - sample_s / SHORTFALL_TIME_CONSTANT_S
-    return abs(joint.shortfall) > seen.bound + _rest_band(seen)
+        joint.ignoring_s = 0.0
 
 
 @helper
 def _time_saturation(joint: JointState, seen: Observation, sample_s: float) -> None:
-    has_shortfall = _has_large_shortfall(joint, seen, sample_s)
-    is_newly_blocked = is_blocked(joint) and joint.ignoring_s <= BLOCKED_AFTER_S + sample_s
-    joint.needs_backup = is_newly_blocked or (has_shortfall and joint.recovery_s == 0)
-
     has_step = seen.path_move_change > STEP * seen.bound
-    is_saturated = has_shortfall or has_step or is_blocked(joint)
-    if is_saturated:
+    is_left_behind = joint.blocked_s > 0 and abs(seen.aim - seen.output) > seen.bound
+    if has_step or is_left_behind:
         joint.recovery_s = RECOVERY_S
     else:
         joint.recovery_s = max(joint.recovery_s - sample_s, 0.0)
 
-    behind_by = (seen.aim - seen.output) * np.sign(seen.aim - joint.aim)
-    trails = behind_by > TRAILING * seen.bound + TRAILING_DEVIATIONS * seen.deviation
+    direction = np.sign(seen.aim - joint.aim)
+    margin = TRAILING * seen.bound + TRAILING_DEVIATIONS * seen.deviation
+    trails = (seen.aim - seen.output) * direction > margin
     joint.is_at_bound = trails and abs(seen.correction) > AT_BOUND * seen.bound
-    if is_saturated or trails:
+    is_unforeseen = seen.shortfall * direction > margin
+    if has_step or joint.is_at_bound or (trails and is_unforeseen):
         joint.clamp_s = CLAMP_S + seen.lag_s
     else:
         joint.clamp_s = max(joint.clamp_s - sample_s, 0.0)
+
+
+@helper
+def _compare_speed_with_disturbance(joint: JointState, seen: Observation, sample_s: float) -> None:
+    """An outer loop makes its speeds from the disturbances. They would teach a wrong model."""
+    joint.peak_aim = max(abs(seen.aim), joint.peak_aim * (1 - sample_s / PEAK_MEMORY_S))
+    if seen.is_measured:
+        joint.disturbance += (abs(seen.innovation) - joint.disturbance) * sample_s / AVERAGED_S
+    is_small = joint.peak_aim < min(FAINT * joint.disturbance, seen.bound)
+    joint.is_faint = seen.takes_speed and seen.is_stream and joint.is_moving and is_small
 
 
 @helper
@@ -166,7 +165,7 @@ def static_correction(joint: JointState, slip: float, slip_regressor: float) -> 
 def _fit_static_correction(joint: JointState, seen: Observation, sample_s: float) -> None:
     """At a settled rest, take a normalised least-mean-squares step towards what the joint needs."""
     has_settled = joint.rest_s > seen.lag_s + 2 * sample_s
-    if not has_settled or joint.recovery_s > 0 or joint.ignoring_s > 0:
+    if not has_settled or joint.trim_s == 0 or joint.recovery_s > 0 or joint.blocked_s > 0:
         return
     needed = clamp(seen.correction + (seen.aim - seen.output), -seen.bound, seen.bound)
     residual = needed - static_correction(joint, seen.slip, seen.slip_regressor)
@@ -179,31 +178,49 @@ def _fit_static_correction(joint: JointState, seen: Observation, sample_s: float
 @helper
 def _average_far_share(joint: JointState, seen: Observation, sample_s: float) -> None:
     is_far = 1.0 if abs(seen.aim - seen.output) > FAR * seen.bound else 0.0
-    joint.far_share += (is_far - joint.far_share) * sample_s / FAR_TIME_CONSTANT_S
+    joint.far_share += (is_far - joint.far_share) * sample_s / AVERAGED_S
+
+
+@helper
+def _back_up(joint: JointState, earlier: Copy, present: Copy, k: int) -> None:
+    backup.take(earlier, present, k)
+    joint.earlier_offset = joint.static_offset
+    joint.earlier_slope = joint.static_slope
 
 
 @kernel
 def review(
     joints: Table[JointState],
+    trials: Table[Trial],
     observations: Table[Observation],
+    earlier: Copy,
+    present: Copy,
     sample_s: float,
-    checks_response: bool,
     learning: IntegerVector,
 ) -> bool:
     """Update the joints, and set what each one's next sample may learn.
 
+    `earlier` is the backup, and `present` what a new one is taken from.
     Returns whether any joint `needs_backup`.
     """
     any_needs_backup = False
     for k in range(len(joints)):
         joint = joints[k]
+        trial = trials[k]
         seen = observations[k]
-        _time_rest(joint, seen, sample_s)
-        _count_stuck_samples(joint, seen)
-        _time_ignoring(joint, seen, sample_s)
-        if not checks_response:
-            joint.ignoring_s = 0.0
+        has_just_stopped = _time_rest(joint, seen, sample_s)
         _time_saturation(joint, seen, sample_s)
+        _compare_speed_with_disturbance(joint, seen, sample_s)
+
+        verdict = blocking.judge(trial, seen, has_just_stopped)
+        if verdict == Verdict.FREE:
+            _back_up(joint, earlier, present, k)
+        is_released = joint.blocked_s > 0 and not trial.is_blocked
+        joint.blocked_s = joint.blocked_s + sample_s if trial.is_blocked else 0.0
+        joint.needs_backup = verdict == Verdict.BLOCKED
+
+        _time_trim(joint, trial, seen, is_released, sample_s)
+        _time_ignoring(joint, trial, seen, sample_s)
         _filter_load(joint, seen, sample_s)
         _fit_static_correction(joint, seen, sample_s)
         _average_far_share(joint, seen, sample_s)

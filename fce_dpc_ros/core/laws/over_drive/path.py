@@ -105,7 +105,11 @@ class SharedPath(Stateful):
     @property
     def present(self) -> Array:
         """The aim at the latest measurement."""
-        return self._past[self.now - round(self.delay)]
+        whole, part = divmod(self.delay, 1)
+        later = self._past[self.now - int(whole)]
+        if not part:
+            return later
+        return later + part * (self._past[self.now - int(whole) - 1] - later)
 
     def record(self, reference: Array) -> None:
         if self._is_fresh:

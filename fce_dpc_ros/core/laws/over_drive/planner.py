@@ -44,6 +44,7 @@ class Outcome(IntEnum):
 class Weights(NamedTuple):
     fce: float  # on the regulariser r
     effort: Matrix
+    samples_per_s: float
 
 
 class Programmes(NamedTuple):
@@ -76,12 +77,15 @@ def _pose_and_solve(
             posterior, problem, k, stride, weights.fce, points, qp.errors[k]
         )
         cost.set_effort(weights.effort, points, hessian, gradient)
+        baseline = problem.baseline[k]
+        if task.smoothing > 0:
+            weight = task.smoothing * weights.samples_per_s**2
+            cost.add_smoothing(weight, baseline, stride, points, hessian, gradient)
         if task.is_planned:
             cost.add_fce(fce_hessian, fce_gradient, stride, hessian, gradient)
         else:
             cost.add_distance_from(task.static, hessian, gradient)
 
-        baseline = problem.baseline[k]
         constraints.set_limits(baseline, problem.limits[k], stride, qp.lower[k], qp.upper[k])
         if task.is_clamped:
             constraints.add_path_range(task, baseline, stride, qp.lower[k], qp.upper[k])
@@ -114,7 +118,7 @@ class CorrectionPlanner:
         samples_per_s = settings.rate_hz / self.stride
         self.horizon = horizon = max(round(HORIZON_S * samples_per_s), LEAST_HORIZON)
         effort = cost.effort_matrix(horizon, samples_per_s, settings.tightness)
-        self._weights = Weights(settings.fce_weight, effort)
+        self._weights = Weights(settings.fce_weight, effort, samples_per_s)
 
         differences = constraints.difference_matrix(horizon)
         self._differences_of_fixed = differences[:, :FIXED_POINTS]

@@ -11,16 +11,18 @@ from ..law import PRESSING, Proposal
 from .model import DriveModel
 from .supervisor import Supervisor
 
+CONTACT_AFTER_S = 0.2  # By then a load that was taken for a block has shown itself.
+
 
 def fault(settings: Settings, model: DriveModel, supervisor: Supervisor) -> Proposal | None:
     """A reason to send the safe command in place of ours, if there is one."""
     if settings.check_response and (k := supervisor.frozen_sensor(model)) is not None:
         reason = f"{settings.names[k]} repeats one value exactly; check the sensor"
         return Proposal(None, Status.NO_EFFECT, reason)
-    if settings.response_timeout_s and supervisor.any_is_blocked:
-        blocked_s = _blocked_within_range(supervisor)
-        if blocked_s.max() > settings.response_timeout_s:
-            reason = _ignores_commands(settings, blocked_s) + PRESSING
+    if settings.check_response and settings.response_timeout_s and supervisor.any_is_ignored:
+        ignored_s = _ignored_within_range(supervisor)
+        if ignored_s.max() > settings.response_timeout_s:
+            reason = _ignores_commands(settings, ignored_s) + PRESSING
             return Proposal(None, Status.NO_RESPONSE, reason, latches=True)
     return None
 
@@ -29,12 +31,19 @@ def status(
     settings: Settings, supervisor: Supervisor, solver_failed: bool, is_preview: bool
 ) -> tuple[Status, str]:
     """The status of a command that is sent, and the reason if it is not `CONTROLLING`."""
-    if supervisor.any_is_blocked:
-        blocked_s = np.where(_is_left_alone(settings), 0.0, _blocked_within_range(supervisor))
-        if blocked_s.any():
-            return Status.NO_EFFECT, _ignores_commands(settings, blocked_s)
+    if supervisor.any_is_ignored:
+        ignored_s = np.where(_is_left_alone(settings), 0.0, _ignored_within_range(supervisor))
+        if ignored_s.any():
+            return Status.NO_EFFECT, _ignores_commands(settings, ignored_s)
     if solver_failed:
         return Status.BASELINE, "the solver failed"
+    if max(supervisor.joints["blocked_s"].tolist()) > CONTACT_AFTER_S:
+        is_held = (supervisor.joints["blocked_s"] > CONTACT_AFTER_S) & ~_is_left_alone(settings)
+        if is_held.any():
+            return Status.CONTACT, (
+                f"something holds {_names(settings, is_held)} back, so the correction pushes no "
+                "further"
+            )
     if max(supervisor.fade_s.tolist()) > 0:
         names = _names(settings, supervisor.fade_s)
         return Status.BASELINE, f"the correction of {names} has faded: it did not help"
@@ -62,9 +71,9 @@ def first_of(chosen: Any) -> int | None:
     return int(joints[0]) if len(joints) else None
 
 
-def _blocked_within_range(supervisor: Supervisor) -> Array:
+def _ignored_within_range(supervisor: Supervisor) -> Array:
     """A joint whose aim is beyond the input's range ignores no command, so it gets zero."""
-    return np.where(supervisor.joints["is_out_of_range"], 0.0, supervisor.blocked_s)
+    return np.where(supervisor.joints["is_out_of_range"], 0.0, supervisor.ignored_s)
 
 
 def _is_left_alone(settings: Settings) -> Mask:
@@ -73,9 +82,9 @@ def _is_left_alone(settings: Settings) -> Mask:
     return ~has_bound & has_bound.any()
 
 
-def _ignores_commands(settings: Settings, blocked_s: Array) -> str:
+def _ignores_commands(settings: Settings, chosen: Array) -> str:
     return (
-        f"{_names(settings, blocked_s)} ignores the commands; its drive is disabled or blocked, "
+        f"{_names(settings, chosen)} ignores the commands; its drive is disabled or blocked, "
         "or cannot reach the reference"
     )
 

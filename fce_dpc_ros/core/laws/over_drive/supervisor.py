@@ -15,24 +15,27 @@ from ....compiled import Matrix, Vector, kernel
 from ....records import Table, table
 from ....settings.parameters import Settings
 from ....storage.stateful import Stateful, completed
-from ...supervision.benefit import Benefit
+from ...supervision.benefit import SCORE_S, Benefit
 from ...supervision.echo import SURE, EchoDetector
 from ...supervision.freezes import FreezeGuard
 from . import monitors
-from .backup import BACKUP_PERIOD_S, Backup
+from .backup import Backup
+from .blocking import Trial
 from .delay import Peaks
 from .drives import Baseline, output_bounds
 from .model import DriveModel
 from .modes import (
-    BLOCKED_AFTER_S,
+    IGNORED_AFTER_S,
     RECOVERY_S,
+    TRIM_S,
     JointState,
     Mode,
     goes_to_zero,
     is_planned,
     mode_of,
 )
-from .monitors import Observation, static_correction
+from .monitors import static_correction
+from .observation import Observation
 from .path import SharedPath
 from .prior import MEMORY_S
 from .problem import Task
@@ -43,6 +46,8 @@ NOTICEABLE = 0.05
 NOTICEABLE_DEVIATIONS = 2
 SHARP_STOP = 0.6  # A path that can lose this share of its peak speed within one lag stops sharply.
 QUIETEST_SENSOR = 0.03  # σ has a floor, so a sensor with this share of it as noise is still alive.
+# A learnt gain is used in full while the benefit is checked for this share of the time, or more.
+TRUSTED_SHARE = 0.25
 OFTEN_FAR = 0.2  # the `far_share` from which the bound is reported to limit the tracking
 
 
@@ -56,6 +61,7 @@ class Evidence(NamedTuple):
     mean: Matrix  # θ̂
     slip_index: int
     slip_regressors: Vector
+    carrying: Vector  # the correction that the model's load and slip call for
     is_preview: bool
 
 
@@ -74,27 +80,38 @@ def _assign(joints: Table[JointState], evidence: Evidence, tasks: Table[Task]) -
         mode = mode_of(joint, is_passive, echo_score > 0)
         joint.mode = mode.value
 
-        task.is_planned = is_planned(mode)
+        task.is_planned = is_planned(mode, joint)
+        task.smoothing = 0.0
         task.load = evidence.mean[k, -1] - joint.unfiltered_load
-        task.static = 0.0
-        if not goes_to_zero(mode):
+        if goes_to_zero(mode):
+            task.static = 0.0
+        elif mode == Mode.BLOCKED and not task.is_planned:
+            task.static = evidence.carrying[k]
+        else:
             slip = evidence.mean[k, evidence.slip_index]
-            task.static = static_correction(joint, slip, evidence.slip_regressors[k])
+            trust = min(joint.checked_share / TRUSTED_SHARE, 1.0)
+            task.static = static_correction(joint, slip, trust * evidence.slip_regressors[k])
         # To follow a stop that is quicker than its lag, a drive would be sent past it and back.
         is_sharp = peaks.move_change * evidence.lags[k] > SHARP_STOP * peaks.move
-        needs_clamp = joint.clamp_s > 0 or (evidence.is_preview and is_sharp)
-        task.is_clamped = task.is_planned and needs_clamp
+        stops_sharply = evidence.is_preview and is_sharp and mode != Mode.HOLDING
+        task.is_clamped = task.is_planned and (joint.clamp_s > 0 or stops_sharply)
 
 
 @kernel
 def _errors_to_judge(
-    joints: Table[JointState], tasks: Table[Task], observations: Table[Observation], errors: Vector
+    joints: Table[JointState],
+    tasks: Table[Task],
+    observations: Table[Observation],
+    sample_s: float,
+    errors: Vector,
 ) -> None:
-    """NaN for a joint whose correction was not planned, or that has just become saturated."""
+    """NaN for a joint whose correction was not planned, or that has just left such a mode."""
     for k in range(len(joints)):
-        errors[k] = np.nan
-        if tasks[k].is_planned and joints[k].recovery_s == 0:
-            errors[k] = observations[k].aim - observations[k].output
+        joint = joints[k]
+        seen = observations[k]
+        is_checked = tasks[k].is_planned and joint.recovery_s == 0 and joint.blocked_s == 0
+        joint.checked_share += (is_checked - joint.checked_share) * sample_s / SCORE_S
+        errors[k] = seen.aim - seen.output if is_checked and seen.is_measured else np.nan
 
 
 class Supervisor(Stateful):
@@ -106,13 +123,19 @@ class Supervisor(Stateful):
         blocks: how often a joint has been found to be blocked.
     """
 
-    SAVED = ("joints", "tasks", "blocks", "_corrections", "_benefit", "_echo", "_freezes")
+    SAVED = (
+        *("joints", "tasks", "blocks", "_trials", "_corrections"),
+        *("_benefit", "_echo", "_freezes"),
+    )
 
     def __init__(self, settings: Settings) -> None:
         n = settings.n_outputs
         self.joints = table(JointState, n)
+        self.joints["trim_s"] = TRIM_S
+        self.joints["anchor"] = np.nan
         self.tasks = table(Task, n)
         self.blocks = 0
+        self._trials = table(Trial, n)
         self._observations = table(Observation, n)
         self._benefit = Benefit(n)
         self._echo = EchoDetector(n)
@@ -154,17 +177,18 @@ class Supervisor(Stateful):
     def start_motion(self, error: Array) -> None:
         """A new motion may free a blocked joint. One that starts far off counts as a step."""
         self.joints["recovery_s"][abs(error) > FAR_START * self._bounds] = RECOVERY_S
-        self._release(self.blocked_s > 0)
+        self._release(self.joints["blocked_s"] > 0)
 
     # At each sample of the model
 
-    def review(self, model: DriveModel, path: SharedPath, judges_benefit: bool) -> None:
+    def review(
+        self, model: DriveModel, path: SharedPath, is_preview: bool, judges_benefit: bool
+    ) -> None:
         """Update every joint, and set `model.learning`.
 
         `judges_benefit` is false while the planned corrections do not reach the drives.
         """
         is_out_of_range = self._baseline.is_clipped(path.present)
-        self._release(self.joints["is_out_of_range"] & ~is_out_of_range)
         self.joints["is_out_of_range"] = is_out_of_range
 
         # A drive's gain is near 1. So a correction moves the output by as much, one lag later.
@@ -176,11 +200,12 @@ class Supervisor(Stateful):
         seen["is_out_of_range"] = is_out_of_range
         seen["correction"] = effects
         seen["path_move_change"] = path.peaks["move_change"]
+        seen["is_stream"] = not is_preview
         self._review_joints(model, path.present)
 
         if judges_benefit:
             errors = np.empty(len(effects))
-            _errors_to_judge(self.joints, self.tasks, seen, errors)
+            _errors_to_judge(self.joints, self.tasks, seen, self._sample_s, errors)
             floors = NOTICEABLE * self._bounds + NOTICEABLE_DEVIATIONS * seen["deviation"]
             self._benefit.record(errors, effects, floors, self._sample_s)
 
@@ -190,31 +215,36 @@ class Supervisor(Stateful):
         seen["is_out_of_range"] = False
         seen["correction"] = 0.0
         seen["path_move_change"] = 0.0 if model.learns_steps else path.peaks["move_change"]
+        seen["is_stream"] = False  # Nothing is corrected, and a log may hold no larger speeds.
         self._review_joints(model, path.present)
 
     def _review_joints(self, model: DriveModel, aim: Array) -> None:
         joints = self.joints
         seen = self._observations
+        seen["lead"] = model.lags * (aim - joints["aim"]) / self._sample_s
         seen["aim"] = aim
         seen["output"] = model.latest_output
-        seen["command"] = model.commands[:, 0]
+        seen["takes_speed"] = model.structure.drives.takes_speed
+        seen["innovation"] = model.latest_innovation
         seen["deviation"] = np.sqrt(model.noise)
         seen["lag_s"] = model.lags
         seen["slip"] = model.slip
         seen["load_change"] = model.load_change
         seen["slip_regressor"] = _slip_regressors(model, aim)
 
-        checks_response = self._settings.check_response
-        if monitors.review(joints, seen, self._sample_s, checks_response, model.learning):
-            for k in np.flatnonzero(joints["needs_backup"]).tolist():
-                if joints[k].ignoring_s > BLOCKED_AFTER_S and not seen[k].is_out_of_range:
-                    self.blocks += 1
-                self._undo(model, k)
-
         backup = self.watch(model)
-        if backup.is_due_after(self._sample_s):
-            is_stuck = joints["stuck_samples"] * self._sample_s >= BACKUP_PERIOD_S / 2
-            backup.take(model, is_sound=(joints["recovery_s"] == 0) & ~is_stuck)
+        backup.compare(model, seen)
+
+        was_ignored = self.any_is_ignored
+        copies = backup.arrays, backup.last
+        if monitors.review(joints, self._trials, seen, *copies, self._sample_s, model.learning):
+            for k in np.flatnonzero(joints["needs_backup"]).tolist():
+                self._undo(model, k)
+        backup.keep(model)
+        if not self._settings.check_response:
+            joints["ignoring_s"] = 0.0
+        if self.any_is_ignored and not was_ignored and not joints["is_out_of_range"].any():
+            self.blocks += 1
 
     # Before each plan
 
@@ -228,6 +258,7 @@ class Supervisor(Stateful):
             mean=model.mean,
             slip_index=model.structure.n_shapes,
             slip_regressors=_slip_regressors(model, path.present),
+            carrying=model.carrying_correction(path.present),
             is_preview=is_preview,
         )
         _assign(self.joints, evidence, self.tasks)
@@ -240,31 +271,31 @@ class Supervisor(Stateful):
     def interrupt(self, model: DriveModel) -> None:
         """The motion has broken off. A joint under suspicion will never be cleared, so undo it."""
         joints = self.joints
-        has_shortfall = (joints["recovery_s"] > 0) & (joints["shortfall"] != 0)
-        for k in np.flatnonzero(has_shortfall | (joints["ignoring_s"] > 0)).tolist():
-            self._undo(model, k)
+        for k in range(len(joints)):
+            if self._trials[k].suspicion > 1:
+                self._undo(model, k)
+        self._release(np.ones(len(joints), bool))
         joints["rest_s"] = 0.0
-        joints["stuck_samples"] = 0.0
-        joints["ignoring_s"] = 0.0
         joints["recovery_s"] = 0.0
-        joints["shortfall"] = 0.0
         joints["unfiltered_load"] = 0.0
 
     def _undo(self, model: DriveModel, k: int) -> None:
-        """Forget what joint k has lately learnt."""
+        """Forget what joint k has learnt since its error appeared."""
         self.watch(model).go_back(model, k)
         joint = self.joints[k]
         joint.unfiltered_load = 0.0
-        joint.shortfall = 0.0
-        if joint.ignoring_s > 0:  # Its static correction may have been learnt against the obstacle.
-            joint.static_offset = 0.0
-            joint.static_slope = 0.0
+        joint.static_offset = joint.earlier_offset
+        joint.static_slope = joint.earlier_slope
 
     def _release(self, chosen: Mask) -> None:
-        """These joints no longer count as having ignored any command."""
-        if chosen.any():
-            self.joints["stuck_samples"][chosen] = 0.0
-            self.joints["ignoring_s"][chosen] = 0.0
+        """These joints start a new trial at the next sample."""
+        self._trials["side"][chosen] = 0.0
+        self._trials["suspicion"][chosen] = 0.0
+        self._trials["is_blocked"][chosen] = False
+        self.joints["blocked_s"][chosen] = 0.0
+        self.joints["ignoring_s"][chosen] = 0.0
+        self.joints["anchor"][chosen] = np.nan
+        self.joints["trim_s"][chosen] = TRIM_S
 
     # What it has found
 
@@ -273,14 +304,14 @@ class Supervisor(Stateful):
         return [Mode(each) for each in self.joints["mode"].tolist()]
 
     @property
-    def blocked_s(self) -> Array:
-        """For how long each blocked joint has ignored its commands; zero for the others."""
+    def ignored_s(self) -> Array:
+        """For how long each joint that seems disabled has stood; zero for the others."""
         ignoring_s = self.joints["ignoring_s"]
-        return np.where(ignoring_s > BLOCKED_AFTER_S, ignoring_s, 0.0)
+        return np.where(ignoring_s > IGNORED_AFTER_S, ignoring_s, 0.0)
 
     @property
-    def any_is_blocked(self) -> bool:
-        return max(self.joints["ignoring_s"].tolist()) > BLOCKED_AFTER_S
+    def any_is_ignored(self) -> bool:
+        return max(self.joints["ignoring_s"].tolist()) > IGNORED_AFTER_S
 
     @property
     def fade_s(self) -> Array:
