@@ -27,7 +27,6 @@ MOVED = {
     "core.guards.freezes": ["core.supervision.freezes"],
     "core.guards.glitches": ["core.supervision.glitches"],
     "core.guards.outliers": ["core.estimation.outliers"],
-    "core.laws.over_drive.forecast": ["core.reference.forecast"],
     "core.laws.over_drive.guards": ["core.laws.over_drive.supervisor"],
     "core.laws.over_drive.learner": ["core.laws.over_drive.conversion"],
     "core.model": ["core.estimation.outliers", "core.estimation.kernels"],

@@ -126,7 +126,7 @@ RETIRED = {
 RETIRED_MODULES = {
     *("core.modes", "core.snapshot", "core.planning.policy", "core.supervision.conduct"),
     *("core.supervision.supervisor", "core.supervision.worth"),
-    "core.laws.over_drive.following",
+    *("core.laws.over_drive.following", "core.laws.over_drive.forecast", "core.reference.forecast"),
 }
 
 

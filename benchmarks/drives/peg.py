@@ -40,7 +40,7 @@ class Trial(NamedTuple):
 class PegArm(ServoArm):
     TOOL = (
         f'<geom name="peg" size="{PEG_RADIUS}" mass="1e-6" priority="1" friction="0.2" '
-        'solref="0.01 1"/>'
+        'solref="0.02 1" solimp="0 0.95 0.0002"/>'
     )
     SCENE = '<body mocap="true" pos="0 0 -9"><geom type="plane" size="1 1 1"/></body>'
 

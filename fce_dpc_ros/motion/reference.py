@@ -258,6 +258,14 @@ class Schedule:
         request = self.timeline.request if self.timeline else None
         return request is not None and request.is_stream
 
+    @property
+    def is_forecast(self) -> bool:
+        """Whether it is a stream that tells too little of its future to be previewed."""
+        request = self.timeline.request if self.timeline else None
+        if request is None or not request.is_stream:
+            return False
+        return not self.takes_positions or len(request.trajectory.times) == 1
+
     def time_left(self, now: float) -> float:
         """To the end of the trajectory, or of its stop. It is negative from then on."""
         if self.is_waiting:
@@ -293,7 +301,7 @@ class Schedule:
         self._advance_at_once(now)
         if self.timeline:
             has_long_ended = not self.takes_positions and self.time_left(now) < -KEPT_S
-            is_setpoint = self.is_stream or has_long_ended
+            is_setpoint = self.is_forecast or has_long_ended
             return self.ahead(now, period * np.arange(1 if is_setpoint else length, dtype=float))
         if self._rows is None:
             return None

@@ -250,14 +250,14 @@ class Plans(ArmOutput):
         row = round(reference.driver.time(moment.time) / period)
         self._use = self._use_of_plan(sender, moment)
         committed = 1 if self.mode is Mode.HANDED_OVER else max(sender.free_row - row - 1, 1)
-        length = 1 if reference.is_stream else committed + math.ceil(PREVIEW_S / period) + 2
+        length = 1 if reference.is_forecast else committed + math.ceil(PREVIEW_S / period) + 2
         # The controller's command is a whole period ahead of its clock, whatever its scaling.
         offsets = period * (1 + pace * np.arange(-1.0, length - 1))
         self._preview = reference.ahead(moment.time, offsets)
 
         rows = sender.course.rows(row, committed + 1)
         commands = rows.commands
-        if not reference.is_stream:  # The samples may lie between the rows of the course.
+        if not reference.is_forecast:  # The samples may lie between the rows of the course.
             corrections = rows.commands - rows.baseline
             commands = self._shaper.baseline(self._preview[: committed + 1]) + corrections
         commands = commands + self._turns(moment.output, commands[0])
@@ -321,7 +321,7 @@ class Plans(ArmOutput):
         turns = self._turns(moment.output, sender.course.rows(sender.free_row, 1).commands[0])
         planned = self._controller.planned_inputs()[fixed:] - turns
         baseline = sender.baseline(len(planned))
-        if self._reference.is_stream:
+        if self._reference.is_forecast:
             law_baseline = baseline[2:]
         else:
             law_baseline = shaper.baseline(self._preview[2 + fixed :])

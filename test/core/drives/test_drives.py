@@ -1,13 +1,11 @@
 """The law for drives that take positions or speeds."""
 
-import itertools
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from fce_dpc_ros import Controller, Status
-from fce_dpc_ros.core.reference.forecast import Forecast
 from support.field import ARM, BASE, POSES, Follower, ProfiledServo, base, both, drive, moves, rms
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
@@ -162,22 +160,3 @@ def test_tightness_trades_error_for_calm():
     )
     assert rms(tight.error[1200:]) < 0.8 * rms(gentle.error[1200:])
     assert rms(np.diff(tight.correction, 2)) > 1.5 * rms(np.diff(gentle.correction, 2))
-
-
-def test_the_forecast_looks_past_a_tremor_and_keeps_a_step_a_step():
-    time, forecast = np.arange(1500) / 100, Forecast(1)
-    hand = 4 * np.sin(2 * time) + 0.02 * np.sin(57 * time)
-    ahead = np.array([forecast.path(np.array([value]), 8, 1)[-1, 0] for value in hand])
-    line = hand + 8 * np.diff(hand, prepend=0)
-    assert rms((ahead[:-8] - hand[8:])[500:]) < 0.4 * rms((line[:-8] - hand[8:])[500:])
-    forecast.restart()
-    for value in itertools.chain([0.0] * 200, [1.0] * 200, [-0.5] * 5):
-        assert (forecast.path(np.array([value]), 8, 1) == value).all()
-
-
-def test_the_forecast_keeps_up_with_a_sudden_move_after_a_long_rest():
-    forecast, random = Forecast(1), np.random.default_rng(0)
-    burst = np.r_[np.zeros(200), 0.3 * np.sin(np.linspace(0, np.pi, 20)) ** 2]
-    stream = np.cumsum(np.tile(burst, 4) * random.normal(1, 0.1, 880))
-    ahead = np.array([forecast.path(np.array([value]), 3, 1)[-1, 0] for value in stream])
-    assert rms((ahead[:-3] - stream[3:])[220:]) < 0.6 * rms((stream[:-3] - stream[3:])[220:])

@@ -1,22 +1,23 @@
 """The test for a blocked joint: a push must be answered by motion.
 
 A load and an obstacle both hold a joint back. But a loaded joint moves as far as it is pushed, and
-a blocked one does not. So from the moment that an error e appears, a *trial* keeps a `backup` of
-the model, and compares two sizes on the side of that error:
+a blocked one does not. So from the moment that an error e appears which the model did not expect, a
+*trial* keeps a `backup` of the model, and compares two sizes on the side of that error:
 
     push = ŷ − aim,  with ŷ what the backup predicts for the commands that were really sent
-    fall = the largest e so far, less the present one
+    fall = the largest unexpected e so far, less the present e
 
-The verdict is due once the push is *clear*: larger than that largest error, and than friction and
-noise could absorb. The joint is blocked if the fall is under `ANSWER` of the push. Otherwise a new
-trial starts. The same holds whether the joint stands on a surface or slides along it.
+The verdict is due once the push is *clear*: larger than that largest error, and than friction,
+noise and a wrong lag could absorb. The joint is blocked if the fall is under `ANSWER` of the push.
+Otherwise a new trial starts. The same holds whether the joint stands on a surface or slides on it.
 
 A drive that takes speeds presses on nothing, but may have a dead zone. Its push is clear only at
 the bound. A joint that falls a whole bound behind its moving aim is blocked without any push, since
 its own command has gone unanswered.
 
-A load that grows steadily looks like a block, until the push is taken back. So a joint is tried
-again when it has moved, and its error is no longer the one that blocked it.
+A load that grows steadily looks like a block, until the push is taken back. So a blocked joint is
+tried once more if it gives way while that happens. It is also tried again if it has moved by the
+time that its aim rests. It is free once its error has gone.
 """
 
 import math
@@ -24,19 +25,20 @@ from enum import IntEnum
 
 from ....compiled import helper
 from ....records import Record
-from .observation import AT_BOUND, STILL, Observation, still_band
+from .observation import AT_BOUND, STILL, Observation, settling_time, still_band
 
 ANSWER = 0.4  # the share of a push by which a free joint's error falls, at least
 FRICTION_MARGIN = 2.0  # A joint that sticks can absorb twice its friction.
 NOISE_MARGIN = 2.0  # σ
 LEAD_MARGIN = 0.5  # of the change in the lead, since the lag may be wrong
-GONE = 0.25  # A blocked joint is free once its error is this share of a clear push, or of its own.
+GONE = 0.25  # An error is negligible at this share of what it was, or of the `STILL` band.
 
 
 class Verdict(IntEnum):
     NONE = 0
     FREE = 1  # A new trial starts, with a new backup.
     BLOCKED = 2  # The model goes back to the backup.
+    RETRIED = 3  # A new trial starts, with the old backup.
 
 
 class Trial(Record):
@@ -44,16 +46,17 @@ class Trial(Record):
 
     side: float  # the sign of the error, or zero before the first sample
     is_new: bool  # It has had no sample yet.
+    is_retry: bool
     first_aim: float
     first_lead: float
-    peak: float  # of the error
+    peak: float  # of the unexpected error
     push: float  # at the latest sample, or else at the verdict that blocked the joint
     fall: float  # likewise
     suspicion: float  # the load that has appeared, over the least clear push
 
-    is_blocked: bool
-    blocked_error: float  # at that verdict
-    blocked_output: float
+    blocked_s: float  # since that verdict, or zero for a joint that is free
+    blocked_error: float  # at the verdict, and then once the push had been taken back
+    blocked_output: float  # likewise
 
 
 @helper
@@ -63,28 +66,12 @@ def least_clear_push(seen: Observation) -> float:
 
 
 @helper
-def start(trial: Trial, seen: Observation) -> None:
-    error = seen.aim - seen.output
-    trial.side = math.copysign(1.0, error)
-    trial.is_new = True
-    trial.first_aim = seen.aim
-    trial.first_lead = seen.lead
-    trial.peak = 0.0
-    trial.push = 0.0
-    trial.fall = 0.0
-    trial.suspicion = 0.0
-    trial.is_blocked = False
+def _negligible(seen: Observation) -> float:
+    return GONE * STILL * seen.bound + NOISE_MARGIN * seen.earlier_deviation
 
 
 @helper
-def block(trial: Trial, seen: Observation) -> None:
-    trial.is_blocked = True
-    trial.blocked_error = trial.side * (seen.aim - seen.output)
-    trial.blocked_output = seen.output
-
-
-@helper
-def is_unanswered(trial: Trial) -> bool:
+def _is_unanswered(trial: Trial) -> bool:
     """So far, whether or not the push is clear."""
     return trial.push > 0 and trial.fall < ANSWER * trial.push
 
@@ -92,10 +79,10 @@ def is_unanswered(trial: Trial) -> bool:
 @helper
 def awaits_verdict(trial: Trial, seen: Observation) -> bool:
     """Whether the joint must not be left as it is: far from its aim, or with a push going on."""
-    if trial.is_blocked:
+    if trial.blocked_s > 0:
         return False
-    error = abs(seen.aim - seen.output) / least_clear_push(seen)
-    return error > 1 or (error > GONE and is_unanswered(trial))
+    error = abs(seen.aim - seen.output)
+    return error > least_clear_push(seen) or (error > _negligible(seen) and _is_unanswered(trial))
 
 
 @helper
@@ -107,7 +94,9 @@ def _is_push_clear(trial: Trial, seen: Observation) -> bool:
 
 
 @helper
-def _try(trial: Trial, seen: Observation, error: float) -> Verdict:
+def _judge_free_joint(trial: Trial, seen: Observation, error: float) -> Verdict:
+    if error <= 0:
+        return Verdict.FREE
     shortfall = trial.side * seen.shortfall
     unexplained = trial.side * seen.unexplained
     trial.peak = max(trial.peak, min(error, shortfall))
@@ -115,50 +104,75 @@ def _try(trial: Trial, seen: Observation, error: float) -> Verdict:
     trial.suspicion = unexplained / least_clear_push(seen)
     # What makes up for a lag that is still being learnt is no push.
     trial.push = min(shortfall, unexplained) - error
+    was_new = trial.is_new
+    trial.is_new = False
 
     if trial.peak < seen.earlier_deviation:
         return Verdict.FREE  # Nothing unexpected has happened.
-    was_new = trial.is_new
-    trial.is_new = False
     if was_new and trial.push > GONE * least_clear_push(seen):
         return Verdict.FREE  # The model has yet to settle, so it is no backup.
     if _is_push_clear(trial, seen):
-        return Verdict.BLOCKED if is_unanswered(trial) else Verdict.FREE
+        return Verdict.BLOCKED if _is_unanswered(trial) else Verdict.FREE
     behind = min(unexplained, abs(seen.aim - trial.first_aim))
     return Verdict.BLOCKED if behind > seen.bound + still_band(seen) else Verdict.NONE
 
 
 @helper
-def _may_be_free(trial: Trial, seen: Observation, error: float, has_just_stopped: bool) -> bool:
-    if error < GONE * min(trial.blocked_error, least_clear_push(seen)):
-        return True
-    change = abs(error - trial.blocked_error)
+def _judge_blocked_joint(trial: Trial, seen: Observation, error: float, sample_s: float) -> Verdict:
+    growth = error - trial.blocked_error
     travel = abs(seen.output - trial.blocked_output)
-    if has_just_stopped:
-        return travel > max(ANSWER * change, still_band(seen))
-    has_changed = change > max(trial.push, least_clear_push(seen)) / 2
-    return has_changed and travel > ANSWER * change
+    was_withdrawing = trial.blocked_s < settling_time(seen)
+    trial.blocked_s += sample_s
+    if error < -least_clear_push(seen):
+        return Verdict.FREE
+
+    if was_withdrawing:
+        gives_way = growth > max(trial.push, least_clear_push(seen)) / 2
+        may_retry = not (trial.is_retry and seen.is_moving)
+        if gives_way and travel > ANSWER * growth and may_retry:
+            return Verdict.RETRIED
+        if trial.blocked_s >= settling_time(seen) and not seen.is_moving:
+            trial.blocked_error = error
+            trial.blocked_output = seen.output
+        return Verdict.NONE
+
+    if error <= max(GONE * min(trial.blocked_error, least_clear_push(seen)), 0.0):
+        return Verdict.FREE
+    has_moved = travel > max(ANSWER * abs(growth), still_band(seen))
+    return Verdict.RETRIED if has_moved and not seen.is_moving else Verdict.NONE
 
 
 @helper
-def judge(trial: Trial, seen: Observation, has_just_stopped: bool) -> Verdict:
-    """Take one sample. `has_just_stopped` is true once, when the aim has come to rest."""
+def _start(trial: Trial, seen: Observation) -> None:
+    trial.side = math.copysign(1.0, seen.aim - seen.output)
+    trial.is_new = True
+    trial.first_aim = seen.aim
+    trial.first_lead = seen.lead
+    trial.peak = 0.0
+    trial.push = 0.0
+    trial.fall = 0.0
+    trial.suspicion = 0.0
+    trial.blocked_s = 0.0
+
+
+@helper
+def judge(trial: Trial, seen: Observation, sample_s: float) -> Verdict:
+    """Take one sample."""
+    if seen.rest_s > settling_time(seen):
+        trial.first_lead = 0.0  # By now, a wrong lag explains nothing.
     if not seen.is_measured:
         return Verdict.NONE
-    if has_just_stopped:
-        trial.first_lead = 0.0  # At rest, a wrong lag explains nothing.
     error = trial.side * (seen.aim - seen.output)
-    if trial.is_blocked:
-        verdict = Verdict.NONE
-        if _may_be_free(trial, seen, error, has_just_stopped):
-            verdict = Verdict.FREE
-    elif error <= 0:
-        verdict = Verdict.FREE
+    if trial.blocked_s > 0:
+        verdict = _judge_blocked_joint(trial, seen, error, sample_s)
     else:
-        verdict = _try(trial, seen, error)
+        verdict = _judge_free_joint(trial, seen, error)
 
-    if verdict == Verdict.FREE:
-        start(trial, seen)
-    elif verdict == Verdict.BLOCKED:
-        block(trial, seen)
+    if verdict == Verdict.BLOCKED:
+        trial.blocked_s = sample_s
+        trial.blocked_error = error
+        trial.blocked_output = seen.output
+    elif verdict != Verdict.NONE:
+        _start(trial, seen)
+        trial.is_retry = verdict == Verdict.RETRIED
     return verdict

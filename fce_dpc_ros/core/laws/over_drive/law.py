@@ -124,10 +124,18 @@ class DriveLaw(Law):
             wanted = origin = committed[0] - baseline
         elif self._has_rate_limits:
             wanted = self._within_rate_limits(wanted, reference)
+        if self._model.structure.drives.takes_speed.any():
+            origin = self._without_excess_speed(origin, wanted)
         self._earlier_correction = last
         if origin is not last:
             self._correction.start_at(origin)
         return self._correction.move_towards(wanted, error)
+
+    def _without_excess_speed(self, origin: Array, wanted: Array) -> Array:
+        """A speed that nears its top may shed its correction at once, so as not to pass it."""
+        may_shed = self._supervisor.tasks["is_clamped"] & self._model.structure.drives.takes_speed
+        shed = origin.clip(np.minimum(wanted, 0.0), np.maximum(wanted, 0.0))
+        return np.where(may_shed & (wanted * origin >= 0), shed, origin)
 
     def _record_command(self, command: Array, baseline: Array) -> None:
         self._last_baselines[0] = self._last_baselines[1]
@@ -207,7 +215,7 @@ class DriveLaw(Law):
         known = max(len(rows), 2) if reference.is_preview else 1
         motion = ahead + reference.stream.offset if reference.is_filtered else ahead
         line = self._path.line(motion, known, self._plan_limits)
-        self._review(line, backlog)
+        self._review(rows, line, backlog)
 
         # The times at which the horizon's samples end, after the middle of the present sample.
         times = np.arange(horizon + 1.0) * model.stride + len(committed)
@@ -249,13 +257,13 @@ class DriveLaw(Law):
         aims = self._whole.delayed(aims, roughness, lags_s)
         self._plan(committed, baseline, last, aims, regressors)
 
-    def _review(self, line: Array, backlog: float) -> None:
+    def _review(self, rows: Array, line: Array, backlog: float) -> None:
         """Choose each joint's mode and task, and the delay that the joints share."""
         model = self._model
         is_preview = self._reference.is_preview
         is_applied = self._plan_use != PlanUse.OPEN_LOOP
         if model.phase == 0:
-            self._supervisor.review(model, self._path, is_preview, judges_benefit=is_applied)
+            self._supervisor.review(model, self._path, rows, is_preview, is_applied)
         tasks = self._supervisor.assign_tasks(model, self._path, is_preview)
         lags_s = self._lags_behind_reference() if is_preview else None
         self._path.choose_delay(line, lags_s, tasks, is_applied, backlog)

@@ -227,6 +227,10 @@ class DriveModel(Model):
         prior_variance = self.estimator.prior.covariance[:, -1, -1]
         self.estimator.filter.covariance[:, :, -1, -1] += prior_variance
 
+    def shift_loads(self, changes: Array) -> None:
+        self.estimator.filter.mean[:, :, -1] += changes
+        self._merge()
+
     def restore_output(self, k: int, mean: Array, covariance: Array) -> None:
         """Give all of joint k's filters this estimate, and equal weights."""
         bank = self.estimator.filter

@@ -36,8 +36,7 @@ from .estimator import Learning
 
 IGNORED_AFTER_S = 0.5
 RECOVERY_S = 0.7
-TRIM_S = 0.3
-TRIM_LAGS = 2
+RINGING_WAIT_S = 60.0
 
 
 class Mode(IntEnum):
@@ -60,6 +59,9 @@ class JointState(Record):
     # Rest
     aim: float  # at the latest sample
     rest_s: float  # for which the aim has been still
+    risen: float  # how far the aim is above its lowest of late
+    fallen: float  # and below its highest
+    barely_moves: bool
     is_moving: bool  # or was, so lately that its response has not died away
     trim_s: float  # left, of the trim
     held_s: float  # since it ended
@@ -67,6 +69,8 @@ class JointState(Record):
 
     # Being blocked
     blocked_s: float  # since the verdict, or zero for a joint that is free
+    is_spared: bool  # Another joint of its arm is blocked, and its own error is small.
+    learnt_load: float  # the sum of all the changes that learning has made to its terms
     needs_backup: bool  # What it has lately learnt must be undone.
     anchor: float  # the output that it has stayed near
     lowest_aim: float  # meanwhile
@@ -89,11 +93,14 @@ class JointState(Record):
     earlier_offset: float  # These two belong to the backup.
     earlier_slope: float
 
-    # Faint speeds
+    # Speeds
+    top_forward: float  # the most that has lately been asked for
+    top_backward: float  # likewise; not positive
     peak_aim: float  # the largest |aim| of late
     disturbance: float  # the mean |innovation|
     is_faint: bool
 
+    ringing_s: float  # left, for which it is passive because it rang
     checked_share: float  # of the recent past, in which the correction's benefit was checked
     far_share: float  # of the recent past, in which the error was far beyond the bound
 
@@ -109,7 +116,7 @@ def mode_of(joint: JointState, is_passive: bool = False, is_unproven: bool = Fal
         return Mode.SATURATED
     if is_unproven or joint.is_faint:
         return Mode.UNPROVEN
-    if joint.blocked_s > 0:
+    if joint.blocked_s > 0 or joint.is_spared:
         return Mode.BLOCKED
     if joint.trim_s == 0:
         return Mode.HOLDING
@@ -124,9 +131,9 @@ def mode_of(joint: JointState, is_passive: bool = False, is_unproven: bool = Fal
 def learning_of(joint: JointState) -> Learning:
     """The table's third column."""
     mode = mode_of(joint)
-    if mode == Mode.TRACKING:
+    if mode == Mode.TRACKING and not joint.barely_moves:
         return Learning.EVERYTHING
-    if mode == Mode.HOLDING or joint.blocked_s > 0 or mode == Mode.IGNORED:
+    if mode == Mode.HOLDING or joint.blocked_s > 0 or joint.is_spared or mode == Mode.IGNORED:
         return Learning.NOTHING
     return Learning.LOAD
 

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from ....compiled import IntegerVector, clamp, helper, kernel
+from ....compiled import IntegerVector, Matrix, clamp, helper, kernel
 from ....records import Table
-from . import backup, blocking
+from . import backup, blocking, ringing
 from .backup import Copy
 from .blocking import Trial, Verdict
-from .modes import RECOVERY_S, TRIM_LAGS, TRIM_S, JointState, learning_of
-from .observation import AT_BOUND, STILL_DEVIATIONS, Observation, still_band
+from .modes import RECOVERY_S, RINGING_WAIT_S, JointState, learning_of
+from .observation import AT_BOUND, STILL_DEVIATIONS, Observation, settling_time, still_band
+from .ringing import Swings
 
 MOVED = 0.02  # bounds; a joint that moves so far by itself, beyond its noise, is trimmed again
 MOVED_BY_THE_TRIM = 0.3  # the same, just after the trim
@@ -23,6 +24,9 @@ CLAMP_S = 3.0  # plus its lag, for which the command of a joint that trailed is 
 
 FAINT = 12  # A speed is faint below so many times the disturbance, if it is below the bound too.
 PEAK_MEMORY_S = 0.5
+TOP_SPEED_MEMORY_S = 300.0
+LEAST_SPAN = 0.1  # bounds; an aim that has lately stayed within this barely moves
+SPAN_MEMORY_S = 30.0
 
 LOAD_FILTER_BASE_S = 0.02
 LOAD_TRAVEL = 1 / 3  # bounds of travel that add 1 to the load's activity
@@ -35,15 +39,14 @@ AVERAGED_S = 3.0  # the time constant of the far share, and of the disturbance
 
 
 @helper
-def _time_rest(joint: JointState, seen: Observation, sample_s: float) -> bool:
-    """Returns whether the joint has just come to rest."""
-    was_moving = joint.is_moving
+def _time_rest(joint: JointState, seen: Observation, sample_s: float) -> None:
     if seen.aim != joint.aim:
         joint.rest_s = 0.0
     joint.rest_s += sample_s
     # The timer reads one sample while the aim moves. The other half allows for rounding.
     joint.is_moving = joint.rest_s < 1.5 * sample_s + seen.lag_s
-    return was_moving and not joint.is_moving
+    seen.is_moving = joint.is_moving
+    seen.rest_s = joint.rest_s
 
 
 @helper
@@ -53,17 +56,12 @@ def _has_moved_by_itself(joint: JointState, seen: Observation, sample_s: float) 
         joint.held_s = 0.0
         joint.rest_output = seen.output
         return False
-    was_settling = joint.held_s < _trim_length(seen)
+    was_settling = joint.held_s < settling_time(seen)
     joint.held_s += sample_s
-    if was_settling and joint.held_s >= _trim_length(seen):
+    if was_settling and joint.held_s >= settling_time(seen):
         joint.rest_output = seen.output
     allowed = (MOVED_BY_THE_TRIM if was_settling else MOVED) * seen.bound
     return abs(seen.output - joint.rest_output) > allowed + STILL_DEVIATIONS * seen.deviation
-
-
-@helper
-def _trim_length(seen: Observation) -> float:
-    return TRIM_S + TRIM_LAGS * seen.lag_s
 
 
 @helper
@@ -73,7 +71,7 @@ def _time_trim(
     """A trim does not end while a large error awaits its verdict."""
     has_moved = _has_moved_by_itself(joint, seen, sample_s)
     if has_moved or is_released or seen.aim != joint.aim or joint.recovery_s > 0:
-        joint.trim_s = _trim_length(seen)
+        joint.trim_s = settling_time(seen)
     elif joint.trim_s > sample_s:
         joint.trim_s -= sample_s
     elif not blocking.awaits_verdict(trial, seen):
@@ -95,10 +93,18 @@ def _time_ignoring(joint: JointState, trial: Trial, seen: Observation, sample_s:
 
     is_far = seen.takes_speed or joint.highest_aim - joint.lowest_aim > seen.bound
     is_off = abs(seen.aim - seen.output) > band
-    if is_off and (seen.is_out_of_range or (trial.is_blocked and is_far)):
+    if is_off and (seen.is_out_of_range or (trial.blocked_s > 0 and is_far)):
         joint.ignoring_s += sample_s
     else:
         joint.ignoring_s = 0.0
+
+
+@helper
+def _time_ringing(joint: JointState, swings: Swings, seen: Observation, sample_s: float) -> None:
+    if ringing.is_ringing(swings, seen, sample_s):
+        joint.ringing_s = RINGING_WAIT_S
+    else:
+        joint.ringing_s = max(joint.ringing_s - sample_s, 0.0)
 
 
 @helper
@@ -128,7 +134,25 @@ def _compare_speed_with_disturbance(joint: JointState, seen: Observation, sample
     if seen.is_measured:
         joint.disturbance += (abs(seen.innovation) - joint.disturbance) * sample_s / AVERAGED_S
     is_small = joint.peak_aim < min(FAINT * joint.disturbance, seen.bound)
-    joint.is_faint = seen.takes_speed and seen.is_stream and joint.is_moving and is_small
+    may_be_in_a_loop = seen.takes_speed and seen.is_stream and seen.is_corrected
+    joint.is_faint = may_be_in_a_loop and joint.is_moving and is_small
+
+
+@helper
+def _note_span(joint: JointState, seen: Observation, sample_s: float) -> None:
+    """A joint that is all but told to hold still would teach its friction as a long lag."""
+    kept = 1 - sample_s / SPAN_MEMORY_S
+    change = seen.aim - joint.aim
+    joint.risen = max(joint.risen * kept + change, 0.0)
+    joint.fallen = max(joint.fallen * kept - change, 0.0)
+    joint.barely_moves = seen.is_corrected and joint.risen + joint.fallen < LEAST_SPAN * seen.bound
+
+
+@helper
+def _note_top_speeds(joint: JointState, seen: Observation, sample_s: float) -> None:
+    kept = 1 - sample_s / TOP_SPEED_MEMORY_S
+    joint.top_forward = max(joint.top_forward * kept, seen.highest_given)
+    joint.top_backward = min(joint.top_backward * kept, seen.lowest_given)
 
 
 @helper
@@ -192,9 +216,11 @@ def _back_up(joint: JointState, earlier: Copy, present: Copy, k: int) -> None:
 def review(
     joints: Table[JointState],
     trials: Table[Trial],
+    swings: Table[Swings],
     observations: Table[Observation],
     earlier: Copy,
     present: Copy,
+    earlier_loads: Matrix,
     sample_s: float,
     learning: IntegerVector,
 ) -> bool:
@@ -204,29 +230,44 @@ def review(
     Returns whether any joint `needs_backup`.
     """
     any_needs_backup = False
+    is_arm_blocked = False
     for k in range(len(joints)):
         joint = joints[k]
         trial = trials[k]
         seen = observations[k]
-        has_just_stopped = _time_rest(joint, seen, sample_s)
+        if np.isnan(joint.aim):
+            joint.aim = seen.aim
+        seen.lead = seen.lag_s * (seen.aim - joint.aim) / sample_s
+        _time_rest(joint, seen, sample_s)
         _time_saturation(joint, seen, sample_s)
         _compare_speed_with_disturbance(joint, seen, sample_s)
+        _note_top_speeds(joint, seen, sample_s)
+        _note_span(joint, seen, sample_s)
 
-        verdict = blocking.judge(trial, seen, has_just_stopped)
+        verdict = blocking.judge(trial, seen, sample_s)
         if verdict == Verdict.FREE:
             _back_up(joint, earlier, present, k)
-        is_released = joint.blocked_s > 0 and not trial.is_blocked
-        joint.blocked_s = joint.blocked_s + sample_s if trial.is_blocked else 0.0
+            for j in range(len(joints)):
+                earlier_loads[k, j] = joints[j].learnt_load
+        joint.learnt_load += seen.load_change
+        is_released = joint.blocked_s > 0 and trial.blocked_s == 0
+        joint.blocked_s = trial.blocked_s
         joint.needs_backup = verdict == Verdict.BLOCKED
 
         _time_trim(joint, trial, seen, is_released, sample_s)
+        _time_ringing(joint, swings[k], seen, sample_s)
         _time_ignoring(joint, trial, seen, sample_s)
         _filter_load(joint, seen, sample_s)
         _fit_static_correction(joint, seen, sample_s)
         _average_far_share(joint, seen, sample_s)
         joint.aim = seen.aim
 
-        learning[k] = learning_of(joint).value
-        if joint.needs_backup:
-            any_needs_backup = True
+        any_needs_backup |= joint.needs_backup
+        is_arm_blocked |= seen.is_in_arm and joint.blocked_s > 0
+
+    for k in range(len(joints)):
+        seen = observations[k]
+        is_near = abs(seen.aim - seen.output) < blocking.least_clear_push(seen)
+        joints[k].is_spared = is_arm_blocked and seen.is_in_arm and is_near
+        learning[k] = learning_of(joints[k]).value
     return any_needs_backup

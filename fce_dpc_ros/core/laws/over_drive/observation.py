@@ -7,6 +7,9 @@ from ....records import Record
 STILL = 0.05
 STILL_DEVIATIONS = 4
 AT_BOUND = 0.95  # bounds
+# A change of the correction has taken effect after this time, plus this many lags.
+SETTLING_S = 0.3
+SETTLING_LAGS = 2
 
 
 class Observation(Record):
@@ -18,8 +21,14 @@ class Observation(Record):
     bound: float
     is_out_of_range: bool  # Its aim needs a command beyond `input_min` or `input_max`.
     path_move_change: float  # the largest |Δ²r| of the path, just past or ahead
+    lowest_given: float  # among the caller's rows
+    highest_given: float
     is_stream: bool
+    is_corrected: bool  # false while another controller commands
     takes_speed: bool
+    is_in_arm: bool  # It is one of several joints that move one tool, and has a bound.
+    is_moving: bool  # These two are as in its `JointState`.
+    rest_s: float
 
     # From the model
     is_measured: bool  # false if the sample had no new reading
@@ -41,3 +50,8 @@ class Observation(Record):
 @helper
 def still_band(seen: Observation) -> float:
     return STILL * seen.bound + STILL_DEVIATIONS * seen.earlier_deviation
+
+
+@helper
+def settling_time(seen: Observation) -> float:
+    return SETTLING_S + SETTLING_LAGS * seen.lag_s

@@ -47,6 +47,9 @@ def status(
     if max(supervisor.fade_s.tolist()) > 0:
         names = _names(settings, supervisor.fade_s)
         return Status.BASELINE, f"the correction of {names} has faded: it did not help"
+    if max(supervisor.joints["ringing_s"].tolist()) > 0:
+        names = _names(settings, supervisor.joints["ringing_s"])
+        return Status.BASELINE, f"{names} rings at rest, which a correction would excite"
     if not is_preview and supervisor.is_echoed.any():
         return Status.BASELINE, (
             f"the reference of {_names(settings, supervisor.is_echoed)} is made from its "

@@ -27,6 +27,7 @@ from .constraints import PAST
 # At a `tightness` of a half, with the roughnesses from which each measure begins, and is in full.
 SMOOTHING = 0.4
 SMOOTHED_ROUGHNESS = (0.12, 0.18)
+LONGEST_LAG_S = 0.15  # that counts in w. With more, the command would swing about the stream.
 LATENESS = 0.6
 LATE_ROUGHNESS = (0.2, 0.3)
 TIGHTNESS_RANGE = 3.0  # At a `tightness` of 0 or 1, both are this many times larger or smaller.
@@ -56,7 +57,10 @@ class WholeCommand(Stateful):
     def weights(self, roughness: Array, lags_s: Array) -> Array:
         """Each joint's w, in s²."""
         most = self._caution * SMOOTHING
-        return np.interp(roughness, SMOOTHED_ROUGHNESS, (0.0, most)) * lags_s**2
+        return (
+            np.interp(roughness, SMOOTHED_ROUGHNESS, (0.0, most))
+            * lags_s.clip(max=LONGEST_LAG_S) ** 2
+        )
 
     def delayed(self, aims: Array, roughness: Array, lags_s: Array) -> Array:
         """`aims`, shape (joints, samples), taken late along their slopes."""

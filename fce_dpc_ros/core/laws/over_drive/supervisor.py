@@ -27,7 +27,6 @@ from .model import DriveModel
 from .modes import (
     IGNORED_AFTER_S,
     RECOVERY_S,
-    TRIM_S,
     JointState,
     Mode,
     goes_to_zero,
@@ -35,10 +34,11 @@ from .modes import (
     mode_of,
 )
 from .monitors import static_correction
-from .observation import Observation
+from .observation import SETTLING_S, Observation, settling_time
 from .path import SharedPath
 from .prior import MEMORY_S
 from .problem import Task
+from .ringing import Swings
 
 FAR_START = 2.0  # bounds; a motion that starts further from the joint counts as a step
 # An error or a correction is no evidence of harm under this many bounds, plus this many σ.
@@ -62,21 +62,23 @@ class Evidence(NamedTuple):
     slip_index: int
     slip_regressors: Vector
     carrying: Vector  # the correction that the model's load and slip call for
+    observations: Table[Observation]
     is_preview: bool
 
 
 @kernel
 def _assign(joints: Table[JointState], evidence: Evidence, tasks: Table[Task]) -> None:
-    """Set each joint's mode, and its task, apart from the path's range."""
+    """Set each joint's mode, and its task. The range is left in the outputs' units."""
     for k in range(len(joints)):
         joint = joints[k]
         peaks = evidence.peaks[k]
+        seen = evidence.observations[k]
         task = tasks[k]
 
         echo_score = 0.0
         if peaks.move > 0 and not evidence.is_preview:
             echo_score = evidence.echo_scores[k]
-        is_passive = evidence.fade_s[k] > 0 or echo_score > SURE
+        is_passive = evidence.fade_s[k] > 0 or joint.ringing_s > 0 or echo_score > SURE
         mode = mode_of(joint, is_passive, echo_score > 0)
         joint.mode = mode.value
 
@@ -94,7 +96,16 @@ def _assign(joints: Table[JointState], evidence: Evidence, tasks: Table[Task]) -
         # To follow a stop that is quicker than its lag, a drive would be sent past it and back.
         is_sharp = peaks.move_change * evidence.lags[k] > SHARP_STOP * peaks.move
         stops_sharply = evidence.is_preview and is_sharp and mode != Mode.HOLDING
-        task.is_clamped = task.is_planned and (joint.clamp_s > 0 or stops_sharply)
+        keeps_to_path = joint.clamp_s > 0 or stops_sharply
+        keeps_to_top_speed = seen.takes_speed and joint.rest_s < settling_time(seen)
+        keeps_to_top_speed &= task.is_planned or mode == Mode.SATURATED
+        task.is_clamped = keeps_to_top_speed or (task.is_planned and keeps_to_path)
+        task.lowest = peaks.lowest
+        task.highest = peaks.highest
+        if keeps_to_top_speed:
+            # A measured speed is often filtered. To lead that lag is to pass the caller's limit.
+            task.lowest = max(peaks.lowest if keeps_to_path else -np.inf, joint.top_backward)
+            task.highest = min(peaks.highest if keeps_to_path else np.inf, joint.top_forward)
 
 
 @kernel
@@ -124,18 +135,22 @@ class Supervisor(Stateful):
     """
 
     SAVED = (
-        *("joints", "tasks", "blocks", "_trials", "_corrections"),
-        *("_benefit", "_echo", "_freezes"),
+        *("joints", "tasks", "blocks", "_trials", "_swings", "_earlier_loads"),
+        *("_observations", "_corrections", "_benefit", "_echo", "_freezes"),
     )
 
     def __init__(self, settings: Settings) -> None:
         n = settings.n_outputs
         self.joints = table(JointState, n)
-        self.joints["trim_s"] = TRIM_S
+        self.joints["trim_s"] = SETTLING_S
         self.joints["anchor"] = np.nan
+        self.joints["aim"] = np.nan
         self.tasks = table(Task, n)
         self.blocks = 0
         self._trials = table(Trial, n)
+        self._swings = table(Swings, n)
+        # Row k has each joint's `learnt_load` at the time of joint k's backup.
+        self._earlier_loads = np.zeros((n, n))
         self._observations = table(Observation, n)
         self._benefit = Benefit(n)
         self._echo = EchoDetector(n)
@@ -152,6 +167,9 @@ class Supervisor(Stateful):
         self._baseline = Baseline(settings)
         self._bounds = output_bounds(settings)
         self._observations["bound"] = self._bounds
+        self._observations["is_in_arm"] = settings.is_arm & (
+            np.array(settings.correction_bound) > 0
+        )
 
     # At each measurement
 
@@ -182,11 +200,17 @@ class Supervisor(Stateful):
     # At each sample of the model
 
     def review(
-        self, model: DriveModel, path: SharedPath, is_preview: bool, judges_benefit: bool
+        self,
+        model: DriveModel,
+        path: SharedPath,
+        rows: Array,
+        is_preview: bool,
+        judges_benefit: bool,
     ) -> None:
         """Update every joint, and set `model.learning`.
 
-        `judges_benefit` is false while the planned corrections do not reach the drives.
+        `rows` are the caller's reference. `judges_benefit` is false while the planned corrections
+        do not reach the drives.
         """
         is_out_of_range = self._baseline.is_clipped(path.present)
         self.joints["is_out_of_range"] = is_out_of_range
@@ -200,7 +224,11 @@ class Supervisor(Stateful):
         seen["is_out_of_range"] = is_out_of_range
         seen["correction"] = effects
         seen["path_move_change"] = path.peaks["move_change"]
+        seen["is_corrected"] = True
         seen["is_stream"] = not is_preview
+        if model.structure.drives.takes_speed.any():
+            seen["lowest_given"] = rows.min(axis=0)
+            seen["highest_given"] = rows.max(axis=0)
         self._review_joints(model, path.present)
 
         if judges_benefit:
@@ -215,13 +243,12 @@ class Supervisor(Stateful):
         seen["is_out_of_range"] = False
         seen["correction"] = 0.0
         seen["path_move_change"] = 0.0 if model.learns_steps else path.peaks["move_change"]
-        seen["is_stream"] = False  # Nothing is corrected, and a log may hold no larger speeds.
+        seen["is_corrected"] = False
         self._review_joints(model, path.present)
 
     def _review_joints(self, model: DriveModel, aim: Array) -> None:
         joints = self.joints
         seen = self._observations
-        seen["lead"] = model.lags * (aim - joints["aim"]) / self._sample_s
         seen["aim"] = aim
         seen["output"] = model.latest_output
         seen["takes_speed"] = model.structure.drives.takes_speed
@@ -236,10 +263,12 @@ class Supervisor(Stateful):
         backup.compare(model, seen)
 
         was_ignored = self.any_is_ignored
-        copies = backup.arrays, backup.last
-        if monitors.review(joints, self._trials, seen, *copies, self._sample_s, model.learning):
+        records = joints, self._trials, self._swings, seen
+        copies = backup.arrays, backup.last, self._earlier_loads
+        if monitors.review(*records, *copies, self._sample_s, model.learning):
             for k in np.flatnonzero(joints["needs_backup"]).tolist():
                 self._undo(model, k)
+                self._withdraw_other_pushes(model, k)
         backup.keep(model)
         if not self._settings.check_response:
             joints["ignoring_s"] = 0.0
@@ -259,11 +288,12 @@ class Supervisor(Stateful):
             slip_index=model.structure.n_shapes,
             slip_regressors=_slip_regressors(model, path.present),
             carrying=model.carrying_correction(path.present),
+            observations=self._observations,
             is_preview=is_preview,
         )
         _assign(self.joints, evidence, self.tasks)
         for end in ("lowest", "highest"):
-            self.tasks[end] = model.in_own_units(self._baseline.unclipped(path.peaks[end]))
+            self.tasks[end] = model.in_own_units(self._baseline.unclipped(self.tasks[end]))
         return self.tasks
 
     # Going back
@@ -284,18 +314,29 @@ class Supervisor(Stateful):
         self.watch(model).go_back(model, k)
         joint = self.joints[k]
         joint.unfiltered_load = 0.0
+        joint.learnt_load = self._earlier_loads[k, k]
         joint.static_offset = joint.earlier_offset
         joint.static_slope = joint.earlier_slope
+
+    def _withdraw_other_pushes(self, model: DriveModel, k: int) -> None:
+        """The softest joint of an arm gives way to the others, so their pushes seem answered."""
+        joints = self.joints
+        is_in_arm = self._observations["is_in_arm"]
+        others = is_in_arm & is_in_arm[k] & (joints["blocked_s"] == 0)
+        changes = np.where(others, self._earlier_loads[k] - joints["learnt_load"], 0.0)
+        model.shift_loads(changes)
+        joints["learnt_load"] += changes
+        joints["unfiltered_load"][others] = 0.0
 
     def _release(self, chosen: Mask) -> None:
         """These joints start a new trial at the next sample."""
         self._trials["side"][chosen] = 0.0
         self._trials["suspicion"][chosen] = 0.0
-        self._trials["is_blocked"][chosen] = False
+        self._trials["blocked_s"][chosen] = 0.0
         self.joints["blocked_s"][chosen] = 0.0
         self.joints["ignoring_s"][chosen] = 0.0
         self.joints["anchor"][chosen] = np.nan
-        self.joints["trim_s"][chosen] = TRIM_S
+        self.joints["trim_s"][chosen] = SETTLING_S
 
     # What it has found
 
