@@ -73,7 +73,7 @@ class PoseGuard:
         return not 0 <= now - self._jumped_at < STEADY_S
 
     def was_moved(self, output: Array, setpoint: Array, now: float) -> bool:
-        """Whether it has left a resting reference by more than the correction can hold it against.
+        """Whether it has left a resting reference and the correction cannot bring it back.
 
         What was learnt meanwhile is then undone.
         """
@@ -93,7 +93,8 @@ class PoseGuard:
         settings = self._controller.settings
         restoring = self._controller.added * np.sign((setpoint - output) * settings.feedforward)
         is_at_bound = restoring > np.multiply(AT_BOUND, settings.correction_bound)
-        if not ((strayed > 1) | (is_at_bound & (strayed > SAME_POSE))).any():
+        resists = is_at_bound | self._controller.correction().get("contact", False)
+        if not ((strayed > 1) | (resists & (strayed > SAME_POSE))).any():
             return False
         model.recall(self._memories[0][1])
         return True

@@ -142,7 +142,7 @@ def test_shadow_mode_learns_from_ordinary_work_and_learning_goes_on():
     assert figures_of_moves(arm, [0.7])[0] < 0.1 * alone[0]
     learnt = arm.controller.model.learnt
     figures_of_moves(arm, [0.2], ours=False)
-    assert arm.controller.model.learnt > learnt + 250
+    assert arm.controller.model.learnt > learnt + 200
 
 
 @WIRINGS

@@ -294,9 +294,12 @@ class StreamFilter(Stateful):
         self._channels["smallest_change"] = np.inf
         self._states = np.zeros((n, members, 3))
         self._covariances = np.zeros((n, members, 3, 3))
-        self._squared_errors = np.ones((n, members)) * (LEAST_DEVIATION * scales[:, None]) ** 2
+        # Until they are scored, the members that follow the set-points most closely count most.
+        handicaps = BANDWIDTHS[-1] / np.array([*BANDWIDTHS * len(SWAYS), 1.0])
+        self._squared_errors = np.outer((LEAST_DEVIATION * scales) ** 2, handicaps)
         self._forecasts = np.zeros((n, members, measurements_ahead))
-        self._weights = np.full((n, members), 1 / members)
+        weights = handicaps**-SELECTIVITY
+        self._weights = np.tile(weights / weights.sum(), (n, 1))
         self._count = 0  # of the measurements since a restart
         self.offset = np.zeros(n)
         self.use(scales)

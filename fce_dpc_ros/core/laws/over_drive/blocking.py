@@ -123,7 +123,8 @@ def _judge_blocked_joint(trial: Trial, seen: Observation, error: float, sample_s
     travel = abs(seen.output - trial.blocked_output)
     was_withdrawing = trial.blocked_s < settling_time(seen)
     trial.blocked_s += sample_s
-    if error < -least_clear_push(seen):
+    has_caught_up = trial.blocked_error > seen.bound and error < trial.blocked_error / 2
+    if has_caught_up or error < -least_clear_push(seen):
         return Verdict.FREE
 
     if was_withdrawing:

@@ -427,7 +427,11 @@ class DriveLaw(Law):
         modes = self._supervisor.modes
         if not self._schedule.has_plan:
             modes = [Mode.PASSIVE] * len(modes)
-        return report | {"mode": [mode.name.lower() for mode in modes], "delay_s": self.delay}
+        return report | {
+            "mode": [mode.name.lower() for mode in modes],
+            "contact": self._supervisor.joints["is_in_contact"].tolist(),
+            "delay_s": self.delay,
+        }
 
     def out_of_reach(self) -> int | None:
         is_ignored = self._supervisor.ignored_s > 0

@@ -69,13 +69,15 @@ class JointState(Record):
 
     # Being blocked
     blocked_s: float  # since the verdict, or zero for a joint that is free
+    is_in_contact: bool  # It has stayed blocked while the push was taken back.
     is_spared: bool  # Another joint of its arm is blocked, and its own error is small.
     learnt_load: float  # the sum of all the changes that learning has made to its terms
     needs_backup: bool  # What it has lately learnt must be undone.
     anchor: float  # the output that it has stayed near
     lowest_aim: float  # meanwhile
     highest_aim: float
-    ignoring_s: float  # for which it has stood there, blocked and far from its aim
+    standing_s: float  # for which it has stood there, blocked and off its aim
+    ignoring_s: float  # the same, and far off
     is_out_of_range: bool  # Its aim needs a command beyond `input_min` or `input_max`.
 
     # Saturation

@@ -68,18 +68,19 @@ def _has_moved_by_itself(joint: JointState, seen: Observation, sample_s: float) 
 def _time_trim(
     joint: JointState, trial: Trial, seen: Observation, is_released: bool, sample_s: float
 ) -> None:
-    """A trim does not end while a large error awaits its verdict."""
+    """It does not end while an error awaits its verdict, nor for a speed, which is no rest."""
     has_moved = _has_moved_by_itself(joint, seen, sample_s)
-    if has_moved or is_released or seen.aim != joint.aim or joint.recovery_s > 0:
+    is_disturbed = has_moved or is_released or joint.recovery_s > 0
+    if is_disturbed or seen.aim != joint.aim:
         joint.trim_s = settling_time(seen)
     elif joint.trim_s > sample_s:
         joint.trim_s -= sample_s
-    elif not blocking.awaits_verdict(trial, seen):
+    elif not (seen.takes_speed or blocking.awaits_verdict(trial, seen)):
         joint.trim_s = 0.0
 
 
 @helper
-def _time_ignoring(joint: JointState, trial: Trial, seen: Observation, sample_s: float) -> None:
+def _time_ignoring(joint: JointState, seen: Observation, sample_s: float) -> None:
     """Contact leaves a small error. A blocked joint that stands far from its aim seems disabled."""
     # The band is capped, since the large σ of a poor model must not hide real motion.
     band = min(still_band(seen), seen.bound / 4)
@@ -87,16 +88,21 @@ def _time_ignoring(joint: JointState, trial: Trial, seen: Observation, sample_s:
         joint.anchor = seen.output
         joint.lowest_aim = seen.output
         joint.highest_aim = seen.output
+        joint.standing_s = 0.0
         joint.ignoring_s = 0.0
     joint.lowest_aim = min(joint.lowest_aim, seen.aim)
     joint.highest_aim = max(joint.highest_aim, seen.aim)
 
-    is_far = seen.takes_speed or joint.highest_aim - joint.lowest_aim > seen.bound
-    is_off = abs(seen.aim - seen.output) > band
-    if is_off and (seen.is_out_of_range or (trial.blocked_s > 0 and is_far)):
-        joint.ignoring_s += sample_s
-    else:
+    is_held = joint.blocked_s > 0 or seen.is_out_of_range
+    if not (is_held and abs(seen.aim - seen.output) > band):
+        joint.standing_s = 0.0
         joint.ignoring_s = 0.0
+        return
+    joint.standing_s += sample_s
+    joint.anchor += (seen.output - joint.anchor) * sample_s / joint.standing_s
+    is_far = joint.highest_aim - joint.lowest_aim > seen.bound
+    if is_far or seen.takes_speed or seen.is_out_of_range:
+        joint.ignoring_s += sample_s
 
 
 @helper
@@ -252,11 +258,12 @@ def review(
         joint.learnt_load += seen.load_change
         is_released = joint.blocked_s > 0 and trial.blocked_s == 0
         joint.blocked_s = trial.blocked_s
+        joint.is_in_contact = joint.blocked_s > settling_time(seen)
         joint.needs_backup = verdict == Verdict.BLOCKED
 
         _time_trim(joint, trial, seen, is_released, sample_s)
         _time_ringing(joint, swings[k], seen, sample_s)
-        _time_ignoring(joint, trial, seen, sample_s)
+        _time_ignoring(joint, seen, sample_s)
         _filter_load(joint, seen, sample_s)
         _fit_static_correction(joint, seen, sample_s)
         _average_far_share(joint, seen, sample_s)

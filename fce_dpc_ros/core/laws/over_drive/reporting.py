@@ -9,9 +9,9 @@ from ....settings.parameters import Settings
 from ...status import Status
 from ..law import PRESSING, Proposal
 from .model import DriveModel
+from .modes import IGNORED_AFTER_S
 from .supervisor import Supervisor
 
-CONTACT_AFTER_S = 0.2  # By then a load that was taken for a block has shown itself.
 
 
 def fault(settings: Settings, model: DriveModel, supervisor: Supervisor) -> Proposal | None:
@@ -19,10 +19,12 @@ def fault(settings: Settings, model: DriveModel, supervisor: Supervisor) -> Prop
     if settings.check_response and (k := supervisor.frozen_sensor(model)) is not None:
         reason = f"{settings.names[k]} repeats one value exactly; check the sensor"
         return Proposal(None, Status.NO_EFFECT, reason)
-    if settings.check_response and settings.response_timeout_s and supervisor.any_is_ignored:
-        ignored_s = _ignored_within_range(supervisor)
-        if ignored_s.max() > settings.response_timeout_s:
-            reason = _ignores_commands(settings, ignored_s) + PRESSING
+    if settings.check_response and settings.response_timeout_s:
+        joints = supervisor.joints
+        timeout_s = max(settings.response_timeout_s, IGNORED_AFTER_S)
+        is_overdue = (joints["standing_s"] > timeout_s) & ~joints["is_out_of_range"]
+        if is_overdue.any():
+            reason = _ignores_commands(settings, is_overdue) + PRESSING
             return Proposal(None, Status.NO_RESPONSE, reason, latches=True)
     return None
 
@@ -37,8 +39,8 @@ def status(
             return Status.NO_EFFECT, _ignores_commands(settings, ignored_s)
     if solver_failed:
         return Status.BASELINE, "the solver failed"
-    if max(supervisor.joints["blocked_s"].tolist()) > CONTACT_AFTER_S:
-        is_held = (supervisor.joints["blocked_s"] > CONTACT_AFTER_S) & ~_is_left_alone(settings)
+    if supervisor.joints["is_in_contact"].any():
+        is_held = supervisor.joints["is_in_contact"] & ~_is_left_alone(settings)
         if is_held.any():
             return Status.CONTACT, (
                 f"something holds {_names(settings, is_held)} back, so the correction pushes no "

@@ -57,10 +57,8 @@ class WholeCommand(Stateful):
     def weights(self, roughness: Array, lags_s: Array) -> Array:
         """Each joint's w, in s²."""
         most = self._caution * SMOOTHING
-        return (
-            np.interp(roughness, SMOOTHED_ROUGHNESS, (0.0, most))
-            * lags_s.clip(max=LONGEST_LAG_S) ** 2
-        )
+        factors = np.interp(roughness, SMOOTHED_ROUGHNESS, (0.0, most))
+        return factors * np.minimum(lags_s, LONGEST_LAG_S) ** 2
 
     def delayed(self, aims: Array, roughness: Array, lags_s: Array) -> Array:
         """`aims`, shape (joints, samples), taken late along their slopes."""

@@ -40,7 +40,7 @@ from .prior import MEMORY_S
 from .problem import Task
 from .ringing import Swings
 
-FAR_START = 2.0  # bounds; a motion that starts further from the joint counts as a step
+FAR_START = 1.0  # bounds; a motion that starts further from the joint counts as a step
 # An error or a correction is no evidence of harm under this many bounds, plus this many σ.
 NOTICEABLE = 0.05
 NOTICEABLE_DEVIATIONS = 2
@@ -334,6 +334,9 @@ class Supervisor(Stateful):
         self._trials["suspicion"][chosen] = 0.0
         self._trials["blocked_s"][chosen] = 0.0
         self.joints["blocked_s"][chosen] = 0.0
+        self.joints["is_in_contact"][chosen] = False
+        self.joints["is_spared"][chosen] = False
+        self.joints["standing_s"][chosen] = 0.0
         self.joints["ignoring_s"][chosen] = 0.0
         self.joints["anchor"][chosen] = np.nan
         self.joints["trim_s"][chosen] = SETTLING_S
