@@ -7,12 +7,23 @@ import contextlib
 import math
 import sys
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 from unittest import mock
 
 import numpy as np
 
-from fce_dpc_ros.core.laws.over_drive import estimator, modes, monitors, readings, supervisor, terms
+from fce_dpc_ros.core.laws.over_drive import (
+    blocking,
+    estimator,
+    modes,
+    monitors,
+    readings,
+    ringing,
+    smoothing,
+    supervisor,
+    terms,
+)
 from fce_dpc_ros.core.laws.over_drive.supervisor import Supervisor
 from fce_dpc_ros.core.supervision.benefit import Benefit
 from fce_dpc_ros.core.supervision.echo import EchoDetector
@@ -21,12 +32,14 @@ from fce_dpc_ros.sim.parallel import run_all
 from ..tables import geometric_mean, print_table
 from .arms import BUILDS
 from .jobs import JOBS, Job, controller_for, run
-from .population import Verdict
 
-from support import field, population, surprises  # isort: skip
+sys.path.append(str(Path(__file__).parents[2] / "test"))
+from support import field, population, situations, surprises, work
 
 DRIVES = range(20)
 ARMS = [Job(arm, name, 1) for arm in list(BUILDS)[1:3] for name in JOBS]
+CASES = surprises.CASES | situations.CASES
+WORK = [(kind, seed) for kind in work.KINDS for seed in range(4)]
 
 
 def _constants(module: Any, **values: Any) -> Any:
@@ -40,6 +53,8 @@ def _thresholds(**values: float) -> Iterator[None]:
         _constants(monitors, review=monitors.review.py_func, **values),
         _constants(supervisor, _assign=supervisor._assign.py_func, **values),
         _constants(modes, **values),
+        _constants(blocking, **values),
+        _constants(ringing, **values),
     ):
         yield
 
@@ -53,6 +68,16 @@ def _never_clamped() -> Any:
         return tasks
 
     return mock.patch.object(Supervisor, "assign_tasks", without)
+
+
+def _joint_by_joint() -> Any:
+    use = Supervisor.use
+
+    def without(self: Supervisor, *arguments: Any) -> None:
+        use(self, *arguments)
+        self._observations["is_in_arm"] = False
+
+    return mock.patch.object(Supervisor, "use", without)
 
 
 # Each is a change of parameters, or makes a patch.
@@ -69,10 +94,18 @@ WITHOUT: dict[str, dict[str, Any] | Callable[[], Any]] = {
         terms, GRAVITY_DEVIATION_RAD=1e-9, INERTIA_DEVIATION_S2=1e-9
     ),
     "passing over repeated readings": lambda: _constants(readings, LONGEST_HOLD_S=0.0),
-    "the rest": lambda: _thresholds(HOLD_AFTER_S=math.inf, SATURATED_HOLD_AFTER_S=math.inf),
+    "the test for a block": lambda: _thresholds(judge=lambda *_: blocking.Verdict.NONE),
+    "holding the whole arm": _joint_by_joint,
+    "holding after a trim": lambda: _thresholds(awaits_verdict=lambda *_: True),
+    "smoothing a stream": lambda: _constants(smoothing, SMOOTHING=0.0),
+    "aiming late on a stream": lambda: _constants(smoothing, LATENESS=0.0),
+    "waiting on faint speeds": lambda: _thresholds(FAINT=0.0),
+    "fading an unchecked gain": lambda: _thresholds(TRUSTED_SHARE=1e-9),
+    "keeping to the top speed": lambda: _thresholds(PAST_TOP_SPEED=math.inf),
+    "the test for ringing": lambda: _thresholds(SWINGS=math.inf),
+    "not learning from tiny moves": lambda: _thresholds(LEAST_SPAN=0.0),
     "slowing a load that travels": lambda: _thresholds(MOST_LOAD_ACTIVITY=0.0),
     "waiting after a step or a shortfall": lambda: _thresholds(RECOVERY_S=0.0),
-    "undoing what was learnt while blocked": lambda: mock.patch.object(Supervisor, "_undo"),
     "clamping to the path's range": _never_clamped,
     "the check of benefit": lambda: mock.patch.object(Benefit, "record"),
     "the check for a jogger": lambda: mock.patch.object(
@@ -90,41 +123,40 @@ def _without(name: str) -> Iterator[dict[str, Any]]:
             yield given
 
 
-def measure(name: str, task: int | str | Job) -> Any:
+def measure(name: str, task: int | str | Job | tuple[str, int]) -> Any:
     with _without(name) as given:
         if isinstance(task, Job):
             return run(task, controller_for(task, max_delay_s=0, **given).step).figures(task.hz)
+        if isinstance(task, tuple):
+            return work.verdict(*task)
         if isinstance(task, str):
-            return surprises.CASES[task]()
+            return CASES[task]()
         return population.verdict(task), population.first_move(task)
 
 
-def _figures(name: str) -> tuple[list[tuple[Verdict, float]], Any, list[str]]:
-    tasks = [*DRIVES, *ARMS, *surprises.CASES]
-    results = dict(zip(tasks, run_all(measure, [(name, t) for t in tasks], name), strict=True))
-    failed = [f"{case} ({results[case]:.2g})" for case in surprises.CASES if results[case] >= 1]
-    return [results[seed] for seed in DRIVES], np.array([results[job] for job in ARMS]), failed
+def _failures(results: dict[Any, Any]) -> str:
+    """For a kind of work, the worst of its runs."""
+    symptoms = {case: results[case] for case in CASES}
+    for kind, seed in WORK:
+        symptoms[kind] = max(symptoms.get(kind, 0.0), results[kind, seed].symptom)
+    return "; ".join(f"{case}, {value:.2g}" for case, value in symptoms.items() if value >= 1)
 
 
 def _rows(words: list[str]) -> Iterator[list[Any]]:
     whole = None
+    tasks = [*DRIVES, *ARMS, *WORK, *CASES]
     for name in WITHOUT:
         if whole and words and not any(word in name for word in words):
             continue
-        drives, arms, failed = _figures(name)
-        verdicts, starts = zip(*drives, strict=True)
-        means = [each.ratio for each in verdicts], starts, arms[:, 0]
-        whole = whole or list(map(geometric_mean, means))
-        error, *others = np.divide(list(map(geometric_mean, means)), whole)
-        yield [name, error, sum(any(each.harms) for each in verdicts), *others, "; ".join(failed)]
+        results = dict(zip(tasks, run_all(measure, [(name, t) for t in tasks], name), strict=True))
+        verdicts, starts = zip(*(results[seed] for seed in DRIVES), strict=True)
+        ratios = [each.ratio for each in verdicts], [results[job][0] for job in ARMS], starts
+        means = list(map(geometric_mean, ratios))
+        whole = whole or means
+        yield [name, *np.divide(means, whole), _failures(results)]
 
 
 if __name__ == "__main__":
-    header = [
-        "without",
-        "error on random drives",
-        f"harmed, of {len(DRIVES)}",
-        "first move's roughness",
-    ]
-    header += ["error on arms", "cases that fail (symptom ÷ what is allowed)"]
+    header = ["without", "error on random drives", "on arms", "first move's roughness"]
+    header += ["cases that fail (symptom ÷ what is allowed)"]
     print_table("÷ the whole law's", header, _rows(sys.argv[1:]))

@@ -118,6 +118,7 @@ class Health:
         """What is known of each joint goes by its name, as in `elbow: lag_ms`."""
         values, names = self._loop.controller.correction(), self._loop.settings.names
         values.pop("limiting", None)
+        values.pop("contact", None)  # The status names those joints.
         for key in ("lag_ms", "friction", "load"):
             for name, value in zip(names, values.pop(key, ()), strict=False):
                 values[f"{name}: {key}"] = "unknown" if value is None else f"{value:.4g}"

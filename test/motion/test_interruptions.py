@@ -325,3 +325,19 @@ def test_whatever_happens_the_command_is_smooth_and_each_goal_has_one_result(see
     assert len(goals) > 3 and all(each.result for each in goals)
     speeds, bends = (abs(np.diff(arm.sent, k, axis=0)).max(axis=1) * 100**k for k in (1, 2))
     assert speeds.max() < 2.0 * 1.05 and bends[~theirs[2 : len(arm.sent)]].max() < 12.0 * 1.25
+
+
+@WIRINGS
+def test_the_end_of_a_streams_window_is_not_passed(wiring):
+    arm = Arm(125, LAGS, lateness=(0.002, 0.002), **wiring)
+    times = 0.016 * np.arange(1, 9)
+    start = arm.now
+    while arm.now < start + 4:
+        jogged = 0.3 * np.minimum(arm.now - start + times, 3.0)
+        velocities = np.outer(0.3 * (jogged < 0.9), WAY)
+        velocities[-1] = 0.0
+        window = Trajectory(0.0, times, 0.3 + np.outer(jogged, WAY), velocities)
+        arm.loop.on_reference(arm.now, window)
+        arm.run(0.016)
+    reached = ((np.array(arm.poses) - 0.3) / WAY).max(axis=0)
+    assert reached == pytest.approx(0.9, abs=0.002)

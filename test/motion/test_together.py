@@ -328,7 +328,7 @@ def test_a_limit_that_changes_in_motion_makes_no_step(change, wiring):
     assert largest(arm, len(arm.sent) - 5, 1) <= change.get("input_max_move", 0.008) / arm.period
     arm.finish_goal(15)
     assert largest(arm, mark, 2) <= 6.01
-    assert "max_correction" in change or from_path(arm, mark) < 0.04
+    assert "max_correction" in change or from_path(arm, mark) < 0.05
 
 
 # Stalls

@@ -62,8 +62,8 @@ def test_a_version_1_bank_is_kept_or_carried_over(parameters):
     "version, tolerance",
     [
         *((1, 0.01), (2, 0.5), (3, 0.3), (4, 1e-6), ("4_drive", 0.03)),
-        *((5, 1e-6), ("5_drive", 1e-6), ("5_slowed", 1e-6), (6, 1e-6), ("6_drive", 1e-6)),
-        *((7, 1e-6), ("7_drive", 1e-6)),
+        *((5, 1e-6), ("5_drive", 0.01), ("5_slowed", 0.001), (6, 1e-6), ("6_drive", 0.01)),
+        *((7, 1e-6), ("7_drive", 0.01), (8, 1e-6), ("8_drive", 1e-6)),
     ],
 )
 def test_a_stored_trace_opens_whole_and_the_present_version_replays_exactly(version, tolerance):

@@ -116,10 +116,10 @@ def differential_wrist():
 
 
 def ringing(hertz, damping, is_previewed=True):
-    """How much the joint swings at rest, from half a second after each move but the first four."""
+    """How much the joint swings at rest, from half a second after each move but the first two."""
     traits = {"frequency": 2 * np.pi * hertz, "damping": damping}
     runs = with_and_without(traits, path(40, size=0.5, rest=3.5), is_previewed)
-    ours, alone = (run.value.reshape(-1, 500)[4:, 200:440].std(axis=1).mean() for run in runs)
+    ours, alone = (run.value.reshape(-1, 500)[2:, 200:440].std(axis=1).mean() for run in runs)
     return ours / (1.15 * alone + 1e-4)
 
 

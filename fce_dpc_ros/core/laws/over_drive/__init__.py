@@ -14,7 +14,8 @@ on a model of the drive, which is learnt from the robot's own motion. There is n
     What is the output meant to do?      `reference`, `path` and `delay`
     What is minimised, and within what?  `cost` and `constraints`, solved by the `planner`
     When does learning stop?             the table in `modes`
-    What if a joint is blocked?          the same table; `monitors` detect it, the `supervisor` acts
+    What if a joint is blocked?          the same table; `blocking` finds it, the `supervisor` acts
+    What is different on a stream?       `smoothing`
     What happens in one step?            `law.DriveLaw.step`
     How is another model taken over?     `learner` and `conversion`
 

@@ -13,7 +13,7 @@ Otherwise a new trial starts. The same holds whether the joint stands on a surfa
 
 A drive that takes speeds presses on nothing, but may have a dead zone. Its push is clear only at
 the bound. A joint that falls a whole bound behind its moving aim is blocked without any push, since
-its own command has gone unanswered.
+its own command has gone unanswered. So is one that falls as far with no push left to give.
 
 A load that grows steadily looks like a block, until the push is taken back. So a blocked joint is
 tried once more if it gives way while that happens. It is also tried again if it has moved by the
@@ -27,7 +27,7 @@ from ....compiled import helper
 from ....records import Record
 from .observation import AT_BOUND, STILL, Observation, settling_time, still_band
 
-ANSWER = 0.4  # the share of a push by which a free joint's error falls, at least
+ANSWER = 0.25  # the share of a push by which a free joint's error falls, at least
 FRICTION_MARGIN = 2.0  # A joint that sticks can absorb twice its friction.
 NOISE_MARGIN = 2.0  # σ
 LEAD_MARGIN = 0.5  # of the change in the lead, since the lag may be wrong
@@ -45,13 +45,14 @@ class Trial(Record):
     """One joint's trial. Sizes are in the output's units, and positive on the `side`."""
 
     side: float  # the sign of the error, or zero before the first sample
-    is_new: bool  # It has had no sample yet.
-    is_retry: bool
+    is_new: bool  # Its backup has had no sample yet.
+    is_retry: bool  # It has the backup of a trial that found a block.
     first_aim: float
     first_lead: float
     peak: float  # of the unexpected error
     push: float  # at the latest sample, or else at the verdict that blocked the joint
     fall: float  # likewise
+    largest_push: float
     suspicion: float  # the load that has appeared, over the least clear push
 
     blocked_s: float  # since that verdict, or zero for a joint that is free
@@ -71,23 +72,23 @@ def _negligible(seen: Observation) -> float:
 
 
 @helper
-def _is_unanswered(trial: Trial) -> bool:
-    """So far, whether or not the push is clear."""
-    return trial.push > 0 and trial.fall < ANSWER * trial.push
-
-
-@helper
 def awaits_verdict(trial: Trial, seen: Observation) -> bool:
     """Whether the joint must not be left as it is: far from its aim, or with a push going on."""
     if trial.blocked_s > 0:
         return False
     error = abs(seen.aim - seen.output)
-    return error > least_clear_push(seen) or (error > _negligible(seen) and _is_unanswered(trial))
+    is_unanswered = trial.largest_push > 0 and trial.fall < ANSWER * trial.largest_push
+    return error > least_clear_push(seen) or (error > _negligible(seen) and is_unanswered)
+
+
+@helper
+def _is_at_bound(trial: Trial, seen: Observation) -> bool:
+    return trial.side * seen.correction > AT_BOUND * seen.bound
 
 
 @helper
 def _is_push_clear(trial: Trial, seen: Observation) -> bool:
-    if trial.side * seen.correction > AT_BOUND * seen.bound:
+    if _is_at_bound(trial, seen):
         return trial.push > still_band(seen)
     doubt = LEAD_MARGIN * abs(seen.lead - trial.first_lead)
     return not seen.takes_speed and trial.push > max(least_clear_push(seen) + doubt, trial.peak)
@@ -104,6 +105,7 @@ def _judge_free_joint(trial: Trial, seen: Observation, error: float) -> Verdict:
     trial.suspicion = unexplained / least_clear_push(seen)
     # What makes up for a lag that is still being learnt is no push.
     trial.push = min(shortfall, unexplained) - error
+    trial.largest_push = max(trial.largest_push, trial.push)
     was_new = trial.is_new
     trial.is_new = False
 
@@ -112,8 +114,10 @@ def _judge_free_joint(trial: Trial, seen: Observation, error: float) -> Verdict:
     if was_new and trial.push > GONE * least_clear_push(seen):
         return Verdict.FREE  # The model has yet to settle, so it is no backup.
     if _is_push_clear(trial, seen):
-        return Verdict.BLOCKED if _is_unanswered(trial) else Verdict.FREE
-    behind = min(unexplained, abs(seen.aim - trial.first_aim))
+        return Verdict.BLOCKED if trial.fall < ANSWER * trial.push else Verdict.FREE
+    behind = unexplained
+    if not _is_at_bound(trial, seen):
+        behind = min(behind, abs(seen.aim - trial.first_aim))
     return Verdict.BLOCKED if behind > seen.bound + still_band(seen) else Verdict.NONE
 
 
@@ -146,12 +150,12 @@ def _judge_blocked_joint(trial: Trial, seen: Observation, error: float, sample_s
 @helper
 def _start(trial: Trial, seen: Observation) -> None:
     trial.side = math.copysign(1.0, seen.aim - seen.output)
-    trial.is_new = True
     trial.first_aim = seen.aim
     trial.first_lead = seen.lead
     trial.peak = 0.0
     trial.push = 0.0
     trial.fall = 0.0
+    trial.largest_push = 0.0
     trial.suspicion = 0.0
     trial.blocked_s = 0.0
 
@@ -176,4 +180,5 @@ def judge(trial: Trial, seen: Observation, sample_s: float) -> Verdict:
     elif verdict != Verdict.NONE:
         _start(trial, seen)
         trial.is_retry = verdict == Verdict.RETRIED
+        trial.is_new = not trial.is_retry
     return verdict

@@ -122,20 +122,26 @@ class DriveLaw(Law):
             wanted, origin = self._whole.counted_from(baseline, wanted, last)
         if len(committed):
             wanted = origin = committed[0] - baseline
-        elif self._has_rate_limits:
-            wanted = self._within_rate_limits(wanted, reference)
-        if self._model.structure.drives.takes_speed.any():
-            origin = self._without_excess_speed(origin, wanted)
+        else:
+            if self._model.structure.drives.takes_speed.any():
+                wanted = self._within_top_speed(wanted, reference[0])
+                if not self._has_rate_limits:  # It may be shed at once.
+                    origin = self._within_top_speed(origin, reference[0])
+            if self._has_rate_limits:
+                wanted = self._within_rate_limits(wanted, reference)
         self._earlier_correction = last
         if origin is not last:
             self._correction.start_at(origin)
         return self._correction.move_towards(wanted, error)
 
-    def _without_excess_speed(self, origin: Array, wanted: Array) -> Array:
-        """A speed that nears its top may shed its correction at once, so as not to pass it."""
-        may_shed = self._supervisor.tasks["is_clamped"] & self._model.structure.drives.takes_speed
-        shed = origin.clip(np.minimum(wanted, 0.0), np.maximum(wanted, 0.0))
-        return np.where(may_shed & (wanted * origin >= 0), shed, origin)
+    def _within_top_speed(self, correction: Array, reference: Array) -> Array:
+        tasks = self._supervisor.tasks
+        least = np.minimum(tasks["least_speed"] - reference, 0.0)
+        most = np.maximum(tasks["most_speed"] - reference, 0.0)
+        gain = self._baseline.gain
+        in_output_units = correction / gain
+        limited = in_output_units.clip(least, most)
+        return np.where(limited == in_output_units, correction, limited * gain)
 
     def _record_command(self, command: Array, baseline: Array) -> None:
         self._last_baselines[0] = self._last_baselines[1]

@@ -6,26 +6,35 @@ The first line that applies is the mode.
     ─────────  ─────────────────────────────────────────────────  ───────────  ───────────────────
     IGNORED    it is blocked, and has stood far from its aim for  nothing      goes to zero (1)
                IGNORED_AFTER_S
-    PASSIVE    the correction did not help, or the reference is   (2)          goes to zero
-               made from the measurement
-    SATURATED  for RECOVERY_S after a step in the reference       the load (3) goes to the static
-                                                                               correction
+    PASSIVE    the correction did not help, the joint rings, or   (2)          goes to zero
+               the reference is made from the measurement
+    SATURATED  for RECOVERY_S after a step in the reference, or   the load (3) goes to the static
+               after it was blocked a whole bound behind                       correction
     UNPROVEN   a moving stream has yet to show that it is not     (2)          the same
                made from the measurement
-    BLOCKED    it has not answered a push; see `blocking`         nothing (4)  planned
+    UNPROVEN   a stream of speeds is faint beside the             the load (3) the same
+               disturbances
+    BLOCKED    it has not answered a push; or another joint of    nothing      (4)
+               its arm has not, and its own error is small
     HOLDING    its aim rests, and it has been trimmed             nothing      planned, so constant
     AT_BOUND   it trails, with the correction at its bound        the load     planned
     SETTLING   its aim has rested for a lag: this is the *trim*   the load     planned
-    TRACKING   otherwise                                          everything   planned
+    TRACKING   otherwise                                          all (5)      planned
 
-(1) The drive seems disabled. With a `response_timeout_s` other than 0, that becomes a fault.
-(2) What the next line that applies would learn. These two modes only take the correction away.
+(1) The drive seems disabled.
+(2) What the next line that applies would learn. These only take the correction away.
 (3) Nothing, if the joint is blocked.
-(4) The model goes back to its `backup`. So the push ends, and gravity is still carried.
+(4) The model goes back to its `backup`, so the push ends. While the aim moves, the correction is
+    planned on that model. At rest it only carries the model's load.
+(5) Only the load and the noise, if the aim barely moves.
 
-A trim lasts for TRIM_S plus TRIM_LAGS lags. A joint that then moves by itself is trimmed again. The
-*static correction* is the one that the joint has needed at earlier rests. `monitors` keeps the
-timers.
+A trim lasts for the `settling_time`, from when the whole arm rests. A speed's is longer.
+A joint that moves by itself after its trim is trimmed again.
+
+The *static correction* is the one that the joint has needed at earlier rests. Its part for a
+speed's gain fades while the benefit cannot be checked.
+
+`monitors` keeps the timers, `blocking` has the test for a block, and `ringing` that for ringing.
 """
 
 from enum import IntEnum
@@ -137,6 +146,8 @@ def learning_of(joint: JointState) -> Learning:
         return Learning.EVERYTHING
     if mode == Mode.HOLDING or joint.blocked_s > 0 or joint.is_spared or mode == Mode.IGNORED:
         return Learning.NOTHING
+    if joint.barely_moves and mode != Mode.SATURATED:
+        return Learning.LOAD_AND_NOISE
     return Learning.LOAD
 
 

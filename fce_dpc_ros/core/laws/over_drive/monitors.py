@@ -15,6 +15,7 @@ from .ringing import Swings
 
 MOVED = 0.02  # bounds; a joint that moves so far by itself, beyond its noise, is trimmed again
 MOVED_BY_THE_TRIM = 0.3  # the same, just after the trim
+TRIMS_OF_A_SPEED = 2  # A speed's trim is so much longer, since its reading is noisier.
 STEP = 0.5  # bounds; a |Δ²r| between measurements that counts as a step
 
 # A joint trails if it is behind its moving aim by this many bounds, plus this many σ.
@@ -23,7 +24,7 @@ TRAILING_DEVIATIONS = 2
 CLAMP_S = 3.0  # plus its lag, for which the command of a joint that trailed is clamped
 
 FAINT = 12  # A speed is faint below so many times the disturbance, if it is below the bound too.
-PEAK_MEMORY_S = 0.5
+PEAK_MEMORY_S = 1.0
 TOP_SPEED_MEMORY_S = 300.0
 LEAST_SPAN = 0.1  # bounds; an aim that has lately stayed within this barely moves
 SPAN_MEMORY_S = 30.0
@@ -68,26 +69,29 @@ def _has_moved_by_itself(joint: JointState, seen: Observation, sample_s: float) 
 def _time_trim(
     joint: JointState, trial: Trial, seen: Observation, is_released: bool, sample_s: float
 ) -> None:
-    """It does not end while an error awaits its verdict, nor for a speed, which is no rest."""
+    """It does not end while an error awaits its verdict."""
     has_moved = _has_moved_by_itself(joint, seen, sample_s)
     is_disturbed = has_moved or is_released or joint.recovery_s > 0
     if is_disturbed or seen.aim != joint.aim:
-        joint.trim_s = settling_time(seen)
+        joint.trim_s = settling_time(seen) * (TRIMS_OF_A_SPEED if seen.takes_speed else 1)
     elif joint.trim_s > sample_s:
         joint.trim_s -= sample_s
-    elif not (seen.takes_speed or blocking.awaits_verdict(trial, seen)):
+    elif not blocking.awaits_verdict(trial, seen):
         joint.trim_s = 0.0
 
 
 @helper
 def _time_ignoring(joint: JointState, seen: Observation, sample_s: float) -> None:
-    """Contact leaves a small error. A blocked joint that stands far from its aim seems disabled."""
+    """Contact leaves a small error. A blocked joint that stands far from its aim seems disabled.
+
+    So does a speed that stays at zero, or that stays as it is while its aim changes.
+    """
     # The band is capped, since the large σ of a poor model must not hide real motion.
     band = min(still_band(seen), seen.bound / 4)
     if not abs(seen.output - joint.anchor) <= band:
         joint.anchor = seen.output
-        joint.lowest_aim = seen.output
-        joint.highest_aim = seen.output
+        joint.lowest_aim = seen.aim if seen.takes_speed else seen.output
+        joint.highest_aim = joint.lowest_aim
         joint.standing_s = 0.0
         joint.ignoring_s = 0.0
     joint.lowest_aim = min(joint.lowest_aim, seen.aim)
@@ -101,16 +105,9 @@ def _time_ignoring(joint: JointState, seen: Observation, sample_s: float) -> Non
     joint.standing_s += sample_s
     joint.anchor += (seen.output - joint.anchor) * sample_s / joint.standing_s
     is_far = joint.highest_aim - joint.lowest_aim > seen.bound
-    if is_far or seen.takes_speed or seen.is_out_of_range:
+    has_no_speed = seen.takes_speed and abs(joint.anchor) <= band
+    if is_far or has_no_speed or seen.is_out_of_range:
         joint.ignoring_s += sample_s
-
-
-@helper
-def _time_ringing(joint: JointState, swings: Swings, seen: Observation, sample_s: float) -> None:
-    if ringing.is_ringing(swings, seen, sample_s):
-        joint.ringing_s = RINGING_WAIT_S
-    else:
-        joint.ringing_s = max(joint.ringing_s - sample_s, 0.0)
 
 
 @helper
@@ -218,6 +215,44 @@ def _back_up(joint: JointState, earlier: Copy, present: Copy, k: int) -> None:
     joint.earlier_slope = joint.static_slope
 
 
+@helper
+def _review_alone(joint: JointState, trial: Trial, seen: Observation, sample_s: float) -> Verdict:
+    """What does not depend on the other joints."""
+    if np.isnan(joint.aim):
+        joint.aim = seen.aim
+    seen.lead = seen.lag_s * (seen.aim - joint.aim) / sample_s
+    _time_rest(joint, seen, sample_s)
+    _time_saturation(joint, seen, sample_s)
+    _compare_speed_with_disturbance(joint, seen, sample_s)
+    _note_top_speeds(joint, seen, sample_s)
+    _note_span(joint, seen, sample_s)
+
+    verdict = blocking.judge(trial, seen, sample_s)
+    is_released = joint.blocked_s > 0 and trial.blocked_s == 0
+    joint.blocked_s = trial.blocked_s
+    can_touch = not (seen.takes_speed or seen.is_out_of_range)
+    joint.is_in_contact = can_touch and joint.blocked_s > settling_time(seen)
+    joint.needs_backup = verdict == Verdict.BLOCKED
+
+    _time_trim(joint, trial, seen, is_released, sample_s)
+    _time_ignoring(joint, seen, sample_s)
+    _filter_load(joint, seen, sample_s)
+    _fit_static_correction(joint, seen, sample_s)
+    _average_far_share(joint, seen, sample_s)
+    joint.aim = seen.aim
+    return verdict
+
+
+@helper
+def _spare(joint: JointState, seen: Observation, is_arm_blocked: bool) -> None:
+    """While one joint of an arm is blocked, the small errors of the others are left alone."""
+    is_near = abs(seen.aim - seen.output) < blocking.least_clear_push(seen)
+    is_spared = is_arm_blocked and seen.is_in_arm and is_near
+    if joint.is_spared and not is_spared:
+        joint.trim_s = settling_time(seen)
+    joint.is_spared = is_spared
+
+
 @kernel
 def review(
     joints: Table[JointState],
@@ -232,49 +267,32 @@ def review(
 ) -> bool:
     """Update the joints, and set what each one's next sample may learn.
 
-    `earlier` is the backup, and `present` what a new one is taken from.
-    Returns whether any joint `needs_backup`.
+    `earlier` is the backup, and `present` what a new one is taken from. Row k of `earlier_loads`
+    has each joint's `learnt_load` at joint k's backup. Returns whether any joint `needs_backup`.
     """
     any_needs_backup = False
     is_arm_blocked = False
+    is_arm_moving = False
     for k in range(len(joints)):
         joint = joints[k]
-        trial = trials[k]
         seen = observations[k]
-        if np.isnan(joint.aim):
-            joint.aim = seen.aim
-        seen.lead = seen.lag_s * (seen.aim - joint.aim) / sample_s
-        _time_rest(joint, seen, sample_s)
-        _time_saturation(joint, seen, sample_s)
-        _compare_speed_with_disturbance(joint, seen, sample_s)
-        _note_top_speeds(joint, seen, sample_s)
-        _note_span(joint, seen, sample_s)
-
-        verdict = blocking.judge(trial, seen, sample_s)
-        if verdict == Verdict.FREE:
+        if _review_alone(joint, trials[k], seen, sample_s) == Verdict.FREE:
             _back_up(joint, earlier, present, k)
             for j in range(len(joints)):
                 earlier_loads[k, j] = joints[j].learnt_load
-        joint.learnt_load += seen.load_change
-        is_released = joint.blocked_s > 0 and trial.blocked_s == 0
-        joint.blocked_s = trial.blocked_s
-        joint.is_in_contact = joint.blocked_s > settling_time(seen)
-        joint.needs_backup = verdict == Verdict.BLOCKED
-
-        _time_trim(joint, trial, seen, is_released, sample_s)
-        _time_ringing(joint, swings[k], seen, sample_s)
-        _time_ignoring(joint, seen, sample_s)
-        _filter_load(joint, seen, sample_s)
-        _fit_static_correction(joint, seen, sample_s)
-        _average_far_share(joint, seen, sample_s)
-        joint.aim = seen.aim
-
         any_needs_backup |= joint.needs_backup
         is_arm_blocked |= seen.is_in_arm and joint.blocked_s > 0
+        is_arm_moving |= seen.is_in_arm and joint.is_moving
 
     for k in range(len(joints)):
+        joint = joints[k]
         seen = observations[k]
-        is_near = abs(seen.aim - seen.output) < blocking.least_clear_push(seen)
-        joints[k].is_spared = is_arm_blocked and seen.is_in_arm and is_near
-        learning[k] = learning_of(joints[k]).value
+        joint.learnt_load += seen.load_change
+        joint.ringing_s = max(joint.ringing_s - sample_s, 0.0)
+        if ringing.is_ringing(swings[k], seen, is_arm_moving, sample_s):
+            joint.ringing_s = RINGING_WAIT_S
+        _spare(joint, seen, is_arm_blocked)
+        if seen.is_in_arm and is_arm_moving and not joint.is_moving:
+            joint.trim_s = settling_time(seen)  # The other joints change its load.
+        learning[k] = learning_of(joint).value
     return any_needs_backup

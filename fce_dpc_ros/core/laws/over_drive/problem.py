@@ -16,6 +16,8 @@ class Task(Record):
     is_clamped: bool  # If so, the command stays within the path's range, give or take `static`.
     lowest: float  # That range, as commands.
     highest: float
+    least_speed: float  # No correction takes the command of a speed beyond these two.
+    most_speed: float
 
 
 class Posterior(NamedTuple):

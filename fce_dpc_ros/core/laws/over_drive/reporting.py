@@ -13,7 +13,6 @@ from .modes import IGNORED_AFTER_S
 from .supervisor import Supervisor
 
 
-
 def fault(settings: Settings, model: DriveModel, supervisor: Supervisor) -> Proposal | None:
     """A reason to send the safe command in place of ours, if there is one."""
     if settings.check_response and (k := supervisor.frozen_sensor(model)) is not None:

@@ -28,7 +28,7 @@ from .constraints import PAST
 SMOOTHING = 0.4
 SMOOTHED_ROUGHNESS = (0.12, 0.18)
 LONGEST_LAG_S = 0.15  # that counts in w. With more, the command would swing about the stream.
-LATENESS = 0.6
+LATENESS = 0.7
 LATE_ROUGHNESS = (0.2, 0.3)
 TIGHTNESS_RANGE = 3.0  # At a `tightness` of 0 or 1, both are this many times larger or smaller.
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....arrays import Array, Mask, State
-from ....compiled import Matrix, Vector, kernel
+from ....compiled import Matrix, Vector, helper, kernel
 from ....records import Table, table
 from ....settings.parameters import Settings
 from ....storage.stateful import Stateful, completed
@@ -34,12 +34,13 @@ from .modes import (
     mode_of,
 )
 from .monitors import static_correction
-from .observation import SETTLING_S, Observation, settling_time
+from .observation import Observation, settling_time
 from .path import SharedPath
 from .prior import MEMORY_S
 from .problem import Task
 from .ringing import Swings
 
+FIRST_TRIM_S = 1.0  # of a motion, whose lag and load may both be unknown
 FAR_START = 1.0  # bounds; a motion that starts further from the joint counts as a step
 # An error or a correction is no evidence of harm under this many bounds, plus this many σ.
 NOTICEABLE = 0.05
@@ -48,6 +49,7 @@ SHARP_STOP = 0.6  # A path that can lose this share of its peak speed within one
 QUIETEST_SENSOR = 0.03  # σ has a floor, so a sensor with this share of it as noise is still alive.
 # A learnt gain is used in full while the benefit is checked for this share of the time, or more.
 TRUSTED_SHARE = 0.25
+PAST_TOP_SPEED = 0.2  # bounds, by which a command may lead past the top speed that was asked for
 OFTEN_FAR = 0.2  # the `far_share` from which the bound is reported to limit the tracking
 
 
@@ -66,9 +68,22 @@ class Evidence(NamedTuple):
     is_preview: bool
 
 
+@helper
+def _keep_to_top_speed(task: Task, joint: JointState, seen: Observation) -> None:
+    """A measured speed is often filtered. To lead that lag would be to pass the caller's limit."""
+    task.least_speed = -np.inf
+    task.most_speed = np.inf
+    if not (seen.takes_speed and joint.rest_s < settling_time(seen)):
+        return
+    lowest = joint.top_backward - PAST_TOP_SPEED * seen.bound
+    highest = joint.top_forward + PAST_TOP_SPEED * seen.bound
+    task.least_speed = lowest + min(task.static, 0.0)
+    task.most_speed = highest + max(task.static, 0.0)
+
+
 @kernel
 def _assign(joints: Table[JointState], evidence: Evidence, tasks: Table[Task]) -> None:
-    """Set each joint's mode, and its task. The range is left in the outputs' units."""
+    """Set each joint's mode, and its task, apart from the path's range."""
     for k in range(len(joints)):
         joint = joints[k]
         peaks = evidence.peaks[k]
@@ -79,6 +94,7 @@ def _assign(joints: Table[JointState], evidence: Evidence, tasks: Table[Task]) -
         if peaks.move > 0 and not evidence.is_preview:
             echo_score = evidence.echo_scores[k]
         is_passive = evidence.fade_s[k] > 0 or joint.ringing_s > 0 or echo_score > SURE
+        is_passive |= joint.mode == Mode.PASSIVE.value and joint.trim_s == 0  # Leave it at rest.
         mode = mode_of(joint, is_passive, echo_score > 0)
         joint.mode = mode.value
 
@@ -96,16 +112,8 @@ def _assign(joints: Table[JointState], evidence: Evidence, tasks: Table[Task]) -
         # To follow a stop that is quicker than its lag, a drive would be sent past it and back.
         is_sharp = peaks.move_change * evidence.lags[k] > SHARP_STOP * peaks.move
         stops_sharply = evidence.is_preview and is_sharp and mode != Mode.HOLDING
-        keeps_to_path = joint.clamp_s > 0 or stops_sharply
-        keeps_to_top_speed = seen.takes_speed and joint.rest_s < settling_time(seen)
-        keeps_to_top_speed &= task.is_planned or mode == Mode.SATURATED
-        task.is_clamped = keeps_to_top_speed or (task.is_planned and keeps_to_path)
-        task.lowest = peaks.lowest
-        task.highest = peaks.highest
-        if keeps_to_top_speed:
-            # A measured speed is often filtered. To lead that lag is to pass the caller's limit.
-            task.lowest = max(peaks.lowest if keeps_to_path else -np.inf, joint.top_backward)
-            task.highest = min(peaks.highest if keeps_to_path else np.inf, joint.top_forward)
+        task.is_clamped = task.is_planned and (joint.clamp_s > 0 or stops_sharply)
+        _keep_to_top_speed(task, joint, seen)
 
 
 @kernel
@@ -142,15 +150,16 @@ class Supervisor(Stateful):
     def __init__(self, settings: Settings) -> None:
         n = settings.n_outputs
         self.joints = table(JointState, n)
-        self.joints["trim_s"] = SETTLING_S
+        self.joints["trim_s"] = FIRST_TRIM_S
         self.joints["anchor"] = np.nan
         self.joints["aim"] = np.nan
         self.tasks = table(Task, n)
+        self.tasks["least_speed"] = -np.inf
+        self.tasks["most_speed"] = np.inf
         self.blocks = 0
         self._trials = table(Trial, n)
         self._swings = table(Swings, n)
-        # Row k has each joint's `learnt_load` at the time of joint k's backup.
-        self._earlier_loads = np.zeros((n, n))
+        self._earlier_loads = np.zeros((n, n))  # see `monitors.review`
         self._observations = table(Observation, n)
         self._benefit = Benefit(n)
         self._echo = EchoDetector(n)
@@ -293,7 +302,7 @@ class Supervisor(Stateful):
         )
         _assign(self.joints, evidence, self.tasks)
         for end in ("lowest", "highest"):
-            self.tasks[end] = model.in_own_units(self._baseline.unclipped(self.tasks[end]))
+            self.tasks[end] = model.in_own_units(self._baseline.unclipped(path.peaks[end]))
         return self.tasks
 
     # Going back
@@ -339,7 +348,7 @@ class Supervisor(Stateful):
         self.joints["standing_s"][chosen] = 0.0
         self.joints["ignoring_s"][chosen] = 0.0
         self.joints["anchor"][chosen] = np.nan
-        self.joints["trim_s"][chosen] = SETTLING_S
+        self.joints["trim_s"][chosen] = FIRST_TRIM_S
 
     # What it has found
 
