@@ -78,6 +78,13 @@ def test_an_arm_in_contact_continues_exactly_from_a_checkpoint():
         cell.advance(command)
 
 
+def test_a_payload_is_taken_up_before_the_joint_has_ever_moved():
+    cell = cell_with()
+    loads = 0.01 * (cell.times(6) > 3)[:, None]
+    log = follow(cell, np.zeros(loads.shape), cell.controller(), False, loads)
+    assert abs(log.position[300:]).max() > 0.004 and abs(log.position[450:]).max() < 0.002
+
+
 def test_tightness_trades_shaking_for_lag_on_a_rough_stream():
     gentle, tight = (work.verdict("a rough stream", 0, tightness=each) for each in (0.5, 0.9))
     assert tight.error < 0.8 * gentle.error and tight.symptom > 1.1 * gentle.symptom

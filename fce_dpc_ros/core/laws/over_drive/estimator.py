@@ -59,7 +59,6 @@ class Learning(IntEnum):
     NOTHING = 0
     LOAD = 1
     EVERYTHING = 2
-    LOAD_AND_NOISE = 3
 
 
 class Bank(NamedTuple):
@@ -218,7 +217,7 @@ def learn(
                 covariance = bank.covariance[f, k]
                 variance = spread + inflated[k]
                 _update_load(mean, covariance, direction[f, k], gain, innovation, variance)
-        if is_full[k] or learning[k] == Learning.LOAD_AND_NOISE:
+        if is_full[k]:
             _update_noise(noise, k, inflated[k], sample_s)
 
     # Weigh the filters, and then update them. Without a full update a joint keeps its weights, and

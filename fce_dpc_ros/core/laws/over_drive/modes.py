@@ -26,7 +26,7 @@ The first line that applies is the mode.
 (3) Nothing, if the joint is blocked.
 (4) The model goes back to its `backup`, so the push ends. While the aim moves, the correction is
     planned on that model. At rest it only carries the model's load.
-(5) Only the load and the noise, if the aim barely moves.
+(5) Only the load, if the aim barely moves.
 
 A trim lasts for the `settling_time`, from when the whole arm rests. A speed's is longer.
 A joint that moves by itself after its trim is trimmed again.
@@ -146,8 +146,6 @@ def learning_of(joint: JointState) -> Learning:
         return Learning.EVERYTHING
     if mode == Mode.HOLDING or joint.blocked_s > 0 or joint.is_spared or mode == Mode.IGNORED:
         return Learning.NOTHING
-    if joint.barely_moves and mode != Mode.SATURATED:
-        return Learning.LOAD_AND_NOISE
     return Learning.LOAD
 
 

@@ -62,7 +62,10 @@ def _has_moved_by_itself(joint: JointState, seen: Observation, sample_s: float) 
     if was_settling and joint.held_s >= settling_time(seen):
         joint.rest_output = seen.output
     allowed = (MOVED_BY_THE_TRIM if was_settling else MOVED) * seen.bound
-    return abs(seen.output - joint.rest_output) > allowed + STILL_DEVIATIONS * seen.deviation
+    deviation = seen.deviation
+    if joint.barely_moves:  # σ is learnt in motion, so it may still be the prior's.
+        deviation = min(deviation, MOVED * seen.bound / 2)
+    return abs(seen.output - joint.rest_output) > allowed + STILL_DEVIATIONS * deviation
 
 
 @helper
