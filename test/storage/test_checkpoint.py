@@ -88,7 +88,7 @@ def test_a_released_checkpoint_with_a_baseline_resumes_as_a_correction():
     assert controller.model.learnt > learnt > 300
 
 
-@pytest.mark.parametrize("version", [2, 3, 4, 5, 6, 7])
+@pytest.mark.parametrize("version", [2, 3, 4, 5, 6, 7, 8])
 def test_a_later_file_opens_and_controls(version):
     controller = Controller.load(
         FIXTURES / f"v{version}.fce", read_parameter_file(FIXTURES / "v1.yaml")
@@ -97,7 +97,7 @@ def test_a_later_file_opens_and_controls(version):
     assert abs(run(controller, Lag(), [-1.0], 40)[0][20:] + 1).max() < 0.05
 
 
-@pytest.mark.parametrize("version", [4, 5, 6, 7])
+@pytest.mark.parametrize("version", [4, 5, 6, 7, 8])
 def test_a_drive_opens_as_a_step_response_with_what_it_learnt(version):
     controller = Controller.load(FIXTURES / f"v{version}_drive.fce")
     assert controller.model.KIND == "step response" and controller.model.learnt > 300
