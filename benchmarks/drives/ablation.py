@@ -97,7 +97,7 @@ WITHOUT: dict[str, dict[str, Any] | Callable[[], Any]] = {
     "the test for a block": lambda: _thresholds(judge=lambda *_: blocking.Verdict.NONE),
     "holding the whole arm": _joint_by_joint,
     "holding after a trim": lambda: _thresholds(awaits_verdict=lambda *_: True),
-    "smoothing a stream": lambda: _constants(smoothing, SMOOTHING=0.0),
+    "smoothing a stream": lambda: _constants(smoothing, SMOOTHING_S2=0.0),
     "aiming late on a stream": lambda: _constants(smoothing, LATENESS=0.0),
     "waiting on faint speeds": lambda: _thresholds(FAINT=0.0),
     "fading an unchecked gain": lambda: _thresholds(TRUSTED_SHARE=1e-9),

@@ -65,6 +65,19 @@ def slower_leader(rate, leader_hz):
     return (errors[0] - errors[1]) / (0.15 * rms((bare - motion)[time > 6]))
 
 
+def jittery_tracker():
+    """A quick joint follows a hand that is read with 2 mrad of noise. It may shake 15% more."""
+    shaking = []
+    for is_corrected in (True, False):
+        cell = cell_with(rate=50, frequency=(40.0,))
+        random = np.random.default_rng(3)
+        motion = hand(random, cell.times(20))
+        stream = motion + 0.002 * random.standard_normal(len(motion))
+        log = follow(cell, stream[:, None], cell.controller() if is_corrected else None, False)
+        shaking.append(rms(np.diff(log.position[300:, 0], 2)))
+    return shaking[0] / shaking[1] / 1.15
+
+
 def chunks():
     """Each preview runs down to its last row. The error may be a fifth above that of a long one."""
     errors = []
@@ -162,6 +175,7 @@ CASES = {
     "a dead zone": dead_zone,
     "a leader at 41 Hz": functools.partial(slower_leader, 125, 41),
     "a leader at 50 Hz": functools.partial(slower_leader, 250, 50),
+    "a jittery tracker": jittery_tracker,
     "a preview that runs down": chunks,
     "a joint that holds still": held_still,
     "averaged odometry at 10 Hz": functools.partial(averaged_odometry, 10),

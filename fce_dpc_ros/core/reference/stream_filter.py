@@ -37,6 +37,7 @@ MEMORY_S = 3.0  # of the scores
 NOISE_MEMORY_S = 0.75
 GAP_MEMORY_S = 12.0
 SELECTIVITY = 6  # A member's weight is its mean squared error to the power of minus this.
+MOST_UNEVENNESS = 4.0  # of one set-point, in mean squared errors of the best forecast
 
 JUMP_DEVIATIONS = 5.0
 LEAST_DEVIATION = 1e-3  # of the innovation, in the channel's scale
@@ -61,6 +62,7 @@ class Channel(Record):
     usual_repeats: float  # the most after which the stream has lately caught up
     smallest_change: float  # the stream's resolution
     variance: float  # of the innovation
+    unevenness: float  # the mean square of the set-point's distance from the motion
     jump: float  # at the latest measurement, or zero
     last_jump_speed: float  # the jump over its time, if the latest update was one, or zero
 
@@ -215,6 +217,13 @@ def _score(bank: Bank, k: int, position: float, slot: int, seconds: float) -> No
     weights /= weights.sum()
 
 
+@helper
+def _note_unevenness(channel: Channel, offset: float, least_error: float, period: float) -> None:
+    """A rare stall counts for little, since it shakes the drive alone only now and then."""
+    squared = min(offset**2, MOST_UNEVENNESS * least_error)
+    channel.unevenness += (squared - channel.unevenness) * min(period / MEMORY_S, 1.0)
+
+
 @kernel
 def _take(
     bank: Bank, dynamics: Dynamics, setpoints: Vector, late_s: float, slot: int, offsets: Vector
@@ -254,6 +263,8 @@ def _take(
         for member in range(HOLD + 1):
             bank.forecasts[k, member, slot] = setpoint + dot(dynamics.ahead[member], states[member])
         offsets[k] = _mixed(states, bank.weights[k], POSITION)
+        if channel.unbroken > bank.forecasts.shape[2]:
+            _note_unevenness(channel, offsets[k], bank.squared_errors[k].min(), period)
         if is_new:
             channel.speed_at_change = _mixed(states, bank.weights[k], SPEED)
 
@@ -344,8 +355,12 @@ class StreamFilter(Stateful):
 
     @property
     def roughness(self) -> Array:
-        """The RMS error of the best forecast, over that of holding the set-point: from 0 to 1."""
-        return np.sqrt(self._squared_errors.min(axis=1) / self._squared_errors[:, HOLD])
+        """The RMS error of the best forecast, over that of holding the set-point: from 0 to 1.
+
+        The set-points' own noise and stairs are not counted, since a drive alone gets those too.
+        """
+        excess = self._squared_errors.min(axis=1) - self._channels["unevenness"]
+        return np.sqrt(excess.clip(min=0.0) / self._squared_errors[:, HOLD])
 
     @property
     def jump(self) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fce_dpc_ros import Controller
-from support import work
+from support import servo, work
 from support.situations import CASES, cell_with
 from support.workcell import Surface, follow
 
@@ -83,6 +83,29 @@ def test_a_payload_is_taken_up_before_the_joint_has_ever_moved():
     loads = 0.01 * (cell.times(6) > 3)[:, None]
     log = follow(cell, np.zeros(loads.shape), cell.controller(), False, loads)
     assert abs(log.position[300:]).max() > 0.004 and abs(log.position[450:]).max() < 0.002
+
+
+def test_a_payload_is_taken_up_whenever_in_a_rest_it_arrives():
+    for arrives_s in np.arange(1.6, 2.8, 0.15):
+        cell = cell_with(rate=50)
+        time = cell.times(5)
+        reference = 0.4 * work.smooth_step(time / 1.5)[:, None]
+        log = follow(cell, reference, cell.controller(), True, 0.015 * (time > arrives_s)[:, None])
+        assert abs(log.position - reference)[-1] < 0.003, arrives_s
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_noise_of_a_long_rest_is_not_taken_for_ringing(seed):
+    joint = servo.Servo(sag=0.015, noise=2e-4, seed=seed)
+    run = servo.follow(joint, 0.4 * work.smooth_step(np.arange(4000) / 150), joint.controller())
+    assert run.statuses == {"controlling"}
+    assert np.ptp(run.command[400:]) < 0.001 and abs(run.error[-1]) < 0.002
+
+
+def test_friction_that_has_yet_to_be_learnt_is_not_taken_for_contact():
+    cell = cell_with(rate=30, frequency=(22.0,), friction=0.01, sag=0.012)
+    log = follow(cell, np.zeros((90, 1)), cell.controller(), is_previewed=True)
+    assert set(log.status) == {"controlling"}
 
 
 def test_tightness_trades_shaking_for_lag_on_a_rough_stream():

@@ -27,6 +27,17 @@ class Layout(NamedTuple):
     friction: int
 
 
+@helper
+def _most_friction(mean: Vector, covariance: Matrix, layout: Layout) -> float:
+    """The sum of the backlash and the friction, and half its deviation, in case it is new."""
+    total = 0.0
+    variance = 0.0
+    for i in (layout.backlash, layout.friction):
+        total -= mean[i]
+        variance += covariance[i, layout.backlash] + covariance[i, layout.friction]
+    return total + max(variance, 0.0) ** 0.5 / 2
+
+
 @kernel
 def _compare(
     earlier: Copy, mean: Matrix, sample: Sample, layout: Layout, observations: Table[Observation]
@@ -40,7 +51,7 @@ def _compare(
         seen.unexplained = (
             seen.shortfall + dot(of_shapes, mean[k]) - dot(of_shapes, earlier.mean[k])
         )
-        seen.friction = -earlier.mean[k, layout.backlash] - earlier.mean[k, layout.friction]
+        seen.friction = _most_friction(earlier.mean[k], earlier.covariance[k], layout)
         seen.earlier_deviation = earlier.noise[k] ** 0.5
 
 

@@ -251,16 +251,15 @@ class DriveLaw(Law):
         self, committed: Array, ahead: Array, aims: Array, regressors: Array
     ) -> None:
         """On a stream; see `smoothing`."""
-        lags_s = self._model.lags
         roughness = self._reference.stream.roughness
         tasks = self._supervisor.tasks
         is_smoothed = tasks["is_planned"].copy()
-        tasks["smoothing"] = is_smoothed * self._whole.weights(roughness, lags_s)
+        tasks["smoothing"] = is_smoothed * self._whole.weights(roughness)
 
         path = self._reference.smooth_path(ahead, PAST)[self.settings.command_lead :]
         baseline = self._baseline.command(path)
         last = np.where(is_smoothed, self._whole.plan_on(baseline, is_smoothed), self._last_two)
-        aims = self._whole.delayed(aims, roughness, lags_s)
+        aims = self._whole.delayed(aims, roughness, self._model.lags)
         self._plan(committed, baseline, last, aims, regressors)
 
     def _review(self, rows: Array, line: Array, backlog: float) -> None:

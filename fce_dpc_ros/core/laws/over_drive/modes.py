@@ -67,12 +67,15 @@ class JointState(Record):
 
     # Rest
     aim: float  # at the latest sample
+    output: float  # likewise
     rest_s: float  # for which the aim has been still
+    largest_step: float  # of the output in one sample, since it has had time to settle
     risen: float  # how far the aim is above its lowest of late
     fallen: float  # and below its highest
     barely_moves: bool
     is_moving: bool  # or was, so lately that its response has not died away
     trim_s: float  # left, of the trim
+    trimmed_error: float  # the mean size of the error towards its end
     held_s: float  # since it ended
     rest_output: float  # where the output was when the trim ended
 

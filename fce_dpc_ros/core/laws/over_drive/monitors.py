@@ -10,11 +10,19 @@ from . import backup, blocking, ringing
 from .backup import Copy
 from .blocking import Trial, Verdict
 from .modes import RECOVERY_S, RINGING_WAIT_S, JointState, learning_of
-from .observation import AT_BOUND, STILL_DEVIATIONS, Observation, settling_time, still_band
+from .observation import (
+    AT_BOUND,
+    STILL_DEVIATIONS,
+    Observation,
+    jitter_band,
+    settling_time,
+    still_band,
+)
 from .ringing import Swings
 
 MOVED = 0.02  # bounds; a joint that moves so far by itself, beyond its noise, is trimmed again
-MOVED_BY_THE_TRIM = 0.3  # the same, just after the trim
+MOVED_BY_THE_TRIM = 5.0  # times the error that it was working on, if the drive rounds its commands
+TRIM_MEMORY_S = 0.25  # over which that error is averaged
 TRIMS_OF_A_SPEED = 2  # A speed's trim is so much longer, since its reading is noisier.
 STEP = 0.5  # bounds; a |Δ²r| between measurements that counts as a step
 
@@ -51,21 +59,37 @@ def _time_rest(joint: JointState, seen: Observation, sample_s: float) -> None:
 
 
 @helper
+def _note_step(joint: JointState, seen: Observation) -> None:
+    if joint.rest_s > settling_time(seen):
+        joint.largest_step = max(joint.largest_step, abs(seen.output - joint.output))
+    else:
+        joint.largest_step = 0.0
+    joint.output = seen.output
+    seen.largest_step = joint.largest_step
+
+
+@helper
+def _has_new_error(joint: JointState, seen: Observation, sample_s: float) -> bool:
+    """During its trim: one that is far larger than those that the trim has been working on."""
+    error = abs(seen.aim - seen.output)
+    is_new = error > MOVED * seen.bound + MOVED_BY_THE_TRIM * joint.trimmed_error
+    joint.trimmed_error += (error - joint.trimmed_error) * min(sample_s / TRIM_MEMORY_S, 1.0)
+    joint.held_s = 0.0
+    joint.rest_output = seen.output
+    return is_new
+
+
+@helper
 def _has_moved_by_itself(joint: JointState, seen: Observation, sample_s: float) -> bool:
     """Since its trim ended. At first, the trim's last commands may move it a little further."""
-    if joint.trim_s > 0:
-        joint.held_s = 0.0
-        joint.rest_output = seen.output
-        return False
     was_settling = joint.held_s < settling_time(seen)
     joint.held_s += sample_s
     if was_settling and joint.held_s >= settling_time(seen):
         joint.rest_output = seen.output
-    allowed = (MOVED_BY_THE_TRIM if was_settling else MOVED) * seen.bound
-    deviation = seen.deviation
-    if joint.barely_moves:  # σ is learnt in motion, so it may still be the prior's.
-        deviation = min(deviation, MOVED * seen.bound / 2)
-    return abs(seen.output - joint.rest_output) > allowed + STILL_DEVIATIONS * deviation
+    allowed = MOVED * seen.bound + min(STILL_DEVIATIONS * seen.deviation, jitter_band(seen))
+    if was_settling:
+        allowed += MOVED_BY_THE_TRIM * joint.trimmed_error
+    return abs(seen.output - joint.rest_output) > allowed
 
 
 @helper
@@ -73,7 +97,10 @@ def _time_trim(
     joint: JointState, trial: Trial, seen: Observation, is_released: bool, sample_s: float
 ) -> None:
     """It does not end while an error awaits its verdict."""
-    has_moved = _has_moved_by_itself(joint, seen, sample_s)
+    if joint.trim_s > 0:
+        has_moved = _has_new_error(joint, seen, sample_s)
+    else:
+        has_moved = _has_moved_by_itself(joint, seen, sample_s)
     is_disturbed = has_moved or is_released or joint.recovery_s > 0
     if is_disturbed or seen.aim != joint.aim:
         joint.trim_s = settling_time(seen) * (TRIMS_OF_A_SPEED if seen.takes_speed else 1)
@@ -225,6 +252,7 @@ def _review_alone(joint: JointState, trial: Trial, seen: Observation, sample_s: 
         joint.aim = seen.aim
     seen.lead = seen.lag_s * (seen.aim - joint.aim) / sample_s
     _time_rest(joint, seen, sample_s)
+    _note_step(joint, seen)
     _time_saturation(joint, seen, sample_s)
     _compare_speed_with_disturbance(joint, seen, sample_s)
     _note_top_speeds(joint, seen, sample_s)

@@ -10,6 +10,7 @@ AT_BOUND = 0.95  # bounds
 # A change of the correction has taken effect after this time, plus this many lags.
 SETTLING_S = 0.3
 SETTLING_LAGS = 2
+JITTER_STEPS = 1.25
 
 
 class Observation(Record):
@@ -27,8 +28,9 @@ class Observation(Record):
     is_corrected: bool  # false while another controller commands
     takes_speed: bool
     is_in_arm: bool  # It is one of several joints that move one tool, and has a bound.
-    is_moving: bool  # These two are as in its `JointState`.
+    is_moving: bool  # These three are as in its `JointState`.
     rest_s: float
+    largest_step: float
 
     # From the model
     is_measured: bool  # false if the sample had no new reading
@@ -50,6 +52,12 @@ class Observation(Record):
 @helper
 def still_band(seen: Observation) -> float:
     return STILL * seen.bound + STILL_DEVIATIONS * seen.earlier_deviation
+
+
+@helper
+def jitter_band(seen: Observation) -> float:
+    """Noise, or an encoder that flickers, crosses its range in one step. Motion takes several."""
+    return JITTER_STEPS * seen.largest_step
 
 
 @helper

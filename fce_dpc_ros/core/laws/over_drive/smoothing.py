@@ -8,12 +8,12 @@ correction, and keeps its bound.
 
 A jump of the stream is passed on at once. So is all of the stream, if a joint is not planned.
 
-To lead a stream is to forecast it, which amplifies whatever in it cannot be foreseen. The longer
-the drive's lag τ, the more so. Two measures hold the shaking to about that of the drive alone. Each
-sets in with the stream's `roughness`, and a `tightness` above a half weakens both:
+To lead a stream is to forecast it, which amplifies whatever in it cannot be foreseen. Two measures
+hold the shaking to about that of the drive alone. Each grows with the stream's `roughness`, and a
+`tightness` above a half weakens both:
 
-    the command's acceleration costs more, with a weight of up to w = `SMOOTHING` · τ²
-    the joint aims late, by up to `LATENESS` · τ
+    the command's acceleration costs more, with a weight w of up to `SMOOTHING_S2`
+    the joint aims late, by up to `LATENESS` times the drive's lag
 """
 
 import numpy as np
@@ -25,11 +25,10 @@ from ...reference.stream_filter import SCORED_AHEAD_S
 from .constraints import PAST
 
 # At a `tightness` of a half, with the roughnesses from which each measure begins, and is in full.
-SMOOTHING = 0.4
-SMOOTHED_ROUGHNESS = (0.12, 0.18)
-LONGEST_LAG_S = 0.15  # that counts in w. With more, the command would swing about the stream.
+SMOOTHING_S2 = 0.006
+SMOOTHED_ROUGHNESS = (0.04, 0.3)
 LATENESS = 0.7
-LATE_ROUGHNESS = (0.2, 0.3)
+LATE_ROUGHNESS = (0.1, 0.35)
 TIGHTNESS_RANGE = 3.0  # At a `tightness` of 0 or 1, both are this many times larger or smaller.
 
 
@@ -54,11 +53,9 @@ class WholeCommand(Stateful):
         self._sample_s = settings.drive_stride * settings.period
         self._caution = TIGHTNESS_RANGE ** (1 - 2 * settings.tightness)
 
-    def weights(self, roughness: Array, lags_s: Array) -> Array:
+    def weights(self, roughness: Array) -> Array:
         """Each joint's w, in s²."""
-        most = self._caution * SMOOTHING
-        factors = np.interp(roughness, SMOOTHED_ROUGHNESS, (0.0, most))
-        return factors * np.minimum(lags_s, LONGEST_LAG_S) ** 2
+        return np.interp(roughness, SMOOTHED_ROUGHNESS, (0.0, self._caution * SMOOTHING_S2))
 
     def delayed(self, aims: Array, roughness: Array, lags_s: Array) -> Array:
         """`aims`, shape (joints, samples), taken late along their slopes."""
