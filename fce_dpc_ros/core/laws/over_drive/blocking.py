@@ -78,7 +78,9 @@ def awaits_verdict(trial: Trial, seen: Observation) -> bool:
         return False
     error = abs(seen.aim - seen.output)
     is_unanswered = trial.largest_push > 0 and trial.fall < ANSWER * trial.largest_push
-    return error > least_clear_push(seen) or (error > _negligible(seen) and is_unanswered)
+    clear = least_clear_push(seen)
+    matters = error > _negligible(seen) or trial.push > clear / 2
+    return error > clear or (matters and is_unanswered)
 
 
 @helper
