@@ -16,7 +16,7 @@ from ..tables import geometric_mean, print_table
 sys.path.append(str(Path(__file__).parents[2] / "test"))
 from support.population import HARMS, Verdict, verdict
 
-KEPT_ASIDE, COUNT = 71_000, 300  # Seeds under 10,000 are for choosing defaults.
+KEPT_ASIDE, COUNT = 72_000, 300  # Seeds under 10,000 are for choosing defaults.
 HEADER = ["harmed in error, %", "by hunting", "by overshoot, previewed", "streamed"]
 HEADER += ["error ÷ the drive's own", "worst", "activity", "largest move"]
 

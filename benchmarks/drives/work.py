@@ -17,7 +17,7 @@ from ..tables import geometric_mean, print_table
 sys.path.append(str(Path(__file__).parents[2] / "test"))
 from support.work import KINDS, verdict
 
-KEPT_ASIDE = 81_000  # Seeds under 10,000 are for choosing defaults.
+KEPT_ASIDE = 82_000  # Seeds under 10,000 are for choosing defaults.
 COUNT = 100
 HEADER = ["", "harmed, %", "error ÷ the machine's own", "worst symptom ÷ what is allowed", "seeds"]
 

@@ -108,6 +108,14 @@ def test_friction_that_has_yet_to_be_learnt_is_not_taken_for_contact():
     assert set(log.status) == {"controlling"}
 
 
+def test_a_joint_that_friction_held_at_the_start_is_corrected_on_its_first_move():
+    cell = cell_with(rate=30, frequency=(22.0,), friction=0.025, sag=0.012)
+    reference = 0.5 * work.smooth_step((cell.times(5) - 2) / 3)[:, None]
+    log = follow(cell, reference, cell.controller(), is_previewed=True)
+    assert log.status[55] == "contact" and set(log.status[80:]) == {"controlling"}
+    assert abs(log.position - reference)[105:135].mean() < 0.01  # Alone, it is over 0.04.
+
+
 def test_tightness_trades_shaking_for_lag_on_a_rough_stream():
     gentle, tight = (work.verdict("a rough stream", 0, tightness=each) for each in (0.5, 0.9))
     assert tight.error < 0.8 * gentle.error and tight.symptom > 1.1 * gentle.symptom

@@ -17,7 +17,8 @@ its own command has gone unanswered. So is one that falls as far with no push le
 
 A load that grows steadily looks like a block, until the push is taken back. So a blocked joint is
 tried once more if it gives way while that happens. It is also tried again if it has moved by the
-time that its aim rests. It is free once its error has gone.
+time that its aim rests, or if it travels far and falls further behind. It is free once its error
+has gone.
 """
 
 import math
@@ -145,6 +146,8 @@ def _judge_blocked_joint(trial: Trial, seen: Observation, error: float, sample_s
 
     if error <= max(GONE * min(trial.blocked_error, least_clear_push(seen)), 0.0):
         return Verdict.FREE
+    if travel > seen.bound and growth > least_clear_push(seen) / 2:
+        return Verdict.RETRIED  # On a surface, its error would have stayed as it was.
     has_moved = travel > max(ANSWER * abs(growth), still_band(seen))
     return Verdict.RETRIED if has_moved and not seen.is_moving else Verdict.NONE
 

@@ -26,9 +26,9 @@ from .constraints import PAST
 
 # At a `tightness` of a half, with the roughnesses from which each measure begins, and is in full.
 SMOOTHING_S2 = 0.006
-SMOOTHED_ROUGHNESS = (0.04, 0.3)
-LATENESS = 0.7
-LATE_ROUGHNESS = (0.1, 0.35)
+SMOOTHED_ROUGHNESS = (0.04, 0.17)
+LATENESS = 0.75
+LATE_ROUGHNESS = (0.1, 0.3)
 TIGHTNESS_RANGE = 3.0  # At a `tightness` of 0 or 1, both are this many times larger or smaller.
 
 
