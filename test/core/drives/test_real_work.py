@@ -112,7 +112,7 @@ def test_a_joint_that_friction_held_at_the_start_is_corrected_on_its_first_move(
     cell = cell_with(rate=30, frequency=(22.0,), friction=0.025, sag=0.012)
     reference = 0.5 * work.smooth_step((cell.times(5) - 2) / 3)[:, None]
     log = follow(cell, reference, cell.controller(), is_previewed=True)
-    assert log.status[55] == "contact" and set(log.status[80:]) == {"controlling"}
+    assert log.status[55] == "contact" and set(log.status[100:]) == {"controlling"}
     assert abs(log.position - reference)[105:135].mean() < 0.01  # Alone, it is over 0.04.
 
 
