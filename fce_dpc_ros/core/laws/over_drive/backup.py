@@ -29,13 +29,16 @@ class Layout(NamedTuple):
 
 @helper
 def _most_friction(mean: Vector, covariance: Matrix, layout: Layout) -> float:
-    """The sum of the backlash and the friction, and half its deviation, in case it is new."""
-    total = 0.0
-    variance = 0.0
-    for i in (layout.backlash, layout.friction):
-        total -= mean[i]
-        variance += covariance[i, layout.backlash] + covariance[i, layout.friction]
-    return total + max(variance, 0.0) ** 0.5 / 2
+    """f + σ_f / 2, where f is the backlash plus the friction, and σ_f is its deviation.
+
+    Friction is learnt only in motion, so at first σ_f is all that is known of it.
+    """
+    backlash = layout.backlash
+    friction = layout.friction
+    estimate = -mean[backlash] - mean[friction]
+    variance = covariance[backlash, backlash] + covariance[friction, friction]
+    variance += 2 * covariance[backlash, friction]
+    return estimate + max(variance, 0.0) ** 0.5 / 2
 
 
 @kernel

@@ -80,8 +80,8 @@ def awaits_verdict(trial: Trial, seen: Observation) -> bool:
     error = abs(seen.aim - seen.output)
     is_unanswered = trial.largest_push > 0 and trial.fall < ANSWER * trial.largest_push
     clear = least_clear_push(seen)
-    matters = error > _negligible(seen) or trial.push > clear / 2
-    return error > clear or (matters and is_unanswered)
+    is_worth_judging = error > _negligible(seen) or trial.push > clear / 2
+    return error > clear or (is_unanswered and is_worth_judging)
 
 
 @helper

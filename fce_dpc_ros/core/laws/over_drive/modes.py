@@ -75,8 +75,8 @@ class JointState(Record):
     barely_moves: bool
     is_moving: bool  # or was, so lately that its response has not died away
     trim_s: float  # left, of the trim
-    trimmed_error: float  # the mean size of the error towards its end
-    held_s: float  # since it ended
+    trimmed_error: float  # the running mean of |error| during the trim
+    held_s: float  # since the trim ended
     rest_output: float  # where the output was when the trim ended
 
     # Being blocked

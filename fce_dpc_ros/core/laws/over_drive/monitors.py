@@ -21,7 +21,8 @@ from .observation import (
 from .ringing import Swings
 
 MOVED = 0.02  # bounds; a joint that moves so far by itself, beyond its noise, is trimmed again
-MOVED_BY_THE_TRIM = 5.0  # times the error that it was working on, if the drive rounds its commands
+# If a drive rounds its commands, a trim can move it by this many times the trim's mean error.
+MOVED_BY_THE_TRIM = 5.0
 TRIM_MEMORY_S = 0.25  # over which that error is averaged
 TRIMS_OF_A_SPEED = 2  # A speed's trim is so much longer, since its reading is noisier.
 STEP = 0.5  # bounds; a |Δ²r| between measurements that counts as a step
@@ -60,6 +61,7 @@ def _time_rest(joint: JointState, seen: Observation, sample_s: float) -> None:
 
 @helper
 def _note_step(joint: JointState, seen: Observation) -> None:
+    """Keep the largest step of the output in this rest, which measures its sensor's jitter."""
     if joint.rest_s > settling_time(seen):
         joint.largest_step = max(joint.largest_step, abs(seen.output - joint.output))
     else:
@@ -70,12 +72,10 @@ def _note_step(joint: JointState, seen: Observation) -> None:
 
 @helper
 def _has_new_error(joint: JointState, seen: Observation, sample_s: float) -> bool:
-    """During its trim: one that is far larger than those that the trim has been working on."""
+    """Whether the error is far above its recent mean, as when a payload comes during a trim."""
     error = abs(seen.aim - seen.output)
     is_new = error > MOVED * seen.bound + MOVED_BY_THE_TRIM * joint.trimmed_error
     joint.trimmed_error += (error - joint.trimmed_error) * min(sample_s / TRIM_MEMORY_S, 1.0)
-    joint.held_s = 0.0
-    joint.rest_output = seen.output
     return is_new
 
 
@@ -99,6 +99,8 @@ def _time_trim(
     """It does not end while an error awaits its verdict."""
     if joint.trim_s > 0:
         has_moved = _has_new_error(joint, seen, sample_s)
+        joint.held_s = 0.0
+        joint.rest_output = seen.output
     else:
         has_moved = _has_moved_by_itself(joint, seen, sample_s)
     is_disturbed = has_moved or is_released or joint.recovery_s > 0

@@ -10,7 +10,7 @@ AT_BOUND = 0.95  # bounds
 # A change of the correction has taken effect after this time, plus this many lags.
 SETTLING_S = 0.3
 SETTLING_LAGS = 2
-JITTER_STEPS = 1.25
+JITTER_STEPS = 1.25  # A change within this many of the output's largest steps may be jitter.
 
 
 class Observation(Record):
@@ -45,7 +45,7 @@ class Observation(Record):
     # From the model's `backup`
     shortfall: float  # the output that it predicts, less the real one
     unexplained: float  # that, less the part that has since been put down to the drive's lag
-    friction: float
+    friction: float  # with the backlash, and a margin for their uncertainty
     earlier_deviation: float  # σ
 
 

@@ -28,7 +28,7 @@ class Swings(Record):
     last_extreme: float
     last_size: float
     in_a_row: int
-    in_this_rest: int
+    in_this_rest: int  # all the swings, alike or not
 
 
 @helper
@@ -45,7 +45,8 @@ def is_ringing(swings: Swings, seen: Observation, is_arm_moving: bool, sample_s:
     gone_on = seen.output - swings.extreme if swings.is_rising else swings.extreme - seen.output
     if gone_on > 0:
         swings.extreme = seen.output
-    if -gone_on < LEAST_SWING * seen.bound + jitter_band(seen):
+    come_back = -gone_on
+    if come_back < LEAST_SWING * seen.bound + jitter_band(seen):
         return False
 
     length = swings.length
