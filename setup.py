@@ -41,6 +41,7 @@ setup(
     ],
     install_requires=[*FROM_PIP, "numpy>=1.21", "pyyaml", "scipy>=1.8", "tqdm"],
     extras_require={
+        "dynamics": ["pin"],
         "plot": ["matplotlib>=3.5"],
         "parquet": ["pyarrow"],
         "ulog": ["pyulog"],

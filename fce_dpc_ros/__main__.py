@@ -116,6 +116,7 @@ def _replay(arguments: Sequence[str]) -> None:
     parser.add_argument("--trace", metavar="TOPIC", help="which controller's trace or state")
     parser.add_argument("--decimal", choices=(".", ","), help="a table's decimal mark")
     parser.add_argument("--takes", choices=KINDS, default="", help="effort says it is no drive")
+    parser.add_argument("--urdf", type=Path, metavar="FILE", help="in place of a bag's own")
     parser.add_argument("--params", type=Path, metavar="YAML", help="the controller's parameters")
     _add_encoding(parser)
     request = Request(**vars(parser.parse_args(arguments)))

@@ -3,6 +3,8 @@
 import importlib
 from types import ModuleType
 
+_PIP_NAMES = {"pinocchio": "pin"}  # PyPI's `pinocchio` is another project.
+
 
 class FceError(Exception):
     """Base of the family; the command line prints these without a traceback."""
@@ -28,6 +30,10 @@ class CheckpointError(FceError):
     """A checkpoint cannot be read, written or used with these parameters."""
 
 
+class DescriptionError(FceError, ValueError):
+    """A robot's description cannot be read, or does not fit the channels."""
+
+
 class DependencyError(FceError, ImportError):
     """An optional package is needed for what was asked."""
 
@@ -51,6 +57,7 @@ def require(module: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
+        package = _PIP_NAMES.get(package, package)
         raise DependencyError(
             f"{purpose} needs the package '{package}': python3 -m pip install {package}"
         ) from error

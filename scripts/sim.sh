@@ -3,4 +3,5 @@
 set -euo pipefail
 source "$(dirname "$0")/environment.sh"
 case " $* " in *" plant:="*"arm "* | *" plant:=tclab "*) need plants ;; esac
+case " $* " in *" plant:=trajectory_arm "*) need dynamics ;; esac
 exec "$PYTHON" -m fce_dpc_ros sim --out "$ROOT/results" "$@"

@@ -2,7 +2,7 @@
 # Runs the tests. Arguments go to pytest.
 set -euo pipefail
 source "$(dirname "$0")/environment.sh"
-need plants test
+need plants dynamics test
 cd "$ROOT"
 compile_package
 

@@ -21,19 +21,28 @@ LAWS = [f"core.laws.{name}" for name in ("paper", "standalone", "over_pid", "ove
 # A part may import those before it. A module belongs to the longest name that it starts with.
 CORE = [
     *("errors", "arrays", "paths", "records", "compiled", "threads", "settings", "storage"),
-    *("core.angles", "core.signals", "core.status", "core.limits"),
+    *("core.angles", "core.signals", "core.status", "core.limits", "core.description"),
     *("core.estimation", "core.reference", "core.model", "core.planning", "core.startup"),
+    "core.figures",
     *("core.supervision", "core.learner", "core.laws.law", "core.laws.correction"),
     *("core.laws.adaptive", *LAWS, "core.laws", "core.pipeline", "core"),
 ]
 _SHARED = {
     *("core.angles", "core.signals", "core.status", "core.estimation", "core.reference"),
     *("core.model", "core.planning", "core.startup", "core.supervision", "core.learner"),
-    *("core.limits", "core.laws.law", "core.laws.correction", "core.laws.adaptive"),
+    *(
+        "core.description",
+        "core.limits",
+        "core.laws.law",
+        "core.laws.correction",
+        "core.laws.adaptive",
+    ),
 }
 # What each part may touch, as docs/architecture.md lists it.
 STAGES = {
     "core.limits": set(),
+    "core.description": set(),
+    "core.figures": {"core.description", "core.model"},
     "core.estimation": set(),
     "core.reference": {"core.angles"},
     "core.model": {"core.estimation"},

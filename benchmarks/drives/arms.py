@@ -1,6 +1,7 @@
 """MuJoCo arms whose joints have position loops of their own, from hobby servos to industrial."""
 
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,8 +9,10 @@ from fce_dpc_ros.arrays import Array
 from fce_dpc_ros.errors import require
 
 from ..hardware.arms import LAYOUTS
+from .urdf import urdf_of
 
 PHYSICS_HZ = 1000
+MASS_ERROR = 0.3  # the most by which a link's mass in the description is off, as a share
 
 
 class Build(NamedTuple):
@@ -75,14 +78,29 @@ class ServoArm:
         stiffness = model.dof_M0 * bandwidths**2
         model.actuator_gainprm[:, 0], model.actuator_biasprm[:, 1] = stiffness, -stiffness
         model.actuator_biasprm[:, 2] = -2 * random.uniform(0.6, 1.0) * stiffness / bandwidths
-        self._data, self._random = self._mujoco.MjData(model), random
+        self._start(random)
+
+    def _start(self, random: np.random.Generator) -> None:
+        self._data, self._random = self._mujoco.MjData(self._model), random
         self._data.qpos[:] = self._data.ctrl[:] = self._pose
-        self._mujoco.mj_step(model, self._data, PHYSICS_HZ)  # It sags before the job begins.
-        self._pending = [np.zeros(build.joints)] * build.delay
+        self._mujoco.mj_step(self._model, self._data, PHYSICS_HZ)  # It sags before the job begins.
+        self._pending = [np.zeros(self.build.joints)] * self.build.delay
         self._sense()
+
+    def description(self) -> dict[str, Any]:
+        """The parameters that describe it, with masses that are up to `MASS_ERROR` off."""
+        data = self._mujoco.MjData(self._model)
+        data.qpos[:] = self._pose
+        self._mujoco.mj_kinematics(self._model, data)
+        factors = 1 + MASS_ERROR * self._random.uniform(-1, 1, self._model.nbody)
+        names = [self._model.joint(k).name for k in range(self.build.joints)]
+        return {"robot_description": urdf_of(self._model, data, factors), "joint_names": names}
 
     def advance(self, command: Array, loaded: bool) -> None:
         self._model.body_mass[-1] = 2.0 * self.build.size**3 if loaded else 1e-6
+        self._drive(command)
+
+    def _drive(self, command: Array) -> None:
         self._pending.append(command)
         self._data.ctrl[:] = self._pose + self._pending.pop(0)
         self._mujoco.mj_step(self._model, self._data, self._steps)
@@ -93,3 +111,45 @@ class ServoArm:
         noise = 0.2 * self._random.standard_normal(len(self.truth))
         self.output = count * np.rint(self.truth / count + noise)
         self.effort = self._data.actuator_force / (2 * self._limits)
+
+
+class MakersArm(ServoArm):
+    """The arm of an MJCF file, with its own servos, about the middle of its joints' ranges.
+
+    Only the turning joints that have a servo and are no gripper's are kept. It touches nothing.
+    """
+
+    def __init__(self, path: str, number: int) -> None:
+        self._mujoco = require("mujoco", "The arms")
+        self._model = model = _bare_model(path)
+        self.build = makers_build(path)
+        self._steps = -(-PHYSICS_HZ // self.build.hz)
+        model.opt.timestep = 1 / self.build.hz / self._steps
+        self._pose = model.jnt_range.mean(axis=1)
+        self._limits = np.where(
+            model.actuator_forcelimited, model.actuator_forcerange[:, 1], np.inf
+        )
+        self._start(np.random.default_rng(number))
+
+    def advance(self, command: Array, loaded: bool) -> None:
+        self._drive(command)
+
+
+@cache
+def makers_build(path: str) -> Build:
+    """Every maker's arm gets the same rate, encoders and delay. The zeros are not used."""
+    return Build(125, _bare_model(path).nq, 0, 0, 0, 17, 1, False)
+
+
+def _bare_model(path: str) -> Any:
+    """Without meshes, which the links' own inertias make needless."""
+    mujoco = require("mujoco", "The arms")
+    spec = mujoco.MjSpec.from_file(path)
+    servos = [each for each in spec.actuators if "grip" not in each.name.lower()]
+    names = {each.target for each in servos}
+    unwanted = [each for each in spec.actuators if each.target not in names]
+    unwanted += [each for each in spec.joints if each.name not in names]
+    for each in (*spec.keys, *spec.equalities, *unwanted, *spec.geoms, *spec.meshes):
+        spec.delete(each)
+    spec.option.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
+    return spec.compile()

@@ -6,7 +6,7 @@ python -m benchmarks.drives.full_speed ["kept aside"]
 import itertools
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,19 +17,41 @@ from fce_dpc_ros.sim.parallel import run_all
 from ..tables import geometric_mean, print_table
 from .arms import BUILDS
 from .feed_forward import FeedForward, tuned_gains
-from .jobs import FULL_SPEED, PLANNED, SECONDS, SETS, UNSCORED_S, Job, controller_for, run
+from .jobs import (
+    FULL_SPEED,
+    PLANNED,
+    SECONDS,
+    SETS,
+    UNSCORED_S,
+    Job,
+    controller_for,
+    described,
+    run,
+)
 
 HEADER = ["", "distance ÷ the arm's own: lines", "curves", "both", "worst", "first move, worst"]
 HEADER += ["settles in (s)", "never, %", "command's acceleration ÷ the plan's, worst"]
 
 
-def figures(job: Job, policy: Callable[[Array, Array], Array]) -> Array:
-    """The largest distance on lines, on curves, on both and on the first move; the mean time to
-    settle, in which a move that never does counts as its whole rest; their share; and acceleration.
-    """
+POLICIES = ("ours", "ours, with a description", "tuned feed-forward", "the arm alone")
+
+
+class Figures(NamedTuple):
+    """The first four are the largest distances from the path."""
+
+    on_lines: float
+    on_curves: float
+    distance: float
+    on_first_move: float
+    settling_s: float  # the mean, in which a move that never settles counts as its whole rest
+    never_percent: float
+    acceleration: float  # the command's largest, over the plan's
+
+
+def figures(job: Job, policy: Callable[[Array, Array], Array]) -> Figures:
     moves, result = job.moves(), run(job, policy)
     path = moves.rows[: len(result.errors)]
-    within, rows = max(SETTLED, 2 * BUILDS[job.arm].count), []
+    within, rows = max(SETTLED, 2 * job.build.count), []
     for start, end, following in zip(moves.starts, moves.ends, moves.starts[1:], strict=False):
         if following <= SECONDS * job.hz:
             poses = (path + result.errors)[start:following]
@@ -41,13 +63,14 @@ def figures(job: Job, policy: Callable[[Array, Array], Array]) -> Array:
     kinds = [distances[scored & (numbers % 2 == kind)].max() for kind in (0, 1)]
     ours, planned = (abs(np.diff(path + each, 2, axis=0)).max() for each in (result.corrections, 0))
     settling = times[scored].mean(), 100 * never[scored].mean()
-    return np.array([*kinds, max(kinds), distances[0], *settling, ours / planned])
+    return Figures(*kinds, max(kinds), distances[0], *settling, ours / planned)
 
 
 def measure(job: Job) -> Array:
     # These moves saturate the feed-forward, which hides its gains, so it is fitted on slower ones.
     rival = FeedForward(tuned_gains(job._replace(name=PLANNED)), job.hz)
-    policies = controller_for(job).step, rival, lambda _, r: r[0]
+    with_description = controller_for(job, **described(job))
+    policies = controller_for(job).step, with_description.step, rival, lambda _, r: r[0]
     results = np.array([figures(job, each) for each in policies])
     results[:, :4] /= results[-1, :4]
     return results
@@ -64,9 +87,9 @@ def main(chosen: str = "tuning") -> None:
     rows = [
         _row(f"{speed}, {name}", results[[job.name == speed for job in jobs], k])
         for speed in FULL_SPEED
-        for k, name in enumerate(("ours", "tuned feed-forward", "the arm alone"))
+        for k, name in enumerate(POLICIES)
     ]
-    print_table("at full speed", HEADER, [*rows, _row("all, ours", results[:, 0])])
+    print_table("at full speed", HEADER, rows)
 
 
 if __name__ == "__main__":

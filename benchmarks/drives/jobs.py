@@ -8,7 +8,7 @@ import numpy as np
 from fce_dpc_ros import Controller
 from fce_dpc_ros.arrays import Array
 
-from .arms import BUILDS, ServoArm
+from .arms import BUILDS, Build, MakersArm, ServoArm, makers_build
 from .quick_paths import Moves, quick_moves
 
 PLANNED = "planned moves"
@@ -27,23 +27,30 @@ SLOW_LEADER_SHARE = 0.6
 
 
 class Job(NamedTuple):
-    arm: str
+    arm: str  # one of `BUILDS`, or the path of a maker's MJCF file
     name: str
     number: int
 
     @property
+    def build(self) -> Build:
+        return BUILDS[self.arm] if self.arm in BUILDS else makers_build(self.arm)
+
+    def new_arm(self) -> ServoArm:
+        return (ServoArm if self.arm in BUILDS else MakersArm)(self.arm, self.number)
+
+    @property
     def hz(self) -> int:
-        return BUILDS[self.arm].hz
+        return self.build.hz
 
     def moves(self) -> Moves:
-        random, joints = np.random.default_rng([self.number, 8]), BUILDS[self.arm].joints
+        random, joints = np.random.default_rng([self.number, 8]), self.build.joints
         return quick_moves(random, joints, self.hz, SECONDS + PREVIEW_S, FULL_SPEED[self.name])
 
     def path(self) -> Array:
         """Quick moves or smooth ones, with rests between, or a hand's wandering with its tremor."""
         if self.name in FULL_SPEED:
             return self.moves().rows
-        random, joints = np.random.default_rng([self.number, 7]), BUILDS[self.arm].joints
+        random, joints = np.random.default_rng([self.number, 7]), self.build.joints
         time = np.arange((SECONDS + PREVIEW_S) * self.hz)[:, None] / self.hz
         if self.name in STREAMS:
             hertz = np.r_[
@@ -73,10 +80,15 @@ class Job(NamedTuple):
 
 
 def controller_for(job: Job, **options: Any) -> Controller:
-    joints = BUILDS[job.arm].joints
+    joints = job.build.joints
     sizes = {"n_inputs": joints, "n_outputs": joints, "rate_hz": job.hz}
     drive = {"input_min": -3, "input_max": 3, "baseline_feedforward": 1, "max_correction": BOUND}
     return Controller.from_parameters({**sizes, **drive, "hold_on_fault": True, **options})
+
+
+def described(job: Job) -> dict[str, Any]:
+    """The options that give the controller the arm's description."""
+    return job.new_arm().description()
 
 
 def smooth_step(share: Array) -> Array:
@@ -102,7 +114,7 @@ def run(job: Job, policy: Callable[[Array, Array], Array]) -> Run:
 
     A quick move is a goal, which is shown only from its first sample.
     """
-    arm, path, rows = ServoArm(job.arm, job.number), job.path(), []
+    arm, path, rows = job.new_arm(), job.path(), []
     reference = job.reference()
     ahead = 1 if job.name in STREAMS else PREVIEW_S * job.hz
     hidden = np.append(job.moves().starts if job.name in FULL_SPEED else [], len(path)).astype(int)

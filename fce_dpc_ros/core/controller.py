@@ -16,6 +16,8 @@ from ..settings.validation import check_same_model, concerns, resolve
 from ..storage import checkpoint
 from ..storage.upgrades import upgraded
 from .angles import unwrapped
+from .description import Described, described
+from .figures.gauge import Gauge
 from .laws import law_for
 from .learner import Learner
 from .limits import Limits
@@ -48,7 +50,13 @@ class Controller:
         settings = resolve(parameters)
         for concern in concerns(settings):
             warnings.warn(concern, stacklevel=2)
-        return cls(settings)
+        controller = cls(settings)
+        controller._warn_of_description()
+        return controller
+
+    def _warn_of_description(self) -> None:
+        if self.settings.robot_description and self.description.problem:
+            warnings.warn(self.description.in_words(), stacklevel=3)
 
     @property
     def settings(self) -> Settings:
@@ -111,6 +119,22 @@ class Controller:
     def lead(self) -> float:
         """The seconds by which the commands now run ahead of that path, to make up for lag."""
         return self._pipeline.lead
+
+    @property
+    def description(self) -> Described:
+        """What came of `robot_description`: a `body`, or else the `problem` with it."""
+        return described(self.settings, self._radians_per_unit)
+
+    @property
+    def gauge(self) -> Gauge:
+        """Measures distances from a path: at the tool in mm, if there is a description."""
+        return Gauge(self.description.body, self._radians_per_unit)
+
+    @property
+    def _radians_per_unit(self) -> Array:
+        """A drive's model keeps those that it was made with."""
+        drives = getattr(self.model.structure, "drives", None) if self.model else None
+        return drives.radians_per_unit if drives else np.array(self.settings.angle_units)
 
     def unwrapped(self, y: Array) -> Array:
         """An output that wraps, with the turns that it has made since the first."""
@@ -271,9 +295,13 @@ class Controller:
         self.forget_command()
 
     def update_parameters(self, changes: Mapping[str, Any]) -> None:
-        """Change weights, limits or dither. A refused change alters nothing."""
+        """Change weights, limits or dither. A refused change alters nothing.
+
+        `robot_description` may be changed too, while the machine rests.
+        """
         settings = self.changed_settings(changes)
-        if law_for(settings, self.model) is law_for(self.settings, self.model):
+        has_same_law = law_for(settings, self.model) is law_for(self.settings, self.model)
+        if has_same_law and settings.robot_description == self.settings.robot_description:
             self._pipeline.use(settings)
         else:
             self._pipeline = restored(self.state(), self.settings, settings)
@@ -318,13 +346,16 @@ class Controller:
     def from_state(cls, state: State, settings: Settings | None = None) -> "Controller":
         """With `settings`, those replace the saved ones, but must describe the same model.
 
-        If they do not say what the drives take, the saved `takes` holds.
+        If they do not say what the drives take, the saved `takes` holds. So does the saved
+        `robot_description`, if they give none.
         """
         try:
             state = upgraded(state)
             saved = resolve(state["parameters"])
             if settings and UNKNOWN_KIND in settings.kinds and settings.n_inputs == saved.n_inputs:
                 settings = dataclasses.replace(settings, takes=saved.takes)
+            if settings and not settings.robot_description:
+                settings = dataclasses.replace(settings, robot_description=saved.robot_description)
             self = cls(settings or saved)
             check_same_model(saved, self.settings, state["learner"].get("model", {}).get("order"))
             self._pipeline = restored(state, saved, self.settings)
@@ -340,9 +371,11 @@ class Controller:
         """Continue exactly where `save` left off. If the plant has moved on, `clear_history`."""
         settings = None if parameters is None else resolve(parameters)
         try:
-            return cls.from_state(checkpoint.read(path), settings)
+            controller = cls.from_state(checkpoint.read(path), settings)
         except CheckpointError as error:
             raise CheckpointError(
                 f"cannot use the checkpoint {path}: {error}. It is untouched; restore a copy, "
                 "or move it away to start afresh"
             ) from error
+        controller._warn_of_description()
+        return controller

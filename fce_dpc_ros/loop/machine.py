@@ -14,10 +14,13 @@ from ..motion.scaling import Scaling
 from .driver import DriverSettings, Report
 from .faults import Faults, event
 from .gate import Gate
+from .goals import GoalScorer
 from .host import Host
 from .outputs import output_for
+from .outputs.output import Mode
 from .sampling import ByNumber, Sampler, sampling_for, time_of
 from .timing import Timing
+from .trace import Sample
 
 CLOCK_JUMP_S = 0.005  # against a steady clock
 
@@ -50,6 +53,7 @@ class Loop:
         kind = output_for(settings)
         self.output = kind(controller, host, self.gate, self.sampler, self.motion)
         self._faults = Faults(host, self.gate, self.sampler, self.motion, self.output)
+        self.goals = GoalScorer(controller)
         self.scaling = Scaling(bool(settings.speed_scaling_topic), settings.streams_plans)
         self.driver_warnings: dict[str, str] = {}  # of the robot's own nodes, by subject
         self._clock_offset = math.nan
@@ -58,6 +62,11 @@ class Loop:
     @property
     def trajectory_delay(self) -> float:
         return self.reference.starts_in(self.gate.now)
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether no move is under way or about to begin, ours or another's."""
+        return not self.goals.is_moving and self.reference.time_left(self.gate.now) <= 0
 
     def activate(self, now: float) -> None:
         self.set_time(now)
@@ -253,6 +262,7 @@ class Loop:
     @event
     def on_watch(self, now: float, wall_time: float) -> None:
         self._faults.watch(now, wall_time)
+        self.goals.watch(now, self.is_idle)
 
     def _step(self, now: float) -> None:
         controller, supervisor = self.controller, self.supervisor
@@ -276,3 +286,13 @@ class Loop:
             self.motion.update(moment.time, moment.output, self.output.progress())
             if sample:
                 self.host.after_step(sample, command)
+                self._score(sample)
+
+    def _score(self, sample: Sample) -> None:
+        if not self.goals.applies:
+            return
+        request = None if self.reference.is_waiting else self.reference.request
+        trajectory = None
+        if request and not request.is_stream and self.reference.time_left(sample.time) > 0:
+            trajectory = request.received_at
+        self.goals.add(sample, trajectory, is_stopping=self.output.mode is Mode.STOPPING)

@@ -15,7 +15,7 @@ from ..core.status import PlanUse
 from ..errors import DataError
 from ..storage import checkpoint
 
-VERSION = 8
+VERSION = 9
 
 
 class Sample(NamedTuple):

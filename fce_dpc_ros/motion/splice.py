@@ -158,7 +158,8 @@ def _fade(section: Section, before: Array, limits: MotionLimits) -> tuple[float,
     usual = max(
         peaks.acceleration.max(), GENTLE_ACCELERATION, 6 * abs(distance).max() / LONGEST_BLEND_S**2
     )
-    firm = max(usual, 4 * abs(before[VELOCITY]).max() / LONGEST_SPEED_BLEND_S)
+    top_speed = max(abs(before[VELOCITY]).max(), abs(new_velocity).max())
+    firm = max(usual, 4 * top_speed / LONGEST_SPEED_BLEND_S)
 
     moving_s = max(
         np.sqrt(6 * abs(distance) / np.minimum(spare, usual)).max(),

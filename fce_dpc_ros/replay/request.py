@@ -34,6 +34,7 @@ class Request:
     time_unit: str | None = None
     source: str | None = None
     takes: str = ""
+    urdf: Path | None = None
 
     @property
     def selectors(self) -> list[str]:

@@ -3,10 +3,22 @@
 import contextlib
 import dataclasses
 from collections.abc import Sequence
+from pathlib import Path
 
-from ..errors import DataError, ParameterError
+import numpy as np
+
+from ..core.description import Described
+from ..errors import DataError, DescriptionError, ParameterError
+from ..settings.description_file import description_text
 from ..settings.parameter_file import read_settings_file
-from ..settings.parameters import MAX_CHANNELS, MAX_DRIVES, SCHEMA, STATE_TYPE, check_values
+from ..settings.parameters import (
+    MAX_CHANNELS,
+    MAX_DRIVES,
+    POSITION,
+    SCHEMA,
+    STATE_TYPE,
+    check_values,
+)
 from .fitting import playback
 from .fitting.analysis import Analysis, analyse
 from .fitting.drive_kind import decide
@@ -25,14 +37,19 @@ from .readers.ulog import is_ulog, read_ulog, ulog_topics
 from .request import Request
 from .results.export import PARAMETERS, check_destination, export
 from .results.statements import estimate, next_step, outputs, path, plant, time_base
-from .trajectory_arm import Arm, find_arm
+from .trajectory_arm import Arm, find_arm, recorded_description
 
 
 def replay(request: Request) -> str:
     """Write the results, and return what to tell the user."""
     check_destination(request)
     notes: list[str] = []
+    if request.urdf:
+        _check_description(request.urdf)
     analysis = analyse_recording(request, notes)
+    if analysis.controller.settings.is_arm or request.urdf:
+        description = analysis.controller.description
+        notes.append(_sentence_about(description))
     summary = summarise(analysis, notes)
     written = export(request, analysis, summary)
     remarks = [f"{'note' if note.endswith('.') else 'warning'}: {note}" for note in notes]
@@ -46,6 +63,22 @@ def replay(request: Request) -> str:
     ]
     last = [f"In {request.out}: {', '.join(written)}", next_step(summary, request.out / PARAMETERS)]
     return printable([*findings, *remarks, *last])
+
+
+def _check_description(file: Path) -> None:
+    """Refuse before the work, not after it."""
+    try:
+        description_text(str(file))
+    except DescriptionError as error:
+        raise DataError(f"--urdf: {error}") from error
+
+
+def _sentence_about(description: Described) -> str:
+    """A problem is a warning, and so has no full stop."""
+    line = description.in_words()
+    if description.problem:
+        return line
+    return f"{line}." if description.body else f"{line}; give one with --urdf."
 
 
 def analyse_recording(request: Request, notes: list[str]) -> Analysis:
@@ -71,7 +104,7 @@ def analyse_recording(request: Request, notes: list[str]) -> Analysis:
             request = arm.selected(request) if arm else _with_default_topics(bag, request)
         _check_selection(request, bag.listing)
         series = read_series(bag, request.selectors, request.stamps, notes, request.source_choice)
-        return _observe(series, request, notes, arm)
+        return _observe(series, request, notes, arm, description=recorded_description(bag, arm))
 
 
 def _observe_dataset(dataset: Dataset, request: Request, notes: list[str]) -> Analysis:
@@ -107,6 +140,7 @@ def _observe(
     notes: list[str],
     arm: Arm | None = None,
     names: Sequence[str] = (),
+    description: str = "",
 ) -> Analysis:
     given = read_settings_file(request.params) if request.params else {}
     channels = {"n_inputs": len(request.inputs), "n_outputs": len(request.outputs)}
@@ -126,6 +160,10 @@ def _observe(
         given = {**found, **given}
     if names:
         grid.output_names, grid.input_names = list(names), [f"{name} command" for name in names]
+    if request.urdf:
+        given["robot_description"] = str(request.urdf)
+    elif POSITION in np.ravel(given.get("takes", "")):
+        given["robot_description"] = given.get("robot_description") or description
     return analyse(playback.observe(grid, series, given, notes))
 
 

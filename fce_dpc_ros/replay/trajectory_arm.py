@@ -1,5 +1,6 @@
 """A bag with a trajectory controller's `controller_state` needs no selection and no parameters."""
 
+import contextlib
 import dataclasses
 import math
 from typing import Any, NamedTuple
@@ -77,3 +78,20 @@ def find_arm(bag: Bag, named: str | None, notes: list[str]) -> Arm | None:
     beside = f"{name.rsplit('/', 2)[0]}/joint_states"
     recorded = [each for each, topic in bag.topics.items() if topic.type == JOINTS]
     return Arm(name, states[name], recorded[0] if len(recorded) == 1 else beside)
+
+
+def recorded_description(bag: Bag, arm: Arm | None) -> str:
+    """The last `robot_description`: that of the arm's namespace, or else the only one."""
+    names = [
+        name
+        for name, topic in bag.topics.items()
+        if name.rpartition("/")[2] == "robot_description" and topic.type.endswith("/String")
+    ]
+    beside = f"{arm.topic.rsplit('/', 2)[0]}/robot_description" if arm else None
+    if beside in names:
+        names = [beside]
+    text = ""
+    for topic, _, data in bag.messages(names) if len(names) == 1 else ():
+        with contextlib.suppress(Exception):  # rosbags raises many kinds on a damaged message.
+            text = decoder(topic)(data).data
+    return text if "<" in text else ""

@@ -29,6 +29,7 @@ from ..storage.provenance import SIDES, check_topics
 from . import declarations
 from .action import TrajectoryServer, action_type
 from .control_loop import ControlLoop
+from .description import DescriptionListener
 from .saver import Saver, checkpoint_path
 from .telemetry import Telemetry
 from .wiring import Wiring
@@ -42,6 +43,7 @@ class _Configured:
     loop: ControlLoop
     saver: Saver
     health: Health
+    description: DescriptionListener
 
 
 def _refuse_removal_of_limits(changes: Mapping[str, Any]) -> None:
@@ -132,7 +134,8 @@ class ControllerNode(LifecycleNode):
         self._settings, self._refusal, self.owes_result = settings, "", False
         self._simulated = self.get_parameter("use_sim_time").value
         self._show_defaults()
-        self._parts = _Configured(loop, saver, Health(loop.loop, saver))
+        description = DescriptionListener(self, loop.loop, self._telemetry.restart_trace)
+        self._parts = _Configured(loop, saver, Health(loop.loop, saver), description)
         self._telemetry.restart_trace()
         if loop.wiring.reference.is_trajectory and (kind := action_type()):
             self._server = self._server or TrajectoryServer(self, kind)
@@ -166,6 +169,7 @@ class ControllerNode(LifecycleNode):
             finally:
                 self._closing = False
                 parts.saver.close()
+                parts.description.close()
             if self._server:
                 self.owes_result = self._server.abort("the controller is shutting down")
                 self._server.serve(None)
@@ -229,6 +233,8 @@ class ControllerNode(LifecycleNode):
     ) -> None:
         if any(p.name == "use_sim_time" and p.value != self._simulated for p in parameters):
             raise ParameterError("use_sim_time: changes only when unconfigured")
+        if "robot_description" in changes and not loop.loop.is_at_rest:
+            raise ParameterError("robot_description: changes only while the machine rests")
         loop.wiring.check_commands_fit(loop.controller.changed_settings(changes))
         loop.controller.update_parameters(changes)
         self._telemetry.restart_trace()
@@ -272,6 +278,9 @@ class ControllerNode(LifecycleNode):
             self._awaited_saves.pop().set_result(None)
         if parts:
             parts.loop.watch()
+            parts.description.watch(is_given=bool(self._given.get("robot_description")))
+            while parts.loop.loop.goals.figures:
+                self._telemetry.report_goal(parts.loop.loop.goals.figures.popleft())
             self._telemetry.prepare_trace(parts.loop.controller)
             if parts.loop.active:
                 parts.saver.save_if_due()

@@ -11,6 +11,7 @@ from std_msgs.msg import Float64MultiArray, MultiArrayDimension, String
 
 from ..arrays import Array
 from ..core.controller import Controller
+from ..core.figures.scoring import Figures
 from ..loop import trace
 from ..loop.supervisor import Level
 from .qos import TRACE_DEPTH, advertise
@@ -18,6 +19,11 @@ from .qos import TRACE_DEPTH, advertise
 PLOT_TOPICS = (
     *("alpha", "innovation", "innovation_variance", "step_time"),
     *("cost", "regulariser", "prediction", "prediction_std"),
+)
+# The entries of `~/goal_figures`.
+GOAL_FIGURES = (
+    *("distance", "distance_alone", "final_error"),
+    *("settling_s", "contact_s", "at_bound_s"),
 )
 
 
@@ -28,6 +34,7 @@ class Telemetry:
         self._plots = {
             name: advertise(node, Float64MultiArray, f"~/{name}") for name in PLOT_TOPICS
         }
+        self._goals = advertise(node, Float64MultiArray, "~/goal_figures")
         self._trace = advertise(node, String, "~/trace", TRACE_DEPTH)
         self._trace_listeners = self._traced = 0
         self._logged = Level.OK, ""
@@ -68,6 +75,14 @@ class Telemetry:
         for name in heard:
             if name in values:
                 self._plots[name].publish(_array_message(np.atleast_1d(values[name])))
+
+    def report_goal(self, figures: Figures) -> None:
+        """The label of the message's one dimension is the unit of its distances."""
+        count = len(GOAL_FIGURES)
+        message = Float64MultiArray(data=[getattr(figures, name) for name in GOAL_FIGURES])
+        message.layout.dim = [MultiArrayDimension(label=figures.unit, size=count, stride=count)]
+        self._goals.publish(message)
+        self._node.get_logger().info(f"goal: {figures.in_words()}")
 
     def restart_trace(self) -> None:
         """The controller changed in a way that no sample records."""

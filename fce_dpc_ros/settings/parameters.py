@@ -28,6 +28,7 @@ MOST_COUPLED_FOR_FRICTION = 3
 ARRAY_TYPE = "std_msgs/msg/Float64MultiArray"
 POSITION_BOUND = 0.08  # rad; the `max_correction` that is proposed for a joint that turns
 LARGEST_BOUND_IN_RADIANS = 1.0  # Under a larger `max_correction`, an arm counts in other units.
+RANGE_SHARE_FOR_NO_BOUND = 0.01
 STATE_TYPE = "control_msgs/msg/JointTrajectoryControllerState"
 SHORTEST_DRIVE_PERIOD_S = 0.0159  # of a drive's model; faster measurements are averaged
 
@@ -37,6 +38,8 @@ SPEED = "speed"
 EFFORT = "effort"
 KINDS = (POSITION, SPEED, EFFORT)
 UNKNOWN_KIND = ""
+
+NO_DESCRIPTION = "none"  # a `robot_description` that keeps any other from being used
 
 
 def _per_input(default: Any, description: str, **details: Any) -> Any:
@@ -92,6 +95,13 @@ class Settings:
     )
     joint_names: tuple[str, ...] | None = declare(
         str, None, "What each channel is called. Unset: as in `output_fields`.", length="outputs"
+    )
+    robot_description: str = declare(
+        str,
+        "",
+        "A URDF's text or path, for better terms for gravity and inertia, and for distances at the "
+        "tool. Unset: the node takes it from the topic of that name. `none` uses none.",
+        live=True,
     )
 
     input_min: Numbers = _per_input(-math.inf, "Hard lower limit.", **_LIMIT)
@@ -662,6 +672,22 @@ class Settings:
         They then follow one path, and keep to it by running late or slowing down together.
         """
         return self.corrects_a_drive and self.n_inputs > 1 and set(self.kinds) == {POSITION}
+
+    @cached_property
+    def output_bounds(self) -> Numbers:
+        """A drive's `max_correction` in its output's units. A share of its range replaces 0."""
+        channels = zip(self.correction_bound, self.input_range, self.feedforward, strict=True)
+        return tuple(
+            (bound or RANGE_SHARE_FOR_NO_BOUND * span) / abs(gain) for bound, span, gain in channels
+        )
+
+    @cached_property
+    def angle_units(self) -> Numbers:
+        """`radians_per_unit`, or its default."""
+        if self.radians_per_unit:
+            return self.radians_per_unit
+        is_in_radians = self.is_arm and max(self.output_bounds) < LARGEST_BOUND_IN_RADIANS
+        return (float(is_in_radians),) * self.n_outputs
 
     @cached_property
     def passes_positions(self) -> bool:

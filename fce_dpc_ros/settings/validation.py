@@ -1,17 +1,20 @@
 """Turns a mapping into `Settings`, checking the parameters against each other."""
 
+import contextlib
 import math
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from ..errors import CheckpointError, ParameterError, require
+from ..errors import CheckpointError, DescriptionError, ParameterError, require
+from .description_file import description_text
 from .parameters import (
     BEYOND_A_DRIVES_LAW,
     MAX_CHANNELS,
     MAX_DRIVES,
     MAX_MAGNITUDE,
+    NO_DESCRIPTION,
     POSITION,
     SCHEMA,
     UNKNOWN_KIND,
@@ -39,7 +42,13 @@ _UNUSED_BY_DRIVES = (
 
 def resolve(parameters: Mapping[str, Any]) -> Settings:
     """Return checked settings, or raise a `ParameterError` that names the parameter."""
-    settings = Settings(**check_values(SCHEMA, parameters))
+    values = check_values(SCHEMA, parameters)
+    if values["robot_description"] not in ("", NO_DESCRIPTION):
+        # With the text in place of its path, a checkpoint stands alone. A file that cannot be read
+        # stops nothing, and is reported where the description would be used.
+        with contextlib.suppress(DescriptionError):
+            values["robot_description"] = description_text(values["robot_description"])
+    settings = Settings(**values)
     _check_limits(settings)
     _check_sizes(settings)
     _check_start(settings)

@@ -25,6 +25,7 @@ def hold_ramp_hold(time: int) -> float:
 class Plant(ABC):
     """`noise` is a standard deviation; `output` is the latest measurement."""
 
+    DESCRIPTION = ""  # its URDF, if it has one
     output: Array
 
     def __init__(self, seed: int, noise: float) -> None:

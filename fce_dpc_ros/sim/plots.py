@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..core.controller import Controller
+from ..core.figures.gauge import MILLIMETRES, Gauge
 from ..errors import DependencyError, require
-from ..paths import distances_from
 from ..settings.parameter_file import is_builtin
 from ..settings.parameters import check_values
 from ..settings.validation import resolve
@@ -43,14 +44,16 @@ def report_run(
     verdict, baseline, is_arm = [], None, False
     if arguments is not None:
         controller, options = node_parameters(arguments)
-        settings = resolve({k: v for k, v in controller.items() if not is_builtin(k)})
-        other = without_us(run, experiment_for(check_values(PLANT_SCHEMA, options)), settings)
+        experiment = experiment_for(check_values(PLANT_SCHEMA, options))
+        given = {k: v for k, v in controller.items() if not is_builtin(k)}
+        settings = resolve({"robot_description": experiment.plant.DESCRIPTION, **given})
+        other = without_us(run, experiment, settings)
         verdict, is_arm = [in_plain_words(run, other, settings)], settings.streams_plans
         baseline = other if settings.has_baseline else None
     try:
         picture.parent.mkdir(parents=True, exist_ok=True)
         if is_arm and baseline:
-            save_paths(run, baseline, picture)
+            save_paths(run, baseline, picture, Controller(settings).gauge)
         else:
             save_run(run, alpha, f"{plant}: {run.summary()}", picture, baseline)
         plotted = f"Plot: {picture}"
@@ -59,16 +62,29 @@ def report_run(
     return "\n".join([run.summary(), plotted, *verdict])
 
 
-def save_paths(run: Run, baseline: Run, path: Path) -> None:
-    """Where the first two joints went in the second half, and how far all strayed throughout."""
+def save_paths(run: Run, baseline: Run, path: Path, gauge: Gauge | None = None) -> None:
+    """Where the arm went in the second half, and how far it strayed throughout.
+
+    With a description that is the tool, seen along the y axis. Otherwise it is two joints.
+    """
+    gauge = gauge or Gauge(None, np.ones(run.outputs.shape[1]))
+    if gauge.unit == MILLIMETRES:
+        title, names, coordinates = "The tool's path", ("reach", "height"), [0, 2]
+    else:
+        title, names, coordinates = "The path", ("first joint", "second joint"), [0, 1]
+
+    def projected(poses: Array) -> Array:
+        return gauge.points(poses[len(poses) // 2 :])[0][:, coordinates].T
+
     figure, (plane, strayed) = new_figure(1, 2, (10, 4), gridspec_kw={"width_ratios": [2, 3]})
-    later = slice(len(run.outputs) // 2, None)
     for each, label, colour in ((baseline, "the arm alone", "0.6"), (run, "corrected", "C3")):
-        plane.plot(*each.outputs[later, :2].T, color=colour, linewidth=2, label=label)
-        strayed.plot(distances_from(run.references, each.outputs), color=colour, label=label)
-    plane.plot(*run.references[later, :2].T, "k--", linewidth=0.8, label="planned")
-    plane.set(title="The path", xlabel="first joint (rad)", ylabel="second joint (rad)")
-    strayed.set(title="Distance from the path, from a cold start", xlabel="sample", ylabel="rad")
+        plane.plot(*projected(each.outputs), color=colour, linewidth=2, label=label)
+        strayed.plot(gauge.distances(run.references, each.outputs), color=colour, label=label)
+    plane.plot(*projected(run.references), "k--", linewidth=0.8, label="planned")
+    across, up = (f"{name} ({gauge.unit})" for name in names)
+    plane.set(title=title, xlabel=across, ylabel=up)
+    strayed.set(title="Distance from the path, from a cold start", xlabel="sample")
+    strayed.set(ylabel=gauge.unit)
     strayed.set(xlim=(0, len(run.outputs)), ylim=(0, 1.2 * strayed.get_ylim()[1]))
     strayed.legend(*plane.get_legend_handles_labels(), loc="upper right", ncol=3)
     figure.savefig(path, dpi=110)

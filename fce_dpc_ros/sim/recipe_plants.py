@@ -32,6 +32,24 @@ class UnequalArm(PositionArm):
 
     POSE, SAG = (0.6, -0.6, 0.0), np.array([0.006, 0.003, 0.0])
     BANDWIDTH = 2 * PositionArm.DAMPING / np.array([0.04, 0.1, 0.07])
+    # Its joints turn in one vertical plane, and are 0.4, 0.35 and 0.1 m from the next.
+    DESCRIPTION = """<robot name="arm">
+  <link name="base"/><link name="upper_arm"/><link name="forearm"/><link name="hand"/>
+  <link name="tool0"/>
+  <joint name="shoulder" type="continuous">
+    <parent link="base"/><child link="upper_arm"/><axis xyz="0 -1 0"/>
+  </joint>
+  <joint name="elbow" type="continuous">
+    <parent link="upper_arm"/><child link="forearm"/><axis xyz="0 -1 0"/>
+    <origin xyz="0.4 0 0" rpy="0 -1.2 0"/>
+  </joint>
+  <joint name="wrist" type="continuous">
+    <parent link="forearm"/><child link="hand"/><axis xyz="0 -1 0"/><origin xyz="0.35 0 0"/>
+  </joint>
+  <joint name="flange" type="fixed">
+    <parent link="hand"/><child link="tool0"/><origin xyz="0.1 0 0"/>
+  </joint>
+</robot>"""
 
 
 class EffortJoints(Plant):

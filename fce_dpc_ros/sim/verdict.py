@@ -3,6 +3,8 @@
 import numpy as np
 
 from ..arrays import Array
+from ..core.controller import Controller
+from ..core.figures.gauge import Gauge
 from ..core.laws.over_pid.pid import Pid
 from ..paths import distances_from
 from ..settings.parameters import Settings
@@ -27,9 +29,10 @@ def without_us(run: Run, again: Experiment, settings: Settings) -> Run:
         return Run(*(rows[: len(run.outputs)] for rows in again.run(BaselineAlone(settings))))
 
 
-def later_distances(run: Run) -> Array:
+def later_distances(run: Run, gauge: Gauge | None = None) -> Array:
     """From the path, once the first moves have been learnt from."""
-    return distances_from(run.references, run.outputs)[len(run.outputs) // 2 :]
+    distances = gauge.distances if gauge else distances_from
+    return distances(run.references, run.outputs)[len(run.outputs) // 2 :]
 
 
 def in_plain_words(run: Run, again: Experiment | Run, settings: Settings) -> str:
@@ -39,10 +42,12 @@ def in_plain_words(run: Run, again: Experiment | Run, settings: Settings) -> str
     rival = "the baseline alone" if settings.has_baseline else "no control"
     path = ""
     if settings.streams_plans:
-        near, far = (later_distances(each).max() for each in (run, other))
+        gauge = Controller(settings).gauge
+        near, far = (later_distances(each, gauge).max() for each in (run, other))
         path = (
-            f"In the second half it kept within {near:.2g} of its path, against {far:.2g} for "
-            f"{rival}.\nIt runs a little late along that path, which counts as error. "
+            f"In the second half it kept within {near:.2g} {gauge.unit} of its path, against "
+            f"{far:.2g} for {rival}.\n"
+            "It runs a little late along that path, which counts as error. "
         )
     return path + (
         f"It followed the reference with an RMS error of {ours:.3g}. "

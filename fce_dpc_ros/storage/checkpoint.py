@@ -21,7 +21,7 @@ from ..arrays import Array, State
 from ..errors import CheckpointError
 
 MAGIC = b"FCEDPC\r\n"
-VERSION = 8
+VERSION = 9
 MAX_BYTES = 320 * 2**20  # above the largest controller that the parameters allow
 _PREFIX = struct.Struct("<8sII")
 _DIGEST_BYTES = 32

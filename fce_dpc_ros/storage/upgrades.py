@@ -18,7 +18,34 @@ def upgraded(state: State) -> State:
         state = _from_version_5(state)
     else:
         state = _from_version_3(state if "mode" in state else _from_version_2(state))
-    return _with_kinds(with_named_fields(state))
+    return _with_offset(_with_kinds(with_named_fields(state)))
+
+
+def _with_offset(state: State) -> State:
+    """Up to format 8, a drive's last coefficient was a load that lasted.
+
+    That is now the offset, and a load of zero comes after it.
+    """
+    model = state["learner"].get("model", {})
+    if model.get("kind") != "step response" or "description" in model["drives"]:
+        return state
+    model = _with_one_more_coefficient(model)
+    model["regressors"] = np.pad(model["regressors"], ((0, 0), (0, 1)), constant_values=1.0)
+    law = state["law"]
+    if backup := law.get("supervisor", {}).get("backup"):
+        supervisor = {**law["supervisor"], "backup": _with_one_more_coefficient(backup)}
+        law = {**law, "supervisor": supervisor}
+    return {**state, "law": law, "learner": {**state["learner"], "model": model}}
+
+
+def _with_one_more_coefficient(estimate: State) -> State:
+    """Its mean and its variance are zero."""
+    padded = dict(estimate)
+    for name, axes in {"mean": 1, "last_mean": 1, "covariance": 2, "last_covariance": 2}.items():
+        if name in estimate:
+            others = estimate[name].ndim - axes
+            padded[name] = np.pad(estimate[name], [(0, 0)] * others + [(0, 1)] * axes)
+    return padded
 
 
 def _with_kinds(state: State) -> State:

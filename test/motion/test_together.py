@@ -325,7 +325,8 @@ def test_a_limit_that_changes_in_motion_makes_no_step(change, wiring):
     arm, mark = moving(1.0, 1.5, sag=0.02, max_acceleration=6.0, input_max_move=0.008, **wiring)
     arm.controller.update_parameters(change)
     arm.run(0.5)
-    assert largest(arm, len(arm.sent) - 5, 1) <= change.get("input_max_move", 0.008) / arm.period
+    top_speed = change.get("input_max_move", 0.008) / arm.period
+    assert largest(arm, len(arm.sent) - 5, 1) <= top_speed + 1e-12
     arm.finish_goal(15)
     assert largest(arm, mark, 2) <= 6.01
     assert "max_correction" in change or from_path(arm, mark) < 0.05
@@ -399,7 +400,8 @@ def test_a_far_first_point_takes_the_arm_beyond_no_point_and_no_stop(form, is_mo
     move = planned(arm.pose - WAY, arm.pose + 0.1 * WAY, 0.9)
     starts = {"stamped now": arm.now, "stamped earlier": arm.now - 0.02}
     move = move._replace(start=starts.get(form, 0.0))
-    stop = arm.command + WAY * is_moving * (1.5**2 / (2 * 8) + 1.5 * 0.04)
+    place = arm.loop.reference.present(arm.now)[0] if is_moving else arm.command
+    stop = place + WAY * is_moving * (1.5**2 / (2 * 8) + 1.5 * 0.04)
     arm.submit(move._replace(velocities=None) if form == "no velocities" else move)
     assert arm.finish_goal().code is Code.SUCCESSFUL
     places, poses = np.vstack([move.positions, stop]), np.array(arm.poses[mark:])

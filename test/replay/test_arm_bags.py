@@ -11,6 +11,8 @@ import pytest
 from fce_dpc_ros import Controller
 from fce_dpc_ros.__main__ import main
 from fce_dpc_ros.settings.parameter_file import read_settings_file
+from fce_dpc_ros.sim.recipe_plants import UnequalArm
+from support import described
 from support.bags import replay, write_arm_bag, write_humble_bag
 
 NAMES, LAGS = ["shoulder", "<b>elbow</b>", "idle"], np.array([0.03, 0.06, 0.05])
@@ -100,3 +102,32 @@ def test_a_humble_bag_with_no_definitions_needs_no_flag(tmp_path):
     assert summary["outputs"] == NAMES and summary["following"][1]["lag"] == pytest.approx(
         0.06, 0.1
     )
+
+
+@pytest.mark.parametrize("source", ["the bag", "a file", "nowhere"])
+def test_with_a_description_the_distances_are_at_the_tool(tmp_path, monkeypatch, capsys, source):
+    pytest.importorskip("pinocchio")
+    references, outputs = work(50)
+    text = UnequalArm.DESCRIPTION
+    recorded = {"the bag": text, "a file": "<robot/>", "nowhere": ""}[source]
+    write_arm_bag(tmp_path / "bag", 50, described.NAMES, references, outputs, urdf=recorded)
+    (tmp_path / "arm.urdf").write_text(text)
+    monkeypatch.chdir(tmp_path)
+    assert main(["replay", "bag", *(["--urdf", "arm.urdf"] if source == "a file" else [])]) == 0
+    said = capsys.readouterr().out
+    path = json.loads((tmp_path / "report" / "summary.json").read_text())["path"]
+    parameters = read_settings_file(tmp_path / "report" / "params.yaml")
+    gauge = Controller.load(parameters["checkpoint_file"], parameters).gauge
+    today, ours = path["gauged_distance"]
+    assert today == pytest.approx(gauge.distances(references, outputs).max(), rel=0.1)
+    assert ours < today and "robot_description" not in parameters
+    if source == "nowhere":
+        assert path["unit"] == "rad" and "give one with --urdf" in said
+    else:
+        assert path["unit"] == "mm" and " mm today" in said
+        assert " mm today" in (tmp_path / "report" / "report.html").read_text()
+
+
+def test_a_description_that_is_not_there_is_refused_before_the_work(tmp_path, capsys):
+    assert main(["replay", str(tmp_path), "--urdf", "arm.urdf", "--out", str(tmp_path)]) != 0
+    assert "--urdf: there is no file arm.urdf" in capsys.readouterr().err

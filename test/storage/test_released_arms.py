@@ -59,7 +59,9 @@ def test_the_friction_and_the_load_of_an_arx_model_carry_over():
 def test_every_coefficient_of_format_5_is_kept(file):
     saved = checkpoint.read(FIXTURES / file)
     model = Controller.load(FIXTURES / file).model
-    np.testing.assert_array_equal(model.estimator.filter.mean, saved["learner"]["model"]["mean"])
+    *kept, load = np.moveaxis(model.estimator.filter.mean, -1, 0)
+    np.testing.assert_array_equal(np.stack(kept, -1), saved["learner"]["model"]["mean"])
+    assert not load.any()
 
 
 def test_drives_that_a_release_took_for_an_arm_stay_one_until_takes_says_otherwise():

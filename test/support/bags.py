@@ -89,7 +89,9 @@ def refusal(capsys, log, out, *options):
 _STATE = "control_msgs/msg/JointTrajectoryControllerState"
 
 
-def write_arm_bag(path, hz, names, references, outputs, points=("reference", "feedback"), more=()):
+def write_arm_bag(
+    path, hz, names, references, outputs, points=("reference", "feedback"), more=(), urdf=""
+):
     """What a trajectory controller publishes. `more` names controllers of the first joint alone."""
     types = get_typestore(Stores.LATEST)
     fields = "".join(f"trajectory_msgs/JointTrajectoryPoint {point}\n" for point in points)
@@ -104,6 +106,8 @@ def write_arm_bag(path, hz, names, references, outputs, points=("reference", "fe
         return types.types[_STATE](header(time), list(names), *both)
 
     def content():
+        if urdf:
+            yield "/robot_description", START_NS, message("std_msgs/msg/String", urdf)
         for k, rows in enumerate(zip(references, outputs, strict=True)):
             time = START_NS + k * 10**9 // hz
             for controller, own in [*((each, names[:1]) for each in more), ("arm", names)]:

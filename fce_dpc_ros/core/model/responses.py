@@ -42,3 +42,14 @@ def disturbance_variance(model: Model) -> float:
     own_lags = lags if structure.separate else lags.reshape(p, -1, p).diagonal(0, 0, 2).T
     damping = abs(1 + own_lags @ (-1.0) ** np.arange(structure.order))
     return float((model.noise * np.maximum(damping - 2, 0) ** 2).mean())
+
+
+def own_step_responses(model: Model, length: int) -> Array:
+    """Of each output to its own input, in their own units, from the first measurement after it."""
+    every = model.measurements
+    steps = model.step_response(length // every + 1).diagonal(0, 1, 2)
+    # A mean of several readings is older than the last of them.
+    times = every * np.arange(1, len(steps) + 1) - (every - model.hold) / 2
+    measurements = np.arange(1, length + 1)
+    fine = [np.interp(measurements, np.r_[0, times], np.r_[0, each]) for each in steps.T]
+    return np.transpose(fine) * model.output_scale / model.input_scale

@@ -11,6 +11,7 @@ from ...core.controller import LONGEST_BRIDGED_GAP, Controller
 from ...core.estimation.estimator import covariance_root
 from ...core.estimation.identification import EXPLOSIVE, most_excited
 from ...core.estimation.stride import strided
+from ...core.figures.gauge import Gauge
 from ...core.model import Model
 from ...core.startup.time_scale import candidate, rescaled
 from ...core.status import Status
@@ -92,6 +93,12 @@ class Comparison(NamedTuple):
             "within": within.max(),
             "delay": delay,
         }
+
+    def gauged_distances(self, gauge: Gauge) -> list[float]:
+        """Today's and ours: the largest distance from the path, in the gauge's unit."""
+        rows = slice(WATCHED + SETTLING, None)
+        runs = self.recorded, self.ours
+        return [gauge.distances(self.references, run.outputs[rows]).max() for run in runs]
 
     def figures(self) -> dict[str, Any]:
         ratios, activities = self.error_ratios(), np.array([*map(self.activity, self.draws)])

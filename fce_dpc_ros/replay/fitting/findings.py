@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from ...paths import SETTLED
 from ...settings.parameters import POSITION
 from .analysis import Analysis, DriveAnalysis
 from .changes import find_changes
@@ -103,8 +102,12 @@ class DriveFindings(Findings):
         if comparison:
             estimate["outlook"] = _outlook(rows)
             if settings.is_arm:
-                within = np.maximum(SETTLED, 7 * noises)  # or two encoder steps
-                figures["path"] = comparison.path_figures(within)
+                gauge = analysis.controller.gauge
+                within = np.maximum(gauge.settled, 7 * noises)  # or two encoder steps
+                figures["path"] = comparison.path_figures(within) | {
+                    "gauged_distance": comparison.gauged_distances(gauge),
+                    "unit": gauge.unit,
+                }
 
 
 def findings_of(analysis: Analysis) -> Findings:

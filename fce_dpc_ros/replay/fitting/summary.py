@@ -109,7 +109,8 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
         figures["plant"] = findings.character()
         findings.add_gains(figures, comparison)
     verdict = verdict if cause else with_outlook(verdict, figures["comparison"])
-    if (path := figures["path"]) and path["distance"][1] > STRAYS * path["distance"][0]:
+    distances = figures["path"] and figures["path"]["gauged_distance"]
+    if distances and distances[1] > STRAYS * distances[0]:
         verdict += " It would stray further from its path, though, so leave it if that matters."
     difference = figures.get("largest_difference_from_node", {}).get("command", 0.0)
     if difference > SAME_COMMAND * max(analysis.controller.settings.input_range):

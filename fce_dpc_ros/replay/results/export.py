@@ -64,7 +64,7 @@ def exported_parameters(controller: Controller) -> dict[str, Any]:
     base = {name: settings[name] for name in ("preset", "n_inputs", "n_outputs")}
     defaults = check_values(SCHEMA, base)
     changed = {k: v for k, v in settings.items() if v != defaults[k] or k == "rate_hz"}
-    for name in ("lockstep", "checkpoint_file", "adopt_checkpoint"):
+    for name in ("lockstep", "checkpoint_file", "adopt_checkpoint", "robot_description"):
         changed.pop(name, None)
     if controller.settings.corrects_a_drive and POSITION in controller.settings.kinds:
         changed["radians_per_unit"] = _radians_per_unit(controller)

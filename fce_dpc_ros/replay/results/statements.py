@@ -4,6 +4,8 @@ import shlex
 from pathlib import Path
 from typing import Any
 
+from ...core.figures.gauge import MILLIMETRES
+
 Summary = dict[str, Any]
 _ROLES = {"correction": "as a correction to the baseline", "alone": "acting alone"}
 _PARTS = {
@@ -96,8 +98,9 @@ def path(summary: Summary) -> list[str]:
     """For an arm: how far it strays from its path, and how soon it arrives."""
     if not (figures := summary.get("path")):
         return []
-    today, ours = map(_short, figures["distance"])
-    sentences = [f"The largest distance from the path is {today} today, and {ours} corrected."]
+    today, ours = (f"{_short(each)} {figures['unit']}" for each in figures["gauged_distance"])
+    subject = "tool's largest" if figures["unit"] == MILLIMETRES else "largest"
+    sentences = [f"The {subject} distance from the path is {today} today, and {ours} corrected."]
     if figures["rests"] and figures["settling_time"] != [None, None]:
         today, ours = (
             f"{t:.2f} s" if t is not None else "longer than its rests"

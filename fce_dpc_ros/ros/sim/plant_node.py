@@ -83,6 +83,10 @@ class PlantNode(Node):
             topic = f"{NODE_NAME}/trace"
             self._trace = self.create_subscription(String, topic, self._on_trace, qos.TRACE_DEPTH)
         self._alphas: list[Array] = []
+        if text := self._experiment.plant.DESCRIPTION:  # as robot_state_publisher offers it
+            description = self.create_publisher(String, "robot_description", qos.LATCHED)
+            description.publish(String(data=text))
+            self._description = description.topic_name, String(data=text)
 
         self._command = np.array(
             self._experiment.scenario.rest if s.hold_on_fault else s.initial, float
@@ -131,6 +135,8 @@ class PlantNode(Node):
             self._arm.started_at = self.get_clock().now().nanoseconds / 1e9
         if not self._lockstep:
             self.create_timer(1 / self._options["rate_hz"], self._on_tick, clock=self._steady)
+        if self._experiment.plant.DESCRIPTION:
+            self._record(*self._description)
         self._publish(record=True)
 
     def _now(self) -> Time:

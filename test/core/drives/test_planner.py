@@ -88,11 +88,11 @@ class Case:
         structure, stride = self.model.structure, self.stride
         future = (self.baseline[2 : 2 + self.count] + self.corrections(free))[self.ends]
         commands = np.r_[self.past[::stride][::-1], future]
-        shapes, (slip, *friction, load) = np.split(coefficients, [structure.n_shapes])
+        shapes, (slip, *friction, offset, load) = np.split(coefficients, [structure.n_shapes])
         pending = structure.usual + shapes @ structure.shapes[0]
         late = np.convolve(np.diff(commands, prepend=0), pending)[: len(commands)]
         outputs = ((1 + slip) * commands - late)[-self.horizon :]
-        return outputs + self.regressors @ friction + load - self.aims
+        return outputs + self.regressors @ friction + offset + load - self.aims
 
     def residuals(self, free):
         """Their squares sum to the cost. The error is linear in θ, so these draws are exact."""

@@ -10,6 +10,7 @@ on a model of the drive, which is learnt from the robot's own motion. There is n
 
     What kind of drive is each joint?    `drives`
     What is the model?                   `model`, and its `terms` and `prior`
+    How do torques enter it?             `torques`, and `rigid_body` with a robot description
     How is it learnt?                    `estimator`, from the `readings`
     What is the output meant to do?      `reference`, `path` and `delay`
     What is minimised, and within what?  `cost` and `constraints`, solved by the `planner`

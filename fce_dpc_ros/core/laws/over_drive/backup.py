@@ -29,7 +29,7 @@ class Layout(NamedTuple):
 
 @helper
 def _most_friction(mean: Vector, covariance: Matrix, layout: Layout) -> float:
-    """f + σ_f / 2, where f is the backlash plus the friction, and σ_f is its deviation.
+    """f + σ_f / 3, where f is the backlash plus the friction, and σ_f is its deviation.
 
     Friction is learnt only in motion, so at first σ_f is all that is known of it.
     """
@@ -38,7 +38,7 @@ def _most_friction(mean: Vector, covariance: Matrix, layout: Layout) -> float:
     estimate = -mean[backlash] - mean[friction]
     variance = covariance[backlash, backlash] + covariance[friction, friction]
     variance += 2 * covariance[backlash, friction]
-    return estimate + max(variance, 0.0) ** 0.5 / 2
+    return estimate + max(variance, 0.0) ** 0.5 / 3
 
 
 @kernel

@@ -13,9 +13,10 @@ from ....settings.parameters import Settings
 from ...estimation.estimator import batch_posterior
 from ...learner import Learner
 from ...model import Model
+from ...model.responses import own_step_responses
 from .drives import Drives, output_bounds
 from .model import DriveModel
-from .terms import Backlash, Friction, Load, Term
+from .terms import Backlash, Friction, Offset, Term
 
 STEP_DEVIATION = 0.03  # of each point of a step response that is carried over, in steps
 OFFSET_DEVIATION = 0.03  # of an offset that is carried over, in bounds
@@ -54,8 +55,12 @@ def as_drive_model(settings: Settings, source: Model) -> DriveModel:
     if source.history.real:
         model.set_input(latest_command)
 
+    if isinstance(source, DriveModel) and _differ_only_in_torques(source, model):
+        _copy_all_but_torques(source, model)
+        return model
+
     structure = model.structure
-    steps = _step_responses(source, structure.order * model.stride) * settings.feedforward
+    steps = own_step_responses(source, structure.order * model.stride) * settings.feedforward
     steps = steps.reshape(structure.order, model.stride, -1).mean(axis=1)
     if not (source.learnt and (abs(steps[-1] - 1) < LARGEST_GAIN_ERROR).all()):
         return model
@@ -64,10 +69,33 @@ def as_drive_model(settings: Settings, source: Model) -> DriveModel:
         _measure_step(model, k, steps[:, k])
         _measure_offset(model, k, Backlash, offsets.backlash[k], bound)
         _measure_offset(model, k, Friction, offsets.friction[k], bound)
-        _measure_offset(model, k, Load, offsets.load[k], bound)
+        _measure_offset(model, k, Offset, offsets.load[k], bound)
     model.noise[:] = np.maximum(source.deviation**2, model.least_noise)
     model.learnt = source.learnt
     return model
+
+
+def _differ_only_in_torques(source: DriveModel, model: DriveModel) -> bool:
+    old = source.structure.drives
+    new = model.structure.drives
+    has_same_positions = np.array_equal(old.takes_position, new.takes_position)
+    return has_same_positions and np.array_equal(old.takes_speed, new.takes_speed)
+
+
+def _copy_all_but_torques(source: DriveModel, model: DriveModel) -> None:
+    """The response, slip, backlash and friction keep their posterior. The rest of the terms become
+    the offset, whose variance is that of the prior.
+    """
+    kept = model.structure.blocks[Friction].stop
+    for k, load in enumerate(source.load):
+        mean = model.mean[k].copy()
+        covariance = model.covariance[k].copy()
+        mean[:kept] = source.mean[k, :kept]
+        covariance[:kept, :kept] = source.covariance[k, :kept, :kept]
+        mean[model.structure.blocks[Offset]] = load
+        model.restore_output(k, mean, covariance)
+    model.noise[:] = np.maximum(source.noise, model.least_noise)
+    model.learnt = source.learnt
 
 
 def _measure_step(model: DriveModel, k: int, step: Array) -> None:
@@ -158,7 +186,7 @@ def _simulated_log(settings: Settings, model: DriveModel) -> Array:
     levels = random.choice([-1.0, 1.0], shape) * settings.correction_bound * random.random(shape)
     inputs = levels.repeat(SAMPLES_PER_LEVEL, axis=0)
 
-    pulses = np.diff(_step_responses(model, SIMULATED_SAMPLES), axis=0, prepend=0.0)
+    pulses = np.diff(own_step_responses(model, SIMULATED_SAMPLES), axis=0, prepend=0.0)
     answers = [np.convolve(*pair) for pair in zip(inputs.T, pulses.T, strict=True)]
     outputs = np.pad(np.transpose(answers), ((1, 0), (0, 0)))[: len(inputs)]
     noise = np.maximum(model.deviation, LEAST_NOISE_SHARE * outputs.std(axis=0))
@@ -167,14 +195,3 @@ def _simulated_log(settings: Settings, model: DriveModel) -> Array:
     latest = model.commands[:, 0]
     operating_point = model.centre + np.concatenate([latest, latest * settings.feedforward])
     return operating_point + np.hstack([outputs, inputs])
-
-
-def _step_responses(model: Model, length: int) -> Array:
-    """Of each output to its own input, in their own units, from the first measurement after it."""
-    every = model.measurements
-    steps = model.step_response(length // every + 1).diagonal(0, 1, 2)
-    # A mean of several readings is older than the last of them.
-    times = every * np.arange(1, len(steps) + 1) - (every - model.hold) / 2
-    measurements = np.arange(1, length + 1)
-    fine = [np.interp(measurements, np.r_[0, times], np.r_[0, each]) for each in steps.T]
-    return np.transpose(fine) * model.output_scale / model.input_scale

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ....arrays import Array, Mask, State
-from ....settings.parameters import LARGEST_BOUND_IN_RADIANS, POSITION, SPEED, Settings
-
-RANGE_SHARE_FOR_NO_BOUND = 0.01
+from ....settings.parameters import POSITION, SPEED, Settings
+from ...description import described
 
 
 class Drives(NamedTuple):
@@ -19,24 +18,27 @@ class Drives(NamedTuple):
     takes_position: Mask  # It is known to settle at its command.
     takes_speed: Mask
     radians_per_unit: Array  # 0 for a joint whose position is no angle
+    description: str = ""  # the digest of the `Body` that gives their torques, if one does
 
     @classmethod
     def given(cls, settings: Settings, earlier: "Drives | None" = None) -> "Drives":
         """`earlier` are those of a model that goes on under these settings, if there is one."""
         takes_position = np.array([kind == POSITION for kind in settings.kinds])
         takes_speed = np.array([kind == SPEED for kind in settings.kinds])
-        if settings.radians_per_unit:
-            radians_per_unit = np.array(settings.radians_per_unit)
-        elif earlier and np.array_equal(earlier.takes_position, takes_position):
+        radians_per_unit = np.array(settings.angle_units)
+        has_same_kinds = earlier and np.array_equal(earlier.takes_position, takes_position)
+        if earlier and has_same_kinds and not settings.radians_per_unit:
             radians_per_unit = earlier.radians_per_unit  # A new bound does not change the units.
-        elif settings.is_arm and max(output_bounds(settings)) < LARGEST_BOUND_IN_RADIANS:
-            radians_per_unit = np.ones(settings.n_outputs)
-        else:
-            radians_per_unit = np.zeros(settings.n_outputs)
-        return cls(takes_position, takes_speed, radians_per_unit)
+        body = described(settings, radians_per_unit).body
+        return cls(takes_position, takes_speed, radians_per_unit, body.digest if body else "")
 
     def state(self) -> State:
-        return {name: each.tolist() for name, each in self._asdict().items()}
+        return {
+            "takes_position": self.takes_position.tolist(),
+            "takes_speed": self.takes_speed.tolist(),
+            "radians_per_unit": self.radians_per_unit.tolist(),
+            "description": self.description,
+        }
 
     @classmethod
     def from_state(cls, state: State) -> "Drives":
@@ -44,18 +46,13 @@ class Drives(NamedTuple):
             takes_position=np.array(state["takes_position"], bool),
             takes_speed=np.array(state["takes_speed"], bool),
             radians_per_unit=np.array(state["radians_per_unit"], float),
+            description=state.get("description", ""),
         )
 
 
 def output_bounds(settings: Settings) -> Array:
-    """Each joint's bound: `max_correction` in the outputs' units.
-
-    The bound also scales the priors and the thresholds. So a share of the input's range stands in
-    for a `max_correction` of zero.
-    """
-    given = np.array(settings.correction_bound)
-    stand_in = RANGE_SHARE_FOR_NO_BOUND * np.array(settings.input_range)
-    return np.where(given > 0, given, stand_in) / np.abs(settings.feedforward)
+    """Each joint's bound, which also scales the priors and the thresholds."""
+    return np.array(settings.output_bounds)
 
 
 class Baseline:

@@ -10,8 +10,12 @@ The paper's equation (5) lets θ drift within its prior N(0, Q). Its equation (7
 The filter itself is `core.estimation.kernels.update`. Three of them run with fixed values of α, and
 are weighted by their recent likelihoods. This file adds what is special to a drive: the load moves
 quickly, and the supervisor may confine a sample to the load, or have it ignored.
+
+While everything is learnt, the load also fades. It is then coloured noise, and whatever lasts must
+be explained by the other terms. A load that kept its value would hide their errors from the filter.
 """
 
+import math
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -50,7 +54,14 @@ NOISE_CORRELATION_S = 0.03  # Samples that are closer than this count as one.
 # The load's time constant is LOAD_TIME_S + LOAD_TIME_LAGS × the drive's lag.
 LOAD_TIME_S = 0.02
 LOAD_TIME_LAGS = 0.5
+LOAD_MEMORY_S = 0.1  # in which the load fades, while everything is learnt
+OFFSET_TIME_S = 0.1
+STICKING = 0.5  # of the friction
 SUDDEN_LOAD_DEVIATIONS = 3.0  # Any more of an innovation is put down to a sudden load.
+
+# Places in θ. Both have a regressor of 1.
+OFFSET = -2
+LOAD = -1
 
 
 class Learning(IntEnum):
@@ -70,6 +81,7 @@ class Bank(NamedTuple):
     prior_mean: Matrix
     prior_covariance: Array3
     hypotheses: Matrix
+    friction: int  # its place in θ
 
 
 class Noise(NamedTuple):
@@ -106,9 +118,9 @@ def new_bank(prior: Prior, sample_s: float) -> BankEstimator:
     return bank
 
 
-def arrays_of(bank: BankEstimator) -> Bank:
+def arrays_of(bank: BankEstimator, friction: int) -> Bank:
     own = bank.filter
-    return Bank(own.mean, own.covariance, own.scores, *own.prior, bank.hypotheses)
+    return Bank(own.mean, own.covariance, own.scores, *own.prior, bank.hypotheses, friction)
 
 
 @helper
@@ -131,22 +143,37 @@ def _update_load(
 
     θ̂ ← θ̂ + K ε,    Σ ← Σ − K φᵀ Σ − Σ φ Kᵀ + K Λ Kᵀ.
     """
-    mean[-1] += gain * innovation
+    mean[LOAD] += gain * innovation
     for j in range(len(mean)):
-        covariance[-1, j] -= gain * direction[j]
-        covariance[j, -1] -= gain * direction[j]
-    covariance[-1, -1] += gain * gain * variance
+        covariance[LOAD, j] -= gain * direction[j]
+        covariance[j, LOAD] -= gain * direction[j]
+    covariance[LOAD, LOAD] += gain * gain * variance
 
 
 @helper
-def _load_drift(gain: float, innovation: float, spread: float, noise: float) -> float:
-    """The variance that the load gains before a full update. `spread` is φᵀ Σ φ.
+def _sudden_variance(innovation: float, spread: float, noise: float) -> float:
+    """The variance that the offset gains before a full update. `spread` is φᵀ Σ φ.
 
-    K² σ² gives the load a steady gain of about K. More is added if that is needed to bring the
-    innovation within `SUDDEN_LOAD_DEVIATIONS`, so that a shock does not spoil the other terms.
+    It brings the innovation within `SUDDEN_LOAD_DEVIATIONS`, so that a shock does not spoil the
+    other terms.
     """
-    unexplained = (innovation / SUDDEN_LOAD_DEVIATIONS) ** 2 - spread - noise
-    return gain * gain * noise + max(unexplained, 0.0)
+    return max((innovation / SUDDEN_LOAD_DEVIATIONS) ** 2 - spread - noise, 0.0)
+
+
+@helper
+def _fade_load(mean: Vector, covariance: Matrix, friction: int, sample_s: float) -> None:
+    """load ← ρ · load, with ρ = exp(−sample / `LOAD_MEMORY_S`).
+
+    A load that keeps coming back is a change of the offset. So in each `OFFSET_TIME_S`, the offset's
+    variance grows by the square of the load, less what a joint that sticks can account for.
+    """
+    lasting = max(abs(mean[LOAD]) - STICKING * abs(mean[friction]), 0.0)
+    covariance[OFFSET, OFFSET] += lasting**2 * sample_s / OFFSET_TIME_S
+    kept = math.exp(-sample_s / LOAD_MEMORY_S)
+    mean[LOAD] *= kept
+    for j in range(len(mean)):
+        covariance[LOAD, j] *= kept
+        covariance[j, LOAD] *= kept
 
 
 @helper
@@ -180,6 +207,11 @@ def learn(
 ) -> bool:
     """Update each joint's filters as its `Learning` allows. Returns whether any was updated."""
     filters, joints, _ = bank.mean.shape
+    for k in range(joints):
+        if learning[k] == Learning.EVERYTHING:
+            for f in range(filters):
+                _fade_load(bank.mean[f, k], bank.covariance[f, k], bank.friction, sample_s)
+
     direction = np.empty(bank.mean.shape)  # Σ φ
     projections = np.empty((2, filters, joints))  # φᵀ θ̂ and φᵀ Σ φ
     mixed = np.empty((2, joints))  # the same, of the whole bank
@@ -208,10 +240,13 @@ def learn(
             innovation = sample.targets[k] - projections[PREDICTED, f, k]
             spread = projections[SPREAD, f, k]
             if is_full[k]:
-                drift = _load_drift(gain, innovation, spread, inflated[k])
-                bank.covariance[f, k, -1, -1] += drift
-                direction[f, k, -1] += drift
-                projections[SPREAD, f, k] += drift
+                drift = gain * gain * inflated[k]  # It gives the load a steady gain of about K.
+                sudden = _sudden_variance(innovation, spread, inflated[k])
+                bank.covariance[f, k, LOAD, LOAD] += drift
+                bank.covariance[f, k, OFFSET, OFFSET] += sudden
+                direction[f, k, LOAD] += drift
+                direction[f, k, OFFSET] += sudden
+                projections[SPREAD, f, k] += drift + sudden
             else:
                 mean = bank.mean[f, k]
                 covariance = bank.covariance[f, k]

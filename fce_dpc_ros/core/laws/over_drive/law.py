@@ -177,6 +177,7 @@ class DriveLaw(Law):
         """There is no earlier plan to follow on from, so the command is taken to be at rest."""
         if len(committed):  # These go on from the last command, which need not be the baseline.
             self._correction.start_at(self.command - self._baseline.command(reference))
+            self._path.late_start.note_rest()
         self._last_baselines[:] = baseline
         self._earlier_correction = self._correction.value
         self._whole.start_at(baseline + self._correction.value)
@@ -220,14 +221,17 @@ class DriveLaw(Law):
         ahead = reference.ahead(rows, length)
         known = max(len(rows), 2) if reference.is_preview else 1
         motion = ahead + reference.stream.offset if reference.is_filtered else ahead
-        line = self._path.line(motion, known, self._plan_limits)
-        self._review(rows, line, backlog)
+        moves = (self._correction.value - self._earlier_correction) / self._baseline.gain
+        line = self._path.line(motion, known, self._plan_limits, moves)
+        self._review(rows, line, backlog, len(committed))
 
         # The times at which the horizon's samples end, after the middle of the present sample.
         times = np.arange(horizon + 1.0) * model.stride + len(committed)
         times[0] = (model.stride + 1) / 2 - model.phase
         aims, regressors = self._path.aims(line, times, model, self._reference.is_preview)
         model.path_regressors[:] = regressors[:, 0]
+        if model.phase == 0:
+            self._supervisor.follow_sag(self._path.sag_change)
 
         is_unwanted = len(committed) > 0 and self._plan_use == PlanUse.UNSENT
         if is_unwanted and self._schedule.has_plan:
@@ -262,7 +266,7 @@ class DriveLaw(Law):
         aims = self._whole.delayed(aims, roughness, self._model.lags)
         self._plan(committed, baseline, last, aims, regressors)
 
-    def _review(self, rows: Array, line: Array, backlog: float) -> None:
+    def _review(self, rows: Array, line: Array, backlog: float, decided: int) -> None:
         """Choose each joint's mode and task, and the delay that the joints share."""
         model = self._model
         is_preview = self._reference.is_preview
@@ -271,7 +275,7 @@ class DriveLaw(Law):
             self._supervisor.review(model, self._path, rows, is_preview, is_applied)
         tasks = self._supervisor.assign_tasks(model, self._path, is_preview)
         lags_s = self._lags_behind_reference() if is_preview else None
-        self._path.choose_delay(line, lags_s, tasks, is_applied, backlog)
+        self._path.choose_delay(line, lags_s, tasks, is_applied, backlog, decided)
 
     def _plan(
         self, committed: Array, baseline: Array, last: Array, aims: Array, regressors: Array
@@ -351,7 +355,7 @@ class DriveLaw(Law):
         self._learn(reading)
         if model.phase != 0:
             return
-        line = self._path.line(reference[None], 1, self._plan_limits)
+        line = self._path.line(reference[None], 1, self._plan_limits, np.zeros(len(reference)))
         self._supervisor.review_in_shadow(model, self._path)
         # In the middle of the next sample, the joints will be where the path was one lag before.
         late = max(model.lags.mean() * self.settings.rate_hz - model.stride / 2, model.stride)

@@ -2,13 +2,17 @@
 
 For one joint, in the output's units and measured from where the joint first stood:
 
-    y[t] = u[t−1] − Σᵢ hᵢ Δᵢ + slip · u[t−1] + backlash + friction + gravity + inertia + load + e[t]
+    y[t] = (G u)[t] + (G torques)[t] + slip · u[t−1] + backlash + offset + load + e[t]
+
+    (G u)[t] = u[t−1] − Σᵢ hᵢ Δᵢ
 
 u is the command, and Δᵢ is its move in the i-th latest sample. hᵢ is the part of a step that has
-yet to arrive after i samples; see `prior`. The rest are the `terms`, and noise e of variance σ².
+yet to arrive after i samples; see `prior`. The `torques` are friction, gravity and inertia. They
+and the rest are the `terms`, and e is noise of variance σ².
 
-The model is linear in its coefficients θ, and no past output appears in it. The correction is thus
-a feed-forward: a wrong model leaves an error, but makes no loop that could ring.
+The torques take G from the latest estimate, so the model is linear in its coefficients θ. No past
+output appears in it. The correction is thus a feed-forward: a wrong model leaves an error, but
+makes no loop that could ring.
 """
 
 import numpy as np
@@ -24,7 +28,7 @@ from .drives import Drives, output_bounds
 from .estimator import Doubts, Estimate, Learning, Noise
 from .prior import StepStructure, prior_for, structure_for
 from .readings import Readings, Sample
-from .terms import Backlash, Friction
+from .terms import Backlash, Friction, Offset
 
 FIRST_DEVIATION = 0.1  # σ at the start, in bounds
 LEAST_DEVIATION = 1e-3  # the floor of σ, in bounds
@@ -200,7 +204,7 @@ class DriveModel(Model):
 
     def _learn_sample(self, learning: Indices) -> None:
         sample = self._readings.take(self.path_regressors)
-        bank = estimator.arrays_of(self.estimator)
+        bank = estimator.arrays_of(self.estimator, self.structure.blocks[Friction].start)
         has_learnt = estimator.learn(
             bank, sample, learning, self._estimate, self._noise, self._doubts, self._sample_s
         )
@@ -213,7 +217,7 @@ class DriveModel(Model):
 
     def _merge(self) -> None:
         estimator.merge(
-            estimator.arrays_of(self.estimator),
+            estimator.arrays_of(self.estimator, self.structure.blocks[Friction].start),
             self._readings.sample.regressors,
             self._usual_lag_s,
             self._shape_lags_s,
@@ -223,9 +227,10 @@ class DriveModel(Model):
     # Changes of the estimate from outside
 
     def forget_load(self) -> None:
-        """A drive's own loop hides a payload's inertia, so only the load becomes uncertain."""
-        prior_variance = self.estimator.prior.covariance[:, -1, -1]
-        self.estimator.filter.covariance[:, :, -1, -1] += prior_variance
+        """A drive's own loop hides a payload's inertia, so only the offset becomes uncertain."""
+        offset = self.structure.blocks[Offset].start
+        prior_variance = self.estimator.prior.covariance[:, offset, offset]
+        self.estimator.filter.covariance[:, :, offset, offset] += prior_variance
 
     def shift_loads(self, changes: Array) -> None:
         self.estimator.filter.mean[:, :, -1] += changes

@@ -31,8 +31,9 @@ The first line that applies is the mode.
 A trim lasts for the `settling_time`, from when the whole arm rests. A speed's is longer.
 A joint that moves by itself after its trim is trimmed again.
 
-The *static correction* is the one that the joint has needed at earlier rests. Its part for a
-speed's gain fades while the benefit cannot be checked.
+The *static correction* is the one that the joint has needed at earlier rests, plus the change in
+sag that the model expects since the last of them. Its part for a speed's gain fades while the
+benefit cannot be checked.
 
 `monitors` keeps the timers, `blocking` has the test for a block, and `ringing` that for ringing.
 """

@@ -14,12 +14,13 @@ from ....compiled import Matrix, Vector, kernel
 from ....records import Table, table
 from ....settings.parameters import Settings
 from ....storage.stateful import Stateful
-from .delay import Peaks, is_at_rest, wanted_delay
+from .delay import BRISK, LateStart, Peaks, is_at_rest, wanted_delay
 from .drives import output_bounds
 from .model import DriveModel
 from .prior import MEMORY_S
 from .problem import Task
 from .terms import PathWindow, Travel, interpolated
+from .torques import fill_torques
 
 DELAY_TIME_CONSTANT_S = 0.25  # with which the delay changes while the path moves
 CATCH_UP_SHARE = 0.03  # the most by which the joints run faster than their path, as the delay falls
@@ -44,13 +45,23 @@ def _find_peaks(line: Matrix, known: int, peaks: Table[Peaks]) -> None:
 
 
 @kernel
-def _limit_acceleration(peaks: Table[Peaks], rate_hz: float, limits: Matrix) -> None:
-    """Give each joint that has no limit on its acceleration one that suits its path."""
+def _limit_acceleration(
+    peaks: Table[Peaks], rate_hz: float, correction_moves: Vector, chosen: Vector, limits: Matrix
+) -> None:
+    """Give each joint that has no limit on its acceleration one that suits its path.
+
+    `chosen` keeps those limits. One falls only once the correction could stop within a measurement,
+    since a correction that is braking would otherwise overshoot.
+    """
     for k in range(len(peaks)):
         bound, _, largest_change = limits[k]
-        if largest_change == np.inf:
-            least = LEAST_ACCELERATION * bound / rate_hz**2
-            limits[k, 2] = max(TIMES_THE_PATHS_ACCELERATION * peaks[k].move_change, least)
+        if largest_change < np.inf:
+            continue
+        least = LEAST_ACCELERATION * bound / rate_hz**2
+        suitable = max(TIMES_THE_PATHS_ACCELERATION * peaks[k].move_change, least)
+        if suitable > chosen[k] or abs(correction_moves[k]) <= suitable:
+            chosen[k] = suitable
+        limits[k, 2] = chosen[k]
 
 
 @kernel
@@ -68,9 +79,13 @@ class SharedPath(Stateful):
         now: the place of the present in any line.
         peaks: of the latest line.
         limits: for a plan along the latest line, as in `Problem`.
+        sag_change: at the latest `aims`; see `torques.fill_torques`.
     """
 
-    SAVED = ("_past", "_travel", "delay", "_wanted_delay", "_is_fresh")
+    SAVED = (
+        *("_past", "_travel", "_is_fresh", "_chosen_limits"),
+        *("delay", "_wanted_delay", "_since_choice", "late_start"),
+    )
 
     def __init__(self, settings: Settings) -> None:
         n = settings.n_outputs
@@ -80,6 +95,10 @@ class SharedPath(Stateful):
         self._travel = table(Travel, n)
         self.peaks = table(Peaks, n)
         self.limits = np.zeros((n, 3))
+        self._chosen_limits = np.zeros(n)
+        self.late_start = LateStart()
+        self.sag_change = np.zeros(n)
+        self._known = self.now + 1
         self.restart()
         self.use(settings)
 
@@ -101,6 +120,8 @@ class SharedPath(Stateful):
     def stop_delaying(self) -> None:
         self.delay = 0.0
         self._wanted_delay = 0.0
+        self._since_choice = 0  # measurements; plans do not come at an even rate
+        self.late_start.restart()
 
     @property
     def present(self) -> Array:
@@ -118,24 +139,36 @@ class SharedPath(Stateful):
             self._is_fresh = False
         self._past[:-1] = self._past[1:]
         self._past[-1] = reference
+        self._since_choice += 1
+        self.late_start.pass_time(1 / self._rate_hz)
 
-    def line(self, ahead: Array, known: int, limits: Array) -> Array:
+    def line(self, ahead: Array, known: int, limits: Array, correction_moves: Array) -> Array:
         """The past, followed by the rows `ahead`. It also sets `peaks` and `limits`.
 
         Args:
             ahead: from the present measurement on.
             known: how many of those rows were given. More than one make a preview.
             limits: those of the settings.
+            correction_moves: the latest, in the outputs' units.
         """
         line = np.concatenate([self._past[:-1], ahead])
-        _find_peaks(line, self.now + known, self.peaks)
+        self._known = self.now + known
+        _find_peaks(line, self._known, self.peaks)
         self.limits[:] = limits
         if known > 1:
-            _limit_acceleration(self.peaks, self._rate_hz, self.limits)
+            _limit_acceleration(
+                self.peaks, self._rate_hz, correction_moves, self._chosen_limits, self.limits
+            )
         return line
 
     def choose_delay(
-        self, line: Array, lags_s: Array | None, tasks: Table[Task], may_lead: bool, backlog: float
+        self,
+        line: Array,
+        lags_s: Array | None,
+        tasks: Table[Task],
+        may_lead: bool,
+        backlog: float,
+        decided: int,
     ) -> None:
         """Move `delay` towards the one that this line needs: at once at rest, and else gradually.
 
@@ -144,19 +177,25 @@ class SharedPath(Stateful):
             may_lead: false if the planned corrections will not reach the drives.
             backlog: the measurements by which the reference is late already. They count towards
                 `max_delay_s`.
+            decided: the commands that are on their way, and so can lead no new move.
         """
         wanted = 0.0
         if self._longest_delay and lags_s is not None:
-            wanted = wanted_delay(self.peaks, self.limits, lags_s * self._rate_hz, tasks, may_lead)
+            lags = lags_s * self._rate_hz
+            ahead = line[self.now + decided :]
+            brisk = BRISK * self._bounds / self._rate_hz**2
+            late_start = self.late_start.delay(ahead, self.peaks, max(lags.tolist()), brisk)
+            wanted = wanted_delay(self.peaks, self.limits, lags, tasks, may_lead, late_start)
             wanted = min(wanted, max(self._longest_delay - backlog, 0.0), self.now - 1.0)
         if wanted != self.delay:
             share = 1.0
             if not is_at_rest(line, self.now - self.delay, self.now - wanted, self.limits):
                 time_constant = DELAY_TIME_CONSTANT_S * self._rate_hz
                 wanted = max(wanted, self.delay - CATCH_UP_SHARE * time_constant)
-                share = min(self._stride / time_constant, 1.0)
+                share = min(self._since_choice / time_constant, 1.0)
             self.delay = min(self.delay + share * (wanted - self.delay), self._longest_delay)
         self._wanted_delay = wanted
+        self._since_choice = 0
 
     def aims(
         self, line: Array, ahead: Array, model: DriveModel, is_smooth: bool
@@ -183,10 +222,10 @@ class SharedPath(Stateful):
             stride=self._stride,
             rate_hz=self._rate_hz,
             is_smooth=is_smooth,
+            known=self._known,
+            first_sample=0,
         )
         regressors = np.empty((*aims.shape, model.structure.n_path_regressors))
-        column = 0
-        for term in model.structure.path_terms:
-            term.fill(window, regressors, column)
-            column += term.size
+        model.structure.backlash.fill(window, regressors, 0)
+        fill_torques(window, self.now, model, regressors, self.sag_change)
         return aims, regressors

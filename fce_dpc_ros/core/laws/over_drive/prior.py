@@ -1,13 +1,14 @@
 """The layout of a joint's coefficients θ, and their prior.
 
-    θ = [ shapes | slip | path terms … | load ]
+    θ = [ shapes | slip | backlash | torques … | offset | load ]
 
 The *pending* response hᵢ is the part of a unit step that has yet to arrive after i samples:
 
     h = usual + Σ θⱼ shapeⱼ
 
 `usual` is a first-order lag of `PRIOR_LAG_S`. The shapes are the leading eigenvectors of a prior
-covariance of h, each scaled by its deviation. Their coefficients therefore have the prior N(0, I).
+covariance of h, each scaled by its deviation. Their coefficients therefore have the prior N(0, I),
+to which `prior_for` adds a little for very slow drives.
 """
 
 import math
@@ -19,10 +20,12 @@ import numpy as np
 
 from ....arrays import Array
 from ....settings.parameters import Settings
+from ...description import described
 from ...estimation.arx import Structure
 from ...estimation.prior import Prior
 from .drives import Drives, output_bounds
-from .terms import PathTerm, Term, terms_for
+from .rigid_body import RigidBody
+from .terms import Backlash, Friction, Gravity, Inertia, Load, Offset, PathTerm, Slip, Term, Torque
 
 MEMORY_S = 0.6  # the length of the modelled step response
 LEAST_TAPS = 4
@@ -51,6 +54,9 @@ SMOOTH = Kernel(variance=0.25, decay_s=0.1, correlation_s=0.06, power=2)
 ROUGH = Kernel(variance=0.01, decay_s=0.1, correlation_s=0.05, power=1)
 SLOW_POSITION = Kernel(variance=0.05, decay_s=0.3, correlation_s=0.1, power=2)
 SLOW_SPEED = Kernel(variance=0.25, decay_s=0.5, correlation_s=0.15, power=2)
+# A position's prior also has this, as far as its shapes can express it. With less, a long dead time
+# would be learnt as friction. The kernels above define what a saved model means, so they must stay.
+VERY_SLOW_POSITION = Kernel(variance=0.08, decay_s=0.5, correlation_s=0.1, power=2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,12 +89,23 @@ class StepStructure(Structure):
         return blocks
 
     @cached_property
-    def path_terms(self) -> tuple[PathTerm, ...]:
-        return tuple(term for term in self.terms if isinstance(term, PathTerm))
+    def backlash(self) -> Backlash:
+        """The first of the path terms, and the only one that acts at the output."""
+        return next(term for term in self.terms if isinstance(term, Backlash))
+
+    @cached_property
+    def torques(self) -> tuple[Torque, ...]:
+        """The path terms after the backlash."""
+        return tuple(term for term in self.terms if isinstance(term, Torque))
+
+    @cached_property
+    def acts_at_rest(self) -> Array:
+        """1 for each of the torques' regressors that depends on the pose alone, and else 0."""
+        return np.concatenate([term.acts_at_rest for term in self.torques]).astype(float)
 
     @cached_property
     def n_path_regressors(self) -> int:
-        return sum(term.size for term in self.path_terms)
+        return sum(term.size for term in self.terms if isinstance(term, PathTerm))
 
     def pending(self, mean: Array) -> Array:
         """h, shape (..., joints, taps), from θ, shape (..., joints, size)."""
@@ -113,6 +130,16 @@ def _shapes(times: Array, slow: Kernel) -> Array:
     return shapes.T[::-1][:MOST_SHAPES]
 
 
+def terms_for(settings: Settings, drives: Drives) -> tuple[Term, ...]:
+    """In the order of their coefficients: `Slip`, `Backlash`, the torques, `Offset`, `Load`."""
+    torques: list[Torque] = [Friction(drives)]
+    if drives.description:
+        torques += [RigidBody(drives, described(settings, drives.radians_per_unit).body)]
+    elif drives.radians_per_unit.any():
+        torques += [Gravity(drives), Inertia(drives)]
+    return (Slip(drives), Backlash(drives), *torques, Offset(drives), Load(drives))
+
+
 def structure_for(settings: Settings, stride: int, drives: Drives | None = None) -> StepStructure:
     drives = drives or Drives.given(settings)
     sample_s = stride * settings.period
@@ -129,7 +156,7 @@ def structure_for(settings: Settings, stride: int, drives: Drives | None = None)
         constant=True,
         separate=True,
         drives=drives,
-        terms=terms_for(drives),
+        terms=terms_for(settings, drives),
         usual=np.exp(-ages / PRIOR_LAG_S),
         shapes=np.array([of_a_speed if each else of_a_position for each in drives.takes_speed]),
         signs=np.sign(settings.feedforward),
@@ -137,10 +164,16 @@ def structure_for(settings: Settings, stride: int, drives: Drives | None = None)
 
 
 def prior_for(settings: Settings, structure: StepStructure) -> Prior:
-    """N(0, Q) for each joint, with Q diagonal."""
+    """N(0, Q) for each joint. The terms are independent of one another."""
     bounds = output_bounds(settings)
     deviations = np.ones((len(bounds), structure.size))
     for term in structure.terms:
-        deviations[:, structure.blocks[type(term)]] = term.prior_deviations(bounds)[:, None]
+        own = term.prior_deviations(bounds)
+        deviations[:, structure.blocks[type(term)]] = own.reshape(len(bounds), -1)
     covariances = np.array([np.diag(each**2) for each in deviations])
+    times: Array = np.arange(structure.order, dtype=float) * settings.drive_stride * settings.period
+    shapes = slice(structure.n_shapes)
+    for k in np.flatnonzero(~structure.drives.takes_speed):
+        fit = np.linalg.pinv(structure.shapes[k].T)  # from h to the shapes' coefficients
+        covariances[k, shapes, shapes] += fit @ VERY_SLOW_POSITION.covariance(times) @ fit.T
     return Prior(np.zeros(deviations.shape), covariances)

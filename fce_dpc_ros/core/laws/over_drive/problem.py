@@ -10,7 +10,7 @@ class Task(Record):
     """What the supervisor asks of one joint's plan."""
 
     is_planned: bool  # If not, the correction goes smoothly to `static`, whatever the error.
-    static: float  # the correction that the joint has needed at rest
+    static: float  # the correction that would hold the joint at rest, at its present pose
     load: float  # the load to plan with: the model's, after a low-pass filter
     smoothing: float  # s²; the weight on the whole command's acceleration, or zero
     is_clamped: bool  # If so, the command stays within the path's range, give or take `static`.

@@ -45,7 +45,7 @@ FAR_START = 1.0  # bounds; a motion that starts further from the joint counts as
 # An error or a correction is no evidence of harm under this many bounds, plus this many σ.
 NOTICEABLE = 0.05
 NOTICEABLE_DEVIATIONS = 2
-SHARP_STOP = 0.6  # A path that can lose this share of its peak speed within one lag stops sharply.
+SHARP_STOP = 1.5  # A path that can lose this share of its peak speed within one lag stops sharply.
 QUIETEST_SENSOR = 0.03  # σ has a floor, so a sensor with this share of it as noise is still alive.
 # A learnt gain is used in full while the benefit is checked for this share of the time, or more.
 TRUSTED_SHARE = 0.25
@@ -109,7 +109,8 @@ def _assign(joints: Table[JointState], evidence: Evidence, tasks: Table[Task]) -
             slip = evidence.mean[k, evidence.slip_index]
             trust = min(joint.checked_share / TRUSTED_SHARE, 1.0)
             task.static = static_correction(joint, slip, trust * evidence.slip_regressors[k])
-        # To follow a stop that is quicker than its lag, a drive would be sent past it and back.
+        # No drive can follow a stop that is much quicker than its lag. One that is asked to try is
+        # sent past it, and back.
         is_sharp = peaks.move_change * evidence.lags[k] > SHARP_STOP * peaks.move
         stops_sharply = evidence.is_preview and is_sharp and mode != Mode.HOLDING
         task.is_clamped = task.is_planned and (joint.clamp_s > 0 or stops_sharply)
@@ -283,6 +284,11 @@ class Supervisor(Stateful):
             joints["ignoring_s"] = 0.0
         if self.any_is_ignored and not was_ignored and not joints["is_out_of_range"].any():
             self.blocks += 1
+
+    def follow_sag(self, change: Array) -> None:
+        """The static correction makes up for the sag that the model expects at the new pose."""
+        self.joints["static_offset"] -= change
+        self.joints["earlier_offset"] -= change
 
     # Before each plan
 

@@ -3,7 +3,11 @@
 A term gives its regressors φ, and the prior deviation of each coefficient θ. Every prior mean is
 zero. No regressor is made from the measurement, so a wrong coefficient closes no loop.
 
-To add a term, subclass `PathTerm` and list it in `terms_for`.
+Friction, gravity and inertia are torques. A torque displaces a servo through the same dynamics as
+a command does, so the regressors of a `Torque` pass through the joint's learnt response. The
+module `torques` does that.
+
+To add a term, subclass `PathTerm` or `Torque`, and list it in `prior.terms_for`.
 """
 
 import math
@@ -19,16 +23,15 @@ from .drives import Drives
 
 # Prior deviations.
 SLIP_DEVIATION = 0.2
-SLIP_DEVIATION_OF_A_POSITION = 0.02
-BACKLASH_DEVIATION = 0.1  # bounds
-FRICTION_DEVIATION = 0.1  # bounds
+SLIP_DEVIATION_OF_A_POSITION = 0.003
+BACKLASH_DEVIATION = 0.05  # bounds
+FRICTION_DEVIATION = 0.2  # bounds
 GRAVITY_DEVIATION_RAD = 0.004
-INERTIA_DEVIATION_S2 = 0.0002
+INERTIA_DEVIATION_S2 = 0.0006
 LOAD_DEVIATION = 0.3  # bounds
 
 BACKLASH_TRAVEL = 0.01  # bounds; the regressor goes from 0 to 1 over this much travel
 BACKLASH_LAGS = 1.2  # A reversal shows in the output this many of the drive's lags later.
-FRICTION_LAGS = (0.25, 1.2, 2.15)  # Friction shows gradually, a third after each of these.
 SLIDING_SPEED = 0.02  # bounds per second, from which a position's friction is full
 DEAD_BAND = 0.1  # bounds, from which a speed's friction is nearly full
 LARGEST_ACCELERATION = 20.0  # rad/s²; more is a corner of the path, which no joint follows
@@ -55,6 +58,8 @@ class PathWindow(NamedTuple):
     stride: int
     rate_hz: float
     is_smooth: bool  # false for a stream of set-points, whose acceleration is mostly noise
+    known: int  # the rows of `line` that were given; the rest are a forecast, or padding
+    first_sample: int  # for a `Torque`, the count of the model's samples at the first place
 
 
 @helper
@@ -75,7 +80,7 @@ class Term(ABC):
 
     @abstractmethod
     def prior_deviations(self, bounds: Array) -> Array:
-        """For each joint, the deviation that all of its coefficients have."""
+        """Shape (joints, size), or (joints,) if all of a joint's coefficients have the same."""
 
 
 class PathTerm(Term):
@@ -84,6 +89,15 @@ class PathTerm(Term):
     @abstractmethod
     def fill(self, window: PathWindow, regressors: Array, column: int) -> None:
         """Set `regressors[joint, place, column : column + size]`."""
+
+
+class Torque(PathTerm):
+    """A term that acts at the drive's input. Its places are whole rows, one sample apart."""
+
+    @property
+    def acts_at_rest(self) -> list[bool]:
+        """For each regressor, whether it depends on the pose alone."""
+        return [False] * self.size
 
 
 class Slip(Term):
@@ -127,10 +141,10 @@ def _backlash(window: PathWindow, takes_speed: Flags, regressors: Array3, column
             regressors[k, t, column] = 0.0 if takes_speed[k] else direction
 
 
-class Friction(PathTerm):
+class Friction(Torque):
     """Coulomb friction: an offset against the motion, which vanishes at rest.
 
-    For positions, φ = clamp(ṙ / (SLIDING_SPEED · bound), −1, 1), averaged over `FRICTION_LAGS`.
+    For positions, φ = clamp(ṙ / (SLIDING_SPEED · bound), −1, 1).
     For speeds,    φ = tanh(r / (DEAD_BAND · bound)).
     """
 
@@ -152,14 +166,10 @@ def _friction(window: PathWindow, takes_speed: Flags, regressors: Array3, column
             if takes_speed[k]:
                 regressors[k, t, column] = math.tanh(window.aims[k, t] / (DEAD_BAND * bound))
                 continue
-            sliding = 0.0
-            for lags in FRICTION_LAGS:
-                earlier = place - lags * window.lags_s[k] * window.rate_hz
-                start = interpolated(line, earlier - half_sample, k)
-                end = interpolated(line, earlier + half_sample, k)
-                speed = (end - start) * samples_per_s
-                sliding += clamp(speed / (SLIDING_SPEED * bound), -1.0, 1.0) / len(FRICTION_LAGS)
-            regressors[k, t, column] = sliding
+            start = interpolated(line, place - half_sample, k)
+            end = interpolated(line, place + half_sample, k)
+            speed = (end - start) * samples_per_s
+            regressors[k, t, column] = clamp(speed / (SLIDING_SPEED * bound), -1.0, 1.0)
 
 
 class Angles(NamedTuple):
@@ -192,13 +202,17 @@ def _from_neighbours(angles: Angles, values: Matrix, regressors: Array3, column:
                 regressors[k, t, column + i] = values[j, t] if is_angle else 0.0
 
 
-class Gravity(PathTerm):
+class Gravity(Torque):
     """The sag of a joint under weight.  φ = sin rⱼ and cos rⱼ, for each of its neighbours j."""
 
     def __init__(self, drives: Drives) -> None:
         super().__init__(drives)
         self._angles = Angles.of(drives)
         self.size = 2 * self._angles.neighbours.shape[1]
+
+    @property
+    def acts_at_rest(self) -> list[bool]:
+        return [True] * self.size
 
     def prior_deviations(self, bounds: Array) -> Array:
         return self._angles.in_output_units(GRAVITY_DEVIATION_RAD, bounds)
@@ -220,7 +234,7 @@ def _gravity(aims: Matrix, angles: Angles, regressors: Array3, column: int) -> N
     _from_neighbours(angles, cosines, regressors, column + angles.neighbours.shape[1])
 
 
-class Inertia(PathTerm):
+class Inertia(Torque):
     """The deflection of a joint under acceleration.  φ = r̈ⱼ in rad/s², for each neighbour j."""
 
     def __init__(self, drives: Drives) -> None:
@@ -250,19 +264,18 @@ def _inertia(window: PathWindow, angles: Angles, regressors: Array3, column: int
     _from_neighbours(angles, accelerations, regressors, column)
 
 
+class Offset(Term):
+    """The lasting part of whatever the other terms leave.  φ = 1."""
+
+    def prior_deviations(self, bounds: Array) -> Array:
+        return LOAD_DEVIATION * bounds
+
+
 class Load(Term):
-    """Whatever offset the other terms leave.  φ = 1.
+    """The passing part of whatever the other terms leave, and all that a trim adds.  φ = 1.
 
     Its coefficient follows the error quickly, and is the law's only fast feedback.
     """
 
     def prior_deviations(self, bounds: Array) -> Array:
         return LOAD_DEVIATION * bounds
-
-
-def terms_for(drives: Drives) -> tuple[Term, ...]:
-    """In the order of their coefficients: `Slip` first, `Load` last, and path terms between."""
-    from_the_path: list[PathTerm] = [Backlash(drives), Friction(drives)]
-    if drives.radians_per_unit.any():
-        from_the_path += [Gravity(drives), Inertia(drives)]
-    return (Slip(drives), *from_the_path, Load(drives))
