@@ -11,6 +11,7 @@ import numpy as np
 from fce_dpc_ros import Controller
 
 from . import peers
+from .drives.arms import ServoArm
 from .tables import print_table
 from .tasks import find_task
 
@@ -56,12 +57,12 @@ class Bare:
 class Drives(Loop):
     """Joints that take positions, on smooth moves with a preview."""
 
-    def __init__(self, joints: int) -> None:
+    def __init__(self, joints: int, **options: Any) -> None:
         limits = {"input_min": -3, "input_max": 3, "n_inputs": joints, "n_outputs": joints}
         drive = {"baseline_feedforward": 1, "max_correction": 0.08, "rate_hz": 100}
         drive["hold_on_fault"] = True
         self.path = 0.3 * np.sin(np.outer(np.arange(5000), np.linspace(0.01, 0.03, joints)))
-        super().__init__(Controller.from_parameters({**limits, **drive}), joints)
+        super().__init__(Controller.from_parameters({**limits, **drive, **options}), joints)
 
     def run(self, steps: int) -> None:
         for _ in range(steps):
@@ -79,6 +80,7 @@ def auto(channels: int = 1, **options: Any) -> Loop:
 
 def main() -> None:
     task = find_task("flexible")  # for its limits of ±3
+    seven_joints = ServoArm("collaborative, 125 Hz", 0).description()
     loops = {
         "clspc": Bare(peers.Clspc(task, 0, forgetting=0.99, move=0.1)),
         "paper": Loop(Controller.from_parameters({"preset": "paper"})),
@@ -89,6 +91,7 @@ def main() -> None:
         **{f"auto, {n}×{n}": auto(n) for n in (2, 7)},
         "auto, correcting 7 PIDs": auto(7, baseline_p=0.3, baseline_i=2.0),
         **{f"auto, correcting {n} drives": Drives(n) for n in (7, 32)},
+        "auto, correcting 7 drives, with a description": Drives(7, **seven_joints),
     }
     for _ in range(STEPS):
         for loop in loops.values():

@@ -15,6 +15,7 @@ import numpy as np
 
 from fce_dpc_ros.core.laws.over_drive import (
     blocking,
+    delay,
     estimator,
     modes,
     monitors,
@@ -30,6 +31,7 @@ from fce_dpc_ros.core.supervision.echo import EchoDetector
 from fce_dpc_ros.sim.parallel import run_all
 
 from ..tables import geometric_mean, print_table
+from . import full_speed
 from .arms import BUILDS
 from .jobs import JOBS, Job, controller_for, run
 
@@ -38,6 +40,7 @@ from support import field, population, situations, surprises, work
 
 DRIVES = range(20)
 ARMS = [Job(arm, name, 1) for arm in list(BUILDS)[1:3] for name in JOBS]
+QUICK = [Job(arm, "1.5 rad/s", 1) for arm in list(BUILDS)[:5]]
 CASES = surprises.CASES | situations.CASES
 WORK = [(kind, seed) for kind in work.KINDS for seed in range(4)]
 
@@ -93,6 +96,9 @@ WITHOUT: dict[str, dict[str, Any] | Callable[[], Any]] = {
     "gravity and inertia": lambda: _constants(
         terms, GRAVITY_DEVIATION_RAD=1e-9, INERTIA_DEVIATION_S2=1e-9
     ),
+    "passing over a joint that sticks": lambda: _thresholds(SLOW_FRICTIONS=0.0),
+    "the sag in the static correction": lambda: mock.patch.object(Supervisor, "follow_sag"),
+    "starting late": lambda: _constants(delay, NEEDED_NOTICE=0.0),
     "passing over repeated readings": lambda: _constants(readings, LONGEST_HOLD_S=0.0),
     "the test for a block": lambda: _thresholds(judge=lambda *_: blocking.Verdict.NONE),
     "holding the whole arm": _joint_by_joint,
@@ -125,6 +131,8 @@ def _without(name: str) -> Iterator[dict[str, Any]]:
 
 def measure(name: str, task: int | str | Job | tuple[str, int]) -> Any:
     with _without(name) as given:
+        if task in QUICK:
+            return full_speed.figures(task, controller_for(task, **given).step).distance
         if isinstance(task, Job):
             return run(task, controller_for(task, max_delay_s=0, **given).step).figures(task.hz)
         if isinstance(task, tuple):
@@ -144,19 +152,19 @@ def _failures(results: dict[Any, Any]) -> str:
 
 def _rows(words: list[str]) -> Iterator[list[Any]]:
     whole = None
-    tasks = [*DRIVES, *ARMS, *WORK, *CASES]
+    tasks = [*DRIVES, *ARMS, *QUICK, *WORK, *CASES]
     for name in WITHOUT:
         if whole and words and not any(word in name for word in words):
             continue
         results = dict(zip(tasks, run_all(measure, [(name, t) for t in tasks], name), strict=True))
         verdicts, starts = zip(*(results[seed] for seed in DRIVES), strict=True)
         ratios = [each.ratio for each in verdicts], [results[job][0] for job in ARMS], starts
-        means = list(map(geometric_mean, ratios))
+        means = list(map(geometric_mean, (*ratios, [results[job] for job in QUICK])))
         whole = whole or means
         yield [name, *np.divide(means, whole), _failures(results)]
 
 
 if __name__ == "__main__":
     header = ["without", "error on random drives", "on arms", "first move's roughness"]
-    header += ["cases that fail (symptom ÷ what is allowed)"]
+    header += ["distance at full speed", "cases that fail (symptom ÷ what is allowed)"]
     print_table("÷ the whole law's", header, _rows(sys.argv[1:]))

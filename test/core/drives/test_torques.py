@@ -44,3 +44,10 @@ def test_the_static_correction_follows_the_pose_before_the_arm_has_rested_there(
     arrival = len(path) - 50
     follow(controller, Joints(50, [0.05, 0.08], sags, friction=0.0), path, range(arrival))
     assert controller.static_correction == pytest.approx(sags * np.cos(1.4), abs=0.005)
+
+
+def test_a_friction_that_is_far_above_its_prior_is_learnt_as_friction_and_not_as_lag():
+    path = path_through(random_poses(0, 14, 2), 50)
+    controller = Controller.from_parameters(TWO | {"rate_hz": 50, "max_delay_s": 0})
+    follow(controller, Joints(50, [0.06, 0.06], friction=0.025), path, range(len(path)))
+    assert controller.model.friction == pytest.approx([0.025] * 2, rel=0.15)

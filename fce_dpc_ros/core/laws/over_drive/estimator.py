@@ -164,8 +164,8 @@ def _sudden_variance(innovation: float, spread: float, noise: float) -> float:
 def _fade_load(mean: Vector, covariance: Matrix, friction: int, sample_s: float) -> None:
     """load ← ρ · load, with ρ = exp(−sample / `LOAD_MEMORY_S`).
 
-    A load that keeps coming back is a change of the offset. So in each `OFFSET_TIME_S`, the offset's
-    variance grows by the square of the load, less what a joint that sticks can account for.
+    A load that keeps coming back is a change of the offset. So in each `OFFSET_TIME_S`, the
+    offset's variance grows by the square of the load, less what sticking can account for.
     """
     lasting = max(abs(mean[LOAD]) - STICKING * abs(mean[friction]), 0.0)
     covariance[OFFSET, OFFSET] += lasting**2 * sample_s / OFFSET_TIME_S

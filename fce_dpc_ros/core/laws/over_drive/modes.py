@@ -26,7 +26,7 @@ The first line that applies is the mode.
 (3) Nothing, if the joint is blocked.
 (4) The model goes back to its `backup`, so the push ends. While the aim moves, the correction is
     planned on that model. At rest it only carries the model's load.
-(5) Only the load, if the aim barely moves.
+(5) Only the load, if the aim barely moves, or the joint sticks.
 
 A trim lasts for the `settling_time`, from when the whole arm rests. A speed's is longer.
 A joint that moves by itself after its trim is trimmed again.
@@ -74,6 +74,7 @@ class JointState(Record):
     risen: float  # how far the aim is above its lowest of late
     fallen: float  # and below its highest
     barely_moves: bool
+    is_stuck: bool  # Friction holds it, although its aim moves.
     is_moving: bool  # or was, so lately that its response has not died away
     trim_s: float  # left, of the trim
     trimmed_error: float  # the running mean of |error| during the trim
@@ -146,7 +147,7 @@ def mode_of(joint: JointState, is_passive: bool = False, is_unproven: bool = Fal
 def learning_of(joint: JointState) -> Learning:
     """The table's third column."""
     mode = mode_of(joint)
-    if mode == Mode.TRACKING and not joint.barely_moves:
+    if mode == Mode.TRACKING and not (joint.barely_moves or joint.is_stuck):
         return Learning.EVERYTHING
     if mode == Mode.HOLDING or joint.blocked_s > 0 or joint.is_spared or mode == Mode.IGNORED:
         return Learning.NOTHING

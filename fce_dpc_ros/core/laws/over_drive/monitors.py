@@ -32,6 +32,11 @@ TRAILING = 0.2
 TRAILING_DEVIATIONS = 2
 CLAMP_S = 3.0  # plus its lag, for which the command of a joint that trailed is clamped
 
+# A joint sticks if it makes less than this share of its aim's move, while the error that its lag
+# would give is within so many times its friction.
+SLIDING = 0.5
+SLOW_FRICTIONS = 2.0
+
 FAINT = 12  # A speed is faint below so many times the disturbance, if it is below the bound too.
 PEAK_MEMORY_S = 1.0
 TOP_SPEED_MEMORY_S = 300.0
@@ -57,6 +62,18 @@ def _time_rest(joint: JointState, seen: Observation, sample_s: float) -> None:
     joint.is_moving = joint.rest_s < 1.5 * sample_s + seen.lag_s
     seen.is_moving = joint.is_moving
     seen.rest_s = joint.rest_s
+
+
+@helper
+def _note_sticking(joint: JointState, seen: Observation) -> None:
+    """The model's friction is that of sliding. A joint that sticks would teach too small a one.
+
+    So would one that has yet to come to rest at an aim which has stopped.
+    """
+    asked = seen.aim - joint.aim
+    moved = (seen.output - joint.output) * np.sign(asked)
+    is_slow = abs(seen.lead) < SLOW_FRICTIONS * seen.friction
+    joint.is_stuck = is_slow and moved <= SLIDING * abs(asked) and not seen.takes_speed
 
 
 @helper
@@ -254,6 +271,7 @@ def _review_alone(joint: JointState, trial: Trial, seen: Observation, sample_s: 
         joint.aim = seen.aim
     seen.lead = seen.lag_s * (seen.aim - joint.aim) / sample_s
     _time_rest(joint, seen, sample_s)
+    _note_sticking(joint, seen)
     _note_step(joint, seen)
     _time_saturation(joint, seen, sample_s)
     _compare_speed_with_disturbance(joint, seen, sample_s)

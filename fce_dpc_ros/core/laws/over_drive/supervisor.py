@@ -45,7 +45,7 @@ FAR_START = 1.0  # bounds; a motion that starts further from the joint counts as
 # An error or a correction is no evidence of harm under this many bounds, plus this many σ.
 NOTICEABLE = 0.05
 NOTICEABLE_DEVIATIONS = 2
-SHARP_STOP = 1.5  # A path that can lose this share of its peak speed within one lag stops sharply.
+SHARP_STOP = 1.5  # A path stops sharply if it can lose so many times its peak speed within one lag.
 QUIETEST_SENSOR = 0.03  # σ has a floor, so a sensor with this share of it as noise is still alive.
 # A learnt gain is used in full while the benefit is checked for this share of the time, or more.
 TRUSTED_SHARE = 0.25
