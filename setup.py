@@ -6,8 +6,12 @@ from setuptools import find_packages, setup
 
 PACKAGE = "fce_dpc_ros"
 ROS_EXECUTABLES = ("init", "controller", "plant", "sim", "study", "info", "replay")
-LINES = (Path(__file__).parent / "requirements" / "pip.txt").read_text().splitlines()
-FROM_PIP = [line for line in LINES if not line.startswith("#")]
+
+
+def requirements(name: str) -> list[str]:
+    lines = (Path(__file__).parent / "requirements" / f"{name}.txt").read_text().splitlines()
+    return [line for line in lines if not line.startswith("#")]
+
 
 # colcon keeps executables in the package's own folder. pip puts them on the PATH, where names
 # such as `info` would hide other programs.
@@ -35,13 +39,13 @@ setup(
     },
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
-        (f"share/{PACKAGE}", ["package.xml", "requirements/pip.txt"]),
+        (f"share/{PACKAGE}", ["package.xml", "requirements/pip.txt", "requirements/dynamics.txt"]),
         (f"share/{PACKAGE}/config", glob("config/*.*")),
         (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
     ],
-    install_requires=[*FROM_PIP, "numpy>=1.21", "pyyaml", "scipy>=1.8", "tqdm"],
+    install_requires=[*requirements("pip"), "numpy>=1.21", "pyyaml", "scipy>=1.8", "tqdm"],
     extras_require={
-        "dynamics": ["pin"],
+        "dynamics": requirements("dynamics"),
         "plot": ["matplotlib>=3.5"],
         "parquet": ["pyarrow"],
         "ulog": ["pyulog"],

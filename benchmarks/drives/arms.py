@@ -12,6 +12,7 @@ from ..hardware.arms import LAYOUTS
 from .urdf import urdf_of
 
 PHYSICS_HZ = 1000
+MAKERS_PHYSICS_HZ = 8000  # At less, a stiff servo chatters when it reaches its torque limit.
 MASS_ERROR = 0.3  # the most by which a link's mass in the description is off, as a share
 
 
@@ -78,12 +79,12 @@ class ServoArm:
         stiffness = model.dof_M0 * bandwidths**2
         model.actuator_gainprm[:, 0], model.actuator_biasprm[:, 1] = stiffness, -stiffness
         model.actuator_biasprm[:, 2] = -2 * random.uniform(0.6, 1.0) * stiffness / bandwidths
-        self._start(random)
+        self._start(random, PHYSICS_HZ)
 
-    def _start(self, random: np.random.Generator) -> None:
+    def _start(self, random: np.random.Generator, sagging_steps: int) -> None:
         self._data, self._random = self._mujoco.MjData(self._model), random
         self._data.qpos[:] = self._data.ctrl[:] = self._pose
-        self._mujoco.mj_step(self._model, self._data, PHYSICS_HZ)  # It sags before the job begins.
+        self._mujoco.mj_step(self._model, self._data, sagging_steps)
         self._pending = [np.zeros(self.build.joints)] * self.build.delay
         self._sense()
 
@@ -123,13 +124,13 @@ class MakersArm(ServoArm):
         self._mujoco = require("mujoco", "The arms")
         self._model = model = _bare_model(path)
         self.build = makers_build(path)
-        self._steps = -(-PHYSICS_HZ // self.build.hz)
+        self._steps = -(-MAKERS_PHYSICS_HZ // self.build.hz)
         model.opt.timestep = 1 / self.build.hz / self._steps
         self._pose = model.jnt_range.mean(axis=1)
         self._limits = np.where(
             model.actuator_forcelimited, model.actuator_forcerange[:, 1], np.inf
         )
-        self._start(np.random.default_rng(number))
+        self._start(np.random.default_rng(number), MAKERS_PHYSICS_HZ)
 
     def advance(self, command: Array, loaded: bool) -> None:
         self._drive(command)

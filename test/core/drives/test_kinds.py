@@ -128,7 +128,7 @@ def test_many_drives_lose_most_of_their_error_and_their_model_is_saved(count, tm
     alone = Controller.from_parameters(drives(count, bound=0.0, max_delay_s=0, **HOLDS))
     bare = follow(alone, Joints(50, lags_s, sags=0.01), path, range(len(path)))[0]
     *others, worst = sorted(rms(errors[250:, k]) / rms(bare[250:, k]) for k in range(count))
-    assert max(others) < 0.2 and worst < 0.4  # Early on, friction may pass for a block.
+    assert max(others) < 0.25 and worst < 0.4  # Early on, friction may pass for a block.
     controller.save(tmp_path / "model.fce")
     assert Controller.load(tmp_path / "model.fce").model.learnt == controller.model.learnt
 

@@ -51,3 +51,14 @@ def test_a_friction_that_is_far_above_its_prior_is_learnt_as_friction_and_not_as
     controller = Controller.from_parameters(TWO | {"rate_hz": 50, "max_delay_s": 0})
     follow(controller, Joints(50, [0.06, 0.06], friction=0.025), path, range(len(path)))
     assert controller.model.friction == pytest.approx([0.025] * 2, rel=0.15)
+
+
+def test_a_slow_sensor_is_not_taken_for_a_joint_that_sticks():
+    path = 0.3 * path_through(random_poses(0, 8, 2), 50)
+    controller = Controller.from_parameters(TWO | {"rate_hz": 50, "max_delay_s": 0})
+    joints = Joints(50, [0.12, 0.12], friction=0.0)
+    for k in range(len(path)):
+        if k % 5 == 0:
+            reading = joints.position + 1e-6 * k % 1e-5
+        joints.advance(controller.step(reading, path[k : k + 30]))
+    assert controller.model.lags == pytest.approx([0.14] * 2, abs=0.02)

@@ -36,6 +36,7 @@ CLAMP_S = 3.0  # plus its lag, for which the command of a joint that trailed is 
 # would give is within so many times its friction.
 SLIDING = 0.5
 SLOW_FRICTIONS = 2.0
+LONGEST_STICKING_LAG_S = 0.2  # Beyond it, a joint that stands may be within its dead time.
 
 FAINT = 12  # A speed is faint below so many times the disturbance, if it is below the bound too.
 PEAK_MEMORY_S = 1.0
@@ -70,10 +71,13 @@ def _note_sticking(joint: JointState, seen: Observation) -> None:
 
     So would one that has yet to come to rest at an aim which has stopped.
     """
+    if not seen.is_measured:
+        return  # A slow sensor has repeated itself.
     asked = seen.aim - joint.aim
     moved = (seen.output - joint.output) * np.sign(asked)
     is_slow = abs(seen.lead) < SLOW_FRICTIONS * seen.friction
-    joint.is_stuck = is_slow and moved <= SLIDING * abs(asked) and not seen.takes_speed
+    can_tell = seen.lag_s < LONGEST_STICKING_LAG_S and not seen.takes_speed
+    joint.is_stuck = can_tell and is_slow and moved <= SLIDING * abs(asked)
 
 
 @helper
