@@ -55,7 +55,7 @@ class Controller:
         return controller
 
     def _warn_of_description(self) -> None:
-        if self.settings.robot_description and self.description.problem:
+        if self.description.problem:
             warnings.warn(self.description.in_words(), stacklevel=3)
 
     @property

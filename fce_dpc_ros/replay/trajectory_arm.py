@@ -90,8 +90,10 @@ def recorded_description(bag: Bag, arm: Arm | None) -> str:
     beside = f"{arm.topic.rsplit('/', 2)[0]}/robot_description" if arm else None
     if beside in names:
         names = [beside]
+    if len(names) != 1:
+        return ""
     text = ""
-    for topic, _, data in bag.messages(names) if len(names) == 1 else ():
+    for topic, _, data in bag.messages(names):
         with contextlib.suppress(Exception):  # rosbags raises many kinds on a damaged message.
             text = decoder(topic)(data).data
     return text if "<" in text else ""

@@ -102,9 +102,8 @@ class Body:
     def tool_positions(self, poses: Array) -> Array:
         """In metres, shape (tools, poses, 3), from poses of shape (poses, channels)."""
         pinocchio = _pinocchio()
-        data = (
-            self._model.createData()
-        )  # It is kept between calls, so no other thread may share it.
+        # The two calls below pass their result through `data`, so threads must not share it.
+        data = self._model.createData()
         found = np.empty((len(self._frames), len(poses), 3))
         for i, positions in enumerate(poses @ self._gains.T + self._offsets):
             pinocchio.forwardKinematics(self._model, data, positions)

@@ -30,7 +30,7 @@ class Seen(NamedTuple):
     pose: Array  # as it was measured
     correction: Array  # what the command adds to the path
     is_corrected: bool = True  # false while another controller commands
-    trajectory: float | None = None  # the same for all samples of one, until it has ended
+    trajectory: float | None = None  # identifies the trajectory that is running, if one is
     is_in_contact: bool = False
     is_at_bound: bool = False
 

@@ -102,11 +102,16 @@ class Scoring:
         poses = move.signal(POSE)[rows]
         start, end = np.searchsorted(move.times, [times[0] - BEHIND_S, times[-1] + AHEAD_S])
         nearby = self._path[:, start : end + 1]
+        distance = self._furthest(poses, nearby)
+        alone = distance
         if move.is_corrected and self._pulses is not None:
-            poses = np.vstack([poses, poses - _effects(move, times, self._pulses, self._rate_hz)])
-        distances = distances_between(nearby, self._gauge.points(poses))
-        self._distance = max(self._distance, float(distances[: len(times)].max()))
-        self._alone = max(self._alone, float(distances[-len(times) :].max()))
+            uncorrected = poses - _effects(move, times, self._pulses, self._rate_hz)
+            alone = self._furthest(uncorrected, nearby)
+        self._distance = max(self._distance, distance)
+        self._alone = max(self._alone, alone)
+
+    def _furthest(self, poses: Array, path: Array) -> float:
+        return float(distances_between(path, self._gauge.points(poses)).max())
 
     def _figures(self) -> Figures:
         move = self._move

@@ -32,7 +32,8 @@ from ....storage.stateful import Stateful
 from .problem import Task
 
 USABLE_SHARE = 0.6  # of the bound, for making up lag
-ONSET = 2.0  # A d that jumped would do so at another sample in each lap of the same path.
+# The slope with which d rises from zero. A jump would come at another sample in each lap of a path.
+ONSET = 2.0
 LEAST_FREE_SHARE = 0.25  # of the bound, however large the static correction is
 NEEDED_HEADROOM = 0.25  # A full lead needs limits that are this much above the path's own peaks.
 NEGLIGIBLE = 0.05  # bounds; a joint that trails by less asks for no delay

@@ -55,8 +55,8 @@ NOISE_CORRELATION_S = 0.03  # Samples that are closer than this count as one.
 LOAD_TIME_S = 0.02
 LOAD_TIME_LAGS = 0.5
 LOAD_MEMORY_S = 0.1  # in which the load fades, while everything is learnt
-OFFSET_TIME_S = 0.1
-STICKING = 0.5  # of the friction
+OFFSET_TIME_S = 0.1  # in which a lasting load adds its square to the offset's variance
+STICKING = 0.5  # the share of the friction up to which a load is put down to sticking
 SUDDEN_LOAD_DEVIATIONS = 3.0  # Any more of an innovation is put down to a sudden load.
 
 # Places in θ. Both have a regressor of 1.

@@ -25,10 +25,10 @@ from ...estimation.prior import Prior
 from ...model import Memory, Model
 from . import estimator
 from .drives import Drives, output_bounds
-from .estimator import Doubts, Estimate, Learning, Noise
+from .estimator import LOAD, OFFSET, Doubts, Estimate, Learning, Noise
 from .prior import StepStructure, prior_for, structure_for
 from .readings import Readings, Sample
-from .terms import Backlash, Friction, Offset
+from .terms import Backlash, Friction
 
 FIRST_DEVIATION = 0.1  # σ at the start, in bounds
 LEAST_DEVIATION = 1e-3  # the floor of σ, in bounds
@@ -228,12 +228,11 @@ class DriveModel(Model):
 
     def forget_load(self) -> None:
         """A drive's own loop hides a payload's inertia, so only the offset becomes uncertain."""
-        offset = self.structure.blocks[Offset].start
-        prior_variance = self.estimator.prior.covariance[:, offset, offset]
-        self.estimator.filter.covariance[:, :, offset, offset] += prior_variance
+        prior_variance = self.estimator.prior.covariance[:, OFFSET, OFFSET]
+        self.estimator.filter.covariance[:, :, OFFSET, OFFSET] += prior_variance
 
     def shift_loads(self, changes: Array) -> None:
-        self.estimator.filter.mean[:, :, -1] += changes
+        self.estimator.filter.mean[:, :, LOAD] += changes
         self._merge()
 
     def restore_output(self, k: int, mean: Array, covariance: Array) -> None:

@@ -74,7 +74,7 @@ class JointState(Record):
     risen: float  # how far the aim is above its lowest of late
     fallen: float  # and below its highest
     barely_moves: bool
-    is_stuck: bool  # Friction holds it, although its aim moves.
+    is_stuck: bool  # It does not slide along with its aim, so its friction cannot be learnt.
     is_moving: bool  # or was, so lately that its response has not died away
     trim_s: float  # left, of the trim
     trimmed_error: float  # the running mean of |error| during the trim

@@ -16,11 +16,6 @@ PAYLOAD_DEVIATION_RAD = 0.005
 MOTION_DEVIATION_RAD = 0.01
 SIDEWAYS_SHARE = 0.1  # of gravity's deviation; a description may not say that the arm is on a wall
 
-# The parts of a joint's state.
-POSE = 0
-SPEED = 1
-ACCELERATION = 2
-
 
 class RigidBody(Torque):
     """φ are the `Body.torques` along the path. A coefficient is in effect a drive's compliance.
@@ -35,13 +30,13 @@ class RigidBody(Torque):
         super().__init__(drives)
         self._body = body
         per_unit = drives.radians_per_unit
-        self._largest = LARGEST_ACCELERATION / np.where(per_unit > 0, per_unit, 1.0)
-        self._remember(0)
+        self._largest_accelerations = LARGEST_ACCELERATION / np.where(per_unit > 0, per_unit, 1.0)
+        self._make_slots(0)
 
-    def _remember(self, rows: int) -> None:
+    def _make_slots(self, rows: int) -> None:
         """The model's sample s has the slot s modulo `rows`."""
         joints = len(self._drives.radians_per_unit)
-        self._states = np.full((rows, 3, joints), np.nan)
+        self._states = np.full((rows, 3, joints), np.nan)  # pose, speed and acceleration
         self._torques = np.zeros((rows, joints, COLUMNS))
         self._stale = np.zeros(rows, np.int64)
 
@@ -63,10 +58,12 @@ class RigidBody(Torque):
         """After the first place beyond the known rows, the torques hold."""
         assert self._body is not None
         if len(window.places) > len(self._states):
-            self._remember(2 * len(window.places))  # with room for a window that grows
+            self._make_slots(2 * len(window.places))  # with room for a window that grows
         known = int(np.searchsorted(window.places, window.known)) + 1
-        stale = _update_states(window, known, self._largest, self._states, self._stale)
-        for slot in self._stale[:stale].tolist():
+        n_stale = _update_states(
+            window, known, self._largest_accelerations, self._states, self._stale
+        )
+        for slot in self._stale[:n_stale].tolist():
             self._torques[slot] = self._body.torques(*self._states[slot])
         _copy_torques(self._torques, window.first_sample, known, regressors, column)
 
@@ -75,7 +72,10 @@ class RigidBody(Torque):
 def _update_states(
     window: PathWindow, known: int, largest: Vector, states: Array3, stale: IntegerVector
 ) -> int:
-    """Put the states at the `known` first places in their slots. List those that change."""
+    """Put the states at the `known` first places in their slots.
+
+    The slots that change are listed at the start of `stale`, and their number is returned.
+    """
     samples_per_s = window.rate_hz / window.stride
     count = 0
     for t, place in enumerate(window.places[:known]):

@@ -23,6 +23,7 @@ from .backup import Backup
 from .blocking import Trial
 from .delay import Peaks
 from .drives import Baseline, output_bounds
+from .estimator import LOAD
 from .model import DriveModel
 from .modes import (
     IGNORED_AFTER_S,
@@ -100,7 +101,7 @@ def _assign(joints: Table[JointState], evidence: Evidence, tasks: Table[Task]) -
 
         task.is_planned = is_planned(mode, joint)
         task.smoothing = 0.0
-        task.load = evidence.mean[k, -1] - joint.unfiltered_load
+        task.load = evidence.mean[k, LOAD] - joint.unfiltered_load
         if goes_to_zero(mode):
             task.static = 0.0
         elif mode == Mode.BLOCKED and not task.is_planned:

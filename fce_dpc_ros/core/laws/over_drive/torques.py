@@ -15,12 +15,12 @@ import numpy as np
 
 from ....arrays import Array
 from ....compiled import Array3, Matrix, Vector, add_scaled, clamp, dot, helper, kernel
+from .estimator import OFFSET
 from .model import DriveModel
 from .problem import Posterior
 from .terms import PathWindow
 
 FIRST_TORQUE = 1  # among the path's regressors, after the backlash
-AFTER_TORQUES = 2  # coefficients: the offset and the load
 
 
 def fill_torques(
@@ -99,7 +99,7 @@ def _sag_change(
     torques: Array3, row: int, acts_at_rest: Vector, mean: Matrix, change: Vector
 ) -> None:
     """θᵀ (φ[row] − φ[row − 1]), over the regressors that act at rest."""
-    first = mean.shape[1] - AFTER_TORQUES - len(acts_at_rest)
+    first = mean.shape[1] + OFFSET - len(acts_at_rest)  # The torques come just before the offset.
     for k in range(len(change)):
         change[k] = 0.0
         for j in range(len(acts_at_rest)):
