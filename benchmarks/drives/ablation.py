@@ -62,6 +62,11 @@ def _thresholds(**values: float) -> Iterator[None]:
         yield
 
 
+def _filter_constants(**values: float) -> Any:
+    """The filter then runs as plain Python, for the same reason."""
+    return _constants(estimator, learn=estimator.learn.py_func, **values)
+
+
 def _never_clamped() -> Any:
     assign_tasks = Supervisor.assign_tasks
 
@@ -96,6 +101,9 @@ WITHOUT: dict[str, dict[str, Any] | Callable[[], Any]] = {
     "gravity and inertia": lambda: _constants(
         terms, GRAVITY_DEVIATION_RAD=1e-9, INERTIA_DEVIATION_S2=1e-9
     ),
+    "the load's fading": lambda: _filter_constants(LOAD_MEMORY_S=math.inf),
+    "the offset's drift": lambda: _filter_constants(OFFSET_TIME_S=math.inf),
+    "sparing the offset from friction": lambda: _filter_constants(STICKING=0.0),
     "passing over a joint that sticks": lambda: _thresholds(SLOW_FRICTIONS=0.0),
     "the sag in the static correction": lambda: mock.patch.object(Supervisor, "follow_sag"),
     "starting late": lambda: _constants(delay, NEEDED_NOTICE=0.0),

@@ -9,7 +9,7 @@ from ....records import Table
 from . import backup, blocking, ringing
 from .backup import Copy
 from .blocking import Trial, Verdict
-from .modes import RECOVERY_S, RINGING_WAIT_S, JointState, learning_of
+from .modes import RECOVERY_S, RINGING_WAIT_S, JointState, Mode, learning_of
 from .observation import (
     AT_BOUND,
     STILL_DEVIATIONS,
@@ -18,6 +18,7 @@ from .observation import (
     settling_time,
     still_band,
 )
+from .prior import MEMORY_S
 from .ringing import Swings
 
 MOVED = 0.02  # bounds; a joint that moves so far by itself, beyond its noise, is trimmed again
@@ -117,15 +118,15 @@ def _has_moved_by_itself(joint: JointState, seen: Observation, sample_s: float) 
 def _time_trim(
     joint: JointState, trial: Trial, seen: Observation, is_released: bool, sample_s: float
 ) -> None:
-    """It does not end while an error awaits its verdict."""
+    """It starts once the correction is planned, and lasts while an error awaits its verdict."""
     if joint.trim_s > 0:
         has_moved = _has_new_error(joint, seen, sample_s)
         joint.held_s = 0.0
         joint.rest_output = seen.output
     else:
         has_moved = _has_moved_by_itself(joint, seen, sample_s)
-    is_disturbed = has_moved or is_released or joint.recovery_s > 0
-    if is_disturbed or seen.aim != joint.aim:
+    is_waiting = joint.recovery_s > 0 or joint.mode == Mode.UNPROVEN.value
+    if has_moved or is_released or is_waiting or seen.aim != joint.aim:
         joint.trim_s = settling_time(seen) * (TRIMS_OF_A_SPEED if seen.takes_speed else 1)
     elif joint.trim_s > sample_s:
         joint.trim_s -= sample_s
@@ -243,8 +244,12 @@ def static_correction(joint: JointState, slip: float, slip_regressor: float) -> 
 
 @helper
 def _fit_static_correction(joint: JointState, seen: Observation, sample_s: float) -> None:
-    """At a settled rest, take a normalised least-mean-squares step towards what the joint needs."""
-    has_settled = joint.rest_s > seen.lag_s + 2 * sample_s
+    """At a settled rest, take a normalised least-mean-squares step towards what the joint needs.
+
+    A drive whose lag is not known may still be on its way, for as long as the model's memory.
+    """
+    arrival_s = seen.lag_s if seen.knows_lag else MEMORY_S
+    has_settled = joint.rest_s > arrival_s + 2 * sample_s
     if not has_settled or joint.trim_s == 0 or joint.recovery_s > 0 or joint.blocked_s > 0:
         return
     needed = clamp(seen.correction + (seen.aim - seen.output), -seen.bound, seen.bound)
@@ -273,6 +278,7 @@ def _review_alone(joint: JointState, trial: Trial, seen: Observation, sample_s: 
     """What does not depend on the other joints."""
     if np.isnan(joint.aim):
         joint.aim = seen.aim
+        joint.disturbance = seen.deviation  # From zero, no speed would be faint at first.
     seen.lead = seen.lag_s * (seen.aim - joint.aim) / sample_s
     _time_rest(joint, seen, sample_s)
     _note_sticking(joint, seen)

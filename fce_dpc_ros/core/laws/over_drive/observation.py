@@ -37,6 +37,7 @@ class Observation(Record):
     innovation: float
     deviation: float  # σ
     lag_s: float
+    knows_lag: bool
     lead: float  # the lag times the speed of the aim
     slip: float
     load_change: float

@@ -7,8 +7,7 @@ The *pending* response hᵢ is the part of a unit step that has yet to arrive af
     h = usual + Σ θⱼ shapeⱼ
 
 `usual` is a first-order lag of `PRIOR_LAG_S`. The shapes are the leading eigenvectors of a prior
-covariance of h, each scaled by its deviation. Their coefficients therefore have the prior N(0, I),
-to which `prior_for` adds a little for very slow drives.
+covariance of h, each scaled by its deviation. Their coefficients therefore have the prior N(0, I).
 """
 
 import math
@@ -49,14 +48,12 @@ class Kernel(NamedTuple):
 
 
 # The prior covariance of h is the sum of a smooth kernel, a rough one, and a slow one. The slow one
-# allows for a long dead time, and for the slow response of a speed.
+# allows for a long dead time, and for the slow response of a speed. They define what the shapes'
+# coefficients mean in a saved model, so a change needs a new format.
 SMOOTH = Kernel(variance=0.25, decay_s=0.1, correlation_s=0.06, power=2)
 ROUGH = Kernel(variance=0.01, decay_s=0.1, correlation_s=0.05, power=1)
 SLOW_POSITION = Kernel(variance=0.05, decay_s=0.3, correlation_s=0.1, power=2)
 SLOW_SPEED = Kernel(variance=0.25, decay_s=0.5, correlation_s=0.15, power=2)
-# A position's prior also has this, as far as its shapes can express it. With less, a long dead time
-# would be learnt as friction. The kernels above define what a saved model means, so they must stay.
-VERY_SLOW_POSITION = Kernel(variance=0.08, decay_s=0.5, correlation_s=0.1, power=2)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -171,9 +168,4 @@ def prior_for(settings: Settings, structure: StepStructure) -> Prior:
         own = term.prior_deviations(bounds)
         deviations[:, structure.blocks[type(term)]] = own.reshape(len(bounds), -1)
     covariances = np.array([np.diag(each**2) for each in deviations])
-    times: Array = np.arange(structure.order, dtype=float) * settings.drive_stride * settings.period
-    shapes = slice(structure.n_shapes)
-    for k in np.flatnonzero(~structure.drives.takes_speed):
-        fit = np.linalg.pinv(structure.shapes[k].T)  # from h to the shapes' coefficients
-        covariances[k, shapes, shapes] += fit @ VERY_SLOW_POSITION.covariance(times) @ fit.T
     return Prior(np.zeros(deviations.shape), covariances)

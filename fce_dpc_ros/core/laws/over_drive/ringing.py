@@ -15,7 +15,7 @@ SPARE_SWINGS = 2  # that may come before the row
 LEAST_SWING = 0.002  # bounds, beyond the noise
 LONGEST_SWING_S = 0.7
 EVENNESS = 1.2  # the largest ratio of the lengths of two swings in a row, give or take a sample
-SUSTAINED = 0.75  # the least ratio of their sizes; that of a damping ratio of 0.09
+SUSTAINED = 0.8  # the least ratio of their sizes; that of a damping ratio of 0.07
 
 
 class Swings(Record):
@@ -46,7 +46,10 @@ def is_ringing(swings: Swings, seen: Observation, is_arm_moving: bool, sample_s:
     if gone_on > 0:
         swings.extreme = seen.output
     come_back = -gone_on
-    if come_back < LEAST_SWING * seen.bound + jitter_band(seen):
+    jitter = jitter_band(seen)
+    if swings.in_a_row > 1:
+        jitter *= SUSTAINED  # The first swings set the band, and the later ones are smaller.
+    if come_back < LEAST_SWING * seen.bound + jitter:
         return False
 
     length = swings.length

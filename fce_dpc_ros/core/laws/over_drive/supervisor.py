@@ -266,6 +266,7 @@ class Supervisor(Stateful):
         seen["innovation"] = model.latest_innovation
         seen["deviation"] = np.sqrt(model.noise)
         seen["lag_s"] = model.lags
+        seen["knows_lag"] = model.knows_lags
         seen["slip"] = model.slip
         seen["load_change"] = model.load_change
         seen["slip_regressor"] = _slip_regressors(model, aim)
