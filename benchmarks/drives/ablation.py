@@ -102,6 +102,7 @@ WITHOUT: dict[str, dict[str, Any] | Callable[[], Any]] = {
         terms, GRAVITY_DEVIATION_RAD=1e-9, INERTIA_DEVIATION_S2=1e-9
     ),
     "the load's fading": lambda: _filter_constants(LOAD_MEMORY_S=math.inf),
+    "the inertia's fading": lambda: _filter_constants(INERTIA_MEMORY_S=math.inf),
     "the offset's drift": lambda: _filter_constants(OFFSET_TIME_S=math.inf),
     "sparing the offset from friction": lambda: _filter_constants(STICKING=0.0),
     "passing over a joint that sticks": lambda: _thresholds(SLOW_FRICTIONS=0.0),

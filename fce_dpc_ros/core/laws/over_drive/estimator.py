@@ -13,6 +13,7 @@ quickly, and the supervisor may confine a sample to the load, or have it ignored
 
 While everything is learnt, the load also fades. It is then coloured noise, and whatever lasts must
 be explained by the other terms. A load that kept its value would hide their errors from the filter.
+The coefficients of `Inertia` fade too, since they hold only near the pose at which they are learnt.
 """
 
 import math
@@ -37,8 +38,9 @@ from ...estimation import kernels
 from ...estimation.adaptation import BankEstimator
 from ...estimation.kernels import PREDICTED, SPREAD, STEP_ALPHA, STEP_VARIANCE, WEIGHT
 from ...estimation.prior import Prior
-from .prior import MEMORY_S
+from .prior import MEMORY_S, StepStructure
 from .readings import Sample
+from .terms import Friction
 
 compile_now(kernels.weigh, kernels.merge)
 
@@ -55,6 +57,7 @@ NOISE_CORRELATION_S = 0.03  # Samples that are closer than this count as one.
 LOAD_TIME_S = 0.02
 LOAD_TIME_LAGS = 0.5
 LOAD_MEMORY_S = 0.1  # in which the load fades, while everything is learnt
+INERTIA_MEMORY_S = 2.0  # likewise
 OFFSET_TIME_S = 0.1  # in which a lasting load adds its square to the offset's variance
 STICKING = 0.5  # the share of the friction up to which a load is put down to sticking
 SUDDEN_LOAD_DEVIATIONS = 3.0  # Any more of an innovation is put down to a sudden load.
@@ -82,6 +85,7 @@ class Bank(NamedTuple):
     prior_covariance: Array3
     hypotheses: Matrix
     friction: int  # its place in θ
+    n_inertias: int  # the coefficients of `Inertia`, which come just before the offset
 
 
 class Noise(NamedTuple):
@@ -118,9 +122,17 @@ def new_bank(prior: Prior, sample_s: float) -> BankEstimator:
     return bank
 
 
-def arrays_of(bank: BankEstimator, friction: int) -> Bank:
-    own = bank.filter
-    return Bank(own.mean, own.covariance, own.scores, *own.prior, bank.hypotheses, friction)
+def arrays_of(bank: BankEstimator, structure: StepStructure) -> Bank:
+    return Bank(
+        mean=bank.filter.mean,
+        covariance=bank.filter.covariance,
+        scores=bank.filter.scores,
+        prior_mean=bank.filter.prior.mean,
+        prior_covariance=bank.filter.prior.covariance,
+        hypotheses=bank.hypotheses,
+        friction=structure.blocks[Friction].start,
+        n_inertias=structure.n_inertias,
+    )
 
 
 @helper
@@ -161,6 +173,26 @@ def _sudden_variance(innovation: float, spread: float, noise: float) -> float:
 
 
 @helper
+def _shrink(mean: Vector, covariance: Matrix, j: int, kept: float) -> None:
+    """θⱼ ← `kept` · θⱼ."""
+    mean[j] *= kept
+    for i in range(len(mean)):
+        covariance[j, i] *= kept
+        covariance[i, j] *= kept
+
+
+@helper
+def _fade_inertia(
+    mean: Vector, covariance: Matrix, prior_covariance: Matrix, count: int, sample_s: float
+) -> None:
+    """Equation (5) for these coefficients alone, with α = exp(−sample / `INERTIA_MEMORY_S`)."""
+    alpha = math.exp(-sample_s / INERTIA_MEMORY_S)
+    for j in range(OFFSET - count, OFFSET):
+        _shrink(mean, covariance, j, alpha)
+        covariance[j, j] += (1 - alpha**2) * prior_covariance[j, j]
+
+
+@helper
 def _fade_load(mean: Vector, covariance: Matrix, friction: int, sample_s: float) -> None:
     """load ← ρ · load, with ρ = exp(−sample / `LOAD_MEMORY_S`).
 
@@ -169,11 +201,7 @@ def _fade_load(mean: Vector, covariance: Matrix, friction: int, sample_s: float)
     """
     lasting = max(abs(mean[LOAD]) - STICKING * abs(mean[friction]), 0.0)
     covariance[OFFSET, OFFSET] += lasting**2 * sample_s / OFFSET_TIME_S
-    kept = math.exp(-sample_s / LOAD_MEMORY_S)
-    mean[LOAD] *= kept
-    for j in range(len(mean)):
-        covariance[LOAD, j] *= kept
-        covariance[j, LOAD] *= kept
+    _shrink(mean, covariance, LOAD, math.exp(-sample_s / LOAD_MEMORY_S))
 
 
 @helper
@@ -210,7 +238,10 @@ def learn(
     for k in range(joints):
         if learning[k] == Learning.EVERYTHING:
             for f in range(filters):
-                _fade_load(bank.mean[f, k], bank.covariance[f, k], bank.friction, sample_s)
+                mean = bank.mean[f, k]
+                covariance = bank.covariance[f, k]
+                _fade_load(mean, covariance, bank.friction, sample_s)
+                _fade_inertia(mean, covariance, bank.prior_covariance[k], bank.n_inertias, sample_s)
 
     direction = np.empty(bank.mean.shape)  # Σ φ
     projections = np.empty((2, filters, joints))  # φᵀ θ̂ and φᵀ Σ φ

@@ -204,7 +204,7 @@ class DriveModel(Model):
 
     def _learn_sample(self, learning: Indices) -> None:
         sample = self._readings.take(self.path_regressors)
-        bank = estimator.arrays_of(self.estimator, self.structure.blocks[Friction].start)
+        bank = estimator.arrays_of(self.estimator, self.structure)
         has_learnt = estimator.learn(
             bank, sample, learning, self._estimate, self._noise, self._doubts, self._sample_s
         )
@@ -217,7 +217,7 @@ class DriveModel(Model):
 
     def _merge(self) -> None:
         estimator.merge(
-            estimator.arrays_of(self.estimator, self.structure.blocks[Friction].start),
+            estimator.arrays_of(self.estimator, self.structure),
             self._readings.sample.regressors,
             self._usual_lag_s,
             self._shape_lags_s,

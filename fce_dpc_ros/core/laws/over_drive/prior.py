@@ -101,6 +101,10 @@ class StepStructure(Structure):
         return np.concatenate([term.acts_at_rest for term in self.torques]).astype(float)
 
     @cached_property
+    def n_inertias(self) -> int:
+        return sum(term.size for term in self.terms if isinstance(term, Inertia))
+
+    @cached_property
     def n_path_regressors(self) -> int:
         return sum(term.size for term in self.terms if isinstance(term, PathTerm))
 

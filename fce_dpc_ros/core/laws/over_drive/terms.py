@@ -235,7 +235,10 @@ def _gravity(aims: Matrix, angles: Angles, regressors: Array3, column: int) -> N
 
 
 class Inertia(Torque):
-    """The deflection of a joint under acceleration.  φ = r̈ⱼ in rad/s², for each neighbour j."""
+    """The deflection of a joint under acceleration.  φ = r̈ⱼ in rad/s², for each neighbour j.
+
+    An arm's inertia changes with its pose, so the `estimator` lets these coefficients fade.
+    """
 
     def __init__(self, drives: Drives) -> None:
         super().__init__(drives)
