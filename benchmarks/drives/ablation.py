@@ -33,14 +33,15 @@ from fce_dpc_ros.sim.parallel import run_all
 from ..tables import geometric_mean, print_table
 from . import full_speed
 from .arms import BUILDS
-from .jobs import JOBS, Job, controller_for, run
+from .jobs import JOBS, Job, controller_for, described, run
 
 sys.path.append(str(Path(__file__).parents[2] / "test"))
 from support import field, population, situations, surprises, work
 
 DRIVES = range(20)
 ARMS = [Job(arm, name, 1) for arm in list(BUILDS)[1:3] for name in JOBS]
-QUICK = [Job(arm, "1.5 rad/s", 1) for arm in list(BUILDS)[:5]]
+QUICK = [Job(arm, "1.5 rad/s", number) for arm in BUILDS for number in (0, 1)]
+DESCRIBED = QUICK[::2]
 CASES = surprises.CASES | situations.CASES
 WORK = [(kind, seed) for kind in work.KINDS for seed in range(4)]
 
@@ -107,6 +108,9 @@ WITHOUT: dict[str, dict[str, Any] | Callable[[], Any]] = {
     "sparing the offset from friction": lambda: _filter_constants(STICKING=0.0),
     "passing over a joint that sticks": lambda: _thresholds(SLOW_FRICTIONS=0.0),
     "the sag in the static correction": lambda: mock.patch.object(Supervisor, "follow_sag"),
+    "waiting out an unknown lag": lambda: _constants(
+        monitors, review=monitors.review.py_func, MEMORY_S=0.0
+    ),
     "starting late": lambda: _constants(delay, NEEDED_NOTICE=0.0),
     "passing over repeated readings": lambda: _constants(readings, LONGEST_HOLD_S=0.0),
     "the test for a block": lambda: _thresholds(judge=lambda *_: blocking.Verdict.NONE),
@@ -141,7 +145,8 @@ def _without(name: str) -> Iterator[dict[str, Any]]:
 def measure(name: str, task: int | str | Job | tuple[str, int]) -> Any:
     with _without(name) as given:
         if task in QUICK:
-            return full_speed.figures(task, controller_for(task, **given).step).distance
+            description = described(task) if task in DESCRIBED else {}
+            return full_speed.figures(task, controller_for(task, **given, **description).step)
         if isinstance(task, Job):
             return run(task, controller_for(task, max_delay_s=0, **given).step).figures(task.hz)
         if isinstance(task, tuple):
@@ -168,12 +173,14 @@ def _rows(words: list[str]) -> Iterator[list[Any]]:
         results = dict(zip(tasks, run_all(measure, [(name, t) for t in tasks], name), strict=True))
         verdicts, starts = zip(*(results[seed] for seed in DRIVES), strict=True)
         ratios = [each.ratio for each in verdicts], [results[job][0] for job in ARMS], starts
-        means = list(map(geometric_mean, (*ratios, [results[job] for job in QUICK])))
+        distances = [results[job].distance for job in QUICK]
+        settling_s = np.mean([results[job].settling_s for job in QUICK])
+        means = [*map(geometric_mean, (*ratios, distances)), settling_s]
         whole = whole or means
         yield [name, *np.divide(means, whole), _failures(results)]
 
 
 if __name__ == "__main__":
     header = ["without", "error on random drives", "on arms", "first move's roughness"]
-    header += ["distance at full speed", "cases that fail (symptom ÷ what is allowed)"]
+    header += ["distance at full speed", "settling", "cases that fail (symptom ÷ what is allowed)"]
     print_table("÷ the whole law's", header, _rows(sys.argv[1:]))

@@ -4,7 +4,9 @@ import functools
 from collections import deque
 
 import numpy as np
+from scipy.signal import lfilter
 
+from . import servo
 from .field import rms
 from .servo import Servo, with_and_without
 from .surprises import path
@@ -49,6 +51,27 @@ def dead_zone():
         command = controller.step([base.read()], [min(0.05 * k, 0.2)]).item()
         base.advance(command - np.clip(command, -0.3, 0.3))
     return abs(base.value - 0.2) / 0.03
+
+
+def small_step():
+    """A drive has only had steps, so its lag of 0.4 s is not known. It must not overshoot."""
+    joint = Servo(rate=100, frequency=15, damping=1.5, dead_s=0.2)
+    reference = np.repeat([0.0, 0.3, 0.33], 400)
+    run = servo.follow(joint, reference, joint.controller())
+    return (run.value.max() - 0.33) / 0.005
+
+
+def faint_speeds():
+    """From its start, a loop asks for speeds that only answer a disturbance. They teach no gain."""
+    base = Servo(rate=50, takes_speeds=True, frequency=20, dead_s=0.06, noise=0.002)
+    controller = base.controller(max_correction=0.2)
+    random = np.random.default_rng(2)
+    disturbances = lfilter([0.005], [1, -0.98], random.standard_normal(300))
+    position = 0.0
+    for disturbance in disturbances:
+        base.advance(controller.step([base.read()], [-5 * position]).item() + disturbance)
+        position += base.value / 50
+    return abs(controller.model.slip.item()) / 0.05
 
 
 def slower_leader(rate, leader_hz):
@@ -173,6 +196,8 @@ CASES = {
     "a goal past a stop": past_a_stop,
     "held by friction": held_by_friction,
     "a dead zone": dead_zone,
+    "a small step on a slow drive": small_step,
+    "faint speeds from the start": faint_speeds,
     "a leader at 41 Hz": functools.partial(slower_leader, 125, 41),
     "a leader at 50 Hz": functools.partial(slower_leader, 250, 50),
     "a jittery tracker": jittery_tracker,

@@ -10,6 +10,7 @@ root mean square of 1 over random states, and a description may have quite wrong
 """
 
 import hashlib
+import json
 from functools import cache
 from types import ModuleType
 
@@ -60,7 +61,7 @@ class Body:
         self._data = model.createData()
         self._frames = [model.getFrameId(name, pinocchio.FrameType.BODY) for name in tree.tools]
         self.tools = tree.tools
-        self.digest = hashlib.sha256(repr(tree).encode()).hexdigest()[:16]
+        self.digest = hashlib.sha256(json.dumps(tree).encode()).hexdigest()[:16]
 
         # The joints' positions are  gains · pose + offsets.
         self._gains = np.zeros((model.nq, channels))

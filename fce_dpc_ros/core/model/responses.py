@@ -44,10 +44,15 @@ def disturbance_variance(model: Model) -> float:
     return float((model.noise * np.maximum(damping - 2, 0) ** 2).mean())
 
 
-def own_step_responses(model: Model, length: int) -> Array:
-    """Of each output to its own input, in their own units, from the first measurement after it."""
+def own_step_responses(model: Model, length: int, coefficients: Array | None = None) -> Array:
+    """Of each output to its own input, in their own units, from the first measurement after it.
+
+    `coefficients` take the place of the model's estimate.
+    """
+    if coefficients is None:
+        coefficients = model.estimator.coefficients()
     every = model.measurements
-    steps = model.step_response(length // every + 1).diagonal(0, 1, 2)
+    steps = model.structure.step_response(coefficients, length // every + 1).diagonal(0, 1, 2)
     # A mean of several readings is older than the last of them.
     times = every * np.arange(1, len(steps) + 1) - (every - model.hold) / 2
     measurements = np.arange(1, length + 1)

@@ -12,6 +12,7 @@ import numpy as np
 from ...arrays import Array
 from ...core.controller import Controller
 from ...core.model import Model
+from ...core.model.responses import own_step_responses
 from ...core.status import Status
 
 WATCHED = 30  # samples before the take-over
@@ -51,12 +52,9 @@ def plant_of(model: Model, coefficients: Array, length: int) -> Plant:
 
 def drive_of(model: Model, coefficients: Array) -> Plant:
     """For a controller that may run several times as fast as `model`."""
-    every = model.stride
-    count = model.structure.order + 1
-    steps = model.structure.step_response(coefficients, count).diagonal(0, 1, 2)
-    times = np.r_[0, every * np.arange(1, count + 1) - (every - 1) / 2]
-    fine = [np.interp(np.arange(count * every), times, np.r_[0, each]) for each in steps.T]
-    pulses = np.diff(fine).T * model.output_scale / model.input_scale
+    length = (model.structure.order + 1) * model.measurements
+    steps = own_step_responses(model, length, coefficients)
+    pulses = np.diff(steps, axis=0, prepend=0.0)
     changes = np.zeros(pulses.shape)
 
     def advance(change: Array) -> Array:

@@ -5,8 +5,10 @@ import pytest
 from scipy.signal import lfilter
 
 from fce_dpc_ros import Controller
+from fce_dpc_ros.core.laws.over_drive import estimator
 from fce_dpc_ros.core.laws.over_drive.model import DriveModel
 from fce_dpc_ros.core.laws.over_drive.path import SharedPath
+from fce_dpc_ros.core.laws.over_drive.terms import Inertia
 from fce_dpc_ros.settings.validation import resolve
 from support.field import ARM
 from support.joints import Joints, follow, path_through, random_poses
@@ -62,3 +64,24 @@ def test_a_slow_sensor_is_not_taken_for_a_joint_that_sticks():
             reading = joints.position + 1e-6 * k % 1e-5
         joints.advance(controller.step(reading, path[k : k + 30]))
     assert controller.model.lags == pytest.approx([0.14] * 2, abs=0.02)
+
+
+def test_the_inertia_alone_fades_as_samples_of_the_papers_drift_do():
+    model = DriveModel(resolve(TWO), np.zeros(2))
+    inertia = model.structure.blocks[Inertia]
+    prior = model.estimator.prior.covariance[0]
+    deviations = np.sqrt(prior.diagonal())
+    random = np.random.default_rng(0)
+    size = len(prior)
+    mixing = random.standard_normal((size, size)) / size**0.5
+    draws = (1 + random.standard_normal((100_000, size)) @ mixing) * deviations
+    mean, covariance = draws.mean(axis=0), np.cov(draws.T)
+
+    estimator._fade_inertia(mean, covariance, prior, model.structure.n_inertias, sample_s=1.0)
+
+    alpha = np.exp(-1.0 / estimator.INERTIA_MEMORY_S)
+    news = random.standard_normal((len(draws), 2)) * deviations[inertia]
+    draws[:, inertia] = alpha * draws[:, inertia] + np.sqrt(1 - alpha**2) * news
+    scale = np.outer(deviations, deviations)
+    np.testing.assert_allclose(mean / deviations, draws.mean(axis=0) / deviations, atol=0.02)
+    np.testing.assert_allclose(covariance / scale, np.cov(draws.T) / scale, atol=0.02)
