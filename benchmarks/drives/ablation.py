@@ -17,6 +17,7 @@ from fce_dpc_ros.core.laws.over_drive import (
     blocking,
     delay,
     estimator,
+    model,
     modes,
     monitors,
     readings,
@@ -108,9 +109,7 @@ WITHOUT: dict[str, dict[str, Any] | Callable[[], Any]] = {
     "sparing the offset from friction": lambda: _filter_constants(STICKING=0.0),
     "passing over a joint that sticks": lambda: _thresholds(SLOW_FRICTIONS=0.0),
     "the sag in the static correction": lambda: mock.patch.object(Supervisor, "follow_sag"),
-    "waiting out an unknown lag": lambda: _constants(
-        monitors, review=monitors.review.py_func, MEMORY_S=0.0
-    ),
+    "waiting out an unknown lag": lambda: _constants(model, KNOWN_LAG_DEVIATION_S=math.inf),
     "starting late": lambda: _constants(delay, NEEDED_NOTICE=0.0),
     "passing over repeated readings": lambda: _constants(readings, LONGEST_HOLD_S=0.0),
     "the test for a block": lambda: _thresholds(judge=lambda *_: blocking.Verdict.NONE),

@@ -66,10 +66,10 @@ def faint_speeds():
     base = Servo(rate=50, takes_speeds=True, frequency=20, dead_s=0.06, noise=0.002)
     controller = base.controller(max_correction=0.2)
     random = np.random.default_rng(2)
-    disturbances = lfilter([0.005], [1, -0.98], random.standard_normal(300))
+    disturbances = lfilter([0.01], [1, -0.98], random.standard_normal(300))
     position = 0.0
     for disturbance in disturbances:
-        base.advance(controller.step([base.read()], [-5 * position]).item() + disturbance)
+        base.advance(controller.step([base.read()], [-7 * position]).item() + disturbance)
         position += base.value / 50
     return abs(controller.model.slip.item()) / 0.05
 

@@ -56,12 +56,18 @@ AVERAGED_S = 3.0  # the time constant of the far share, and of the disturbance
 
 
 @helper
+def _arrival_time(seen: Observation) -> float:
+    """A drive whose lag is not known may be on its way for as long as the model's memory."""
+    return seen.lag_s if seen.knows_lag else MEMORY_S
+
+
+@helper
 def _time_rest(joint: JointState, seen: Observation, sample_s: float) -> None:
     if seen.aim != joint.aim:
         joint.rest_s = 0.0
     joint.rest_s += sample_s
     # The timer reads one sample while the aim moves. The other half allows for rounding.
-    joint.is_moving = joint.rest_s < 1.5 * sample_s + seen.lag_s
+    joint.is_moving = joint.rest_s < 1.5 * sample_s + _arrival_time(seen)
     seen.is_moving = joint.is_moving
     seen.rest_s = joint.rest_s
 
@@ -70,7 +76,8 @@ def _time_rest(joint: JointState, seen: Observation, sample_s: float) -> None:
 def _note_sticking(joint: JointState, seen: Observation) -> None:
     """The model's friction is that of sliding. A joint that sticks would teach too small a one.
 
-    So would one that has yet to come to rest at an aim which has stopped.
+    So would one that has yet to come to rest at an aim which has stopped. But while its lag is not
+    known, that approach is learnt from, since a small step may be all the motion that there is.
     """
     if not seen.is_measured:
         return  # A slow sensor has repeated itself.
@@ -78,7 +85,10 @@ def _note_sticking(joint: JointState, seen: Observation) -> None:
     moved = (seen.output - joint.output) * np.sign(asked)
     is_slow = abs(seen.lead) < SLOW_FRICTIONS * seen.friction
     can_tell = seen.lag_s < LONGEST_STICKING_LAG_S and not seen.takes_speed
-    joint.is_stuck = can_tell and is_slow and moved <= SLIDING * abs(asked)
+    if asked == 0:
+        joint.is_stuck = can_tell and is_slow and seen.knows_lag
+    else:
+        joint.is_stuck = can_tell and is_slow and moved <= SLIDING * abs(asked)
 
 
 @helper
@@ -125,13 +135,15 @@ def _time_trim(
         joint.rest_output = seen.output
     else:
         has_moved = _has_moved_by_itself(joint, seen, sample_s)
-    is_waiting = joint.recovery_s > 0 or joint.mode == Mode.UNPROVEN.value
-    if has_moved or is_released or is_waiting or seen.aim != joint.aim:
+    is_unplanned = joint.recovery_s > 0 or joint.mode == Mode.UNPROVEN.value
+    is_on_its_way = seen.aim != joint.aim or (joint.is_moving and not seen.knows_lag)
+    if has_moved or is_released or is_unplanned or is_on_its_way:
         joint.trim_s = settling_time(seen) * (TRIMS_OF_A_SPEED if seen.takes_speed else 1)
     elif joint.trim_s > sample_s:
         joint.trim_s -= sample_s
-    elif not blocking.awaits_verdict(trial, seen):
+    elif joint.trim_s > 0 and not blocking.awaits_verdict(trial, seen):
         joint.trim_s = 0.0
+        joint.largest_step = 0.0  # The trim's own motion is no jitter.
 
 
 @helper
@@ -244,12 +256,8 @@ def static_correction(joint: JointState, slip: float, slip_regressor: float) -> 
 
 @helper
 def _fit_static_correction(joint: JointState, seen: Observation, sample_s: float) -> None:
-    """At a settled rest, take a normalised least-mean-squares step towards what the joint needs.
-
-    A drive whose lag is not known may still be on its way, for as long as the model's memory.
-    """
-    arrival_s = seen.lag_s if seen.knows_lag else MEMORY_S
-    has_settled = joint.rest_s > arrival_s + 2 * sample_s
+    """At a settled rest, take a normalised least-mean-squares step towards what the joint needs."""
+    has_settled = joint.rest_s > _arrival_time(seen) + 2 * sample_s
     if not has_settled or joint.trim_s == 0 or joint.recovery_s > 0 or joint.blocked_s > 0:
         return
     needed = clamp(seen.correction + (seen.aim - seen.output), -seen.bound, seen.bound)
@@ -350,7 +358,7 @@ def review(
         seen = observations[k]
         joint.learnt_load += seen.load_change
         joint.ringing_s = max(joint.ringing_s - sample_s, 0.0)
-        if ringing.is_ringing(swings[k], seen, is_arm_moving, sample_s):
+        if ringing.is_ringing(swings[k], seen, is_arm_moving, joint.trim_s > 0, sample_s):
             joint.ringing_s = RINGING_WAIT_S
         _spare(joint, seen, is_arm_blocked)
         if seen.is_in_arm and is_arm_moving and not joint.is_moving:
