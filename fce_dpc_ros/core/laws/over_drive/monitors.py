@@ -56,9 +56,9 @@ AVERAGED_S = 3.0  # the time constant of the far share, and of the disturbance
 
 
 @helper
-def _arrival_time(seen: Observation) -> float:
-    """A drive whose lag is not known may be on its way for as long as the model's memory."""
-    return seen.lag_s if seen.knows_lag else MEMORY_S
+def _arrival_time(joint: JointState, seen: Observation) -> float:
+    """A free joint whose lag is not known may be on its way for as long as the model's memory."""
+    return seen.lag_s if seen.knows_lag or joint.blocked_s > 0 else MEMORY_S
 
 
 @helper
@@ -67,7 +67,7 @@ def _time_rest(joint: JointState, seen: Observation, sample_s: float) -> None:
         joint.rest_s = 0.0
     joint.rest_s += sample_s
     # The timer reads one sample while the aim moves. The other half allows for rounding.
-    joint.is_moving = joint.rest_s < 1.5 * sample_s + _arrival_time(seen)
+    joint.is_moving = joint.rest_s < 1.5 * sample_s + _arrival_time(joint, seen)
     seen.is_moving = joint.is_moving
     seen.rest_s = joint.rest_s
 
@@ -257,7 +257,7 @@ def static_correction(joint: JointState, slip: float, slip_regressor: float) -> 
 @helper
 def _fit_static_correction(joint: JointState, seen: Observation, sample_s: float) -> None:
     """At a settled rest, take a normalised least-mean-squares step towards what the joint needs."""
-    has_settled = joint.rest_s > _arrival_time(seen) + 2 * sample_s
+    has_settled = joint.rest_s > _arrival_time(joint, seen) + 2 * sample_s
     if not has_settled or joint.trim_s == 0 or joint.recovery_s > 0 or joint.blocked_s > 0:
         return
     needed = clamp(seen.correction + (seen.aim - seen.output), -seen.bound, seen.bound)
