@@ -42,7 +42,7 @@ from support import field, population, situations, surprises, work
 DRIVES = range(20)
 ARMS = [Job(arm, name, 1) for arm in list(BUILDS)[1:3] for name in JOBS]
 QUICK = [Job(arm, "1.5 rad/s", number) for arm in BUILDS for number in (0, 1)]
-DESCRIBED = QUICK[::2]
+DESCRIBED = [job for job in QUICK if job.number == 0]
 CASES = surprises.CASES | situations.CASES
 WORK = [(kind, seed) for kind in work.KINDS for seed in range(4)]
 

@@ -54,7 +54,7 @@ def dead_zone():
 
 
 def small_step():
-    """A drive has only had steps, so its lag of 0.4 s is not known. It must not overshoot."""
+    """A drive has only had steps, so its lag of 0.4 s is not known. It may overshoot by 5 mrad."""
     joint = Servo(rate=100, frequency=15, damping=1.5, dead_s=0.2)
     reference = np.repeat([0.0, 0.3, 0.33], 400)
     run = servo.follow(joint, reference, joint.controller())

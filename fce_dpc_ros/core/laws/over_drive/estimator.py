@@ -187,7 +187,7 @@ def _fade_inertia(
 ) -> None:
     """Equation (5) for these coefficients alone, with α = exp(−sample / `INERTIA_MEMORY_S`)."""
     alpha = math.exp(-sample_s / INERTIA_MEMORY_S)
-    for j in range(OFFSET - count, OFFSET):
+    for j in range(OFFSET - count, OFFSET):  # These places count from the end of θ.
         _shrink(mean, covariance, j, alpha)
         covariance[j, j] += (1 - alpha**2) * prior_covariance[j, j]
 

@@ -29,6 +29,7 @@ The first line that applies is the mode.
 (5) Only the load, if the aim barely moves, or the joint sticks.
 
 A trim lasts for the `settling_time`, from when the whole arm rests. A speed's is longer.
+A drive whose lag is not known yet stays in TRACKING for the model's memory first, to learn it.
 A joint that moves by itself after its trim is trimmed again.
 
 The *static correction* is the one that the joint has needed at earlier rests, plus the change in

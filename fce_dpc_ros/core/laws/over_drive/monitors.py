@@ -58,7 +58,9 @@ AVERAGED_S = 3.0  # the time constant of the far share, and of the disturbance
 @helper
 def _arrival_time(joint: JointState, seen: Observation) -> float:
     """A free joint whose lag is not known may be on its way for as long as the model's memory."""
-    return seen.lag_s if seen.knows_lag or joint.blocked_s > 0 else MEMORY_S
+    if seen.knows_lag or joint.blocked_s > 0:
+        return seen.lag_s
+    return MEMORY_S
 
 
 @helper
