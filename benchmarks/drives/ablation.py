@@ -27,6 +27,7 @@ from fce_dpc_ros.core.laws.over_drive import (
     terms,
 )
 from fce_dpc_ros.core.laws.over_drive.supervisor import Supervisor
+from fce_dpc_ros.core.reference import stream_filter
 from fce_dpc_ros.core.supervision.benefit import Benefit
 from fce_dpc_ros.core.supervision.echo import EchoDetector
 from fce_dpc_ros.sim.parallel import run_all
@@ -115,8 +116,12 @@ WITHOUT: dict[str, dict[str, Any] | Callable[[], Any]] = {
     "the test for a block": lambda: _thresholds(judge=lambda *_: blocking.Verdict.NONE),
     "holding the whole arm": _joint_by_joint,
     "holding after a trim": lambda: _thresholds(awaits_verdict=lambda *_: True),
-    "smoothing a stream": lambda: _constants(smoothing, SMOOTHING_S2=0.0),
-    "aiming late on a stream": lambda: _constants(smoothing, LATENESS=0.0),
+    "smoothing the command on a stream": lambda: _constants(smoothing, SMOOTHING_S2=0.0),
+    "the cost of shaking on a stream": lambda: _constants(smoothing, SHAKING_S=0.0),
+    "fading a rough forecast": lambda: _constants(smoothing, FADING_PER_S=0.0),
+    "forecasting brief accelerations": lambda: _constants(
+        stream_filter, MOTIONS=(*stream_filter.MOTIONS[:-1], stream_filter.MOTIONS[0])
+    ),
     "waiting on faint speeds": lambda: _thresholds(FAINT=0.0),
     "fading an unchecked gain": lambda: _thresholds(TRUSTED_SHARE=1e-9),
     "keeping to the top speed": lambda: _thresholds(PAST_TOP_SPEED=math.inf),

@@ -15,7 +15,7 @@ from ..core.status import PlanUse
 from ..errors import DataError
 from ..storage import checkpoint
 
-VERSION = 9
+VERSION = 10
 
 
 class Sample(NamedTuple):
@@ -34,6 +34,7 @@ class Sample(NamedTuple):
 
     def run(self, controller: Controller) -> Array:
         """Return the input that follows this sample."""
+        controller.is_supervised = True
         if self.skipped:
             controller.skip(self.skipped, self.sent)
         if self.committed is not None:

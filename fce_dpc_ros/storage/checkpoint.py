@@ -21,7 +21,7 @@ from ..arrays import Array, State
 from ..errors import CheckpointError
 
 MAGIC = b"FCEDPC\r\n"
-VERSION = 9
+VERSION = 10
 MAX_BYTES = 320 * 2**20  # above the largest controller that the parameters allow
 _PREFIX = struct.Struct("<8sII")
 _DIGEST_BYTES = 32
@@ -88,11 +88,12 @@ def write(path: str | Path, state: State) -> None:
             os.replace(draft, path)
         finally:
             Path(draft).unlink(missing_ok=True)
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+        if os.name == "posix":  # Windows cannot open a folder.
+            folder = os.open(path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
     except OSError as error:
         raise CheckpointError(
             f"cannot write the checkpoint {path}: {error.strerror}; choose a writable place"

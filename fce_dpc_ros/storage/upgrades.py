@@ -9,6 +9,8 @@ from ..settings.parameters import POSITION, SPEED, UNKNOWN_KIND
 from ..settings.validation import resolve
 from .named_fields import with_keys_renamed, with_named_fields
 
+EARLIER_STREAM_FILTERS = 15
+
 
 def upgraded(state: State) -> State:
     """A part that is missing from the result starts afresh."""
@@ -18,7 +20,17 @@ def upgraded(state: State) -> State:
         state = _from_version_5(state)
     else:
         state = _from_version_3(state if "mode" in state else _from_version_2(state))
-    return _with_offset(_with_kinds(with_named_fields(state)))
+    return _without_old_stream(_with_offset(_with_kinds(with_named_fields(state))))
+
+
+def _without_old_stream(state: State) -> State:
+    """Formats 8 and 9 had fewer filters for a stream. A new bank settles within seconds."""
+    reference = state["law"].get("reference", {})
+    weights = reference.get("stream", {}).get("weights")
+    if weights is None or weights.shape[1] != EARLIER_STREAM_FILTERS:
+        return state
+    reference = {name: part for name, part in reference.items() if name != "stream"}
+    return {**state, "law": {**state["law"], "reference": reference}}
 
 
 def _with_offset(state: State) -> State:

@@ -64,7 +64,7 @@ def test_a_version_1_bank_is_kept_or_carried_over(parameters):
         *((1, 0.01), (2, 0.5), (3, 0.3), (4, 1e-6), ("4_drive", 0.03)),
         *((5, 1e-6), ("5_drive", 0.01), ("5_slowed", 0.01), (6, 1e-6), ("6_drive", 0.01)),
         *((7, 1e-6), ("7_drive", 0.01), (8, 1e-6), ("8_drive", 0.01)),
-        *((9, 1e-6), ("9_drive", 1e-6)),
+        *((9, 1e-6), ("9_drive", 1e-6), (10, 1e-6), ("10_drive", 1e-6)),
     ],
 )
 def test_a_stored_trace_opens_whole_and_the_present_version_replays_exactly(version, tolerance):
@@ -89,7 +89,7 @@ def test_a_released_checkpoint_with_a_baseline_resumes_as_a_correction():
     assert controller.model.learnt > learnt > 300
 
 
-@pytest.mark.parametrize("version", [2, 3, 4, 5, 6, 7, 8, 9])
+@pytest.mark.parametrize("version", range(2, 11))
 def test_a_later_file_opens_and_controls(version):
     controller = Controller.load(
         FIXTURES / f"v{version}.fce", read_parameter_file(FIXTURES / "v1.yaml")
@@ -98,7 +98,7 @@ def test_a_later_file_opens_and_controls(version):
     assert abs(run(controller, Lag(), [-1.0], 40)[0][20:] + 1).max() < 0.05
 
 
-@pytest.mark.parametrize("version", [4, 5, 6, 7, 8, 9])
+@pytest.mark.parametrize("version", range(4, 11))
 def test_a_drive_opens_as_a_step_response_with_what_it_learnt(version):
     controller = Controller.load(FIXTURES / f"v{version}_drive.fce")
     assert controller.model.KIND == "step response" and controller.model.learnt > 300
@@ -123,7 +123,7 @@ def test_limits_and_weights_may_differ_from_the_saved_ones(saved):
         (lambda data: b"\x80\x04" + data, "not a checkpoint"),
         (lambda data: data[:-100], "corrupt"),
         (lambda data: data[:3000] + bytes([data[3000] ^ 1]) + data[3001:], "corrupt"),
-        (lambda data: data[:8] + b"\x0a" + data[9:], "version 10; upgrade"),
+        (lambda data: data[:8] + b"\x0b" + data[9:], "version 11; upgrade"),
         (lambda data: checkpoint.encode({"parameters": {}}), "malformed"),
     ],
 )

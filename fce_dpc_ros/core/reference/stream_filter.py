@@ -2,12 +2,11 @@
 
 Each channel has a bank of Kalman filters for its position p, speed v and acceleration a:
 
-    da/dt = −ω₀² v − `DAMPING` a + white noise,    set-point = p + white noise
+    da/dt = −ω₀² v − d a + white noise,    set-point = p + white noise
 
-With ω₀ = 0 the motion goes on, as a ramp does. Otherwise it sways, as a hand does. Each of those
-`SWAYS` has a filter for each of the `BANDWIDTHS`, and one more member just holds the set-point. The
-members are weighted by how well they have lately predicted `SCORED_AHEAD_S` ahead. Three things are
-not filtered:
+Each of the `MOTIONS` gives ω₀ and d, and has a filter for each of the `BANDWIDTHS`. One more member
+just holds the set-point. The members are weighted by how well they have lately predicted
+`SCORED_AHEAD_S` ahead. Three things are not filtered:
 
     a repeat  is no news while the stream has lately caught up after gaps that long. Then it is.
     a stop    is a repeat that is news, and is far from the prediction. The motion ends at once.
@@ -26,11 +25,20 @@ from ...compiled import Array3, Array4, Matrix, Vector, add_scaled, dot, helper,
 from ...records import Record, Table, table
 from ...storage.stateful import Stateful
 
-SWAYS = (0.0, 3.0)  # ω₀, in rad/s
-DAMPING = 0.5  # 1/s
+
+class Motion(NamedTuple):
+    frequency: float  # ω₀, in rad/s
+    damping: float  # d, in 1/s
+
+
+MOTIONS = (
+    Motion(frequency=0.0, damping=0.5),  # It goes on, as a ramp does.
+    Motion(frequency=3.0, damping=0.5),  # It sways.
+    Motion(frequency=0.0, damping=25.0),  # Its accelerations are brief, as in a hand's reach.
+)
 BANDWIDTHS = (3.0, 5.0, 8.0, 13.0, 22.0, 40.0, 100.0)  # rad/s
-PER_SWAY = len(BANDWIDTHS)
-HOLD = len(SWAYS) * PER_SWAY  # the index of the member that holds the set-point
+PER_MOTION = len(BANDWIDTHS)
+HOLD = len(MOTIONS) * PER_MOTION  # the index of the member that holds the set-point
 
 SCORED_AHEAD_S = 0.1
 MEMORY_S = 3.0  # of the scores
@@ -92,10 +100,10 @@ def _dynamics(period: float, measurements_ahead: int) -> Dynamics:
     drift = np.zeros((HOLD + 1, 3, 3))
     of_a_jerk = np.array([period**2 / 6, period / 2, 1.0])
     for member in range(HOLD):
-        sway = SWAYS[member // PER_SWAY]
-        rates = np.array([[0, 1, 0], [0, 0, 1], [0, -(sway**2), -DAMPING]])
+        motion = MOTIONS[member // PER_MOTION]
+        rates = np.array([[0, 1, 0], [0, 0, 1], [0, -(motion.frequency**2), -motion.damping]])
         transition[member] = expm(rates * period)
-        bandwidth = BANDWIDTHS[member % PER_SWAY]
+        bandwidth = BANDWIDTHS[member % PER_MOTION]
         drift[member] = bandwidth**6 * period**2 * np.outer(of_a_jerk, of_a_jerk)
     ahead = np.linalg.matrix_power(transition, measurements_ahead)[:, POSITION].copy()
     return Dynamics(transition, drift, ahead, period)
@@ -271,12 +279,12 @@ def _take(
 
 @kernel
 def _forecast(bank: Bank, dynamics: Dynamics, changes: Matrix) -> None:
-    """The members of one sway share their dynamics, so they are mixed first."""
+    """The members of one motion share their dynamics, so they are mixed first."""
     state = np.empty(3)
     for k in range(len(bank.channels)):
-        for first in range(0, HOLD, PER_SWAY):
+        for first in range(0, HOLD, PER_MOTION):
             state[:] = 0.0
-            for member in range(first, first + PER_SWAY):
+            for member in range(first, first + PER_MOTION):
                 add_scaled(state, bank.weights[k, member], bank.states[k, member])
             state[POSITION] = 0.0
             for row in range(len(changes)):
@@ -306,7 +314,7 @@ class StreamFilter(Stateful):
         self._states = np.zeros((n, members, 3))
         self._covariances = np.zeros((n, members, 3, 3))
         # Until they are scored, the members that follow the set-points most closely count most.
-        handicaps = BANDWIDTHS[-1] / np.array([*BANDWIDTHS * len(SWAYS), 1.0])
+        handicaps = BANDWIDTHS[-1] / np.array([*BANDWIDTHS * len(MOTIONS), 1.0])
         self._squared_errors = np.outer((LEAST_DEVIATION * scales) ** 2, handicaps)
         self._forecasts = np.zeros((n, members, measurements_ahead))
         weights = handicaps**-SELECTIVITY

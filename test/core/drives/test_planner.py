@@ -11,7 +11,7 @@ from scipy.optimize import nnls
 from fce_dpc_ros.core.laws.over_drive import cost
 from fce_dpc_ros.core.laws.over_drive.model import DriveModel
 from fce_dpc_ros.core.laws.over_drive.planner import CorrectionPlanner
-from fce_dpc_ros.core.laws.over_drive.problem import Problem, Task
+from fce_dpc_ros.core.laws.over_drive.problem import Posterior, Problem, Task
 from fce_dpc_ros.records import table
 from fce_dpc_ros.settings.validation import resolve
 from support.field import ARM
@@ -55,10 +55,10 @@ class Case:
         self.regressors = random.uniform(-1, 1, (self.horizon, 2))
         self.limits = np.array(list(limits.values())) / self.rate ** np.arange(3)
 
-    def planned(self):
+    def problem(self):
         tasks = table(Task, 1)
         tasks["is_planned"], tasks["load"] = True, self.model.mean[0, -1]
-        problem = Problem(
+        return Problem(
             past=self.past[None],
             baseline=self.baseline[None],
             corrections=self.earlier[:, None],
@@ -67,7 +67,9 @@ class Case:
             tasks=tasks,
             limits=self.limits[None],
         )
-        return self.planner.plan(self.model, problem)[:, 0]
+
+    def planned(self):
+        return self.planner.plan(self.model, self.problem())[:, 0]
 
     def _smoothed(self, points):
         """The spline from measurement −2 on: a staircase, averaged twice over a sample."""
@@ -167,3 +169,26 @@ def test_under_limits_that_bind_the_plan_is_the_constrained_minimum(stride, bind
     commands = case.baseline[: 2 + case.count] + np.r_[case.earlier, planned]
     peaks = [abs(each).max() for each in (planned, np.diff(commands), np.diff(commands, 2))]
     assert 0.97 < max(peaks / case.limits) < 1.001
+
+
+@pytest.mark.parametrize("stride", RATES)
+def test_the_cost_of_shaking_is_the_square_of_the_outputs_second_difference(stride):
+    """The output is simulated by convolution, from commands that have only just set out."""
+    case = Case(0, stride, NO_LIMITS)
+    case.past[4 * stride :] = case.past[4 * stride]
+    structure, weight = case.model.structure, 3.0
+    pending = structure.usual + case.model.mean[0, : structure.n_shapes] @ structure.shapes[0]
+    gain = 1 + case.model.mean[0, structure.n_shapes]
+    response = np.diff(gain - np.pad(pending, (0, case.horizon)), prepend=0)[: case.horizon]
+
+    def whole(added):
+        commands = np.r_[case.past[::stride][::-1], case.baseline[2 + case.ends] + added]
+        outputs = np.convolve(commands, response)[: len(commands)]
+        return ((weight * np.diff(outputs, 2)[-case.horizon :]) ** 2).sum() / 2
+
+    posterior = Posterior(case.model.mean, case.model.covariance, structure.usual, structure.shapes)
+    points = np.zeros(2 + case.horizon)
+    hessian, gradient = cost.shaking(posterior, case.problem(), 0, stride, weight, points)
+    for added in 0.01 * np.random.default_rng(stride).standard_normal((5, case.horizon)):
+        quadratic = added @ hessian[:-1, :-1] @ added / 2 + gradient[:-1] @ added
+        assert quadratic == pytest.approx(whole(added) - whole(0 * added), rel=1e-6)

@@ -25,7 +25,7 @@ def forecasts(stream, ahead, estimator=None):
     return np.array(found)
 
 
-@pytest.mark.parametrize("member", [2, 5, 10])
+@pytest.mark.parametrize("member", [2, 5, 10, 17])
 def test_a_member_has_the_posterior_of_batch_least_squares(member):
     count = 40
     stream = np.append(0, 1e-3 * np.random.default_rng(member).standard_normal(count))

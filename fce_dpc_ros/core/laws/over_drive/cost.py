@@ -8,7 +8,8 @@ of which are affine in the correction c. J + r is the squared error that is to b
 posterior N(θ̂, Σ): the paper's equations (2), (8) and (9). The *regulariser* r makes the plan
 cautious where the model is uncertain. The effort takes the place of the paper's ‖u‖²/q.
 
-On a stream, the effort also has Σₜ (w üₜ)², where u is the whole command. `smoothing` chooses w.
+On a stream, F also has  Σₜ (w₃ üₜ)² + Σₜ (w₄ ÿₜ)²,  where u is the whole command, and ÿ is the
+acceleration that it gives the output. `smoothing` chooses w₃ and w₄.
 
 A joint whose correction is not planned has Σₜ (cₜ − static)² in place of J + r.
 
@@ -177,6 +178,38 @@ def fce(
 
 
 @helper
+def shaking(
+    posterior: Posterior, problem: Problem, k: int, stride: int, weight: float, points: Vector
+) -> tuple[Matrix, Vector]:
+    """½ Σ (weight · Δ²ŷ)² of joint k, as a quadratic in v like that of `fce`.
+
+        Δ²ŷ[t] = Σᵢ response[i] Δ²u[t−i]
+
+    The sum reaches one horizon back. Loads and friction are left out, since u does not change them.
+    """
+    horizon = problem.aims.shape[1]
+    taps = len(posterior.usual)
+    commands = _commands_by_sample(problem, k, taps, stride, points)
+    pulse = _pulse_regressors(posterior.shapes[k], horizon)
+    response = weight * _pulse_response(pulse, posterior.usual, posterior.mean[k])
+
+    slopes = np.zeros(horizon)  # Entry i is weight · ∂Δ²ŷ/∂u, i samples after a pulse in u.
+    for i in range(horizon):
+        for back in range(min(i, 2) + 1):
+            slopes[i] += SECOND_DIFFERENCE[back] * response[i - back]
+
+    gradient = np.zeros(horizon + 1)
+    for t in range(horizon):
+        acceleration = 0.0
+        for i in range(min(horizon, taps + t - 1)):
+            n = taps + t - i
+            acceleration += response[i] * (commands[n] - 2 * commands[n - 1] + commands[n - 2])
+        for a in range(t + 1):
+            gradient[a] += slopes[t - a] * acceleration
+    return _fce_hessian(pulse, slopes, posterior.covariance[k], 0.0), gradient
+
+
+@helper
 def set_effort(effort: Matrix, points: Vector, hessian: Matrix, gradient: Vector) -> None:
     """Set H and g to those of the effort alone."""
     for a in range(len(gradient)):
@@ -190,7 +223,7 @@ def set_effort(effort: Matrix, points: Vector, hessian: Matrix, gradient: Vector
 def add_fce(
     fce_hessian: Matrix, fce_gradient: Vector, stride: int, hessian: Matrix, gradient: Vector
 ) -> None:
-    """Add the FCE, by the chain rule:  v[t] = w p[t] + (1 − w) p[t−1], over the free points."""
+    """Add a cost in v, by the chain rule:  v[t] = w p[t] + (1 − w) p[t−1], for the free p."""
     now = end_weight(stride)
     later = 1 - now
     for a in range(len(gradient)):

@@ -13,7 +13,7 @@ from ....settings.parameters import Settings
 from ...learner import Learner
 from ...limits import Envelope, Limits, follow
 from ...reference.target import Target
-from ...status import Outlook, PlanUse
+from ...status import Outlook, PlanUse, Status
 from ...supervision.screen import Reading
 from ..correction import Correction
 from ..law import Law, Proposal
@@ -219,6 +219,8 @@ class DriveLaw(Law):
         length += (horizon + SPARE_SAMPLES) * model.stride
         reference = self._reference
         ahead = reference.ahead(rows, length)
+        if reference.is_filtered:
+            ahead = self._whole.faded(ahead, reference.stream.roughness)
         known = max(len(rows), 2) if reference.is_preview else 1
         motion = ahead + reference.stream.offset if reference.is_filtered else ahead
         moves = (self._correction.value - self._earlier_correction) / self._baseline.gain
@@ -258,12 +260,13 @@ class DriveLaw(Law):
         roughness = self._reference.stream.roughness
         tasks = self._supervisor.tasks
         is_smoothed = tasks["is_planned"].copy()
-        tasks["smoothing"] = is_smoothed * self._whole.weights(roughness)
+        on_command, on_output = self._whole.weights(roughness, self._model.lags)
+        tasks["smoothing"] = is_smoothed * on_command
+        tasks["shaking"] = is_smoothed * on_output
 
         path = self._reference.smooth_path(ahead, PAST)[self.settings.command_lead :]
         baseline = self._baseline.command(path)
         last = np.where(is_smoothed, self._whole.plan_on(baseline, is_smoothed), self._last_two)
-        aims = self._whole.delayed(aims, roughness, self._model.lags)
         self._plan(committed, baseline, last, aims, regressors)
 
     def _review(self, rows: Array, line: Array, backlog: float, decided: int) -> None:
@@ -361,6 +364,13 @@ class DriveLaw(Law):
         late = max(model.lags.mean() * self.settings.rate_hz - model.stride / 2, model.stride)
         _, regressors = self._path.aims(line, np.array([-late]), model, is_smooth=True)
         model.path_regressors[:] = regressors[:, 0]
+
+    def step_in_shadow(self, reading: Reading, target: Target) -> Proposal:
+        lead = self.settings.command_lead
+        baseline = self._baseline.command(target.path(1 + lead)[lead])
+        self._reference.restart()
+        self.observe(reading, baseline)
+        return Proposal(baseline, Status.OBSERVING)
 
     def park(self, reading: Reading, target: Target) -> Proposal:
         self._drop_correction()

@@ -81,6 +81,10 @@ def _pose_and_solve(
         if task.smoothing > 0:
             weight = task.smoothing * weights.samples_per_s**2
             cost.add_smoothing(weight, baseline, stride, points, hessian, gradient)
+        if task.shaking > 0:
+            weight = task.shaking * weights.samples_per_s**2
+            own_hessian, own_gradient = cost.shaking(posterior, problem, k, stride, weight, points)
+            cost.add_fce(own_hessian, own_gradient, stride, hessian, gradient)
         if task.is_planned:
             cost.add_fce(fce_hessian, fce_gradient, stride, hessian, gradient)
         else:

@@ -13,6 +13,7 @@ class Task(Record):
     static: float  # the correction that would hold the joint at rest, at its present pose
     load: float  # the load to plan with: the model's, after a low-pass filter
     smoothing: float  # s²; the weight on the whole command's acceleration, or zero
+    shaking: float  # s²; the weight on the output's acceleration, or zero
     is_clamped: bool  # If so, the command stays within the path's range, give or take `static`.
     lowest: float  # That range, as commands.
     highest: float

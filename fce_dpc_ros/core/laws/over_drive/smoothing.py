@@ -8,12 +8,16 @@ correction, and keeps its bound.
 
 A jump of the stream is passed on at once. So is all of the stream, if a joint is not planned.
 
-To lead a stream is to forecast it, which amplifies whatever in it cannot be foreseen. Two measures
-hold the shaking to about that of the drive alone. Each grows with the stream's `roughness`, and a
-`tightness` above a half weakens both:
+To lead a stream is to forecast it, which amplifies whatever in it cannot be foreseen. Three
+measures hold the shaking to about that of the drive alone. Each is in proportion to the *caution*,
+which grows with the stream's `roughness`, and falls with `tightness`:
 
-    the command's acceleration costs more, with a weight w of up to `SMOOTHING_S2`
-    the joint aims late, by up to `LATENESS` times the drive's lag
+    the forecast's speed fades, at a rate of `FADING_PER_S`
+    the output's acceleration costs, with a weight of `SHAKING_S` times the drive's lag
+    the command's acceleration costs, with a weight of `SMOOTHING_S2`
+
+The second trades error against shaking. The third keeps out of the command the quick changes that
+the model expects the drive to ignore.
 """
 
 import numpy as np
@@ -21,15 +25,13 @@ import numpy as np
 from ....arrays import Array, Mask
 from ....settings.parameters import Settings
 from ....storage.stateful import Stateful
-from ...reference.stream_filter import SCORED_AHEAD_S
 from .constraints import PAST
 
-# At a `tightness` of a half, with the roughnesses from which each measure begins, and is in full.
-SMOOTHING_S2 = 0.006
-SMOOTHED_ROUGHNESS = (0.04, 0.17)
-LATENESS = 0.75
-LATE_ROUGHNESS = (0.1, 0.3)
-TIGHTNESS_RANGE = 3.0  # At a `tightness` of 0 or 1, both are this many times larger or smaller.
+ROUGHNESS_RANGE = (0.06, 0.22)  # over which the caution rises from 0 to 1
+TIGHTNESS_RANGE = 3.0  # At a `tightness` of 0 or 1, it is this many times larger or smaller.
+FADING_PER_S = 2.0
+SHAKING_S = 0.115
+SMOOTHING_S2 = 0.001
 
 
 class WholeCommand(Stateful):
@@ -50,21 +52,25 @@ class WholeCommand(Stateful):
         self.use(settings)
 
     def use(self, settings: Settings) -> None:
-        self._sample_s = settings.drive_stride * settings.period
-        self._caution = TIGHTNESS_RANGE ** (1 - 2 * settings.tightness)
+        self._period = settings.period
+        self._most_caution = TIGHTNESS_RANGE ** (1 - 2 * settings.tightness)
 
-    def weights(self, roughness: Array) -> Array:
-        """Each joint's w, in s²."""
-        return np.interp(roughness, SMOOTHED_ROUGHNESS, (0.0, self._caution * SMOOTHING_S2))
+    def caution(self, roughness: Array) -> Array:
+        return np.interp(roughness, ROUGHNESS_RANGE, (0.0, self._most_caution))
 
-    def delayed(self, aims: Array, roughness: Array, lags_s: Array) -> Array:
-        """`aims`, shape (joints, samples), taken late along their slopes."""
-        most = min(self._caution * LATENESS, 1.0)
-        over_a_lag = roughness * lags_s / SCORED_AHEAD_S  # A forecast's error grows with its reach.
-        late_s = np.interp(over_a_lag, LATE_ROUGHNESS, (0.0, most)) * lags_s
-        if not late_s.any():
-            return aims
-        return aims - (late_s / self._sample_s)[:, None] * np.gradient(aims, axis=1)
+    def faded(self, ahead: Array, roughness: Array) -> Array:
+        """The forecast `ahead`, with each of its moves shrunk by  exp(−rate · t)."""
+        rates = FADING_PER_S * self.caution(roughness)
+        if not rates.any():
+            return ahead
+        times = self._period * np.arange(1, len(ahead))
+        moves = np.diff(ahead, axis=0) * np.exp(-np.outer(times, rates))
+        return np.vstack([ahead[0], ahead[0] + moves.cumsum(axis=0)])
+
+    def weights(self, roughness: Array, lags_s: Array) -> tuple[Array, Array]:
+        """On the acceleration of each joint's command, and on that of its output, in s²."""
+        caution = self.caution(roughness)
+        return caution * SMOOTHING_S2, caution * SHAKING_S * lags_s
 
     def start_at(self, command: Array) -> None:
         self._sent[:] = command

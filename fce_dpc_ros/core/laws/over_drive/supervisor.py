@@ -101,6 +101,7 @@ def _assign(joints: Table[JointState], evidence: Evidence, tasks: Table[Task]) -
 
         task.is_planned = is_planned(mode, joint)
         task.smoothing = 0.0
+        task.shaking = 0.0
         task.load = evidence.mean[k, LOAD] - joint.unfiltered_load
         if goes_to_zero(mode):
             task.static = 0.0
