@@ -64,6 +64,7 @@ def measure(job: Job) -> list[tuple[float, float, float, bool]]:
         if not joints:
             return [(np.nan, np.nan, np.nan, False)] * BUILDS[job.arm].joints
         controller = Controller.load(out / "model.fce", read_settings_file(out / "params.yaml"))
+        controller.shadow = False
     reached = np.sqrt((_errors(job, controller)[UNSCORED_S * job.hz :] ** 2).mean(axis=0))
     return [
         (joint["rmse"], joint["estimated_rmse"] or np.nan, error, joint["below_floor"])

@@ -20,7 +20,7 @@ from .description import Described, described
 from .figures.gauge import Gauge
 from .laws import law_for
 from .learner import Learner
-from .limits import Limits
+from .limits import Limits, check_pose
 from .model import Model
 from .pipeline import LONGEST_BRIDGED_GAP, Pipeline
 from .restoring import restored
@@ -35,7 +35,12 @@ class Controller:
     """Adaptive FCE control. Call `step` once per measurement and apply what it returns.
 
     Whatever the values given, the command is finite and within the limits; `status` says how it
-    came about, and `reason` why. Only an argument of the wrong shape raises, or a wrong `time`.
+    came about, and `reason` why. It raises only for an argument of the wrong shape, a wrong `time`,
+    or a first pose that lies outside the limits.
+
+    Attributes:
+        shadow: if true, `step` returns the baseline alone, and learns. Clear it to take over.
+        is_supervised: set by the node, which sees to shadow mode and to the first pose by itself.
     """
 
     def __init__(self, settings: Settings, additions: object = None) -> None:
@@ -43,6 +48,8 @@ class Controller:
         self._pipeline = Pipeline(law_for(settings)(settings))
         self._clock = LoopClock()
         self._latest_call: Call | None = None  # of those with a `time`, if the next may follow on
+        self.shadow = settings.shadow
+        self.is_supervised = False
 
     @classmethod
     def from_parameters(cls, parameters: Mapping[str, Any]) -> "Controller":
@@ -183,9 +190,11 @@ class Controller:
         output = as_vector(y, self._pipeline.settings.n_outputs, "y")
         rows = None if reference is None else as_rows(reference, len(output), "reference")
         acted = self._as_input(applied)
+        if not self.is_supervised:
+            self._check_start(output)
         if time is None:
             self._restart_clock()
-            return self._pipeline.step(output, rows, acted, paced).copy()
+            return self._step(Call(output, rows), acted, paced)
 
         period = self.settings.period
         missed = self._clock.missed_periods(float(time), period)
@@ -194,7 +203,29 @@ class Controller:
             acted = self._pipeline.last_command if acted is None else acted
             self._catch_up(call, missed, acted, paced)
         self._latest_call = call
-        return self._pipeline.step(output, rows, acted, paced, call.remainder * period).copy()
+        return self._step(call, acted, paced)
+
+    def _check_start(self, output: Array) -> None:
+        if self._pipeline.last_command is None:
+            check_pose(self.settings, output)
+        if self.shadow and not self.settings.has_baseline:
+            self.shadow = False
+            warnings.warn(
+                "shadow: with no baseline there is nothing to pass on, so step() takes control; "
+                "to watch another controller, call observe() in its place",
+                stacklevel=3,
+            )
+
+    @property
+    def _is_in_shadow(self) -> bool:
+        return self.shadow and not self.is_supervised
+
+    def _step(self, call: Call, acted: Array | None, paced: bool) -> Array:
+        late_s = call.remainder * self.settings.period
+        command = self._pipeline.step(
+            call.output, call.rows, acted, paced, late_s, self._is_in_shadow
+        )
+        return command.copy()
 
     def _catch_up(self, call: Call, missed: int, acted: Array | None, paced: bool) -> None:
         """Account for the periods before this call in which there was none, and `acted` held.
@@ -205,7 +236,7 @@ class Controller:
         is_short = missed * settings.period <= LONGEST_FILLED_GAP_S
         if self._latest_call and is_short and settings.corrects_a_drive:
             for each in missed_calls(self._latest_call, call, missed, settings.periods):
-                self._pipeline.step(each.output, each.rows, acted, paced)
+                self._step(each, acted, paced)
         else:
             self._pipeline.skip(missed, np.empty((0, settings.n_inputs)))
 
@@ -340,7 +371,7 @@ class Controller:
 
     def state(self) -> State:
         """A copy of everything needed to continue exactly, fit for `checkpoint.write`."""
-        return self._pipeline.state()
+        return self._pipeline.state() | {"shadow": self._is_in_shadow}
 
     @classmethod
     def from_state(cls, state: State, settings: Settings | None = None) -> "Controller":
@@ -357,6 +388,8 @@ class Controller:
             if settings and not settings.robot_description:
                 settings = dataclasses.replace(settings, robot_description=saved.robot_description)
             self = cls(settings or saved)
+            if settings is None:
+                self.shadow = bool(state.get("shadow"))
             check_same_model(saved, self.settings, state["learner"].get("model", {}).get("order"))
             self._pipeline = restored(state, saved, self.settings)
         except (KeyError, IndexError, TypeError, ValueError, AttributeError) as error:

@@ -14,7 +14,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..compiled import Matrix, Vector, clamp, helper, kernel
-from ..settings.parameters import MAX_MAGNITUDE, Settings
+from ..errors import DataError
+from ..settings.parameters import MAX_MAGNITUDE, POSITION, Settings
 
 NO_BRAKING = 0.01  # Less than this share of the usual braking counts as none.
 # The share of the acceleration that a stop may take even where the path itself leaves it nothing.
@@ -256,3 +257,22 @@ class Limits:
         commands = np.empty(wanted.shape)
         _clamp_rows(np.ascontiguousarray(wanted), last, self._limits, commands)
         return commands
+
+
+def check_pose(settings: Settings, pose: Array) -> None:
+    """Raise a `DataError` if a joint stands so far outside its range that any command is a jump.
+
+    It may be outside by its bound, as one is that sags at its limit. Invalid readings pass.
+    """
+    if not all(settings.feedforward):
+        return
+    holding = settings.initial + pose * settings.feedforward  # the command that keeps this pose
+    excess = np.maximum(holding - settings.input_max, settings.input_min - holding)
+    is_outside = excess > np.multiply(settings.output_bounds, np.abs(settings.feedforward))
+    for k in np.flatnonzero(is_outside & (abs(pose) < MAX_MAGNITUDE)):
+        if settings.kinds[k] == POSITION:
+            raise DataError(
+                f"{settings.names[k]} is at {pose[k]:g}, outside its limits of "
+                f"{settings.input_min[k]:g} to {settings.input_max[k]:g}, so the first command "
+                "would be a jump; move it inside them, or check the limits and their units"
+            )

@@ -55,6 +55,7 @@ class Pipeline(Stateful):
         applied: Array | None,
         paced: bool = False,
         late_s: float = 0.0,
+        in_shadow: bool = False,
     ) -> Array:
         law, refused = self._law, rows is not None and not magnitude(rows) < MAX_MAGNITUDE
         rows = None if refused else rows
@@ -66,7 +67,7 @@ class Pipeline(Stateful):
             self._target.pacer.restart()
         elif reading:
             self._target.slow_to_limit(self.settings)
-        wanted, self.status, self.reason, latches = self._propose(reading)
+        wanted, self.status, self.reason, latches = self._propose(reading, in_shadow)
         if latches:
             self.stopped = self.status, self.reason
         elif self.status is Status.CONTROLLING and reading and reading.is_rejected:
@@ -85,7 +86,7 @@ class Pipeline(Stateful):
         self._has_sent |= reading is not None and not (self.stopped or self._parked)
         return law.command
 
-    def _propose(self, reading: Reading | None) -> Proposal:
+    def _propose(self, reading: Reading | None, in_shadow: bool) -> Proposal:
         law, target, model = self._law, self._target, self.learner.model
         if self.stopped:
             return Proposal(None, *self.stopped)
@@ -94,7 +95,12 @@ class Pipeline(Stateful):
         if self._screen.problem:
             return Proposal(None, Status.RUNAWAY, self._screen.problem, latches=True)
         samples = model.samples if model else 0
-        proposal = law.park(reading, target) if self._parked else law.step(reading, target)
+        if self._parked:
+            proposal = law.park(reading, target)
+        elif in_shadow:
+            proposal = law.step_in_shadow(reading, target)
+        else:
+            proposal = law.step(reading, target)
         if model and model.samples != samples and not self._parked:
             self._calibrate(model)
         trips = self.settings.trip_error and law.is_tracking and not proposal.latches

@@ -447,7 +447,10 @@ class Settings:
     trip_max: Numbers = _per_output(math.inf, "An output above this latches a fault.", **_LIMIT)
     autostart: bool = declare(bool, True, "Configure and activate at start.")
     shadow: bool = declare(
-        bool, False, "Learn from another controller, and send nothing until `~/take_over`."
+        bool,
+        False,
+        "Learn from another controller, and send nothing until `~/take_over`. In the library, "
+        "`step` returns the baseline alone.",
     )
     lockstep: bool = declare(
         bool, False, "Answer each numbered sample of the simulated plant exactly once."

@@ -48,6 +48,13 @@ class Law(Stateful, ABC):
     def step(self, reading: Reading, target: Target) -> Proposal:
         """Learn from the reading, and answer it."""
 
+    def step_in_shadow(self, reading: Reading, target: Target) -> Proposal:
+        """Takes the place of `step` in shadow mode: learn, and propose the baseline alone.
+
+        A law with no baseline has only its own command to give.
+        """
+        return self.step(reading, target)
+
     def park(self, reading: Reading, target: Target) -> Proposal:
         """Takes the place of `step` while `stop_at_zero` keeps the command at zero."""
         model = self.learner.model

@@ -172,6 +172,14 @@ class PidLaw(AdaptiveLaw):
             command, Status.BASELINE, self.learner.problem or f"there is no model yet{waiting}"
         )
 
+    def step_in_shadow(self, reading: Reading, target: Target) -> Proposal:
+        assert target.setpoint is not None
+        setpoint = target.setpoint[0]
+        baseline = self._pid.step(self.settings, setpoint - reading.output, setpoint)
+        super().observe(reading, baseline)
+        self._drop_correction()
+        return Proposal(baseline, Status.OBSERVING)
+
     def park(self, reading: Reading, target: Target) -> Proposal:
         self._drop_correction()
         proposal = super().park(reading, target)
