@@ -13,12 +13,17 @@ def requirements(name: str) -> list[str]:
     return [line for line in lines if not line.startswith("#")]
 
 
-# colcon keeps executables in the package's own folder. pip puts them on the PATH, where names
-# such as `info` would hide other programs.
 if {"bdist_wheel", "editable_wheel", "dist_info"} & set(sys.argv):
+    # pip puts executables on the PATH, where names such as `info` would hide other programs.
     scripts = [f"{PACKAGE} = {PACKAGE}.__main__:main"]
+    # On Python 3.12, the Numba of pip.txt would replace the NumPy of a LeRobot environment. Later
+    # ones load only beside a newer coverage than that of Ubuntu 24.04.
+    from_pip = [line for line in requirements("pip") if '== "3.12"' not in line]
+    from_pip += [f'{each}; python_version == "3.12"' for each in ("numba>=0.59", "coverage>=7.6.1")]
 else:
+    # colcon keeps executables in the package's own folder.
     scripts = [f"{name} = {PACKAGE}.__main__:run_as_named" for name in ROS_EXECUTABLES]
+    from_pip = requirements("pip")
 
 setup(
     name=PACKAGE,
@@ -43,11 +48,12 @@ setup(
         (f"share/{PACKAGE}/config", glob("config/*.*")),
         (f"share/{PACKAGE}/launch", glob("launch/*.launch.py")),
     ],
-    install_requires=[*requirements("pip"), "numpy>=1.21", "pyyaml", "scipy>=1.8", "tqdm"],
+    install_requires=[*from_pip, "numpy>=1.21", "pyyaml", "scipy>=1.8", "tqdm"],
     extras_require={
         "dynamics": requirements("dynamics"),
         "plot": ["matplotlib>=3.5"],
-        "parquet": ["pyarrow"],
+        # Later versions do not load beside the NumPy 1 of Ubuntu 22.04 and 24.04.
+        "parquet": ['pyarrow<26; python_version < "3.13"', 'pyarrow; python_version >= "3.13"'],
         "ulog": ["pyulog"],
         "plants": ["mujoco", "tclab"],
         "outside": ["gymnasium[mujoco]", "gym-electric-motor", "rotorpy"],

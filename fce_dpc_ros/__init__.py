@@ -9,18 +9,27 @@ from .moved import keep_released_paths
 if TYPE_CHECKING:
     from .core.controller import Controller
     from .core.status import Status
+    from .joints.arm import CorrectedArm
+    from .joints.corrector import JointCorrector
 
 __version__ = "0.6.0"
 __all__ = [
     "CheckpointError",
     "Controller",
+    "CorrectedArm",
     "DataError",
     "DependencyError",
     "FceError",
+    "JointCorrector",
     "ParameterError",
     "Status",
 ]
-_ON_FIRST_USE = {"Controller": ".core.controller", "Status": ".core.status"}
+_ON_FIRST_USE = {
+    "Controller": ".core.controller",
+    "CorrectedArm": ".joints.arm",
+    "JointCorrector": ".joints.corrector",
+    "Status": ".core.status",
+}
 
 keep_released_paths()
 

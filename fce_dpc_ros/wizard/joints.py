@@ -1,8 +1,8 @@
 """The units and the bound of each joint that takes positions, from its type and its range."""
 
-import re
 from collections.abc import Iterator, Sequence
 
+from ..settings.joint_names import is_gripper_name
 from ..settings.parameters import POSITION_BOUND
 from .arms import Line
 from .description import Joint
@@ -10,12 +10,11 @@ from .description import Joint
 SLIDING_BOUND_M = 0.02  # as far as `POSITION_BOUND` moves the end of a link of 0.25 m
 RANGE_SHARE = 0.05  # No bound is more than this share of the joint's range.
 LONGEST_FINGER_STROKE_M = 0.1
-_GRIPPER_NAME = re.compile("grip|finger|thumb|knuckle|jaw|claw", re.IGNORECASE)
 
 
 def is_gripper(joint: Joint) -> bool:
     is_short_slide = joint.slides and joint.highest - joint.lowest <= LONGEST_FINGER_STROKE_M
-    return is_short_slide or bool(_GRIPPER_NAME.search(joint.name))
+    return is_short_slide or is_gripper_name(joint.name)
 
 
 def bound_of(joint: Joint, allowed_range: float) -> float:
