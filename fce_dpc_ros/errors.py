@@ -52,12 +52,28 @@ def numba_advice() -> str:
 
 
 def require(module: str, purpose: str) -> ModuleType:
-    """Import an optional dependency, or say how to install it."""
+    """Import an optional dependency, or say how to install it, or why it does not load."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
         package = module.partition(".")[0]
-        package = _PIP_NAMES.get(package, package)
+        install = f"python3 -m pip install {_requirement(package)}"
+        missing = error.name if isinstance(error, ModuleNotFoundError) else None
+        if missing and f"{module}.".startswith(f"{missing}."):
+            name = _PIP_NAMES.get(package, package)
+            raise DependencyError(f"{purpose} needs the package '{name}': {install}") from error
         raise DependencyError(
-            f"{purpose} needs the package '{package}': python3 -m pip install {package}"
+            f"{purpose} needs '{package}', which is installed but does not load: {error}. "
+            f"Get a version that suits NumPy {_numpy_version()}: {install} --upgrade"
         ) from error
+
+
+def _numpy_version() -> str:
+    return str(importlib.import_module("numpy").__version__)
+
+
+def _requirement(package: str) -> str:
+    """As it is typed after `pip install`."""
+    if package == "pyarrow" and _numpy_version().startswith("1."):
+        return "'pyarrow<26'"  # Later ones need NumPy 2, but do not tell pip so.
+    return _PIP_NAMES.get(package, package)

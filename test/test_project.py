@@ -20,7 +20,17 @@ LIBRARIES = {"numba", "numpy", "scipy", "yaml", "tqdm"}
 LAWS = [f"core.laws.{name}" for name in ("paper", "standalone", "over_pid", "over_drive")]
 # A part may import those before it. A module belongs to the longest name that it starts with.
 CORE = [
-    *("errors", "arrays", "paths", "records", "compiled", "threads", "settings", "storage"),
+    *(
+        "errors",
+        "arrays",
+        "paths",
+        "smoothness",
+        "records",
+        "compiled",
+        "threads",
+        "settings",
+        "storage",
+    ),
     *("core.angles", "core.signals", "core.status", "core.limits", "core.description"),
     *("core.estimation", "core.reference", "core.model", "core.planning", "core.startup"),
     "core.figures",
@@ -56,6 +66,7 @@ CHAINS = [
     [*CORE, "motion", "loop", "wizard", *REPLAY, "replay", "ros"],
     [*CORE, "motion", "loop", "ros", "ros.sim"],
     [*CORE, "sim", "ros.sim"],
+    [*CORE, "joints"],
 ]
 PARTS = sorted({part for chain in CHAINS for part in chain}, reverse=True)
 
@@ -130,7 +141,7 @@ RETIRED = {
     *("Clock.ramp", "Path.hold_from", "Path.splice", "Path.join", "Path.forget_before"),
     *("TimedPlan.shifted", "TimedPlan.extended", "TimedPlan.ending_at", "Course.plus"),
     *("continued", "Schedule.set_out_from"),
-    "Guards",
+    *("Guards", "with_outlook"),
 }
 RETIRED_MODULES = {
     *("core.modes", "core.snapshot", "core.planning.policy", "core.supervision.conduct"),

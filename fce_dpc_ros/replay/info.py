@@ -21,6 +21,8 @@ def describe(path: Path, encoding: str | None = None) -> dict[str, Any]:
         return {"topics": topics, "warnings": warnings}
     if is_parquet(path):
         dataset = Dataset(path)
+        if dataset.metadata.problem:
+            warnings.append(dataset.metadata.problem)
         return {"columns": list(dataset.columns), "rows": dataset.rows, "warnings": warnings}
     if not is_bag(path):
         table = Table(path, encoding, warnings)

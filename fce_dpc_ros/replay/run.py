@@ -22,13 +22,14 @@ from ..settings.parameters import (
 from .fitting import playback
 from .fitting.analysis import Analysis, analyse
 from .fitting.drive_kind import decide
-from .fitting.grid import align
+from .fitting.grid import Grid, align
 from .fitting.repetition import find_trace, repeat
 from .fitting.summary import summarise
 from .info import printable
 from .readers.bag import Bag, is_bag
 from .readers.columns import read_columns
 from .readers.decoding import read_series
+from .readers.lerobot import Metadata
 from .readers.parquet import NUMBERED, Dataset, is_parquet
 from .readers.series import Series
 from .readers.table import Table
@@ -36,7 +37,7 @@ from .readers.types import decoder
 from .readers.ulog import is_ulog, read_ulog, ulog_topics
 from .request import Request
 from .results.export import PARAMETERS, check_destination, export
-from .results.statements import estimate, next_step, outputs, path, plant, time_base
+from .results.statements import estimate, events, next_step, outputs, path, plant, time_base
 from .trajectory_arm import Arm, find_arm, recorded_description
 
 
@@ -59,10 +60,12 @@ def replay(request: Request) -> str:
         *outputs(summary),
         *path(summary),
         *plant(summary),
+        *events(summary),
         time_base(summary),
     ]
-    last = [f"In {request.out}: {', '.join(written)}", next_step(summary, request.out / PARAMETERS)]
-    return printable([*findings, *remarks, *last])
+    files = f"In {request.out}: {', '.join(written)}"
+    advice = next_step(summary, request.out / PARAMETERS)
+    return printable([*findings, *remarks, files, *advice.split("\n")])
 
 
 def _check_description(file: Path) -> None:
@@ -109,6 +112,8 @@ def analyse_recording(request: Request, notes: list[str]) -> Analysis:
 
 def _observe_dataset(dataset: Dataset, request: Request, notes: list[str]) -> Analysis:
     """Only the law over drives takes more than `MAX_CHANNELS` joints. Any other gets that many."""
+    if dataset.metadata.problem:
+        notes.append(dataset.metadata.problem)
     if request.selectors:
         return _observe_joints(dataset, [], request, notes)
     earlier_notes = len(notes)
@@ -131,7 +136,7 @@ def _observe_joints(
     )
     request = dataclasses.replace(request, outputs=outputs, inputs=inputs)
     _check_selection(request, ", ".join(dataset.columns))
-    return _observe(dataset.series(request, notes), request, notes, names=names)
+    return _observe(dataset.series(request, notes), request, notes, None, names, dataset=dataset)
 
 
 def _observe(
@@ -141,11 +146,17 @@ def _observe(
     arm: Arm | None = None,
     names: Sequence[str] = (),
     description: str = "",
+    dataset: Dataset | None = None,
 ) -> Analysis:
     given = read_settings_file(request.params) if request.params else {}
     channels = {"n_inputs": len(request.inputs), "n_outputs": len(request.outputs)}
     check_values(SCHEMA, {**channels, **given})
     grid = align(series, request, notes)
+    if names:
+        grid.output_names = list(names)
+        grid.input_names = [f"{name} command" for name in names]
+    if dataset and dataset.is_lerobot:
+        _describe_robot(grid, dataset.metadata)
     if arm:
         grid = arm.named(grid)
         given = {**arm.parameters(grid), **given}
@@ -158,13 +169,18 @@ def _observe(
         if is_named:
             found["joint_names"] = names
         given = {**found, **given}
-    if names:
-        grid.output_names, grid.input_names = list(names), [f"{name} command" for name in names]
     if request.urdf:
         given["robot_description"] = str(request.urdf)
     elif POSITION in np.ravel(given.get("takes", "")):
         given["robot_description"] = given.get("robot_description") or description
     return analyse(playback.observe(grid, series, given, notes))
+
+
+def _describe_robot(grid: Grid, metadata: Metadata) -> None:
+    grid.plug_in_type = metadata.plug_in_type
+    largest = float(abs(grid.inputs).max())
+    for name in grid.output_names + grid.input_names:
+        grid.units[name] = metadata.unit(name, largest)
 
 
 def _check_selection(request: Request, available: str) -> None:

@@ -55,6 +55,7 @@ def test_it_reports_each_joint_and_its_files_reach_what_it_estimates(tmp_path, m
     assert settings.command_topic == "/arm/joint_trajectory" and settings.input_max[0] == np.inf
     assert parameters["takes"] == ["position"] * 3 and parameters["joint_names"] == NAMES
     assert parameters["radians_per_unit"] == [1, 1, 1]
+    controller.shadow = False
     reached = np.subtract(*work(hz, controller.step, phase=1.0))[2 * hz :].std(axis=0)
     for k, joint in enumerate(moving):
         error = (outputs - references)[:, k]

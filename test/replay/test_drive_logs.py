@@ -38,6 +38,7 @@ def test_a_drive_s_table_gives_a_bounded_correction_that_reaches_its_estimate(tm
     assert summary["verdict"].startswith("It is worth trying")
     assert joint["lag"] == pytest.approx(0.095, abs=0.008) and joint["shares"]["sag"] > 0.01
     controller = Controller.load(out / "model.fce", parameters)
+    controller.shadow = False
     assert controller.settings.corrects_a_drive and controller.settings.hold_on_fault
     assert controller.settings.correction_bound == (joint["needed_correction"],)
     reached = rms(follow(Servo(**traits), wandering(30), controller, False).error[300:])

@@ -185,7 +185,7 @@ def test_the_report_opens_with_one_verdict_the_plant_and_a_command_that_moves_no
     truth = {"gain": 2.0, "time_constant": 0.19, "delay": 0.06, "noise": 0.01}
     assert {name: figures[name] for name in truth} == pytest.approx(truth, rel=0.25)
     assert page.count('class="verdict') == 1
-    assert page.index('class="verdict') < page.index("a gain of") < page.index("ros2 launch")
+    assert page.index('class="verdict') < page.index("a gain of") < page.index("controller.observe")
     exported = read_parameter_file(tmp_path / "out" / "params.yaml")
     assert exported["shadow"] is True and "input_safe" not in exported
 

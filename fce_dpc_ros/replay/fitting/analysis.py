@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from ...core.model import Model
 from ...core.planning.planner import Planner
 from ...core.planning.predictor import Predictor
 from ...settings.arm_wiring import TRAJECTORY
-from .drives import moved
+from .drives import holds_something, moved
 from .grid import Grid
 from .playback import Phase, Playback
 from .responses import Response, responses
@@ -103,9 +104,22 @@ class DriveAnalysis(Analysis):
 
     @property
     def used(self) -> Mask:
-        """Each output has its own model, so one may rest while the others work."""
+        """Each output has its own model, so one may rest, or grip, while the others work."""
+        return self.moved & ~self.holds
+
+    @cached_property
+    def moved(self) -> Mask:
         grid = self.recording
         return moved(grid.outputs, grid.inputs / self.controller.settings.feedforward)
+
+    @cached_property
+    def holds(self) -> Mask:
+        """The outputs that are left alone, and that held something."""
+        grid = self.recording
+        is_left_alone = np.equal(self.controller.settings.correction_bound, 0)
+        if grid.references is None:
+            return np.zeros(len(is_left_alone), bool)
+        return is_left_alone & holds_something(grid)
 
     def fair(self, ratios: Array) -> Array:
         """With no past outputs in it, the model cannot beat the last value one sample ahead."""

@@ -17,6 +17,7 @@ from ...core.startup.time_scale import candidate, rescaled
 from ...core.status import Status
 from ...paths import distances_from, settling_times
 from ...settings.parameters import Settings
+from ...smoothness import accelerations, overshoots
 from .analysis import Analysis, DriveAnalysis, Estimate
 from .driver import passed_on
 from .simulation import LOST, WATCHED, Plant, Run, Stopped, drive_of, plant_of, simulate
@@ -28,6 +29,7 @@ SETTLING = 30  # samples after the take-over that are not scored
 MARGIN = 1.6  # on the range of the error, for what the model's coefficients do not cover
 DRIVE_MARGIN = 9.0  # likewise for a drive, as measured: a factor of 3 in the RMS
 WIDEST = 30.0  # ratio of the range's ends, past which the model supports no figure
+SHAKING_PERIOD_S = 1 / 30
 _OTHERS = (Status.OBSERVING.value, Status.BASELINE.value)
 
 
@@ -76,13 +78,32 @@ class Comparison(NamedTuple):
         margins = self.margin ** np.arange(-1, 2)
         return ours / (recorded + 1e-300) * drawn / (drawn[1] + 1e-300) * margins
 
+    def _poses(self, run: Run) -> Array:
+        """A gripper's hold is no distance from the path, so it is put on its reference."""
+        return np.where(np.isfinite(self.scale), run.outputs, self.references)
+
+    def shaking(self, run: Run) -> Array:
+        """Each output's RMS acceleration. A quick sensor's noise is averaged out of it first."""
+        period = float(np.median(np.diff(self.time)))
+        stride = max(round(SHAKING_PERIOD_S / period), 1)
+        outputs = run.outputs[WATCHED + SETTLING :]
+        blocks = outputs[: len(outputs) // stride * stride].reshape(-1, stride, outputs.shape[1])
+        if len(blocks) < 3:
+            return np.full(outputs.shape[1], np.nan)
+        return np.sqrt((accelerations(blocks.mean(axis=1), stride * period) ** 2).mean(axis=0))
+
+    def overshoot(self, run: Run) -> Array:
+        """Each output's largest."""
+        period = float(np.median(np.diff(self.time)))
+        return overshoots(run.outputs, self.references, period)[WATCHED + SETTLING :].max(axis=0)
+
     def path_figures(self, within: Array) -> dict[str, Any]:
         """Today's and ours: the largest distance from the path, and the usual time to settle."""
         rows, period = slice(WATCHED + SETTLING, None), float(np.median(np.diff(self.time)))
         distances, settling = [], []
         for run in (self.recorded, self.ours):
-            distances.append(distances_from(self.references, run.outputs[rows]).max())
-            times = settling_times(self.references[rows], run.outputs[rows], period, within)
+            distances.append(distances_from(self.references, self._poses(run)[rows]).max())
+            times = settling_times(self.references[rows], self._poses(run)[rows], period, within)
             settling.append(np.median(times) if len(times) else np.nan)
         delay = 0.0 if self.ours.delays is None else self.ours.delays.max()
         rests = not np.isnan(settling[0])
@@ -98,7 +119,7 @@ class Comparison(NamedTuple):
         """Today's and ours: the largest distance from the path, in the gauge's unit."""
         rows = slice(WATCHED + SETTLING, None)
         runs = self.recorded, self.ours
-        return [gauge.distances(self.references, run.outputs[rows]).max() for run in runs]
+        return [gauge.distances(self.references, self._poses(run)[rows]).max() for run in runs]
 
     def figures(self) -> dict[str, Any]:
         ratios, activities = self.error_ratios(), np.array([*map(self.activity, self.draws)])
@@ -186,7 +207,9 @@ class _DriveTrial(_Trial):
         return drive_of(model, coefficients)
 
     def scale(self, model: Model) -> Array:
-        return np.array(self._settings.correction_bound).clip(1e-9)
+        """The error of a joint with no bound does not count."""
+        bounds = np.array(self._settings.correction_bound)
+        return np.where(bounds > 0, bounds, np.inf)
 
 
 def _compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Comparison | None:
@@ -194,7 +217,7 @@ def _compare(analysis: Analysis, changes: Sequence[float], slew: Array) -> Compa
     trial = _DriveTrial(analysis) if isinstance(analysis, DriveAnalysis) else _Trial(analysis)
     p, m, stride = settings.n_outputs, settings.n_inputs, trial.stride
     stretch = _stretch(analysis, stride, changes, slew)
-    if stretch is None:
+    if stretch is None or not any(settings.correction_bound):
         return None
     time, outputs, references, inputs, driven = np.split(stretch, np.cumsum([1, p, p, m]), axis=1)
     errors = (((outputs - references) / (outputs.std(axis=0) + 1e-300)) ** 2).sum(axis=1)

@@ -14,6 +14,7 @@ from ...settings.parameters import BEYOND_A_DRIVES_LAW, EFFORT, POSITION, SPEED,
 from ..readers.series import Series
 from .drives import LONGEST_LAG_S, best_delay, moved, needed_corrections
 from .grid import Grid
+from .mismatch import mismatch_of_units
 
 FOLLOWS = 0.35  # the spread of a drive's error at its best delay, against its command's
 LOWEST_GAIN, HIGHEST_GAIN, LARGEST_OFFSET = 0.7, 1.15, 0.3  # the last against that spread, too
@@ -21,7 +22,7 @@ _SPEEDS = re.compile(
     r"twist|speed|vel|omega|rpm|linear|angular|rate|(^|[\W_])(qd|dq|v|w)([\W_\d]|$)"
 )
 _POSITIONS = re.compile(r"pos|angle|joint|observation\.state|(^|[\W_])(q|x|z|theta)([\W_\d]|$)")
-_WORDS = {POSITION: "positions", SPEED: "speeds", "": "positions or speeds"}
+_WORDS = {POSITION: "positions", SPEED: "speeds", EFFORT: "efforts", "": "positions or speeds"}
 
 
 def decide(
@@ -41,24 +42,47 @@ def decide(
     ]
     if any(not is_unset(given[name]) and given[name] != "auto" for name in own_law) and not takes:
         return {}
-    if takes == EFFORT or not (takes or is_named or _follows(grid)):
+    is_declared = takes != EFFORT and bool(takes or is_named)
+    if takes != EFFORT and is_unset(given.get("baseline_feedforward")):
+        grid.doubt = grid.doubt or mismatch_of_units(grid, is_declared)
+    if takes == EFFORT or not (is_declared or _follows(grid)):
         why = "as --takes says" if takes else "since its outputs do not just follow its inputs"
         notes.append(f"This is not taken for a drive, {why}; --takes decides otherwise.")
         return {"takes": takes} if takes else {}
     if grid.inputs.shape != grid.outputs.shape:
         raise ParameterError("--takes: a drive has one --input for each --output")
+
+    count = len(grid.output_names)
+    grid.kinds = (takes,) * count if takes else _kinds(series, given, count)
     sign = "each joint has a command" if is_named else "each output follows its input"
     why = "as --takes says" if takes else f"since {sign}; --takes overrides that"
-    takes = takes or _guess(series, given)
-    notes.append(f"This is taken for a drive that takes {_WORDS[takes]}, {why}.")
-    if not takes and is_unset(given.get("takes")):
+    notes.append(f"This is taken for a drive that takes {_in_words(grid)}, {why}.")
+    if not grid.kinds:
         notes.append("give --takes position or --takes speed, which sets the command on a fault")
-    parameters = {**of_drive(grid, is_planned=False), "input_min": -math.inf, "input_max": math.inf}
-    parameters["takes"] = takes
-    if takes == SPEED:  # A base must not be sent more than it is known to take.
-        most = abs(grid.inputs).max(axis=0) + parameters["max_correction"]
-        parameters |= {"stop_at_zero": True, "input_min": -most, "input_max": most}
-    return parameters | {"hold_on_fault": takes == POSITION and is_unset(given.get("input_safe"))}
+    return _parameters(grid, given)
+
+
+def _in_words(grid: Grid) -> str:
+    if len(set(grid.kinds)) <= 1:
+        return _WORDS[grid.kinds[0] if grid.kinds else ""]
+    names: dict[str, list[str]] = {}
+    for name, kind in zip(grid.output_names, grid.kinds, strict=True):
+        names.setdefault(kind, []).append(name)
+    return " and ".join(f"{_WORDS[kind]} ({', '.join(own)})" for kind, own in names.items())
+
+
+def _parameters(grid: Grid, given: Mapping[str, Any]) -> dict[str, Any]:
+    parameters = of_drive(grid, is_planned=False)
+    # A base must not be sent more than it is known to take.
+    top_speeds = abs(grid.inputs).max(axis=0) + parameters["max_correction"]
+    most = np.where(grid.takes_speed, top_speeds, math.inf)
+    return parameters | {
+        "takes": grid.kinds,
+        "input_min": -most,
+        "input_max": most,
+        "stop_at_zero": set(grid.kinds) == {SPEED},
+        "hold_on_fault": set(grid.kinds) == {POSITION} and is_unset(given.get("input_safe")),
+    }
 
 
 def of_drive(grid: Grid, is_planned: bool) -> dict[str, Any]:
@@ -99,18 +123,27 @@ def _is_late_copy(output: Array, command: Array, most: int) -> bool:
     )
 
 
-def _guess(series: Sequence[Series], given: Mapping[str, Any]) -> str:
-    """From the user's file, or else from the channels' names; empty if they do not tell."""
+def _kinds(series: Sequence[Series], given: Mapping[str, Any], count: int) -> tuple[str, ...]:
+    """From the user's file, or else from each channel's names; empty if they do not tell."""
     if not is_unset(given.get("takes")):
-        kinds = set(np.atleast_1d(given["takes"]).tolist())
-        return kinds.pop() if kinds in ({POSITION}, {SPEED}) else ""
+        kinds = np.atleast_1d(given["takes"]).tolist()
+        return tuple(kinds * count if len(kinds) == 1 else kinds)
     if given.get("stop_at_zero"):
-        return SPEED
+        return (SPEED,) * count
     if given.get("hold_on_fault"):
-        return POSITION
-    names = " ".join(each.name for each in series).lower()
-    says = {
-        kind for kind, words in ((SPEED, _SPEEDS), (POSITION, _POSITIONS)) if words.search(names)
-    }
-    is_rate = bool(re.search("twist|vel|speed", names)) and "pos" not in names
-    return SPEED if is_rate else says.pop() if len(says) == 1 else ""
+        return (POSITION,) * count
+    kinds = [_kind_named(series[k::count]) for k in range(count)]
+    told = set(kinds) - {""}
+    if len(told) == 1:  # A channel whose names say nothing is like the others.
+        return tuple(told) * count
+    return tuple(kinds) if all(kinds) else ()
+
+
+def _kind_named(channel: Sequence[Series]) -> str:
+    """From the names of one channel's output, input and reference."""
+    names = " ".join(each.name for each in channel).lower()
+    if re.search("twist|(?<![a-z])(?:cmd)?vel|veloc|speed", names) and "pos" not in names:
+        return SPEED
+    patterns = {SPEED: _SPEEDS, POSITION: _POSITIONS}
+    says = {kind for kind, words in patterns.items() if words.search(names)}
+    return says.pop() if len(says) == 1 else ""

@@ -4,9 +4,11 @@ import itertools
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from scipy.signal import lfilter
 
 from ...arrays import Array, Mask
+from ...settings.joint_names import is_gripper_name
 from ...settings.parameters import POSITION_BOUND
 from .grid import Grid
 
@@ -19,6 +21,13 @@ KNOWN_LAG = 0.5  # the share of the error that a lag must explain, once the offs
 KNOWN_SPLIT = 1.1  # how much worse its worst split into dead time and lag must fit, than its best
 FAR = 1.5  # times the largest error that it has later
 MOST_FITTED = 6000  # rows
+# A joint holds something if it stands this long, far from its command, for a share of the log.
+STANDING_S = 0.5
+STANDING = 0.02  # of the command's range: the most that it moves meanwhile, beyond its noise
+HELD_OFF = 0.05  # of that range: the least distance, beyond so many times its error when it is free
+TIMES_FREE_ERROR = 5.0
+NEARBY_S = 30.0  # within which it must have been free
+HOLDING_SHARE = 0.04
 PARTS = ("dead_time", "lag", "friction", "sag", "rest")
 
 
@@ -35,8 +44,43 @@ def needed_corrections(grid: Grid, is_planned: bool = False) -> Array:
         shared = np.nansum(errors * speeds) / (np.sum(speeds**2) + 1e-300)
         apart = HEADROOM * np.nanquantile(abs(errors - shared * speeds), 0.99, axis=0)
         needed = np.maximum(np.minimum(needed, POSITION_BOUND), apart)
-    least = LEAST_BOUND * (POSITION_BOUND if is_planned else needed.max())
-    return np.array([float(f"{each:.2g}") for each in np.maximum(needed, least or 1e-9)])
+    grips = grippers(grid)
+    for is_alike in (grid.takes_speed, ~grid.takes_speed):  # Their units differ.
+        usual = POSITION_BOUND if is_planned else needed[is_alike & ~grips].max(initial=0.0)
+        needed[is_alike] = np.maximum(needed[is_alike], LEAST_BOUND * usual or 1e-9)
+    needed[grips] = 0.0
+    return np.array([float(f"{each:.2g}") for each in needed])
+
+
+def grippers(grid: Grid) -> Mask:
+    """By name, or because they hold something. Their error is their grip, so they get no bound."""
+    named = [is_gripper_name(name) for name in grid.output_names]
+    return (named | holds_something(grid)) & ~grid.takes_speed
+
+
+def holds_something(grid: Grid) -> Mask:
+    """Whether each output often stands still, far from its reference, and otherwise follows it."""
+    assert grid.references is not None
+    references = np.where(np.isfinite(grid.references), grid.references, grid.outputs)
+    errors = abs(references - grid.outputs)
+    travel = np.ptp(references, axis=0)
+    noise = MOVES * sensor_noise(grid.outputs)
+
+    rows = max(round(STANDING_S / grid.period), 3)
+    highest = maximum_filter1d(grid.outputs, rows, axis=0)
+    stands = highest - minimum_filter1d(grid.outputs, rows, axis=0) < STANDING * travel + noise / 2
+    nearby = max(round(NEARBY_S / grid.period), rows)
+    free_error = minimum_filter1d(maximum_filter1d(errors, rows, axis=0), nearby, axis=0)
+    far = HELD_OFF * travel + TIMES_FREE_ERROR * free_error + noise
+    is_off = minimum_filter1d(errors, rows, axis=0) > far
+    is_held = maximum_filter1d(stands & is_off, rows, axis=0)
+
+    holds = np.zeros(len(travel), bool)
+    for k, held in enumerate(is_held.T):
+        if HOLDING_SHARE < held.mean() < 1 and np.ptp(grid.outputs[:, k]) > 2 * far[:, k].min():
+            # Sag and friction leave much the same error while the joint moves.
+            holds[k] = np.median(errors[held, k]) > TIMES_FREE_ERROR * np.median(errors[~held, k])
+    return holds & ~grid.takes_speed
 
 
 def _has_past(grid: Grid) -> Mask:
@@ -80,21 +124,25 @@ def following(grid: Grid, is_planned: bool = False) -> list[dict[str, Any]]:
     known = np.isfinite(grid.references).all(axis=1)
     outputs, references, scored = grid.outputs[known], grid.references[known], _settled(grid)[known]
     result, fitted = [], _has_past(grid)[known]
-    for output, reference, moves, needed in zip(
+    for output, reference, moves, holds, needed in zip(
         outputs.T,
         references.T,
         moved(outputs, references),
+        holds_something(grid),
         needed_corrections(grid, is_planned),
         strict=True,
     ):
         error = (reference - output)[scored]
         row = {
             "moved": bool(moves),
+            "holds": bool(holds),
             "rmse": np.sqrt(np.mean(error**2)),
             "needed_correction": needed,
         }
         row |= {"largest_error": abs(error).max(), "lag": None, "dead_time": None, "shares": None}
-        result.append(row | (_fit(output, reference, fitted, grid.period) if moves else {}))
+        if moves and not holds:  # The holding would pass for lag.
+            row |= _fit(output, reference, fitted, grid.period)
+        result.append(row)
     return result
 
 

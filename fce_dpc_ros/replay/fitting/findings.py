@@ -18,6 +18,9 @@ Figures = dict[str, Any]
 # A linear model cannot see below these: times the sensor's noise, and a share of today's error.
 NOISE_FLOOR, ERROR_FLOOR = 3.0, 0.1
 CLEAR_GAIN, CLEAR_LOSS = 0.75, 1.1  # of a drive's RMS error, corrected and today
+# A gain is a trade-off beyond these ratios to today's shaking, and to its distance from the path.
+SHAKES = 1.5
+STRAYS = 1.1
 
 
 class Findings:
@@ -89,18 +92,20 @@ class DriveFindings(Findings):
         noises, estimate = sensor_noise(grid.outputs), figures["comparison"]
         for k, row in enumerate(rows):
             floor, left = max(NOISE_FLOOR * noises[k], ERROR_FLOOR * row["rmse"]), np.nan
-            if estimate and row["moved"]:  # The simulated stretch stands for the whole.
+            # The simulated stretch stands for the whole.
+            if estimate and figures["predicted"][k] and settings.correction_bound[k]:
                 share = estimate["estimated_rmse"][k, 1] / (estimate["recorded_rmse"][k] + 1e-300)
                 left = row["rmse"] * share
             row["needed_correction"] *= abs(settings.feedforward[k])
             row.update(max_correction=settings.correction_bound[k], below_floor=bool(left < floor))
             row.update(estimated_rmse=floor if left < floor else left)
+            row.update(shaking=None, overshoot=None)
             row["unit"] = grid.units.get(grid.output_names[k], "")
             # A speed's gain is its slip. A position's is 1, and its sag would only blur that.
             has_gain = figures["plant"] and row["moved"] and settings.kinds[k] != POSITION
             row["gain"] = figures["plant"][k]["gain"] if has_gain else None
         if comparison:
-            estimate["outlook"] = _outlook(rows)
+            _add_smoothness(rows, comparison)
             if settings.is_arm:
                 gauge = analysis.controller.gauge
                 within = np.maximum(gauge.settled, 7 * noises)  # or two encoder steps
@@ -108,14 +113,52 @@ class DriveFindings(Findings):
                     "gauged_distance": comparison.gauged_distances(gauge),
                     "unit": gauge.unit,
                 }
+            estimate |= _totals(rows, figures["path"] if analysis.is_planned else None)
 
 
 def findings_of(analysis: Analysis) -> Findings:
     return (DriveFindings if isinstance(analysis, DriveAnalysis) else Findings)(analysis)
 
 
-def _outlook(rows: list[dict[str, Any]]) -> str:
-    """From the very figures that are shown beside it."""
-    ratios = [row["estimated_rmse"] / row["rmse"] for row in rows if row["moved"] and row["rmse"]]
-    usual = np.exp(np.mean(np.log(ratios))) if ratios else 1.0
-    return "better" if usual < CLEAR_GAIN else "worse" if usual > CLEAR_LOSS else "unclear"
+def _add_smoothness(rows: list[Figures], comparison: Comparison) -> None:
+    """Each figure is a pair: today's, and that with the correction."""
+    runs = comparison.recorded, comparison.ours
+    shaking = np.transpose([comparison.shaking(run) for run in runs])
+    overshoot = np.transpose([comparison.overshoot(run) for run in runs])
+    for k, row in enumerate(rows):
+        if np.isfinite(row["estimated_rmse"]):
+            row.update(shaking=shaking[k], overshoot=overshoot[k])
+
+
+def _typical(pairs: list[Any]) -> float:
+    """The geometric mean of each second figure over its first."""
+    ratios = [ours / today for today, ours in pairs if today > 0 and ours > 0]
+    return float(np.exp(np.mean(np.log(ratios)))) if ratios else 1.0
+
+
+def _totals(rows: list[Figures], path: Figures | None) -> Figures:
+    """The outlook, from the very figures that are shown beside it.
+
+    A joint that the model does not predict counts as gaining nothing. `path` is None for a stream,
+    whose largest distance is that of one surprise.
+    """
+    judged = [row for row in rows if row["moved"] and row["max_correction"]]
+    errors = [
+        (row["rmse"], np.nan_to_num(row["estimated_rmse"], nan=row["rmse"])) for row in judged
+    ]
+    error = _typical(errors)
+    shaking = _typical([row["shaking"] for row in judged if row["shaking"] is not None])
+    distance = _typical([path["gauged_distance"]] if path else [])
+
+    costs = {}
+    if shaking > SHAKES:
+        costs["shaking"] = shaking
+    if distance > STRAYS:
+        costs["distance"] = distance
+    if error > CLEAR_LOSS:
+        outlook = "worse"
+    elif error < CLEAR_GAIN and not costs:
+        outlook = "better"
+    else:
+        outlook = "unclear"
+    return {"outlook": outlook, "rmse_ratio": error, "shaking_ratio": shaking, "costs": costs}

@@ -8,11 +8,12 @@ import numpy as np
 from ...arrays import Array, Indices, Mask
 from ...core.estimation.stride import strided
 from ...errors import DataError
+from ...settings.parameters import SPEED
 from ..readers.series import Doubt, Series
 from ..readers.timebase.settling import settle
 from ..readers.timebase.spacing import GAP, evenly_spaced
 from ..request import Request, check_size
-from .units import unit_of_field
+from .units import unit_in_title, unit_of_field
 
 SAME_PERIOD = 0.1  # a --period this close to the outputs' own keeps their own sample times
 
@@ -31,7 +32,14 @@ class Grid:
     input_names: list[str]
     doubt: Doubt | None = None  # about how the recording was read
     own_period: float = 0.0  # of the outputs, whatever --period says
-    units: dict[str, str] = field(default_factory=dict)  # by name, where the message says
+    units: dict[str, str] = field(default_factory=dict)  # by name, where the recording says
+    is_from_ros: bool = True
+    plug_in_type: str = ""  # what the LeRobot plug-in calls the robot, if it has it
+    kinds: tuple[str, ...] = ()  # what each channel of a drive takes, where that is known
+
+    @property
+    def takes_speed(self) -> Mask:
+        return np.array([kind == SPEED for kind in self.kinds or [""] * len(self.output_names)])
 
     def log(self, stop: int | None = None) -> Array:
         """Rows [y, u], with a row of NaN at each gap."""
@@ -112,8 +120,15 @@ def align(series: Sequence[Series], request: Request, notes: list[str]) -> Grid:
         [each.name for each in commands[:m]],
         next((each.doubt for each in settled if each.doubt), None),
         own,
-        {each.name: unit_of_field(each.topic.type, each.field) for each in series if each.topic},
+        {each.name: _unit_of(each) for each in series},
+        is_from_ros=any(each.topic for each in series),
     )
+
+
+def _unit_of(series: Series) -> str:
+    if series.topic:
+        return unit_of_field(series.topic.type, series.field)
+    return unit_in_title(series.name)
 
 
 def _period(series: Series) -> float:

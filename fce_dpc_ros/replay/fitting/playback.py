@@ -62,6 +62,7 @@ def observe(
         **_wiring(series[:p], series[p : p + m]),
         **given,
         **{"n_outputs": p, "n_inputs": m, "rate_hz": nearest_rate(grid.period)},
+        "shadow": False,  # The estimate is of the controller once it has taken over.
     }
     controller = Controller(resolve(parameters))
     settings = controller.settings

@@ -9,13 +9,13 @@ from ...core.status import Status
 from .analysis import Analysis, Prediction
 from .comparison import compare
 from .findings import findings_of
+from .headline import headline
 from .influence import responds
-from .verdict import judge, output_verdicts, with_outlook
+from .verdict import judge, output_verdicts, predicted_outputs
 
 Z95 = 1.959964
 CORRELATION_LAGS = 20
 LEAST_SCORED = 30
-STRAYS = 1.1  # times the largest distance from the path that an arm has today
 SAME_COMMAND = 1e-6  # of the input range
 
 
@@ -77,7 +77,12 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
         "duration": float(f"{np.ptp(whole.time) + whole.period:.7g}"),
         "analysed_period": grid.period,
         "stride": analysis.stride,
+        "is_from_ros": whole.is_from_ros,
+        "plug_in_type": whole.plug_in_type,
+        "takes": analysis.controller.settings.kinds,
+        "has_baseline": analysis.controller.settings.has_baseline,
         "outputs": grid.output_names,
+        "units": [grid.units.get(name, "") for name in grid.output_names],
         "inputs": grid.input_names,
         "one_step_rmse": _rms(errors),
         "persistence_rmse": _rms(naive),
@@ -100,6 +105,7 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
     }
     cause, verdict = judge(analysis, figures)
     figures["output_verdicts"] = output_verdicts(analysis, figures)
+    figures["predicted"] = predicted_outputs(analysis, figures)
     changes, slew = figures["changes"], figures["driver_limit"]
     comparison = None if cause else compare(analysis, changes, slew, notes)
     figures["comparison"] = comparison.figures() if comparison else None
@@ -108,10 +114,7 @@ def summarise(analysis: Analysis, notes: list[str]) -> dict[str, Any]:
     if not cause:
         figures["plant"] = findings.character()
         findings.add_gains(figures, comparison)
-    verdict = verdict if cause else with_outlook(verdict, figures["comparison"])
-    distances = figures["path"] and figures["path"]["gauged_distance"]
-    if distances and distances[1] > STRAYS * distances[0]:
-        verdict += " It would stray further from its path, though, so leave it if that matters."
+        verdict = headline(verdict, figures)
     difference = figures.get("largest_difference_from_node", {}).get("command", 0.0)
     if difference > SAME_COMMAND * max(analysis.controller.settings.input_range):
         notes.append(

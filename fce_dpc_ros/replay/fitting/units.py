@@ -1,4 +1,4 @@
-"""The unit that a standard message gives to a field."""
+"""The unit that a standard message gives to a field, or that a column's title states."""
 
 import re
 
@@ -16,6 +16,15 @@ _UNITS = (
     (r"Temperature:temperature", "°C"),
     (r"FluidPressure:fluid_pressure", "Pa"),
 )
+_BRACKETED = re.compile(r"\(([^()]{1,10})\)$|\s\[([^][]{1,10})\]$|\[(deg|rad|mm|m|°)(/s)?\]$")
+_SUFFIX = re.compile(r"[_ ](deg|degrees|rad|mm|cm|rpm|ticks|counts)$", re.IGNORECASE)
+
+
+def unit_in_title(title: str) -> str:
+    """As in `angle (deg)`, `angle [deg]` or `angle_deg`. Empty if it states none."""
+    found = _BRACKETED.search(title) or _SUFFIX.search(title)
+    unit = "".join(filter(None, found.groups())) if found else ""
+    return "" if unit.isdecimal() else unit
 
 
 def unit_of_field(message_type: str, field: str) -> str:

@@ -30,61 +30,63 @@ ECHOED = 0.95  # of the moves; a coarse encoder on a good drive matches far fewe
 FOLLOWS = 0.85  # the spread of a drive's error against its command's; 1 if it never moves
 EARLY_SAMPLES, WIDEST_BAND = 20, 1.5  # of a step response, and against its size
 Figures = dict[str, Any]
-WORTH_TRYING = "The model predicts this plant, so the controller is worth trying"
-# Under tight control an output hardly moves, so this can be true of a model that serves well.
-SHORT_SIGHTED = "The model predicts this plant only a short way ahead, so try it with care"
-_OUTLOOKS = {
-    "better": "It is worth trying: switching should help. The model predicts this plant",
-    "worse": "Keep what you have: the recorded controller is better. The model predicts this plant",
-    "unclear": "Switching brings no clear gain, though the model predicts this plant",
-}
+WORTH_TRYING = "The model predicts this plant, so the controller is worth trying."
+# Under tight control an output hardly moves, so these can be true of a model that serves well.
+SHORT_SIGHTED = "The model predicts this plant only a short way ahead, so try it with care."
+FAR_SIGHTED = "The model predicts only this plant's slower motion, so try it with care."
+SOME_JOINTS = "The model predicts only some of the joints, so try it with care."
 OVERFLOW_JUMP = 0.8  # of all that an output spans
 
 
 def judge(analysis: Analysis, figures: Figures) -> tuple[str | None, str]:
-    """The cause of distrust, if any, and the verdict."""
+    """The cause of distrust, if any, and what the model alone supports."""
     ratios, used = _ratios(analysis, figures), analysis.used
     worst = ratios[used if used.any() else ~used].max(axis=0)
     quality = _quality(worst, figures)
     if len(ratios) > 1:
         quality = f"at worst, {quality}"
+    predicted = predicted_outputs(analysis, figures)
     if isinstance(analysis, DriveAnalysis):
-        doubts = _doubts_of_drive(analysis, figures, not (worst > HARMFUL_RATIO).any(), quality)
-        events = []
+        predicts = bool(predicted.any()) and not (worst > HARMFUL_RATIO).any()
+        doubts = _doubts_of_drive(analysis, figures, predicts, quality)
     else:
-        doubts = _doubts(analysis, figures, bool(_predicts(ratios).all()), quality)
-        events = _events(figures)
+        doubts = _doubts(analysis, figures, bool(predicted.all()), quality)
     if doubt := next(filter(None, doubts), None):
         return doubt
-    sentences = [f"{SHORT_SIGHTED if worst[1] > HARMFUL_RATIO else WORTH_TRYING}: {quality}."]
-    if figures["samples_learnt"] < SHORT:
-        sentences.append("The recording is short, so start in shadow mode.")
-    return None, " ".join(sentences + events)
+    if (predicted != used).any():
+        return None, SOME_JOINTS
+    if worst[1] >= 1:
+        return None, SHORT_SIGHTED
+    return None, FAR_SIGHTED if worst[0] >= 1 else WORTH_TRYING
 
 
-def _events(figures: Figures) -> list[str]:
-    changes, loads = len(figures["changes"]), len(figures["loads"])
-    sentences = [
-        f"The plant's behaviour changed at {changes} moment{'s' * (changes > 1)}."
-        if changes
-        else "No change of the plant was found."
-    ]
-    return sentences + [f"A load came or went {loads} time{'s' * (loads > 1)}."] * bool(loads)
+def predicted_outputs(analysis: Analysis, figures: Figures) -> Mask:
+    """Those that were used, and for which the model clearly beats repeating the last value."""
+    return _predicts(_ratios(analysis, figures)) & analysis.used
 
 
 def output_verdicts(analysis: Analysis, figures: Figures) -> list[str]:
     """One output that is predicted well must not speak for another."""
     ratios, verdicts = _ratios(analysis, figures), []
-    for own, predicted, used in zip(ratios, _predicts(ratios), analysis.used, strict=True):
-        if not used:
+    holds = analysis.holds if isinstance(analysis, DriveAnalysis) else np.zeros(len(ratios), bool)
+    for k, (own, predicted) in enumerate(zip(ratios, _predicts(ratios), strict=True)):
+        if holds[k]:
+            verdicts.append("it holds something, or presses on a stop, so it gets no bound")
+        elif not analysis.used[k]:
             verdicts.append("it was hardly moved, so the log says nothing of it")
         elif not np.isfinite(own).any():
             verdicts.append("too little of it was predicted to judge")
         else:
-            how = "predicts it" + " only a short way ahead" * bool(own[1] > HARMFUL_RATIO)
-            how = how if predicted else "does not predict it"
-            verdicts.append(f"the model {how}: {_quality(own, figures)}")
+            verdicts.append(f"the model {_how_far(own, predicted)}: {_quality(own, figures)}")
     return verdicts
+
+
+def _how_far(ratios: Array, is_predicted: bool) -> str:
+    if not is_predicted:
+        return "does not predict it"
+    if ratios[1] >= 1:
+        return "predicts it only a short way ahead"
+    return "predicts only its slower motion" if ratios[0] >= 1 else "predicts it"
 
 
 def _ratios(analysis: Analysis, figures: Figures) -> Array:
@@ -106,15 +108,6 @@ def _quality(ratios: Array, figures: Figures) -> str:
     if ratios[1] >= 0:
         text += f", and {_share(ratios[1])} of it {figures['horizon']} samples ahead"
     return text
-
-
-def with_outlook(verdict: str, comparison: Figures | None) -> str:
-    """One verdict: a good model is no reason to switch from a better controller."""
-    return (
-        verdict.replace(WORTH_TRYING, _OUTLOOKS[comparison["outlook"]], 1)
-        if comparison
-        else verdict
-    )
 
 
 def _share(ratio: float) -> str:
@@ -139,12 +132,19 @@ def _doubts_of_reading(grid: Grid, figures: Figures) -> Iterator[Doubt | None]:
 
 
 def _doubts_of_drive(
-    analysis: Analysis, figures: Figures, predicts: bool, quality: str
+    analysis: DriveAnalysis, figures: Figures, predicts: bool, quality: str
 ) -> Iterator[Doubt | None]:
     """Its prior makes up for little excitation, so ordinary work is log enough."""
     grid, used = analysis.recording, analysis.used
     yield from _doubts_of_reading(grid, figures)
     yield from _overflows(grid)
+    if not used.any() and analysis.holds.any():
+        yield Doubt(
+            "holding",
+            f"There is nothing to correct: '{grid.output_names[analysis.holds.argmax()]}' holds "
+            "something or presses on a stop, and no other joint moves. A correction would only "
+            "squeeze harder. If it is no gripper, record it moving freely.",
+        )
     if not used.any():
         yield Doubt("too little excitation", "Nothing was moved. Record its ordinary work.")
     aims = grid.inputs / analysis.controller.settings.feedforward

@@ -1,25 +1,27 @@
 """Parquet tables, and LeRobot's episodes and datasets, which are made of them."""
 
-import json
-import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ...arrays import Array
-from ...errors import DataError, require
+from ...errors import DataError
 from ...settings.parameters import MAX_CHANNELS
 from ..request import MAX_COLUMNS, TIME_UNITS, Request, check_size
 from .header import TIME_NAME
+from .lerobot import ACTIONS, EPISODE, STATES, TIMESTAMP, Metadata
+from .pairing import Pair, pairs_of
+from .parquet_file import ParquetFile
 from .series import Series
 from .timebase.unit import unit_of
 
-# Datasets that are made for openpi have the second names.
-ACTIONS, STATES, EPISODE = ("action", "actions"), ("observation.state", "state"), "episode_index"
 EPISODE_GAP = 15  # periods put between episodes, which is more than is ever learnt across
 NUMBERED = "joint "  # before the number of one that has no name
 PARKED = 0.01  # of the spread of the joint that moves most
+PAIRED_ROWS = 10_000  # from which actions and states are paired
+MOST_PAIRED = 200  # elements of either
+SAME_RATE = 2.0  # the largest ratio between a dataset's `fps` and the rate of its times in seconds
 _MAGIC = b"PAR1"
 
 
@@ -33,162 +35,177 @@ def is_parquet(path: Path) -> bool:
 
 
 class Dataset:
-    """`columns` maps each number's name to its column, and to its place if that holds lists."""
+    """One file, or a folder of them.
+
+    Attributes:
+        columns: maps each number's name to its column, and to its place if that holds lists.
+        is_lerobot: whether it has LeRobot's columns of actions and states.
+    """
 
     def __init__(self, path: Path) -> None:
-        self._parquet, self.path = require("pyarrow.parquet", "Reading Parquet"), path
+        self.path = path
+        self.metadata = Metadata(path)
         folder = path / "data" if (path / "data").is_dir() else path
-        self._files = sorted(folder.rglob("*.parquet")) if path.is_dir() else [path]
-        self._info = _metadata(path)
-        self.rows = sum(self._open(file).metadata.num_rows for file in self._files)
+        paths = sorted(folder.rglob("*.parquet")) if path.is_dir() else [path]
+        if not paths:
+            raise DataError(f"{folder} holds no Parquet file; name the file or its own folder")
+        self._files = [ParquetFile(each) for each in paths]
+        self.rows = sum(file.rows for file in self._files)
         check_size(self.rows, "replay fewer of its files")
+
         self.columns: dict[str, tuple[str, int | None]] = {}
-        self._elements: dict[str, list[str]] = {}
-        for column in self._numeric_columns():
-            values = self._read(self._files[0], column, first_only=True)
-            if values.ndim == 1:
-                self.columns[column] = column, None
-                continue
-            self._elements[column] = names = self._names(column, values.shape[1])
+        self._elements: dict[str, list[str]] = {}  # the names within each column
+        for column in self._files[0].numeric_columns:
+            self._add(column)
+        self._action = next((each for each in ACTIONS if each in self._elements), "")
+        self._state = next((each for each in STATES if each in self._elements), "")
+        self.is_lerobot = bool(self._action and self._state)
+
+    def _add(self, column: str) -> None:
+        """A column whose lists are all empty has no numbers, and is left out."""
+        if not self._files[0].holds_lists(column):
+            self.columns[column] = column, None
+            self._elements[column] = self.metadata.names(column, 1)
+            return
+        length = next(filter(None, (file.list_length(column) for file in self._files)), 0)
+        if len(self.columns) + length > MAX_COLUMNS:
+            raise DataError(
+                f"{self.path} has over {MAX_COLUMNS:,} numbers in a row; keep those you need"
+            )
+        if length:
+            self._elements[column] = names = self.metadata.names(column, length)
             self.columns |= {f"{column}[{name}]": (column, k) for k, name in enumerate(names)}
-        if len(self.columns) > MAX_COLUMNS:
-            raise DataError(
-                f"{path} has over {MAX_COLUMNS:,} numbers in a row; keep those you need"
-            )
-
-    def _open(self, file: Path) -> Any:
-        try:
-            return self._parquet.ParquetFile(file)
-        except (OSError, ValueError) as error:
-            is_pointer = file.stat().st_size < 1000 and b"git-lfs" in file.read_bytes()
-            fix = "run git lfs pull" if is_pointer else "it may be cut short; copy it again"
-            raise DataError(f"{file} is not a whole Parquet file; {fix}") from error
-
-    def _numeric_columns(self) -> list[str]:
-        kinds = r"((fixed_size_|large_)?list<\w+: )?(u?int\d+|halffloat|float|double|timestamp)"
-        schema = self._open(self._files[0]).schema_arrow
-        return [field.name for field in schema if re.match(kinds, str(field.type))]
-
-    def _read(self, file: Path, column: str, first_only: bool = False) -> Array:
-        try:
-            opened = self._open(file)
-            if first_only:
-                cells = next(opened.iter_batches(1, columns=[column]))[column]
-            else:
-                cells = opened.read([column])[column].combine_chunks()
-            if "list" not in str(cells.type):
-                values = cells.to_numpy(zero_copy_only=False)
-                is_time = values.dtype.kind == "M"
-                return np.asarray(
-                    (values - values[0]) / np.timedelta64(1, "s") if is_time else values, float
-                )
-            lengths = cells.value_lengths().fill_null(0).to_numpy()
-            rows = np.full((len(cells), lengths.max()), np.nan)
-            if not np.isin(lengths, (0, lengths.max())).all():
-                raise DataError(f"{file}: the lists in '{column}' differ in length; select another")
-            rows[lengths > 0] = (
-                cells.flatten().to_numpy(zero_copy_only=False).reshape(-1, lengths.max())
-            )
-            return rows
-        except DataError:
-            raise
-        except (OSError, ValueError, KeyError, StopIteration) as error:
-            raise DataError(
-                f"cannot read '{column}' from {file}; it is empty or damaged"
-            ) from error
-
-    def _names(self, column: str, count: int) -> list[str]:
-        names = self._info.get("features", {}).get(column, {}).get("names")
-        while isinstance(names, dict | list) and len(names) == 1 and count > 1:  # {"motors": […]}
-            names = next(iter(names.values() if isinstance(names, dict) else names))
-        is_usable = isinstance(names, list) and len(set(map(str, names))) == len(names) == count
-        return [str(each) for each in (names if is_usable else range(count))]
 
     def joints(self, notes: list[str], most: int = MAX_CHANNELS) -> list[tuple[str, str, str]]:
         """For a LeRobot episode: each joint's name, and those of its measurement and command."""
-        state, action = (
-            min(each, key=lambda c: c not in self._elements) for each in (STATES, ACTIONS)
-        )
-        states, actions = (self._elements.get(column, []) for column in (state, action))
-        pairs = [(name, name) for name in actions if name in states]
-        if not pairs and len(states) == len(actions):
-            pairs = list(zip(states, actions, strict=True))
-        if pairs and (left := [name for name in actions if name not in dict(pairs).values()]):
-            notes.append(
-                f"left out {', '.join(left)}, which '{state}' does not name; pair each as "
-                f"--input '{action}[NAME]' --output '{state}[NAME]'"
-            )
+        if not self.is_lerobot:
+            return []
+        actions = self._elements[self._action]
+        states = self._elements[self._state]
+        if max(len(actions), len(states)) > MOST_PAIRED:
+            raise DataError(f"there are too many actions or states to pair; {self._how_to_pair}")
+        commands = self._read(self._action, range(len(actions)), PAIRED_ROWS)
+        measured = self._read(self._state, range(len(states)), PAIRED_ROWS)
+        pairs = pairs_of(actions, states, commands, measured)
+        self._explain(pairs, notes)
+
         if len(pairs) > most:
             notes.append(
                 f"only {most} of {len(pairs)} joints were replayed, the first that move; "
-                f"select others with --output '{state}[NAME]' --input '{action}[NAME]'"
+                f"to select others, {self._how_to_pair}"
             )
-            spreads = dict(zip(actions, np.nanstd(self._whole(action), axis=0), strict=True))
-            least = PARKED * max(spreads.values())
-            pairs = sorted(pairs, key=lambda pair: spreads[pair[1]] < least)[:most]
-        return [
-            (NUMBERED + a if a.isdecimal() else a, f"{state}[{a}]", f"{action}[{b}]")
-            for a, b in pairs
-        ]
+            spreads = np.nanstd(commands, axis=0)
+            pairs.sort(key=lambda pair: spreads[pair.action] < PARKED * spreads.max())
+        return [self._joint(states[pair.state], actions[pair.action]) for pair in pairs[:most]]
+
+    def _joint(self, state: str, action: str) -> tuple[str, str, str]:
+        name = next((each for each in (state, action) if not each.isdecimal()), NUMBERED + state)
+        return name, f"{self._state}[{state}]", f"{self._action}[{action}]"
+
+    @property
+    def _how_to_pair(self) -> str:
+        return f"give each pair as --input '{self._action}[NAME]' --output '{self._state}[NAME]'"
+
+    def _explain(self, pairs: list[Pair], notes: list[str]) -> None:
+        actions = self._elements[self._action]
+        states = self._elements[self._state]
+        if not pairs:
+            raise DataError(
+                f"which state does each action command? No state has an action's name, or follows "
+                f"one. The actions are {', '.join(actions)}, and the states {', '.join(states)}; "
+                f"{self._how_to_pair}"
+            )
+        for basis, how in (
+            ("motion", "by how they move"),
+            ("order", "in order, for want of names"),
+        ):
+            listed = [f"{actions[p.action]} → {states[p.state]}" for p in pairs if p.basis == basis]
+            if listed:
+                notes.append(f"These actions and states were paired {how}: {', '.join(listed)}.")
+        paired = {pair.action for pair in pairs}
+        if left := [name for k, name in enumerate(actions) if k not in paired]:
+            notes.append(
+                f"left out {', '.join(left)} of the actions, since no one state has that name or "
+                f"follows it; {self._how_to_pair}"
+            )
 
     def series(self, request: Request, notes: list[str]) -> list[Series]:
         found = [self._find(selector) for selector in request.selectors]
-        columns = {column: self._whole(column) for column in {column for column, _ in found}}
+        values = {}
+        for column in {column for column, _ in found}:
+            places = sorted({place for each, place in found if each == column})
+            for place, own in zip(places, self._read(column, places).T, strict=True):
+                values[column, place] = own
         time = self._times(request, notes)
-        return [
-            Series(name, time, columns[column] if k is None else columns[column][:, k])
-            for name, (column, k) in zip(request.selectors, found, strict=True)
-        ]
+        pairs = zip(request.selectors, found, strict=True)
+        return [Series(name, time, values[where]) for name, where in pairs]
 
-    def _find(self, selector: str) -> tuple[str, int | None]:
-        column, _, place = selector.removesuffix("]").rpartition("[")
+    def _find(self, selector: str) -> tuple[str, int]:
+        """Its column, and its place there. That is 0 in a column of single numbers."""
         if selector in self.columns:
-            return self.columns[selector]
-        if place.isdecimal() and int(place) < len(self._elements.get(column, ())):
-            return column, int(place)
+            column, place = self.columns[selector]
+            return column, place or 0
+        column, _, element = selector.removesuffix("]").rpartition("[")
+        elements = self._elements.get(column, [])
+        if element in elements:
+            return column, elements.index(element)
+        if element.isdecimal() and int(element) < len(elements):
+            return column, int(element)
         raise DataError(f"no column '{selector}' in {self.path}; it has {', '.join(self.columns)}")
 
-    def _whole(self, column: str) -> Array:
-        parts = [self._read(file, column) for file in self._files]
-        if len({part.shape[1:] for part in parts}) > 1:
-            raise DataError(f"the files differ in the length of '{column}'; replay one of them")
+    def _read(self, column: str, places: Sequence[int], most: int | None = None) -> Array:
+        """Shape (rows, places), from the first row until there are `most`."""
+        parts = [np.zeros((0, len(places)))]
+        left = self.rows if most is None else most
+        for file in self._files:
+            if left <= 0:
+                break
+            if column in self.columns:
+                parts.append(file.numbers(column)[:left, None])
+            else:
+                parts.append(file.elements(column, len(self._elements[column]), places, left))
+            left -= len(parts[-1])
         return np.concatenate(parts)
+
+    def _values(self, selector: str) -> Array:
+        column, place = self._find(selector)
+        return self._read(column, [place])[:, 0]
+
+    def _time_column(self, request: Request) -> str:
+        """Empty if the rows are spaced by `--period`."""
+        if request.time:
+            title = "" if request.time == "none" else request.time
+        else:
+            named = [name for name in self.columns if TIME_NAME.search(name.lower())]
+            title = min(named, key=lambda name: name.partition("[")[0] != TIMESTAMP, default="")
+        if not (title or request.period):
+            raise DataError(f"{self.path} has no column of times; give --time or --period")
+        return title
 
     def _times(self, request: Request, notes: list[str]) -> Array:
         """Each episode's, or file's, begin a gap after those of the one before."""
-        named = (name for name in self.columns if TIME_NAME.search(name.lower()))
-        title = None if request.time == "none" else request.time or next(named, None)
-        if title is None and not request.period:
-            raise DataError(f"{self.path} has no column of times; give --time or --period")
-        time = np.arange(self.rows) * (request.period or 0.0)
+        title = self._time_column(request)
+        time: Array = np.arange(self.rows, dtype=float) * (request.period or 0.0)
         if title:
-            column, place = self._find(title)
-            time = self._whole(column).reshape(self.rows, -1)[:, place or 0]
+            time = self._values(title)
         if not np.isfinite(time).all() or self.rows < 2:
             raise DataError(f"{self.path} lacks times; give --time none and --period")
-        starts = np.cumsum([self._open(file).metadata.num_rows for file in self._files])[:-1]
+        starts = np.cumsum([file.rows for file in self._files])
         if EPISODE in self.columns:
-            starts = np.union1d(starts, np.flatnonzero(np.diff(self._whole(EPISODE))) + 1)
+            starts = np.append(starts, np.flatnonzero(np.diff(self._values(EPISODE))) + 1)
+        starts = np.unique(starts[(starts > 0) & (starts < self.rows)])
         steps = np.diff(time)
-        steps[starts.astype(int) - 1] = EPISODE_GAP * np.median(steps)
+        usual_step = float(np.median(steps))
+        steps[starts - 1] = EPISODE_GAP * usual_step
         time = np.append(0.0, np.cumsum(steps))
         if len(starts):
             notes.append(f"It has {len(starts) + 1} episodes, and nothing was learnt across them.")
-        is_lerobot = any(column in self._elements for column in ACTIONS)
-        is_in_seconds = not title or (is_lerobot and not request.time_unit)
-        return (
-            time * TIME_UNITS["s" if is_in_seconds else unit_of(time, [title or ""], request).name]
-        )
+        if not title or (not request.time_unit and self._is_in_seconds(title, usual_step)):
+            return time
+        return time * TIME_UNITS[unit_of(time, [title], request).name]
 
-
-def _metadata(path: Path) -> dict[str, Any]:
-    """A dataset's `meta/info.json`, which lies up to three folders above an episode."""
-    for folder in [path, *path.resolve().parents][:4]:
-        if (file := folder / "meta" / "info.json").is_file():
-            try:
-                info = json.loads(file.read_text("utf-8-sig"))
-                if all(isinstance(each, dict) for each in info["features"].values()):
-                    return dict(info)
-            except (ValueError, KeyError, TypeError, AttributeError):
-                break
-    return {}
+    def _is_in_seconds(self, title: str, usual_step: float) -> bool:
+        """LeRobot's own timestamps are. Those of a converted dataset may not be."""
+        if fps := self.metadata.fps:
+            return 1 / SAME_RATE < usual_step * fps < SAME_RATE
+        return bool(self._action) and title == TIMESTAMP and usual_step <= 1

@@ -16,11 +16,14 @@ from ...settings.parameter_file import format_parameter_file, with_lists
 from ...settings.parameters import POSITION, SCHEMA, check_values
 from ..fitting.analysis import Analysis
 from ..request import Request
+from .advice import CHECKPOINT
 from .report import render
 
-REPORT, SUMMARY, SERIES, CHECKPOINT, PARAMETERS = FILES = (
-    *("report.html", "summary.json", "series.csv", "model.fce", "params.yaml"),
-)
+REPORT = "report.html"
+SUMMARY = "summary.json"
+SERIES = "series.csv"
+PARAMETERS = "params.yaml"
+FILES = (REPORT, SUMMARY, SERIES, CHECKPOINT, PARAMETERS)
 _ROWS_AT_ONCE = 10_000
 _ADVICE = """\
 # With this file the node only watches. Before ~/take_over or shadow:=false, check the topics and

@@ -7,11 +7,13 @@ from string import Template
 from typing import Any
 
 from ..fitting.analysis import Analysis
-from ..fitting.verdict import SHORT_SIGHTED
+from ..fitting.verdict import WORTH_TRYING
+from .advice import advice
 from .charts import Charts
-from .statements import estimate, following, next_step, outputs, path, plant, time_base
+from .statements import estimate, events, following, outputs, path, plant, time_base
 
 LEADING_SECTIONS = 2
+LONGEST_UNBROKEN = 13  # characters of a cell
 MOST_LISTED, MOST_SHADED = 10, 2000
 # What each status of the node is marked as. The learnt controller's own work has no mark.
 _PHASES = {
@@ -45,8 +47,11 @@ def render(
         "leading": LEADING_SECTIONS * summary["is_drive"],  # that come before the statistics
     }
     folder, comparison = Path(__file__).parent, summary["comparison"]
-    helps = not comparison or comparison["outlook"] == "better"
-    helps &= not summary["verdict"].startswith(SHORT_SIGHTED)
+    helps = summary["verdict"].startswith(WORTH_TRYING)
+    if comparison:
+        helps = comparison["outlook"] == "better"
+    sentence, code = advice(summary, parameters)
+    program = "\n".join(code)
     return Template((folder / "page.html").read_text(encoding="utf-8")).substitute(
         name=html.escape(name),
         time_base=time_base(summary),
@@ -54,7 +59,8 @@ def render(
         verdict=html.escape(summary["verdict"]),
         estimate=html.escape(" ".join(estimate(summary))),
         plant=_findings(summary),
-        next_step=html.escape(next_step(summary, parameters)),
+        next_step=html.escape(sentence),
+        code=f"<pre>{html.escape(program)}</pre>" if code else "",
         facts="".join(f"<li>{html.escape(fact)}</li>" for fact in _facts(summary)),
         tables=_table(summary, "outputs", _OUTPUT_FIGURES)
         + _table(summary, "inputs", _INPUT_FIGURES),
@@ -69,12 +75,13 @@ def render(
 
 def _findings(summary: dict[str, Any]) -> str:
     if not summary["following"]:
-        return "".join(f"<p>{html.escape(text)}</p>" for text in outputs(summary) + plant(summary))
+        texts = outputs(summary) + plant(summary) + events(summary)
+        return "".join(f"<p>{html.escape(text)}</p>" for text in texts)
     cells = [following(row) for row in summary["following"]]
     verdicts = (verdict.partition(":")[0] for verdict in summary["output_verdicts"])
     rows = zip(summary["outputs"], cells, verdicts, strict=True)
     table = _html_table(
-        ["output", *cells[0], "verdict"], [[name, *own.values(), end] for name, own, end in rows]
+        ["output", *cells[0], "remark"], [[name, *own.values(), end] for name, own, end in rows]
     )
     return table + "".join(f"<p>{html.escape(text)}</p>" for text in path(summary))
 
@@ -136,7 +143,13 @@ def _table(summary: dict[str, Any], side: str, figures: dict[str, str]) -> str:
     )
 
 
+def _html_cell(text: str) -> str:
+    style = ' class="short"' if len(text) <= LONGEST_UNBROKEN else ""
+    return f"<td{style}>{html.escape(text)}</td>"
+
+
 def _html_table(titles: list[str], rows: list[list[str]]) -> str:
     lines = ["".join(f"<th>{title}</th>" for title in titles)]
-    lines += ["".join(f"<td>{html.escape(cell)}</td>" for cell in row) for row in rows]
-    return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"
+    lines += ["".join(map(_html_cell, row)) for row in rows]
+    body = "".join(f"<tr>{line}</tr>" for line in lines)
+    return f'<div class="wide"><table>{body}</table></div>'
