@@ -46,7 +46,7 @@ WITHOUT: dict[str, dict[str, Any] | str | tuple[str, Any]] = {
     "gentle start": "has_own_start",
     "stride": "chooses_stride",
     "driver's limit": "seeks_driver_limit",
-    "glitch guard": "doubts_glitches",
+    "glitch guard": "rejects_glitches",
     "response guard": (f"{CORE}.supervision.response.STILL_BAND", np.inf),
     "fading on the simulated baseline": (f"{OVER_PID}.benefit.NOISE_FLOOR", np.inf),
     "a small bound after a fade": (f"{OVER_PID}.benefit.TRIAL_SHARE", 1.0),

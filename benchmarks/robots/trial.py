@@ -1,5 +1,6 @@
 """One run of `auto`, which is given only channel counts, limits and `input_initial`."""
 
+import functools
 from typing import Any, NamedTuple
 
 from fce_dpc_ros import Controller
@@ -17,6 +18,8 @@ class Trial(NamedTuple):
 def controller_without(parameters: dict[str, Any], addition: str = "") -> Controller:
     settings = resolve(parameters)
     if addition:
+        if not isinstance(getattr(type(settings), addition, None), functools.cached_property):
+            raise ValueError(f"'{addition}' is no cached property of Settings, so it would stay on")
         vars(settings)[addition] = False  # where the cached property would keep its value
     return Controller(settings)
 
