@@ -153,6 +153,7 @@ def test_a_drive_that_is_predicted_no_better_than_its_last_value_is_not_trusted(
     "title, unit",
     [
         ("q (deg)", "deg"),
+        ("q（deg）", "deg"),
         ("v [m/s]", "m/s"),
         ("q_rad", "rad"),
         ("action[wrist]", ""),

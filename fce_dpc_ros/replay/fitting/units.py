@@ -17,11 +17,13 @@ _UNITS = (
     (r"FluidPressure:fluid_pressure", "Pa"),
 )
 _BRACKETED = re.compile(r"\(([^()]{1,10})\)$|\s\[([^][]{1,10})\]$|\[(deg|rad|mm|m|°)(/s)?\]$")
+_PLAIN_BRACKETS = str.maketrans("（）［］", "()[]")
 _SUFFIX = re.compile(r"[_ ](deg|degrees|rad|mm|cm|rpm|ticks|counts)$", re.IGNORECASE)
 
 
 def unit_in_title(title: str) -> str:
     """As in `angle (deg)`, `angle [deg]` or `angle_deg`. Empty if it states none."""
+    title = title.translate(_PLAIN_BRACKETS)
     found = _BRACKETED.search(title) or _SUFFIX.search(title)
     unit = "".join(filter(None, found.groups())) if found else ""
     return "" if unit.isdecimal() else unit
