@@ -142,10 +142,9 @@ def path(summary: Summary) -> list[str]:
     """For an arm: how far it strays from its path, and how soon it arrives."""
     if not (figures := summary.get("path")):
         return []
-    unit = figures["unit"]
-    if unit == OWN_UNITS:
-        units = {row["unit"] for row in summary["following"] if row["max_correction"]}
-        unit = (units.pop() if len(units) == 1 else "") or OWN_UNITS
+    units = {row["unit"] for row in summary["following"] if row["max_correction"]}
+    of_joints = (units.pop() if len(units) == 1 else "") or OWN_UNITS
+    unit = of_joints if figures["unit"] == OWN_UNITS else figures["unit"]
     today, ours = (f"{_short(each)} {unit}" for each in figures["gauged_distance"])
     subject = "tool's largest" if figures["unit"] == MILLIMETRES else "largest"
     sentences = [f"The {subject} distance from the path is {today} today, and {ours} corrected."]
@@ -154,7 +153,7 @@ def path(summary: Summary) -> list[str]:
             f"{t:.2f} s" if t is not None else "longer than its rests"
             for t in figures["settling_time"]
         )
-        settles = f"To settle within {_short(figures['within'])} after a move takes"
+        settles = f"To settle within {_short(figures['within'])} {of_joints} after a move takes"
         sentences.append(f"{settles} {today} today, and {ours} corrected.")
     if figures["delay"] > 0.001:
         sentences.append(
