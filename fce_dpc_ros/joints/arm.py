@@ -95,9 +95,10 @@ class CorrectedArm:
         self.corrector.restart()
 
     def _try_to_withdraw(self) -> None:
+        """A failure is only logged: the watchdog has no caller, and `close` has yet to save."""
         try:
             self._withdraw_correction()
-        except Exception:  # There is no caller to tell, or else the model must still be saved.
+        except Exception:
             logger.exception("The last correction could not be taken back.")
 
     def _watch(self) -> None:

@@ -18,7 +18,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Mask
 from ..core.controller import Controller
 from ..core.limits import check_pose
 from ..core.uneven import LONGEST_FILLED_GAP_S
@@ -94,9 +94,9 @@ class JointCorrector:
         self._pose = self._goal
         self._command = self._goal
         self._sent = self._goal
-        self._start_afresh()
+        self._drop_correction()
 
-    def _start_afresh(self) -> None:
+    def _drop_correction(self) -> None:
         self._correction = np.zeros(len(self.names))
         self._stepped_at: float | None = None
 
@@ -114,17 +114,13 @@ class JointCorrector:
             self._has_checked_pose = bool(np.isfinite(pose).all())
         self._keep_time(now)
 
-        goal = np.where(np.isnan(given), self._goal, given)
-        if not self._settings.shadow:
-            goal = self._within_limits(goal)
+        goal = self._within_limits(np.where(np.isnan(given), self._goal, given))
         if self.controller and np.isfinite(goal).all():
             self._update_correction(self.controller, pose, goal, now)
 
         self._goal = goal
         self._pose = pose
-        self._command = (
-            goal if self._settings.shadow else self._within_limits(goal + self._correction)
-        )
+        self._command = self._within_limits(goal + self._correction)
         self._sent = self._command
         return {**goals, **self._by_name(self._command)}
 
@@ -143,8 +139,13 @@ class JointCorrector:
             return {}
         nearest = np.fmin(self._pose, self._sent)
         furthest = np.fmax(self._pose, self._sent)
-        was_clamped = ~np.isclose(self._sent, self._command)
-        return self._by_name(np.where(was_clamped, self._goal.clip(nearest, furthest), self._goal))
+        reachable = self._goal.clip(nearest, furthest)
+        return self._by_name(np.where(self._was_clamped, reachable, self._goal))
+
+    @property
+    def _was_clamped(self) -> Mask:
+        """Whether the robot sent something other than each joint's latest command."""
+        return ~np.isclose(self._sent, self._command)
 
     def gain(self) -> Gain:
         """What the correction has gained so far."""
@@ -179,7 +180,7 @@ class JointCorrector:
         if self.controller and self.controller.settings.rate_hz == rate_hz:
             return
         logger.info("The goals come at %g Hz.", rate_hz)
-        self._start_afresh()
+        self._drop_correction()
         if self._saved and self._saved.settings.rate_hz == rate_hz:
             self.controller = self._saved
             return
@@ -197,7 +198,7 @@ class JointCorrector:
         self, controller: Controller, pose: Array, goal: Array, now: float
     ) -> None:
         if self._stepped_at is not None and now - self._stepped_at > PAUSE_S:
-            self._start_afresh()  # The positions have been missing for that long.
+            self._drop_correction()  # The positions have been missing for that long.
         if not (abs(pose) < MAX_MAGNITUDE).all():
             return
         if self._stepped_at is None:
@@ -218,7 +219,7 @@ class JointCorrector:
         command = controller.step(pose, goal, self._sent, time=self._model_time)
         self._stepped_at = now
         # A clamp would have held the goal back too, so what it takes off is not counted.
-        acted = np.where(np.isclose(self._sent, self._command), self._command - self._goal, 0.0)
+        acted = np.where(self._was_clamped, 0.0, self._command - self._goal)
         self._meter.record(controller, goal - pose, acted, seconds)
         if controller.gave_safe_command or controller.shadow:
             self._correction = np.zeros(len(goal))
@@ -228,6 +229,9 @@ class JointCorrector:
             logger.warning("The goals are passed on until the next pause: %s", controller.reason)
 
     def _within_limits(self, commands: Array) -> Array:
+        """In shadow mode nothing is changed, not even a goal beyond the limits."""
+        if self._settings.shadow:
+            return commands
         return commands.clip(self._settings.input_min, self._settings.input_max)
 
     def _checked_goals(self, goals: Mapping[str, Any]) -> Array:

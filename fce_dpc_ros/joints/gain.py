@@ -74,7 +74,7 @@ class GainMeter:
         """No earlier correction still acts, and the next sample may be of another controller."""
         self._pulses: Array | None = None
         self._corrections = np.zeros((0, len(self._names)))  # one for each period, newest first
-        self._age_s = math.inf  # of the pulses
+        self._age_s = 0.0  # of the pulses
 
     def record(self, controller: Controller, error: Array, acted: Array, seconds: float) -> None:
         """Add a sample, before which the correction `acted` for so many `seconds`."""

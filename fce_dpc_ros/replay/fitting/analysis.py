@@ -76,6 +76,11 @@ class Analysis:
         """The outputs of which the recording says something."""
         return np.ones(self.grid.outputs.shape[1], bool)
 
+    @property
+    def holds(self) -> Mask:
+        """The outputs that are left alone, and that held something. Only a drive's can be."""
+        return np.zeros(self.grid.outputs.shape[1], bool)
+
     def exportable(self) -> Controller:
         """With the model that the node is to start from."""
         return self.exported() if self.exported else self.controller
@@ -105,21 +110,19 @@ class DriveAnalysis(Analysis):
     @property
     def used(self) -> Mask:
         """Each output has its own model, so one may rest, or grip, while the others work."""
-        return self.moved & ~self.holds
+        return self._has_moved & ~self.holds
 
     @cached_property
-    def moved(self) -> Mask:
+    def _has_moved(self) -> Mask:
         grid = self.recording
         return moved(grid.outputs, grid.inputs / self.controller.settings.feedforward)
 
     @cached_property
     def holds(self) -> Mask:
-        """The outputs that are left alone, and that held something."""
-        grid = self.recording
+        if self.recording.references is None:
+            return super().holds
         is_left_alone = np.equal(self.controller.settings.correction_bound, 0)
-        if grid.references is None:
-            return np.zeros(len(is_left_alone), bool)
-        return is_left_alone & holds_something(grid)
+        return is_left_alone & holds_something(self.recording)
 
     def fair(self, ratios: Array) -> Array:
         """With no past outputs in it, the model cannot beat the last value one sample ahead."""

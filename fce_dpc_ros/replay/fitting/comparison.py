@@ -46,6 +46,10 @@ class Comparison(NamedTuple):
     corrections: Array | None = None  # of each of the draws
     margin: float = MARGIN
 
+    @property
+    def period(self) -> float:
+        return float(np.median(np.diff(self.time)))
+
     def error(self, run: Run, rows: slice = slice(None)) -> Array:
         return ((run.outputs - self.aims(run, rows))[WATCHED + SETTLING :] ** 2).mean(axis=0)
 
@@ -84,7 +88,7 @@ class Comparison(NamedTuple):
 
     def shaking(self, run: Run) -> Array:
         """Each output's RMS acceleration. A quick sensor's noise is averaged out of it first."""
-        period = float(np.median(np.diff(self.time)))
+        period = self.period
         stride = max(round(SHAKING_PERIOD_S / period), 1)
         outputs = run.outputs[WATCHED + SETTLING :]
         blocks = outputs[: len(outputs) // stride * stride].reshape(-1, stride, outputs.shape[1])
@@ -94,12 +98,13 @@ class Comparison(NamedTuple):
 
     def overshoot(self, run: Run) -> Array:
         """Each output's largest."""
-        period = float(np.median(np.diff(self.time)))
+        period = self.period
         return overshoots(run.outputs, self.references, period)[WATCHED + SETTLING :].max(axis=0)
 
     def path_figures(self, within: Array) -> dict[str, Any]:
         """Today's and ours: the largest distance from the path, and the usual time to settle."""
-        rows, period = slice(WATCHED + SETTLING, None), float(np.median(np.diff(self.time)))
+        rows = slice(WATCHED + SETTLING, None)
+        period = self.period
         distances, settling = [], []
         for run in (self.recorded, self.ours):
             distances.append(distances_from(self.references, self._poses(run)[rows]).max())

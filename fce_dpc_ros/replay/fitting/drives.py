@@ -21,12 +21,12 @@ KNOWN_LAG = 0.5  # the share of the error that a lag must explain, once the offs
 KNOWN_SPLIT = 1.1  # how much worse its worst split into dead time and lag must fit, than its best
 FAR = 1.5  # times the largest error that it has later
 MOST_FITTED = 6000  # rows
-# A joint holds something if it stands this long, far from its command, for a share of the log.
+# The thresholds of `holds_something`
 STANDING_S = 0.5
-STANDING = 0.02  # of the command's range: the most that it moves meanwhile, beyond its noise
-HELD_OFF = 0.05  # of that range: the least distance, beyond so many times its error when it is free
+STANDING = 0.02  # of the reference's range
+HELD_OFF = 0.05  # likewise
 TIMES_FREE_ERROR = 5.0
-NEARBY_S = 30.0  # within which it must have been free
+NEARBY_S = 30.0
 HOLDING_SHARE = 0.04
 PARTS = ("dead_time", "lag", "friction", "sag", "rest")
 
@@ -59,7 +59,16 @@ def grippers(grid: Grid) -> Mask:
 
 
 def holds_something(grid: Grid) -> Mask:
-    """Whether each output often stands still, far from its reference, and otherwise follows it."""
+    """Whether each output often stands still, far from its reference, and otherwise follows it.
+
+    An output is *held* while, for `STANDING_S` and beyond its noise,
+
+        it moves by less than  STANDING · range,  and
+        |error| > HELD_OFF · range + TIMES_FREE_ERROR · free error
+
+    The free error is the least that it keeps to for `STANDING_S`, in the `NEARBY_S` around. It
+    holds something if it is held for over `HOLDING_SHARE` of the log.
+    """
     assert grid.references is not None
     references = np.where(np.isfinite(grid.references), grid.references, grid.outputs)
     errors = abs(references - grid.outputs)

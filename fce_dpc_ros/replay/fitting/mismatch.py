@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Array
 from ..readers.series import Doubt
-from .drives import LONGEST_LAG_S
+from .drives import LONGEST_LAG_S, best_delay
 from .grid import Grid
 
 LEAST_CORRELATION = 0.95
@@ -46,15 +46,11 @@ def mismatch_of_units(grid: Grid, is_drive: bool) -> Doubt | None:
 
 def _gain_of_copy(output: Array, command: Array, most: int) -> float:
     """The gain at the delay that fits best, or 1 if the output is no late copy of the command."""
-    best_correlation = LEAST_CORRELATION
-    gain = 1.0
-    for delay in np.unique(np.linspace(0, most, 16).astype(int)):
-        late = output[delay:]
-        early = command[: len(command) - delay]
-        if not (late.std() and early.std()):
-            continue
-        correlation = np.corrcoef(late, early)[0, 1]
-        if correlation > best_correlation:
-            best_correlation = correlation
-            gain = float(late.std() / early.std())
-    return gain
+    if not (output.std() and command.std()):
+        return 1.0
+    delay = best_delay(output / output.std(), command / command.std(), most)
+    late = output[delay:]
+    early = command[: len(command) - delay]
+    if late.std() and early.std() and np.corrcoef(late, early)[0, 1] > LEAST_CORRELATION:
+        return float(late.std() / early.std())
+    return 1.0

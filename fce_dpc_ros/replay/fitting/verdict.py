@@ -68,9 +68,8 @@ def predicted_outputs(analysis: Analysis, figures: Figures) -> Mask:
 def output_verdicts(analysis: Analysis, figures: Figures) -> list[str]:
     """One output that is predicted well must not speak for another."""
     ratios, verdicts = _ratios(analysis, figures), []
-    holds = analysis.holds if isinstance(analysis, DriveAnalysis) else np.zeros(len(ratios), bool)
     for k, (own, predicted) in enumerate(zip(ratios, _predicts(ratios), strict=True)):
-        if holds[k]:
+        if analysis.holds[k]:
             verdicts.append("it holds something, or presses on a stop, so it gets no bound")
         elif not analysis.used[k]:
             verdicts.append("it was hardly moved, so the log says nothing of it")
@@ -132,7 +131,7 @@ def _doubts_of_reading(grid: Grid, figures: Figures) -> Iterator[Doubt | None]:
 
 
 def _doubts_of_drive(
-    analysis: DriveAnalysis, figures: Figures, predicts: bool, quality: str
+    analysis: Analysis, figures: Figures, predicts: bool, quality: str
 ) -> Iterator[Doubt | None]:
     """Its prior makes up for little excitation, so ordinary work is log enough."""
     grid, used = analysis.recording, analysis.used

@@ -206,6 +206,7 @@ def shaking(
             acceleration += response[i] * (commands[n] - 2 * commands[n - 1] + commands[n - 2])
         for a in range(t + 1):
             gradient[a] += slopes[t - a] * acceleration
+    # With no regulariser, this is  H[a, b] = Σₜ slopes[t−a] slopes[t−b].
     return _fce_hessian(pulse, slopes, posterior.covariance[k], 0.0), gradient
 
 
@@ -220,17 +221,17 @@ def set_effort(effort: Matrix, points: Vector, hessian: Matrix, gradient: Vector
 
 
 @helper
-def add_fce(
-    fce_hessian: Matrix, fce_gradient: Vector, stride: int, hessian: Matrix, gradient: Vector
+def add_through_spline(
+    hessian_in_v: Matrix, gradient_in_v: Vector, stride: int, hessian: Matrix, gradient: Vector
 ) -> None:
     """Add a cost in v, by the chain rule:  v[t] = w p[t] + (1 − w) p[t−1], for the free p."""
     now = end_weight(stride)
     later = 1 - now
     for a in range(len(gradient)):
-        gradient[a] += now * fce_gradient[a] + later * fce_gradient[a + 1]
+        gradient[a] += now * gradient_in_v[a] + later * gradient_in_v[a + 1]
         for b in range(len(gradient)):
-            this_row = now * fce_hessian[a, b] + later * fce_hessian[a, b + 1]
-            next_row = now * fce_hessian[a + 1, b] + later * fce_hessian[a + 1, b + 1]
+            this_row = now * hessian_in_v[a, b] + later * hessian_in_v[a, b + 1]
+            next_row = now * hessian_in_v[a + 1, b] + later * hessian_in_v[a + 1, b + 1]
             hessian[a, b] += now * this_row + later * next_row
 
 

@@ -84,9 +84,9 @@ def _pose_and_solve(
         if task.shaking > 0:
             weight = task.shaking * weights.samples_per_s**2
             own_hessian, own_gradient = cost.shaking(posterior, problem, k, stride, weight, points)
-            cost.add_fce(own_hessian, own_gradient, stride, hessian, gradient)
+            cost.add_through_spline(own_hessian, own_gradient, stride, hessian, gradient)
         if task.is_planned:
-            cost.add_fce(fce_hessian, fce_gradient, stride, hessian, gradient)
+            cost.add_through_spline(fce_hessian, fce_gradient, stride, hessian, gradient)
         else:
             cost.add_distance_from(task.static, hessian, gradient)
 
