@@ -15,12 +15,14 @@ GUIDE = (ROOT / "docs" / "lerobot.md").read_text("utf-8")
 def test_it_removes_most_of_the_lag_and_ends_on_its_last_goal(monkeypatch, capsys):
     arm = NamedArm()
     errors = []
+    corrections = []
 
     def ticks():
         for _ in range(360):
             arm.wait(1 / 30)
             errors.append(arm.servos["lift"].value - hand(arm.time)["lift"])
             yield
+            corrections.extend(arm.commands[name] - goal for name, goal in hand(arm.time).items())
 
     simulated = functools.partial(fce_dpc_ros.JointCorrector, clock=lambda: arm.time)
     monkeypatch.setattr(fce_dpc_ros, "JointCorrector", simulated)
@@ -28,6 +30,7 @@ def test_it_removes_most_of_the_lag_and_ends_on_its_last_goal(monkeypatch, capsy
     (program,) = re.findall(r"```python\n(.*?)```", GUIDE, re.DOTALL)
     exec(program, names | {"send": arm.commands.update})
     assert rms(errors[180:]) < 0.3 * rms(NamedArm().follow(None, even(30, 12)).error[180:, 1])
+    assert len(corrections) == 3 * 360 and max(map(abs, corrections)) <= 8 + 1e-9
     assert arm.commands == hand(arm.time) and "without the correction" in capsys.readouterr().out
 
 

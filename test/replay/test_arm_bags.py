@@ -70,7 +70,9 @@ def test_it_reports_each_joint_and_its_files_reach_what_it_estimates(tmp_path, m
     correction, upper, _ = (line["y"] for line in chart["lines"])
     assert chart["y"] == "rad or m" and upper[0] == settings.correction_bound[1]
     assert 0.5 * upper[0] < np.abs(correction).max() <= upper[0]
-    assert "<b>elbow" not in (out / "report.html").read_text()
+    page = (out / "report.html").read_text()
+    assert "<b>elbow" not in page
+    assert page.index('class="verdict') < page.index("made of") < page.index("ros2 launch")
 
 
 def test_older_messages_are_read_and_the_arm_is_chosen_over_its_gripper(tmp_path):

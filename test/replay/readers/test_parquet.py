@@ -92,6 +92,22 @@ def test_an_action_that_is_only_the_next_state_is_named_an_echo(tmp_path):
     assert "echo" in summary["verdict"] and not summary["trustworthy"]
 
 
+def test_an_action_that_no_state_is_named_for_or_follows_is_not_left_out_in_silence(tmp_path):
+    actions = hands(2)
+    states = followed(np.column_stack([hands(1), actions[:, 1]]))
+    folder = one_episode(tmp_path / "set", actions, states, NAMES, ["joint_1.pos", NAMES[1]])
+    summary = replay(folder, tmp_path / "out")
+    assert summary["outputs"] == NAMES[1:] and f"left out {NAMES[0]}" in str(summary["warnings"])
+
+
+def test_a_state_of_another_name_that_follows_an_action_is_paired_with_a_note(tmp_path):
+    actions = hands(2)
+    names = ["joint_1.pos", NAMES[1]]
+    folder = one_episode(tmp_path / "set", actions, followed(actions), NAMES, names)
+    summary = replay(folder, tmp_path / "out")
+    assert summary["outputs"] == names and f"{NAMES[0]} → joint_1.pos" in str(summary["warnings"])
+
+
 def pairs(folder):
     notes = []
     return [joint[1:] for joint in Dataset(folder).joints(notes, 32)], " ".join(notes)
