@@ -6,6 +6,8 @@ some mechanisms exist only for those.
 
 import contextlib
 import importlib.util
+import sys
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
@@ -19,6 +21,9 @@ from .robots.trial import controller_without, trial
 from .safety import calm_baseline
 from .tables import geometric_mean, print_table
 from .tasks import SUITE, find_task
+
+sys.path.append(str(Path(__file__).parents[1] / "test"))
+from support.pid_loops import MOUNT_GAINS, JoltedLag, pointed
 
 
 def _never(*_: Any) -> bool:
@@ -71,6 +76,8 @@ FAULTS = ("spikes", "burst", "noise grows", "e-stop", "gain ×−4")
 FAULTY = [(name, seed) for name in ("motor", "dead_time") for seed in (1, 2, 3)]
 DELAYS = [(delay, seed) for delay in (20, 40) for seed in (1, 2)]  # samples
 PIPES = [("fast sines", 5), ("sines", 5)]  # a long dead time, under the tuned PID
+MOUNTS = [(play, seed) for play in (0.0, 0.01) for seed in range(3)]  # the gears' play, in rad
+JOLTS = range(12)
 
 
 def measure(group: str, name: Any, change: Any) -> tuple[float, float, float]:
@@ -81,6 +88,11 @@ def measure(group: str, name: Any, change: Any) -> tuple[float, float, float]:
             return _with_fault(group, *name, options, without)
         if group == "new delay":
             return _with_new_delay(*name, options, without)
+        if group == "slow target":
+            return _on_slow_target(*name, options, without)
+        if group == "jolts":
+            loop = JoltedLag(name)
+            return _figures(*loop.run(controller_without(loop.parameters | options, without)))
         if group == "pipes":
             options = calm_baseline(*name)[1] | options
         run_one = trial if group in ("robots", "pipes") else trials.trial
@@ -127,8 +139,21 @@ def _with_new_delay(
         commands.append(controller.step([reading], [target])[0])
         state += 0.1 * (commands[-1 - delay * changed] - state)
         errors.append(state - target)
+    return _figures(errors[1000:], commands)
+
+
+def _on_slow_target(
+    play: float, seed: int, options: Any, without: Any
+) -> tuple[float, float, float]:
+    """A camera's mount follows a target that its PI alone follows well."""
+    parameters = {**MOUNT_GAINS, "max_correction": 0.2, "seed": seed, **options}
+    rows = pointed(controller_without(parameters, without), 1e-4 * np.arange(3000), play, seed)
+    return _figures(*rows[:, 1000:])
+
+
+def _figures(errors: Any, commands: Any) -> tuple[float, float, float]:
     moves = abs(np.diff(commands)) + 1e-12
-    return np.mean(np.square(errors[1000:])), moves.mean(), moves.max()
+    return np.mean(np.square(errors)), moves.mean(), moves.max()
 
 
 if __name__ == "__main__":
@@ -137,14 +162,17 @@ if __name__ == "__main__":
     jobs += [("machines", name) for name in MACHINES]
     jobs += [("corrected", name) for name in CORRECTED]
     jobs += [("new delay", name) for name in DELAYS] + [("pipes", name) for name in PIPES]
+    jobs += [("slow target", name) for name in MOUNTS] + [("jolts", seed) for seed in JOLTS]
     if importlib.util.find_spec("mujoco"):
         jobs += [("arms", name) for name in ARMS]
     groups = np.array([job[0] for job in jobs])
     every = [(*job, change) for change in ({}, *WITHOUT.values()) for job in jobs]
     full, *others = np.reshape(run_all(measure, every, "ablation"), (-1, len(jobs), 3))
-    rows, titles = [], list(dict.fromkeys(groups.tolist()))
-    for name, results in zip(WITHOUT, others, strict=True):
-        cost, activity, move = (results / full).T
-        means = [geometric_mean(cost[groups == group]) for group in titles]
-        rows.append([name, *means, geometric_mean(activity + 1e-9), geometric_mean(move + 1e-9)])
-    print_table("error ÷ auto's", ["without", *titles, "activity", "largest move"], rows)
+    titles = list(dict.fromkeys(groups.tolist()))
+    ratios = np.divide(others, full) + 1e-9
+    for figure, title in enumerate(("error", "activity", "largest move")):
+        rows = []
+        for name, runs in zip(WITHOUT, ratios[:, :, figure], strict=True):
+            by_group = [geometric_mean(runs[groups == group]) for group in titles]
+            rows.append([name, *by_group, geometric_mean(runs)])
+        print_table(f"{title} ÷ auto's", ["without", *titles, "all"], rows)

@@ -5,9 +5,8 @@ import pytest
 
 from fce_dpc_ros import Controller, Status
 from support.field import rms
+from support.pid_loops import MOUNT_GAINS, JoltedLag, pointed
 from support.plants import Lag
-
-GAINS = {"input_min": -1, "input_max": 1, "baseline_p": 2.0, "baseline_i": 1.0, "rate_hz": 20}
 
 
 class Pi:
@@ -20,24 +19,13 @@ class Pi:
         return self._given["baseline_p"] * error + self._integral
 
 
-def pointed(policy, targets, play, seed):
-    """A mount takes rates, through gears with play, and a camera sees it two frames late."""
-    random, motor, seen, rows = np.random.default_rng(seed), 0.0, [0.0] * 3, []
-    for target in targets:
-        command = policy.step([seen[-3] + 3e-4 * random.standard_normal()], [target]).item()
-        rows.append((seen[-1] - target, command))
-        motor += command / 20
-        seen.append(np.clip(seen[-1], motor - play / 2, motor + play / 2))
-    return np.transpose(rows)
-
-
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("play", [0.0, 0.01])
 def test_it_eases_out_on_a_slow_target_and_comes_back_for_a_quick_one(play, seed):
-    controller = Controller.from_parameters(GAINS | {"max_correction": 0.2, "seed": seed})
+    controller = Controller.from_parameters(MOUNT_GAINS | {"max_correction": 0.2, "seed": seed})
     targets = 1e-4 * np.arange(3600)
     targets[3000:] += 0.05 * (1 - np.cos(np.arange(600) / 20))
-    ours, alone = (pointed(each, targets, play, seed) for each in (controller, Pi(GAINS)))
+    ours, alone = (pointed(each, targets, play, seed) for each in (controller, Pi(MOUNT_GAINS)))
     slow, quick = slice(2400, 3000), slice(3300, None)
     assert rms(ours[0, slow]) < 1.1 * rms(alone[0, slow])
     assert rms(np.diff(ours[1, slow])) < 1.1 * rms(np.diff(alone[1, slow]))
@@ -47,7 +35,7 @@ def test_it_eases_out_on_a_slow_target_and_comes_back_for_a_quick_one(play, seed
 
 @pytest.mark.parametrize("delay", [20, 40])
 def test_after_a_dead_time_has_grown_each_new_try_is_a_small_one(delay):
-    gains = GAINS | {"baseline_p": 0.2, "baseline_i": 0.4, "rate_hz": 50}
+    gains = MOUNT_GAINS | {"baseline_p": 0.2, "baseline_i": 0.4, "rate_hz": 50}
     controller, plant, errors = Controller.from_parameters(gains), Lag(0.9, 1.0, noise=1e-3), []
     for time in range(3000):
         target = 0.25 * (time >= 500)
@@ -57,3 +45,15 @@ def test_after_a_dead_time_has_grown_each_new_try_is_a_small_one(delay):
         errors.append(plant.state.item() - target)
     # A try with the whole bound swings by more than the step.
     assert controller.alarms()["handbacks"] and abs(np.array(errors[1300:])).max() < 0.1
+
+
+@pytest.mark.parametrize("seed", [7, 11])
+def test_it_fades_under_jolts_that_it_can_only_chase(seed):
+    loop = JoltedLag(seed)
+    controller = Controller.from_parameters(loop.parameters)
+    errors, commands = loop.run(controller)
+    pi_errors, pi_commands = loop.run(Pi(loop.parameters))
+    assert controller.alarms()["handbacks"]
+    # Left on, it has 1.4 times the PI's squared error, and 2.7 to 4.8 times its activity.
+    assert np.mean(errors**2) < 1.25 * np.mean(pi_errors**2)
+    assert abs(np.diff(commands)).mean() < 2.2 * abs(np.diff(pi_commands)).mean()
