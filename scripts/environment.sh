@@ -5,6 +5,9 @@
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 WHEELS=${ROS_WHEELS:-kilted}
 VENV=
+# Python compiles each module once, as it is first imported. That is much quicker than to have pip
+# compile every file, or to have each of the tests' many processes do it again.
+unset PYTHONDONTWRITEBYTECODE
 
 if python3 -c 'import importlib.util as u, sys; sys.exit(not u.find_spec("rclpy"))'; then
     PYTHON=python3
@@ -30,15 +33,13 @@ need() {
     for name in "$@"; do
         cmp -s "$ROOT/requirements/$name.txt" "$VENV/$name.txt" && continue
         echo "Installing requirements/$name.txt into $VENV" >&2
-        "$PYTHON" -m pip install --quiet -r "$ROOT/requirements/$name.txt"
+        "$PYTHON" -m pip install --quiet --no-compile -r "$ROOT/requirements/$name.txt"
         cp "$ROOT/requirements/$name.txt" "$VENV/$name.txt"
     done
 }
 
 # Compiles the kernels once, where each of several test workers would otherwise compile them all.
 compile_package() {
-    # Python may have been told not to keep bytecode, and the tests start many processes.
-    "$PYTHON" -m compileall -q "$ROOT/fce_dpc_ros"
     local laws=fce_dpc_ros.core.laws
     "$PYTHON" -c 'import fce_dpc_ros.core.controller'
     "$PYTHON" -c "import $laws.over_drive.law" &

@@ -1,3 +1,5 @@
+import gc
+import math
 import os
 from pathlib import Path
 
@@ -44,6 +46,19 @@ def pytest_collection_modifyitems(config, items):
     }
     config.hook.pytest_deselected(items=[item for item in items if is_left[item]])
     items[:] = [item for item in items if not is_left[item]]
+
+
+def pytest_collection_finish():
+    """The imports' objects live to the end, so the garbage collector need not walk them again."""
+    gc.collect()
+    gc.freeze()
+
+
+@pytest.fixture
+def share_of(request):
+    """For a test that loops over its seeds itself: gives those that this run takes."""
+    share = 1 if request.config.getoption("--thorough", False) else QUICK_SHARE
+    return lambda seeds: seeds[: math.ceil(share * len(seeds))]
 
 
 @pytest.fixture

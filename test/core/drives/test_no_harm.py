@@ -13,8 +13,8 @@ def test_a_surprise_does_no_harm(name):
     assert CASES[name]() < 1
 
 
-def test_random_drives_come_to_no_harm_and_lose_most_of_their_error():
-    verdicts = [verdict(seed) for seed in range(20_000, 20_012)]
+def test_random_drives_come_to_no_harm_and_lose_most_of_their_error(share_of):
+    verdicts = [verdict(seed) for seed in share_of(range(20_000, 20_012))]
     assert not any(any(each.harms) for each in verdicts)
     assert np.exp(np.log([each.ratio for each in verdicts]).mean()) < 0.25
 

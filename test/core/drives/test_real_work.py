@@ -17,8 +17,8 @@ def test_a_situation_does_no_harm(name):
 
 
 @pytest.mark.parametrize("kind", work.KINDS)
-def test_random_work_does_no_harm(kind):
-    verdicts = [work.verdict(kind, seed) for seed in (20_000, 20_001)]
+def test_random_work_does_no_harm(kind, share_of):
+    verdicts = [work.verdict(kind, seed) for seed in share_of((20_000, 20_001))]
     assert not any(each.is_harmed for each in verdicts)
     assert kind == "an outer loop" or min(each.error for each in verdicts) < 0.7
 

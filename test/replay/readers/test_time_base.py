@@ -39,8 +39,8 @@ def ending(folder, seed, clean_error):
     ] < 1.25 * clean_error else "wrong", habits
 
 
-def test_no_mixture_of_habits_is_wrong_and_trusted(tmp_path, clean_error):
-    endings = [ending(tmp_path, seed, clean_error) for seed in range(60)]
+def test_no_mixture_of_habits_is_wrong_and_trusted(tmp_path, clean_error, share_of):
+    endings = [ending(tmp_path, seed, clean_error) for seed in share_of(range(60))]
     assert [habits for end, habits in endings if end == "wrong"] == []
     doubtful = {"two devices", "ms since boot", "µs since boot"}
     plain = [end for end, habits in endings if doubtful.isdisjoint(habits)]
