@@ -11,6 +11,7 @@ SECTIONS = {
     "output_weight": "Cost and excitation",
     "horizon": "Model",
     "warmup_steps": "Start",
+    "baseline_p": "The baseline and its correction",
     "noise_variance": "Adaptation",
     "prior_scale": "Prior",
     "rate_hz": "Node",
@@ -20,12 +21,20 @@ INTRODUCTION = f"""\
 <!-- Generated: PYTHONPATH=. python scripts/parameter_reference.py > docs/parameters.md -->
 # Parameters
 
-These are the node's ROS parameters and the keys of `Controller.from_parameters`. A single number
-serves for every channel, and an integer for any float. ROS itself wants a list written as all
-integers or all decimals. `.inf` leaves one channel without a limit.
+These are the node's ROS parameters and the keys of `Controller.from_parameters`. Most users set
+only a few: [On your robot](robot.md) has those, and [Tuning](tuning.md) says what to change next.
+
+An *input* is a command to the machine, and an *output* is a measurement of it. Each is one
+*channel*. The *baseline* is what would be sent with no correction. The *warm-up* is a start in
+which a test signal moves the machine, so that a first model can be learnt; a drive needs none.
+[Method](method.md) explains the symbols.
+
+A single number serves for every channel, and an integer for any float. ROS itself wants a list
+written as all integers or all decimals. `.inf` leaves one channel without a limit.
 
 *Live* parameters may change while the controller runs; the others only while the node is
-unconfigured. A default in brackets is that of `preset: paper`. Weights apply to the scaled signals.
+unconfigured. A default in brackets is that of `preset: paper`. Weights apply to the signals
+after `scaling`.
 
 Besides the ranges below, order × (inputs + outputs) is at most {parameters.MAX_COEFFICIENTS}, \
 and horizon × the larger

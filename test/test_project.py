@@ -207,6 +207,22 @@ def test_links_in_the_docs_lead_somewhere():
     assert links and [link for link in links if not link.exists()] == []
 
 
+def anchors(page):
+    """Of its headings, as GitHub makes them."""
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_links_to_a_section_lead_to_its_heading():
+    pages = [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+    links = [
+        (page.parent / (target or page.name), anchor)
+        for page in pages
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", page.read_text("utf-8"))
+    ]
+    assert links and [(page, anchor) for page, anchor in links if anchor not in anchors(page)] == []
+
+
 def test_each_function_that_the_method_links_to_is_in_its_file():
     page = ROOT / "docs" / "method.md"
     links = re.findall(r"\[`([\w.]+)`\]\(([^)]+\.py)\)", page.read_text("utf-8"))

@@ -77,19 +77,26 @@ class Settings:
         low=1,
         high=MAX_DRIVES,
     )
-    n_outputs: int = declare(int, 1, "Number of measurements; likewise.", low=1, high=MAX_DRIVES)
+    n_outputs: int = declare(
+        int,
+        1,
+        f"Number of measurements. More than {MAX_CHANNELS} need the law over drives.",
+        low=1,
+        high=MAX_DRIVES,
+    )
     takes: tuple[str, ...] | None = declare(
         str,
         None,
-        "What each command means to a drive. Unset: speeds with `stop_at_zero`, positions with "
+        "What each command means to a drive. Unset: a speed with `stop_at_zero`, a position with "
         "`hold_on_fault` or timed plans, and otherwise unknown.",
         choices=KINDS,
         length="inputs",
     )
     radians_per_unit: Numbers | None = _per_output(
         None,
-        "For a position: 1 for radians, 0.01745 for degrees, 0 if it is no angle. Angles get "
-        "terms for gravity and inertia. Unset: 1 for an arm whose bounds are all under 1, else 0.",
+        "The size of a position's unit: 1 for radians, 0.01745 for degrees, and 0 if it is no "
+        "angle. Only angles get terms for gravity and inertia. Unset: 1 for an arm whose every "
+        "`max_correction` is under 1, and otherwise 0.",
         unit="rad/output",
         low=0,
     )
@@ -99,18 +106,25 @@ class Settings:
     robot_description: str = declare(
         str,
         "",
-        "A URDF's text or path, for better terms for gravity and inertia, and for distances at the "
-        "tool. Unset: the node takes it from the topic of that name. `none` uses none.",
+        "A URDF's text or path. It improves the terms for gravity and inertia, and gives "
+        "distances at the tool. Unset: the node takes it from the topic of that name. With "
+        "`none`, no URDF is used.",
         live=True,
     )
 
-    input_min: Numbers = _per_input(-math.inf, "Hard lower limit.", **_LIMIT)
-    input_max: Numbers = _per_input(math.inf, "Hard upper limit.", **_LIMIT)
+    input_min: Numbers = _per_input(-math.inf, "The command never goes below this.", **_LIMIT)
+    input_max: Numbers = _per_input(math.inf, "The command never goes above this.", **_LIMIT)
     input_max_move: Numbers = _per_input(
-        math.inf, "Hard limit on the change from one sample to the next.", **_POSITIVE, **_LIMIT
+        math.inf,
+        "The command never changes by more than this from one sample to the next.",
+        **_POSITIVE,
+        **_LIMIT,
     )
     input_initial: Numbers | None = _per_input(
-        None, "Centre of the warm-up. Unset: the allowed value nearest to 0.", live=True
+        None,
+        "The command at rest. The warm-up is centred on it, and a baseline is added to it. Unset: "
+        "the allowed value nearest to 0.",
+        live=True,
     )
     input_safe: Numbers | None = _per_input(
         None, "The command on a fault. Unset: `input_initial`.", live=True
@@ -118,18 +132,24 @@ class Settings:
     hold_on_fault: bool = declare(
         bool,
         False,
-        "The command on a fault is the last one sent, and none before the first: for a driver "
-        "that takes positions.",
+        "On a fault, repeat the last command in place of `input_safe`, or send nothing if there "
+        "was none. Use it for a driver that takes positions.",
     )
     stop_at_zero: bool = declare(
-        bool, False, "While every reference is exactly zero, so is every command: for a base."
+        bool,
+        False,
+        "While every reference is exactly zero, every command is too. Use it for a base.",
     )
-    output_min: Numbers = _per_output(-math.inf, "Soft lower limit.", **_LIMIT)
-    output_max: Numbers = _per_output(math.inf, "Soft upper limit.", **_LIMIT)
+    output_min: Numbers = _per_output(
+        -math.inf, "The plan tries to keep the output above this. It is a soft limit.", **_LIMIT
+    )
+    output_max: Numbers = _per_output(
+        math.inf, "The plan tries to keep the output below this. It is a soft limit.", **_LIMIT
+    )
     output_confidence: float = declare(
         float,
         0.95,
-        "Predicted probability of keeping inside each soft limit.",
+        "The probability with which the plan expects to keep inside each soft limit.",
         low=0.5,
         high=0.999999,
         live=True,
@@ -139,36 +159,37 @@ class Settings:
     )
     counter_wrap: Numbers = _per_output(
         0.0,
-        "Range after which the sensor's counter overflows, such as 65536; 0 is none. Unlike with "
-        "`output_wrap`, the reference is taken as it is.",
+        "Range after which the sensor's counter overflows, such as 65536; 0 is none. The "
+        "reference does not wrap with it, as it does with `output_wrap`.",
         low=0,
     )
 
     tightness: float = declare(
         float,
         0.5,
-        "From gentle, 0, to tight, 1. Tighter tracks better, with a busier command. It has no "
-        "effect once `move_weight` is given.",
+        "Trades a quiet command, at 0, against a small error, at 1. It has no effect once "
+        "`move_weight` is given.",
         **_FRACTION,
         live=True,
     )
     output_weight: Numbers = _per_output(1.0, "Weight on the tracking error.", **_WEIGHT)
     move_weight: Numbers | None = _per_input(
         None,
-        "Weight on input changes. Unset: it follows `tightness`.",
+        "Weight on the command's changes. Unset: it follows `tightness`.",
         paper=0.0,
         **_WEIGHT,
     )
     move_noise_weight: float = declare(
         float,
         2.0,
-        "Adds this times σ² to a given `move_weight`, so that noise is chased less.",
+        "Adds this times the noise's variance σ² to a given `move_weight`, so that noise is "
+        "chased less.",
         paper=0.0,
         **_WEIGHT,
     )
     input_weight: Numbers = _per_input(
         0.0,
-        "Weight on the distance from `input_reference`: the paper's 1/q.",
+        "Weight on the command's distance from `input_reference`. It is the paper's 1/q.",
         paper=1e-4,
         **_WEIGHT,
     )
@@ -178,17 +199,22 @@ class Settings:
     predict_reference: bool = declare(
         bool,
         True,
-        "Extrapolate a stream of set-points over the horizon. A preview always wins.",
+        "Extrapolate a stream of set-points over the horizon. A preview, where there is one, is "
+        "used instead.",
         paper=False,
         live=True,
     )
     fce_weight: float = declare(
-        float, 1.0, "Factor on r: 1 is the FCE, 0 is certainty equivalence.", **_WEIGHT
+        float,
+        1.0,
+        "Factor on the regulariser r, which is the cost of the model's uncertainty. 1 gives the "
+        "Final Control Error, and 0 treats the model as exact.",
+        **_WEIGHT,
     )
     dither_std: Numbers | None = _per_input(
         None,
-        "Noise added to each command. Unset: none, or 0.2% of the input range if `move_weight` is "
-        "given.",
+        "Standard deviation of a noise that is added to each command, to keep the model learning. "
+        "Unset: none, or 0.2% of the input range if `move_weight` is given.",
         low=0,
         paper=0.1,
         live=True,
@@ -198,28 +224,42 @@ class Settings:
     horizon: int | None = declare(
         int,
         None,
-        "T. Unset: 20, or longer to see past dead time and inverse response.",
+        "How far ahead each plan looks: the paper's T. Unset: 20, or longer to see past dead time "
+        "and inverse response.",
         unit="samples",
         low=1,
         high=MAX_HORIZON,
         paper=10,
     )
     order: int | None = declare(
-        int, None, "ρ̂. Unset: chosen by AIC.", unit="samples", low=1, high=MAX_ORDER, paper=10
+        int,
+        None,
+        "How many past inputs and outputs the model uses: the paper's ρ̂. Unset: chosen from the "
+        "warm-up by Akaike's criterion.",
+        unit="samples",
+        low=1,
+        high=MAX_ORDER,
+        paper=10,
     )
     use_latest_output: bool = declare(
-        bool, True, "Plan u_t after learning from y_t. Algorithm 1 plans first.", paper=False
+        bool,
+        True,
+        "Learn from each measurement before planning the command that answers it. The paper's "
+        "Algorithm 1 plans first.",
+        paper=False,
     )
     scaling: bool = declare(
         bool, True, "Centre and scale each channel by the warm-up data.", paper=False
     )
     output_scale: Numbers | None = _per_output(
-        None, "Replaces the warm-up's spread as the size of each output.", **_POSITIVE
+        None,
+        "The typical size of each output, by which it is scaled. Unset: it comes from the warm-up.",
+        **_POSITIVE,
     )
     offset_variance: float = declare(
         float,
         3.0,
-        "Prior variance of the model's constant term; 0 leaves the term out.",
+        "Prior variance of the model's constant term, which takes up loads; 0 leaves the term out.",
         low=0,
         high=1e6,
         paper=0.0,
@@ -228,8 +268,9 @@ class Settings:
     warmup_steps: int | None = declare(
         int,
         None,
-        "Fixes the warm-up's length, in open loop. Unset: it ends when there is a model; under "
-        "`paper` 200, or 0 when `noise_variance` is given.",
+        "A fixed length for the warm-up, which then runs in open loop. Unset: it ends when there "
+        "is a model. Under `paper` it then lasts 200 samples, or none if `noise_variance` is "
+        "given.",
         unit="samples",
         low=0,
         high=100_000,
@@ -243,59 +284,69 @@ class Settings:
     warmup_signal: str = declare(
         str,
         "binary",
-        "Two levels held for random times, or white Gaussian noise.",
+        "The warm-up's test signal: `binary` holds two levels for random times, and `white` is "
+        "Gaussian noise.",
         choices=("binary", "white"),
         paper="white",
     )
     warm_start: bool = declare(
         bool,
         True,
-        "Start from the warm-up's posterior. False uses that data for σ² only.",
+        "Start from the model that the warm-up has learnt. If false, the warm-up only measures "
+        "the noise.",
         paper=False,
     )
     check_response: bool = declare(
-        bool, True, "Stop for an output that the commands do not move.", paper=False
+        bool,
+        True,
+        "Watch for an output that the commands do not move, and stop pushing it.",
+        paper=False,
     )
     response_timeout_s: float | None = declare(
         float,
         None,
-        "How long an output may ignore the commands before a fault latches; 0 is for ever. "
-        "Unset: never with a baseline, else 10 s or 500 samples of the model if that is longer.",
+        "How long an output may ignore the commands before a fault latches; 0 is for ever. Unset: "
+        "for ever with a baseline. With none, 10 s, or 500 samples of the model if that is "
+        "longer.",
         unit="s",
         low=0,
         live=True,
     )
     baseline_p: Numbers | None = _per_input(
-        None, "Your PID's gain on reference − output. Unset: 0.", unit="input/output"
+        None,
+        "Your PID's gain on the error, which is reference − output. Unset: 0.",
+        unit="input/output",
     )
     baseline_i: Numbers | None = _per_input(
-        None, "Its gain on that error's integral. Unset: 0.", unit="input/(output·s)"
+        None, "Your PID's gain on the error's integral. Unset: 0.", unit="input/(output·s)"
     )
     baseline_d: Numbers | None = _per_input(
-        None, "Its gain on that error's derivative. Unset: 0.", unit="input·s/output"
+        None, "Your PID's gain on the error's derivative. Unset: 0.", unit="input·s/output"
     )
     baseline_feedforward: Numbers | None = _per_input(
         None,
-        "Its gain on the reference itself; 1 passes the reference through. Unset: 0.",
+        "The baseline's gain on the reference itself; 1 passes the reference on to a drive. "
+        "Unset: 0.",
         unit="input/output",
     )
     max_correction: Numbers | None = _per_input(
         None,
-        "The command is never further than this from the baseline's. Unset: a quarter of the "
-        "input range; it must be given if the baseline has no feedback.",
+        "The bound: the command is never further than this from the baseline's. Unset: a quarter "
+        "of the input range. It must be given if the baseline has no feedback.",
         low=0,
         live=True,
     )
     max_velocity: Numbers = _per_input(
         math.inf,
-        "For a drive: the correction never takes the command's rate past this.",
+        "Over a drive, the correction never takes the command's rate of change past this.",
         unit="input/s",
         **_POSITIVE,
         **_LIMIT,
     )
     max_acceleration: Numbers = _per_input(
         math.inf,
-        "The same for its acceleration. A stop brakes at 80% of it. Unset: what suits the path.",
+        "Over a drive, the correction never takes the command's acceleration past this. A stop "
+        "brakes at 80% of it. With no limit, a stop brakes as suits the path.",
         unit="input/s²",
         **_POSITIVE,
         **_LIMIT,
@@ -304,7 +355,7 @@ class Settings:
         float,
         None,
         "The most that the joints together may run late along their path. Unset: their own lag. "
-        "0 keeps to the clock, as beside a conveyor.",
+        "Give 0 to keep to the clock, as beside a conveyor.",
         unit="s",
         low=0,
         high=1e6,
@@ -313,7 +364,8 @@ class Settings:
     handover_steps: int = declare(
         int,
         8,
-        "Samples over which the command's freedom widens when control begins.",
+        "When control begins, the command's moves are limited at first. The limit is lifted over "
+        "this many samples.",
         unit="samples",
         low=0,
         high=10_000,
@@ -321,12 +373,17 @@ class Settings:
     )
 
     noise_variance: Numbers | None = _per_output(
-        None, "σ² at the start. Unset: estimated from the warm-up.", unit="output²", **_POSITIVE
+        None,
+        "The variance σ² of the measurement's noise at the start. Unset: estimated from the "
+        "warm-up.",
+        unit="output²",
+        **_POSITIVE,
     )
     noise_adaptation: float = declare(
         float,
         0.03,
-        "Rate at which σ² follows the innovations; 0 fixes it.",
+        "Rate per sample at which the noise's variance σ² follows the prediction errors; 0 fixes "
+        "it.",
         low=0,
         high=0.5,
         paper=0.0,
@@ -334,55 +391,93 @@ class Settings:
     outlier_threshold: float | None = declare(
         float,
         None,
-        "Innovations past this are doubted for one sample. Unset: only impossible readings are "
-        "doubted; 0 doubts none.",
+        "A reading that is further than this from its prediction is doubted for one sample. "
+        "Unset: only impossible readings are doubted. With 0, none is.",
         unit="deviations",
         low=0,
         paper=0.0,
     )
     adaptation: str = declare(
-        str, "bank", "How α is chosen.", choices=("bank", "newton"), paper="newton"
+        str,
+        "bank",
+        "How the forgetting factor α is chosen: by a `bank` of filters that each forget at "
+        "another rate, or by the paper's `newton` step.",
+        choices=("bank", "newton"),
+        paper="newton",
     )
     bank_forgetting: Numbers | None = declare(
         float,
         None,
-        "1 − α² for each filter of the bank, 16 at most. Unset: a bank with separate rates for "
-        "the dynamics and the offset.",
+        "The forgetting rate 1 − α² of each filter of the bank, for 16 filters at most. Unset: a "
+        "bank with separate rates for the dynamics and the offset.",
         length="any",
         **_FRACTION,
     )
     bank_discount: float = declare(
-        float, 0.97, "Discount per sample on each filter's likelihood.", **_FRACTION
+        float,
+        0.97,
+        "The share of each filter's past score that is kept at every sample. The score is its "
+        "log-likelihood.",
+        **_FRACTION,
     )
     innovation_limit: float = declare(
         float,
         3.0,
-        "The bank's filters discount innovations past this; 0 discounts none.",
+        "The bank's filters give less weight to a prediction error that is larger than this; 0 "
+        "turns that off.",
         unit="deviations",
         low=0,
     )
-    alpha_initial: float = declare(float, 0.9999, "α₀ of the Newton step.", low=0.01, high=1)
+    alpha_initial: float = declare(
+        float,
+        0.9999,
+        "The forgetting factor α from which the Newton step starts.",
+        low=0.01,
+        high=1,
+    )
     alpha_min: float = declare(
-        float, 0.9, "Lower bound of the Newton step; 1 never forgets.", low=0.01, high=1
+        float,
+        0.9,
+        "The lowest α that the Newton step may choose; 1 never forgets.",
+        low=0.01,
+        high=1,
     )
     beta: float = declare(
-        float, 0.1, "β, the averaging rate of the Newton step; 0 fixes α.", **_FRACTION
+        float, 0.1, "The averaging rate β of the Newton step; 0 fixes α.", **_FRACTION
     )
 
-    prior_scale: Numbers = declare(float, (0.0, 1.0), "Range of the DC prior's c.", length=2, low=0)
+    prior_scale: Numbers = declare(
+        float,
+        (0.0, 1.0),
+        "Range of the prior's c, which sets the size of the model's coefficients.",
+        length=2,
+        low=0,
+    )
     prior_decay: Numbers = declare(
-        float, (0.3, 0.9), "Range of the DC prior's λ.", length=2, **_FRACTION
+        float,
+        (0.3, 0.9),
+        "Range of the prior's λ, by which their variance shrinks from one lag to the next.",
+        length=2,
+        **_FRACTION,
     )
     prior_correlation: Numbers = declare(
-        float, (0.0, 1.0), "Range of the DC prior's ϱ.", length=2, low=-1, high=1
+        float,
+        (0.0, 1.0),
+        "Range of the prior's ϱ, the correlation between neighbouring lags.",
+        length=2,
+        low=-1,
+        high=1,
     )
     prior_mean: Numbers | None = declare(
-        float, None, "Your own prior mean, in the signals' units. Needs `order`.", length="any"
+        float,
+        None,
+        "Your own prior mean of the model's coefficients, in the signals' units. Needs `order`.",
+        length="any",
     )
     prior_covariance: Numbers | None = declare(
         float,
         None,
-        "Your own Q, row by row, in place of the DC prior. Needs `order`.",
+        "Your own prior covariance Q of the model's coefficients, row by row. Needs `order`.",
         length="any",
     )
 
@@ -401,14 +496,21 @@ class Settings:
         **_LIMIT,
     )
     trip_error_s: float | None = declare(
-        float, None, "That time. It must be given with `trip_error`.", unit="s", low=0, live=True
+        float,
+        None,
+        "How long an error may stay past `trip_error` without shrinking. It must be given with "
+        "`trip_error`.",
+        unit="s",
+        low=0,
+        live=True,
     )
 
     # The rest concerns the node alone.
     timeout_s: float | None = declare(
         float,
         None,
-        "Age at which a measurement is stale. Unset: 5 periods, and at least 0.25.",
+        "Age at which a measurement is stale, which is a fault. Unset: 5 periods, and at least "
+        "0.25 s.",
         unit="s",
         high=1e6,
         live=True,
@@ -418,7 +520,9 @@ class Settings:
         str, "timer", "Step on the timer, or on each measurement.", choices=("timer", "measurement")
     )
     use_stamps: bool = declare(
-        bool, True, "Judge a measurement's age and novelty by its header stamp, if it has one."
+        bool,
+        True,
+        "Use a measurement's header stamp, if it has one, to tell its age and whether it is new.",
     )
     reference_timeout_s: float = declare(
         float,
@@ -435,13 +539,21 @@ class Settings:
         bool, True, "A reference stays in force through deactivation and disabling.", live=True
     )
     enable_topic: str = declare(
-        str, "", "A `std_msgs/Bool`; the node controls only while it is true. Unset: always."
+        str,
+        "",
+        "Topic of a `std_msgs/Bool`. The node controls only while that is true. Unset: it always "
+        "does.",
     )
     enable_inverted: bool = declare(
-        bool, False, "Control only while it is false, as for a `twist_mux` lock."
+        bool, False, "Control only while `enable_topic` is false, as for a `twist_mux` lock."
     )
     enable_timeout_s: float = declare(
-        float, 0.0, "Silence on it that disables; 0 keeps its last value.", unit="s", low=0
+        float,
+        0.0,
+        "Control stops once `enable_topic` has been silent for this long; 0 keeps its last value "
+        "for ever.",
+        unit="s",
+        low=0,
     )
     trip_min: Numbers = _per_output(-math.inf, "An output below this latches a fault.", **_LIMIT)
     trip_max: Numbers = _per_output(math.inf, "An output above this latches a fault.", **_LIMIT)
@@ -472,36 +584,47 @@ class Settings:
     )
 
     output_topic: str = declare(str, "plant_output", "Topic of the measurement.")
-    output_type: str = declare(str, ARRAY_TYPE, "Its message type.")
+    output_type: str = declare(str, ARRAY_TYPE, "Message type of the measurement.")
     output_fields: tuple[str, ...] | None = declare(
-        str, None, "Its field paths. Unset: `data`.", length="outputs"
+        str, None, "Field paths of the outputs in the measurement. Unset: `data`.", length="outputs"
     )
     reference_topic: str = declare(str, "reference", "Topic of the reference.")
-    reference_type: str = declare(str, ARRAY_TYPE, "Its message type.")
+    reference_type: str = declare(str, ARRAY_TYPE, "Message type of the reference.")
     reference_fields: tuple[str, ...] | None = declare(
-        str, None, "Its field paths. Unset: `data`, which may hold several rows.", length="outputs"
+        str,
+        None,
+        "Field paths in the reference. Unset: `data`, which may hold several rows.",
+        length="outputs",
     )
     command_topic: str = declare(str, "control_input", "Topic of the command.")
     command_type: str = declare(
         str,
         ARRAY_TYPE,
-        "Its message type. A `JointTrajectory` with no `command_fields` carries timed plans.",
+        "Message type of the command. A `JointTrajectory` with no `command_fields` carries timed "
+        "plans.",
     )
     command_fields: tuple[str, ...] | None = declare(
         str,
         None,
-        "Its field paths. One input fills several as 'a, b', or 'a, -b'. Unset: `data`.",
+        "Field paths in the command. One input fills several fields as 'a, b', or 'a, -b'. Unset: "
+        "`data`.",
         length="inputs",
     )
     command_frame_id: str = declare(str, "", "Frame of a command that has a header.")
     applied_topic: str = declare(
-        str, "", "Topic of the input really applied. Unset: `command_topic`, in shadow mode only."
+        str,
+        "",
+        "Topic of the input that the machine really got. Unset: `command_topic`, in shadow mode "
+        "only.",
     )
     applied_type: str = declare(
-        str, "", "Its message type. Unset: as the command; for timed plans, a `controller_state`."
+        str,
+        "",
+        "Message type on `applied_topic`. Unset: as the command; for timed plans, a "
+        "`controller_state`.",
     )
     applied_fields: tuple[str, ...] | None = declare(
-        str, None, "Its field paths. Unset: as the command.", length="inputs"
+        str, None, "Field paths on `applied_topic`. Unset: as in the command.", length="inputs"
     )
     speed_scaling_topic: str = declare(
         str, "", "Topic of the robot's speed scaling. Trajectories run at that share of real time."
