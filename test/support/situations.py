@@ -192,6 +192,35 @@ def held_still():
     return max(abs(moved - 50) / 10, 0 if still is None else still / 50)
 
 
+def creeping_on_a_new_floor():
+    """A base learns that it slips by a fifth, and then creeps over a floor on which it does not.
+
+    Such small speeds cannot show whether the correction helps. They may be a tenth too high.
+    """
+    base = Servo(rate=50, takes_speeds=True, frequency=20, noise=0.005, gain=0.8)
+    controller = base.controller()
+    time = np.arange(1000) / 50
+    servo.follow(base, 0.25 * (1 - np.cos(time * np.pi / 2.5)), controller, previewed=False)
+
+    base.gain = 1.0
+    creep = 0.03 * np.minimum(time, 1) * (1 + 0.3 * np.sin(time))
+    speeds = servo.follow(base, creep, controller, previewed=False).value
+    is_late = time > 12
+    return abs(speeds[is_late].mean() / creep[is_late].mean() - 1) / 0.1
+
+
+def steps_under_gravity():
+    """An arm steps between two poses, whose sags differ by 17 mrad. It may land 4 mrad off."""
+    cell = cell_with(frequency=(30.0, 25.0), friction=3e-4, sag=0.02)
+    controller = cell.controller()
+    follow(cell, np.outer(path(20, size=1.4, rest=1.0), [1, 1]), controller, is_previewed=True)
+
+    steps = np.repeat([0.0, 1.4, 0.0, 1.4, 0.0], 200)
+    log = follow(cell, np.outer(steps, [1, 1]), controller, is_previewed=True)
+    errors = (log.position[:, 0] - steps).reshape(5, 200)
+    return rms(errors[1:, 45:]) / 0.004
+
+
 CASES = {
     "a goal past a stop": past_a_stop,
     "held by friction": held_by_friction,
@@ -212,4 +241,6 @@ CASES = {
     "ringing at 3 Hz, on a stream": functools.partial(ringing, 3, 0.05, False),
     "ringing at 8 Hz": functools.partial(ringing, 8, 0.03),
     "an uneven loop": uneven_loop,
+    "creeping on a new floor": creeping_on_a_new_floor,
+    "steps under gravity": steps_under_gravity,
 }
