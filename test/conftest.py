@@ -22,8 +22,8 @@ def pytest_configure(config):
 
 
 def place_in_order(item):
-    """The slowest folders come first, so that no long file is left for the end."""
-    first = "test/ros/sim/", "test/ros/", "test/motion/", "test/core/"
+    """The slowest tests come first, so that no long file is left for the end."""
+    first = "test/ros/sim/", "test/ros/", "test/test_commands.py", "test/motion/", "test/core/"
     return next((k for k, folder in enumerate(first) if item.nodeid.startswith(folder)), len(first))
 
 

@@ -35,7 +35,10 @@ def trained(poses=POSES[:2], **options):
     return arm
 
 
-@pytest.mark.parametrize("hz, rate", [(100, 100), (125, 125), (500, 500), (500, 100)])
+@pytest.mark.parametrize(
+    "hz, rate",
+    [(100, 100), (125, 125), pytest.param(500, 500, marks=pytest.mark.thorough), (500, 100)],
+)
 def test_late_plans_remove_the_lag_and_are_as_smooth_as_the_controller_alone(hz, rate):
     alone = figures_of_moves(Arm(hz, rate_hz=rate, **PLANS), ours=False)
     ours = figures_of_moves(Arm(hz, rate_hz=rate, lateness=(0.01, 0.02), **PLANS))

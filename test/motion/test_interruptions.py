@@ -91,7 +91,7 @@ def test_a_stop_keeps_to_max_acceleration(event, wiring):
 
 
 @WIRINGS
-@pytest.mark.parametrize("sag", [0.0, 0.02])
+@pytest.mark.parametrize("sag", [pytest.param(0.0, marks=pytest.mark.thorough), 0.02])
 @pytest.mark.parametrize("first_point", ["the pose", "far", "in the past", "sent again"])
 def test_a_new_trajectory_is_joined_with_no_step(first_point, sag, wiring):
     arm, mark = at_full_speed(wiring, sag=sag)
@@ -226,6 +226,7 @@ def test_a_long_goal_runs_and_one_past_the_limit_is_refused(wiring):
     assert "at most 100,000" in arm.loop.refusal(Trajectory(0.0, times, np.zeros((1, 3))), arm.now)
 
 
+@pytest.mark.thorough
 def test_a_stream_takes_no_more_memory_as_it_goes_on():
     arm, sizes, times = Arm(50, **PLANS), [], 0.05 * np.arange(11)
     tracemalloc.start()

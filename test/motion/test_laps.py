@@ -33,7 +33,10 @@ def new_arm():
     return arm
 
 
-@pytest.mark.parametrize("shape, spread, distance", [(circle, 0.02, 0.07), (square, 0.07, 0.7)])
+@pytest.mark.parametrize(
+    "shape, spread, distance",
+    [(circle, 0.02, 0.07), pytest.param(square, 0.07, 0.7, marks=pytest.mark.thorough)],
+)
 def test_laps_differ_by_a_small_share_of_the_arms_own_error(shape, spread, distance):
     move, arm = shape(), new_arm()
     arm.send_directly(move)

@@ -202,7 +202,7 @@ def test_trip_error_holds_at_any_scaling(share):
     assert "past trip_error" in arm.finish_goal().text and travel(arm, mark) < 0.6
 
 
-@pytest.mark.parametrize("share", [1.0, 0.99, 0.9])
+@pytest.mark.parametrize("share", [1.0, 0.99, pytest.param(0.9, marks=pytest.mark.thorough)])
 @WIRINGS
 def test_input_max_move_holds_at_any_scaling_and_keeps_the_path(share, wiring):
     arm, mark = moving(share, 0.0, **SLOW, **wiring)
@@ -335,7 +335,9 @@ def test_a_limit_that_changes_in_motion_makes_no_step(change, wiring):
 # Stalls
 
 
-@pytest.mark.parametrize("seconds", [0.05, 0.14, 0.3, 1.0, 1.9])
+@pytest.mark.parametrize(
+    "seconds", [0.05, 0.14, 0.3, pytest.param(1.0, marks=pytest.mark.thorough), 1.9]
+)
 @WIRINGS
 def test_a_stall_is_a_pause_along_the_path(seconds, wiring):
     arm, mark = moving(max_velocity=1.6, max_acceleration=8.0, **wiring)
@@ -392,7 +394,15 @@ def test_a_long_stall_aborts_the_goal_where_it_has_stopped(wiring):
 # Trajectories
 
 
-@pytest.mark.parametrize("form", ["unstamped", "stamped now", "stamped earlier", "no velocities"])
+@pytest.mark.parametrize(
+    "form",
+    [
+        "unstamped",
+        pytest.param("stamped now", marks=pytest.mark.thorough),
+        "stamped earlier",
+        "no velocities",
+    ],
+)
 @pytest.mark.parametrize("is_moving", [False, True], ids=["at rest", "moving"])
 @WIRINGS
 def test_a_far_first_point_takes_the_arm_beyond_no_point_and_no_stop(form, is_moving, wiring):

@@ -210,6 +210,7 @@ def test_nothing_is_overwritten_unasked(tmp_path, capsys):
     assert [file.read_text() for file in (tmp_path / "out").iterdir()] == ["mine"]
 
 
+@pytest.mark.thorough
 def test_every_sample_of_a_long_recording_is_learnt_from(tmp_path):
     loads = 0.3 * (np.arange(52_000) // 20_470 % 2)
     references = np.random.default_rng(0).uniform(-1, 1, 520).repeat(100)

@@ -1,4 +1,8 @@
-"""The `sim` and `replay` commands, from end to end."""
+"""The `sim` and `replay` commands, from end to end.
+
+These nodes run in lockstep, as fast as they can. Beside the tests in real time, they would starve
+those, so this file is not in test/ros.
+"""
 
 import json
 import subprocess
