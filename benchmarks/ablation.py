@@ -169,10 +169,11 @@ if __name__ == "__main__":
     every = [(*job, change) for change in ({}, *WITHOUT.values()) for job in jobs]
     full, *others = np.reshape(run_all(measure, every, "ablation"), (-1, len(jobs), 3))
     titles = list(dict.fromkeys(groups.tolist()))
-    ratios = np.divide(others, full) + 1e-9
+    ratios = np.divide(others, full)
     for figure, title in enumerate(("error", "activity", "largest move")):
         rows = []
         for name, runs in zip(WITHOUT, ratios[:, :, figure], strict=True):
-            by_group = [geometric_mean(runs[groups == group]) for group in titles]
-            rows.append([name, *by_group, geometric_mean(runs)])
+            counts = runs > 0  # A command that stands still would make the whole mean zero.
+            by_group = [geometric_mean(runs[counts & (groups == group)]) for group in titles]
+            rows.append([name, *by_group, geometric_mean(runs[counts])])
         print_table(f"{title} ÷ auto's", ["without", *titles, "all"], rows)
