@@ -1,7 +1,7 @@
 """Control quality: `auto` against a PID, RLS-MPC, clspc, DeePC, `paper` and the known model.
 
 Rivals are tuned per plant with hindsight. Their results are kept in results/control/, because
-they take most of an hour; delete that folder to run them again.
+they take most of the time; delete that folder to run them again.
 """
 
 import argparse
