@@ -122,8 +122,7 @@ def _with_fault(
             command = task.initial - 4 * (command - task.initial)
         experiment.apply(command)
     run = experiment.result()
-    moves = abs(np.diff(run.inputs, axis=0)) + 1e-12
-    return run.squared_error.mean(), moves.mean(), moves.max()
+    return _figures(np.sqrt(run.squared_error), run.inputs)
 
 
 def _with_new_delay(
@@ -152,8 +151,13 @@ def _on_slow_target(
 
 
 def _figures(errors: Any, commands: Any) -> tuple[float, float, float]:
-    moves = abs(np.diff(commands)) + 1e-12
+    moves = abs(np.diff(commands, axis=0))
     return np.mean(np.square(errors)), moves.mean(), moves.max()
+
+
+def _mean_ratio(ratios: Any) -> float:
+    """Leaves out a run whose command stands still, since its zero would make the mean zero."""
+    return geometric_mean(ratios[ratios != 0])
 
 
 if __name__ == "__main__":
@@ -173,7 +177,6 @@ if __name__ == "__main__":
     for figure, title in enumerate(("error", "activity", "largest move")):
         rows = []
         for name, runs in zip(WITHOUT, ratios[:, :, figure], strict=True):
-            counts = runs > 0  # A command that stands still would make the whole mean zero.
-            by_group = [geometric_mean(runs[counts & (groups == group)]) for group in titles]
-            rows.append([name, *by_group, geometric_mean(runs[counts])])
+            by_group = [_mean_ratio(runs[groups == group]) for group in titles]
+            rows.append([name, *by_group, _mean_ratio(runs)])
         print_table(f"{title} ÷ auto's", ["without", *titles, "all"], rows)
